@@ -1,6 +1,7 @@
 """Files as they were first released still open. Other formats are tested beside their readers."""
 
 import json
+import shutil
 from contextlib import closing
 from pathlib import Path
 
@@ -9,9 +10,11 @@ import pytest
 
 from bs_sim import Score, load_scenario
 from bs_sim.frame_log import FrameLog
+from controller import tune
+from irs_hw import Layout, SimulatedMeter, Surface, emulate
 from protocol import Client
 
-FORMATS = Path(__file__).parent / "data" / "formats"
+FORMATS = Path(__file__).parents[1] / "data" / "formats"
 SURFACE = """[[board]]
 kind = "native"
 layout = { rows = 2, columns = 2, bits = 2, pitch_x_m = 0.01, pitch_y_m = 0.01 }
@@ -46,3 +49,17 @@ def test_a_configuration_and_its_keys(start_irs):
     keys = {"key": FORMATS / "example-v1.key_secret", "controller_key": FORMATS / "example-v1.key"}
     with Client(controller.stdout.readline().strip(), timeout_s=60, **keys) as client:
         assert [tile.cells for tile in client.tiles] == [128, 128]
+
+
+def test_a_tuning_run_that_was_left_half_finished(tmp_path):
+    log = Path(shutil.copy(FORMATS / "tune-v1-half.jsonl", tmp_path))
+    before, taken = log.read_bytes(), []
+    with emulate("native", layout=Layout(4, 8, 1, 0.02, 0.02)) as board:
+        room = SimulatedMeter(lambda: [board.table], noise_db=0, seed=3)
+        with Surface.open([board.spec]) as surface:
+            found = tune(surface, lambda: taken.append(room()) or taken[-1], log=log)
+
+    assert (found.readings, len(taken)) == (160, 80)
+    assert log.read_bytes().startswith(before)
+    # What 1.0 reached in this room when it was not interrupted.
+    assert (found.start_dbm, found.best_dbm) == pytest.approx((-60.4547, -39.9105), abs=1e-3)

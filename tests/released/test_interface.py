@@ -1,0 +1,44 @@
+"""What a release offered stays. Its list in tests/data/released is never edited."""
+
+import hashlib
+import importlib
+from pathlib import Path
+
+import pytest
+
+from tests.released.interface import PACKAGES, broken
+
+RELEASED = Path(__file__).parents[1] / "data" / "released"
+DIGESTS = {
+    "interface-1.0.txt": "33342752a6f7241be91e47a48061bf45b337950304de87887c2b2e34db9d255f",
+    "manual-1.0": "c04d056c472880a70554dc6e5bc53d73cbc12bbabde6a3301055fd4563221287",
+}
+# Exported since the last release.
+NEW = {}
+
+
+def released():
+    return [line for path in RELEASED.glob("interface-*") for line in path.read_text().splitlines()]
+
+
+def test_every_released_fact_still_holds():
+    assert broken(released()) == []
+
+
+def test_a_lost_name_and_a_newly_required_argument_would_be_noticed():
+    untrue = ["irs_hw.gone", "irs_hw.flash() needs [surface]", "irs flash --gone is a flag"]
+    assert broken([*untrue, "irs_hw.flash() needs [surface tables unit]"]) == untrue
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_no_name_is_exported_by_accident(package):
+    pinned = set(released())
+    exported = importlib.import_module(package).__all__
+    new = [name for name in exported if f"{package}.{name}" not in pinned]
+    assert sorted(new) == sorted(NEW.get(package, "").split())
+
+
+@pytest.mark.parametrize("name", DIGESTS)
+def test_what_was_pinned_is_unchanged(name):
+    paths = sorted((RELEASED / name).glob("*.txt")) or [RELEASED / name]
+    assert hashlib.sha256(b"".join(map(Path.read_bytes, paths))).hexdigest() == DIGESTS[name]
