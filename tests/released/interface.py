@@ -11,7 +11,17 @@ import click
 
 from irs_lab.cli import COMMANDS, irs
 
-PACKAGES = ["bs_sim", "controller", "irs_hw", "irs_hw.emulation", "irs_hw.firmware", "irs_lab", "irs_lab.reproduce", "protocol", "training"]
+PACKAGES = [
+    "bs_sim",
+    "controller",
+    "irs_hw",
+    "irs_hw.emulation",
+    "irs_hw.firmware",
+    "irs_lab",
+    "irs_lab.reproduce",
+    "protocol",
+    "training",
+]
 # Names that the manual shows, or that one of those hands to its caller.
 SHOWN = {
     "controller.features": "preprocess",
