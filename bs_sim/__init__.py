@@ -1,8 +1,12 @@
 """The radio world: scenarios, the channels drawn from them, and the base station's run."""
 
+from irs_core.packages import require_ours
+
+require_ours("protocol")
+
 from bs_sim.draw import draw_frames
+from bs_sim.playback import run
 from bs_sim.scenario import Scenario, load_scenario
 from bs_sim.scores import Score, Summary
-from bs_sim.station import run
 
 __all__ = ["Scenario", "Score", "Summary", "draw_frames", "load_scenario", "run"]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from protocol.errors import InputError
+from irs_core.errors import InputError
 
 CHANNEL_AXES = {"tile_user": "IKN", "bs_tile": "INM", "direct": "KM"}
 SETTINGS = ("power_dbm", "noise_dbm", "bandwidth_hz", "tiles_per_user")
@@ -27,18 +27,19 @@ class Source(NamedTuple):
         match = _MAP.fullmatch(text.strip())
         if not match or (match["key"] in CHANNEL_AXES and match["axes"] is None):
             raise InputError(
-                f"--map {text} is not KEY=VARIABLE:AXES[:conj], such as bs_tile=H:NMT."
+                f"the map {text} is not KEY=VARIABLE:AXES[:conj], such as bs_tile=H:NMT."
             )
         key, axes = match["key"], match["axes"] or ""
         if key in CHANNEL_AXES:
             letters = "T" + CHANNEL_AXES[key]
             if len(set(axes) & set(letters)) < len(axes):
                 raise InputError(
-                    f"--map {text}: the axes of {key} are {', '.join(letters)}, each at most once."
+                    f"the map {text}: the axes of {key} are {', '.join(letters)}, "
+                    "each at most once."
                 )
         elif key not in SETTINGS:
             keys = ", ".join([*CHANNEL_AXES, *SETTINGS])
-            raise InputError(f"--map {text}: there is no key {key}. The keys are {keys}.")
+            raise InputError(f"the map {text}: there is no key {key}. The keys are {keys}.")
         return cls(key, match["variable"], axes, bool(match["conj"]))
 
     def arrange(self, array: NDArray[Any]) -> NDArray[Any]:

@@ -6,8 +6,9 @@ import numpy as np
 
 from bs_sim import geometry
 from bs_sim.scenario import Link, Scenario
-from protocol.channels import Channels, ComplexArray, FloatArray, IntArray, check_size
-from protocol.errors import InputError
+from irs_core.array_types import ComplexArray, FloatArray, IntArray
+from irs_core.errors import InputError
+from protocol.channels import Channels, check_size
 from protocol.tiles import Tile, describe
 
 Seed = int | Sequence[int] | np.random.SeedSequence | None
@@ -36,7 +37,7 @@ def _check_surface(scenario: Scenario, tiles: Sequence[Tile]) -> None:
             raise InputError(
                 f"the scenario is at {scenario.frequency_hz / 1e9:g} GHz, but tile {index} works "
                 f"from {tile.band_hz[0] / 1e9:g} to {tile.band_hz[1] / 1e9:g} GHz.\n"
-                "Check the scenario's frequency_hz, and the controller's --frequency-hz."
+                "Check the scenario's frequency_hz, and the controller's `frequency_hz=`."
             )
     cells, users = max(tile.cells for tile in tiles), scenario.users.count
     check_size(tiles=len(tiles), users=users, cells=cells, antennas=scenario.bs.antennas)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bs_sim.scenario import Scenario
-from protocol.channels import FloatArray
+from irs_core.array_types import FloatArray
 from protocol.tiles import Tile
 
 _TURN_PER_STEP_RAD = 0.3

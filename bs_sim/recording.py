@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 
 from bs_sim.axes import CHANNEL_AXES, SETTINGS, Source
 from bs_sim.scenario import load_scenario
+from irs_core.errors import InputError
+from irs_core.readers.arrays import Arrays
 from protocol.channels import Channels
-from protocol.errors import InputError
-
-Arrays = Mapping[str, NDArray[Any]]
 
 log = logging.getLogger(__name__)
 
@@ -75,7 +74,7 @@ def _by_key(sources: Sequence[Source], arrays: Arrays) -> dict[str, Source]:
     mapped: dict[str, Source] = {}
     for source in sources:
         if source.key in mapped:
-            raise InputError(f"--map names {source.key} twice.")
+            raise InputError(f"`maps=` names {source.key} twice.")
         if source.variable not in arrays:
             raise InputError(f"there is no variable {source.variable}. {_inventory(arrays)}")
         mapped[source.key] = source
@@ -98,7 +97,7 @@ def _find_links(
         else:
             raise InputError(
                 f"there is no {key}. {_inventory(arrays)}\nName each channel's variable and axes, "
-                "adapting: --map bs_tile=H:NMT --map tile_user=G:KNT --map direct=D:KMT --tiles 4"
+                "adapting `maps=['bs_tile=H:NMT', 'tile_user=G:KNT', 'direct=D:KMT']` `tiles=4`"
             )
     found, errors = {}, []
     for sources in itertools.product(*choices):
@@ -110,7 +109,7 @@ def _find_links(
             errors.append(error)
     if len(found) > 1:
         raise InputError(
-            f"the axes can be read in two ways; say which by --map. {_inventory(arrays)}"
+            f"the axes can be read in two ways; say which by `maps=`. {_inventory(arrays)}"
         )
     if not found:
         raise errors[0]
@@ -152,9 +151,9 @@ def _cut(tile_user: NDArray[Any], bs_tile: NDArray[Any], tiles: int) -> dict[str
     if present == tiles:
         return {}
     if present > 1:
-        raise InputError(f"--tiles {tiles} cuts one cell axis, but the file has {present} tiles.")
+        raise InputError(f"`tiles={tiles}` cuts one cell axis, but the file has {present} tiles.")
     if tiles < 1 or cells % tiles:
-        raise InputError(f"--tiles {tiles} does not cut {cells} cells into equal tiles.")
+        raise InputError(f"`tiles={tiles}` does not cut {cells} cells into equal tiles.")
     return {
         "tile_user": tile_user.reshape(-1, users, tiles, cells // tiles).swapaxes(1, 2),
         "bs_tile": bs_tile.reshape(len(bs_tile), tiles, cells // tiles, -1),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bs_sim.scores import Score, Summary
-from protocol.channels import ComplexArray
+from irs_core.array_types import ComplexArray
 from protocol.tiles import Tile
 
 if TYPE_CHECKING:

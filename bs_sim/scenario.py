@@ -6,9 +6,10 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, to_builtins
 
+from irs_core.errors import InputError
+from irs_core.files import StrPath
+from irs_core.readers.settings import read_toml, validate
 from protocol.channels import MAX_BANDWIDTH_HZ, MAX_LEVEL_DBM, check_quotas, check_size
-from protocol.errors import InputError
-from protocol.settings import StrPath, read_toml, validate
 
 FORMAT_VERSION = 1
 BUILT_IN = ("paper", "lab")

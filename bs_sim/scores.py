@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 from msgspec import Struct
 
-from protocol.channels import FloatArray
+from irs_core.array_types import FloatArray
 
 _BINS_PER_E_FOLD = 200  # Percentiles come out within 0.25%.
 

@@ -1,12 +1,20 @@
-"""Deciding phases, from channels, angles or power readings, and applying them."""
+"""Deciding each frame's phases, and applying them.
+
+`quantize` and `steer` are those of `irs_hw`, and `tune`, `Tuning` and `CommandMeter` those of
+`irs_measure`.
+"""
+
+from irs_core.packages import require_ours
+
+require_ours("protocol")
 
 from controller.decider import Decider, Decision
-from controller.model import Model, load_model
-from controller.quantizer import quantize
+from controller.network.model import Model, load_model
 from controller.service import Controller
-from controller.steering import steer
-from controller.tuning import Tuning, tune
-from controller.tuning_meter import CommandMeter
+from irs_hw.beams.quantizer import quantize
+from irs_hw.beams.steering import steer
+from irs_measure.meters.command import CommandMeter
+from irs_measure.tuning import Tuning, tune
 
 __all__ = [
     "CommandMeter",

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.links import TINY, Links
-from protocol.channels import ComplexArray, FloatArray, IntArray
+from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from protocol.radio import mrt_beams
 
 _FAINT = np.float32(1e-18)  # Like TINY, but a strength divided by it stays finite.

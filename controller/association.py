@@ -5,7 +5,7 @@ from scipy.optimize import linear_sum_assignment
 
 from controller import subsets
 from controller.gains import Gains
-from protocol.channels import FloatArray, IntArray
+from irs_core.array_types import FloatArray, IntArray
 from protocol.radio import spectral_efficiency
 
 

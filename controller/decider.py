@@ -1,9 +1,11 @@
 """One decision, from channel arrays to finished tables: associate, tune, quantize, share."""
 
+import copy
 import logging
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -11,11 +13,14 @@ from controller import sharing
 from controller.alignment import align, cell_weights, converge, groups, sprint, sprints_needed
 from controller.gains import Gains
 from controller.links import Links
-from controller.model import Declined, Model, load_model
+from controller.network.model import Declined, Model, load_model
 from controller.policies import POLICIES, Choice, Problem
-from controller.quantizer import Table, quantize, reflect
-from protocol.channels import Channels, ComplexArray, IntArray
-from protocol.errors import InputError
+from irs_core.array_types import ComplexArray, IntArray
+from irs_core.errors import InputError
+from irs_hw.beams.quantizer import quantize, reflect
+from irs_hw.layout import Table
+from irs_hw.surfaces.plan import Tile
+from protocol.channels import Channels
 
 log = logging.getLogger(__name__)
 
@@ -49,12 +54,26 @@ class Decider:
         if policy not in POLICIES:
             raise InputError(f"there is no policy {policy!r}. Choose from {', '.join(POLICIES)}.")
         if model and policy != "fnn":
-            raise InputError(f"the policy {policy} uses no model. Leave out --model or --policy.")
+            raise InputError(f"the policy {policy} uses no model. Leave out `model=` or `policy=`.")
         self._policy = POLICIES[policy]
         self._states = None if states is None else _distinct(states)
         self._share_cells = share_cells
         self._rng = np.random.default_rng(seed)
         self.model = model or (_shipped_model() if policy == "fnn" else None)
+
+    def for_tiles(self, tiles: Sequence[Tile]) -> Self:
+        """This decider if it has states, which must fit `tiles`; else a copy that has theirs."""
+        if self._states is None:
+            fitted = copy.copy(self)
+            fitted._states = _distinct([tile.states for tile in tiles])
+            return fitted
+        for number, states in enumerate(_per_tile(self._states, len(tiles))):
+            if states.size != (count := tiles[number].states.size):
+                raise InputError(
+                    f"the decider has {states.size} states, but tile {number} has {count}. "
+                    "Leave its states out, and it takes the surface's."
+                )
+        return self
 
     def decide(self, channels: Channels) -> Decision:
         started = time.perf_counter()

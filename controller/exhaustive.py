@@ -5,8 +5,8 @@ import numpy as np
 from controller import subsets
 from controller.alignment import Group, converge
 from controller.links import Links
-from protocol.channels import IntArray
-from protocol.errors import InputError
+from irs_core.array_types import IntArray
+from irs_core.errors import InputError
 from protocol.radio import spectral_efficiency
 
 MAX_WORK = 50_000_000
@@ -28,7 +28,7 @@ def exhaustive_association(links: Links, quotas: IntArray) -> IntArray:
         raise InputError(
             f"exhaustive search cannot finish {tiles} tiles of {cells} cells for {users} users: it "
             f"takes at most {subsets.MAX_TILES} tiles, and {MAX_WORK:,} cells over all sets of "
-            "tiles and users. Use --policy co."
+            "tiles and users. Use `policy='co'`."
         )
     members, allowed = subsets.members(tiles), subsets.allowed(tiles, quotas)
     sizes = members.sum(axis=1)

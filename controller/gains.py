@@ -6,7 +6,8 @@ import numpy as np
 
 from controller.alignment import Group, converge
 from controller.links import Links
-from protocol.channels import Channels, FloatArray
+from irs_core.array_types import FloatArray
+from protocol.channels import Channels
 
 
 class Gains(NamedTuple):

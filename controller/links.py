@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from protocol.channels import Channels, ComplexArray, FloatArray
-from protocol.errors import InputError
+from irs_core.array_types import ComplexArray, FloatArray
+from irs_core.errors import InputError
+from protocol.channels import Channels
 from protocol.radio import mrt_beams
 
 TINY = np.float32(1e-30)

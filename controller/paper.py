@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from controller.alignment import align
 from controller.gains import Gains
-from protocol.channels import Channels, ComplexArray, FloatArray, IntArray
+from irs_core.array_types import ComplexArray, FloatArray, IntArray
+from protocol.channels import Channels
 from protocol.radio import mrt_beams, rates_mbps, spectral_efficiency, tile_rows
 
 _Claims = NDArray[np.bool_]  # The paper's alpha, (I, K).

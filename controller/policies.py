@@ -9,8 +9,9 @@ from controller import exhaustive, paper
 from controller.association import best_association, is_linear
 from controller.gains import Gains, link_gains
 from controller.links import Links
-from controller.model import Declined
-from protocol.channels import Channels, ComplexArray, IntArray
+from controller.network.model import Declined
+from irs_core.array_types import ComplexArray, IntArray
+from protocol.channels import Channels
 
 _AFFORDABLE_WORK = 1_000_000
 

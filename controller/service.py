@@ -3,20 +3,22 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from typing import Self
 
-import irs_hw.plan
-from controller.decider import Decider
-from controller.model import Model, load_model
-from irs_hw.plan import Mount
-from irs_hw.surface import Surface, TileReport
+from controller.decider import Decider, Decision
+from controller.network.model import Model, load_model
+from irs_core.errors import InputError
+from irs_core.files import StrPath
+from irs_hw.layout import Table
+from irs_hw.surfaces.plan import Mount
+from irs_hw.surfaces.plan import Tile as MountedTile
+from irs_hw.surfaces.surface import Surface, TileReport
 from protocol.addresses import DEFAULT_ADDRESS
-from protocol.errors import InputError
+from protocol.channels import Channels
 from protocol.messages import Answer, Frame, TileResult
 from protocol.server import Listener, Server
-from protocol.settings import StrPath
 from protocol.tiles import Tile
 
 _WAKE_S = 0.1
@@ -28,14 +30,27 @@ log = logging.getLogger(__name__)
 class Controller:
     """Binds and opens the boards at once, and answers base stations during `serve`.
 
-    `frequency_hz` is the carrier that measured states are for; a BS at another one is refused.
     `stop` and `reload` may be called from a signal handler or another thread. Both take effect
     between two frames.
+
+    Args:
+        boards: Each a Mount or `KIND:PORT`; or an open Surface, which stays the caller's to close.
+        bind: Where to listen. `address` tells which port 0 became.
+        frequency_hz: The carrier that measured states are for; a BS at another one is refused.
+        policy: As for Decider.
+        model: A .tflite file in place of the shipped models.
+        share_cells: As for Decider.
+        seed: As for Decider.
+        key: The controller's NAME.key_secret.
+        allow: A folder with the public keys that may connect.
+        insecure: Bind beyond loopback without keys.
+        decider: A ready Decider, in place of `policy`, `model`, `share_cells` and `seed`. For one
+            without states, a copy with the surface's states decides.
     """
 
     def __init__(
         self,
-        boards: Sequence[Mount | str],
+        boards: Sequence[Mount | str] | Surface,
         *,
         bind: str = DEFAULT_ADDRESS,
         frequency_hz: float | None = None,
@@ -46,29 +61,52 @@ class Controller:
         key: StrPath | None = None,
         allow: StrPath | None = None,
         insecure: bool = False,
+        decider: Decider | None = None,
     ) -> None:
+        if decider and (policy, model, share_cells, seed) != ("fnn", None, False, None):
+            raise InputError(
+                "a ready decider has its own policy, model, share_cells and seed. Leave them out."
+            )
         self.sources: Counter[str] = Counter()
         self.fallbacks: Counter[str] = Counter()
-        self._model_path = model
+        self._model_path, self._owns_decider = model, decider is None
         self._stopping = self._reloading = False
         loaded = None if model is None else load_model(model)
         with ExitStack() as stack:
             listener = Listener(bind, key=key, allow=allow, insecure=insecure)
             stack.callback(listener.close)
             self.address = listener.address
-            self.surface = stack.enter_context(Surface.open(boards))
-            self._tiles = self.surface.plan.tiles
-            self._decider = Decider(
+            if not isinstance(boards, Surface):
+                boards = stack.enter_context(Surface.open(boards))
+            self.surface, self._tiles = boards, boards.plan.tiles
+            decider = decider or Decider(
                 policy=policy,
                 model=loaded and self._fitting(loaded),
-                states=[tile.states for tile in self._tiles],
                 share_cells=share_cells,
                 seed=seed,
             )
+            self._decider = decider.for_tiles(self._tiles)
             self._server = Server(
                 listener, [_advertise(tile, frequency_hz) for tile in self._tiles], self._answer
             )
             self._resources = stack.pop_all()
+
+    def decide(self, channels: Channels) -> Decision:
+        """Decide one frame for this surface, and count who decided. No board is touched."""
+        decision = self._decider.decide(channels)
+        self._count(decision.source, decision.fallback)
+        return decision
+
+    def apply(self, tables: Iterable[Table]) -> list[TileReport]:
+        """Write a decision's `states`, (I, N), and report on each tile.
+
+        A tile with fewer than N cells takes the first of its row.
+        """
+        rows = list(tables)
+        if len(rows) != len(self._tiles):
+            raise InputError(f"got {len(rows)} tables for {len(self._tiles)} tiles.")
+        pairs = zip(rows, self._tiles, strict=True)
+        return self.surface.write([table[: tile.cell_count] for table, tile in pairs])
 
     def serve(self) -> None:
         """Answer requests until `stop`."""
@@ -95,13 +133,9 @@ class Controller:
         self.close()
 
     def _answer(self, frame: Frame) -> Answer:
-        decision = self._decider.decide(frame.channels)
-        self._count(decision.source, decision.fallback)
-        tables = () if decision.states is None else decision.states
+        decision = self.decide(frame.channels)
         started = time.perf_counter()
-        reports = self.surface.write(
-            [table[: tile.cell_count] for table, tile in zip(tables, self._tiles, strict=True)]
-        )
+        reports = self.apply(() if decision.states is None else decision.states)
         return Answer(
             frame.run,
             frame.number,
@@ -121,6 +155,9 @@ class Controller:
             self.fallbacks[fallback] += 1
 
     def _reload(self) -> None:
+        if not self._owns_decider:
+            log.warning("nothing was reloaded: the decider was given with its own model")
+            return
         name = self._model_path or "the shipped model"
         try:
             model = load_model(self._model_path)
@@ -136,7 +173,7 @@ class Controller:
         return model
 
 
-def _advertise(tile: irs_hw.plan.Tile, frequency_hz: float | None) -> Tile:
+def _advertise(tile: MountedTile, frequency_hz: float | None) -> Tile:
     band_hz = tile.band_hz
     if frequency_hz and tile.measured:
         band_hz = frequency_hz * (1 - _STATES_HOLD), frequency_hz * (1 + _STATES_HOLD)

@@ -6,8 +6,9 @@ import numpy as np
 
 from controller.alignment import unit_phasors
 from controller.links import Links
-from controller.quantizer import Table, reflect
-from protocol.channels import ComplexArray
+from irs_core.array_types import ComplexArray
+from irs_hw.beams.quantizer import reflect
+from irs_hw.layout import Table
 from protocol.radio import spectral_efficiency
 
 _ROUNDS = 12

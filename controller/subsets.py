@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from protocol.channels import FloatArray, IntArray
+from irs_core.array_types import FloatArray, IntArray
 
 MAX_TILES = 10
 """The search visits 3^I pairs of sets for each user."""

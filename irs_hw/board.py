@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irs_hw.errors import InputError
+from irs_core.errors import InputError
 from irs_hw.layout import Layout, Table
 
 

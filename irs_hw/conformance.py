@@ -11,12 +11,14 @@ from contextlib import ExitStack, closing
 import numpy as np
 import pytest
 
+from irs_core.errors import InputError
 from irs_hw.board import Board
 from irs_hw.emulation import emulate
-from irs_hw.errors import BoardError, InputError
-from irs_hw.kinds import EMULATED, find_kind, open_board
+from irs_hw.errors import BoardError
+from irs_hw.kinds import EMULATED, find_kind
 from irs_hw.layout import Layout, Table
-from irs_hw.port import Port
+from irs_hw.opening import open_board
+from irs_hw.ports.port import Port
 
 
 def _random_table(layout: Layout, seed: int) -> Table:

@@ -1,11 +1,6 @@
 """What can go wrong with boards, sorted by what the caller can do about it."""
 
-import numpy as np
-from numpy.typing import NDArray
-
-
-class InputError(ValueError):
-    """A table, file or option is wrong. Nothing was sent; correct it and call again."""
+from irs_hw.layout import Table
 
 
 class BoardError(Exception):
@@ -15,6 +10,6 @@ class BoardError(Exception):
 class MismatchError(BoardError):
     """The board answers, but after every retry it holds `held` and not the table written."""
 
-    def __init__(self, message: str, held: NDArray[np.uint8]) -> None:
+    def __init__(self, message: str, held: Table) -> None:
         super().__init__(message)
         self.held = held

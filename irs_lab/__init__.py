@@ -4,16 +4,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from irs_lab.channel_files import load_channels
+    from bs_sim.channel_files import load_channels
     from irs_lab.solution import Solution, solve
 
 __all__ = ["Solution", "load_channels", "solve"]
 
 # Imported on first use: the pytest plugin and the quick commands live in this package too.
-_HOMES = {"Solution": "solution", "load_channels": "channel_files", "solve": "solution"}
+_HOMES = {
+    "Solution": "irs_lab.solution",
+    "load_channels": "bs_sim.channel_files",
+    "solve": "irs_lab.solution",
+}
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(import_module(_HOMES[name]), name)

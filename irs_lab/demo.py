@@ -3,6 +3,10 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
+from irs_core.packages import require_ours
+
+require_ours("bs_sim")
+
 from bs_sim.geometry import own_tiles
 from bs_sim.scenario import Scenario
 from irs_hw.kinds import default_layout

@@ -9,16 +9,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from controller.model import load_model
-from controller.runtime import NoRuntimeError, find_runtime
-from irs_hw import devices
-from irs_hw.discovery import locate
+from irs_core.packages import require_ours
+
+require_ours("controller", "protocol")
+
+from controller.network.model import load_model
+from controller.network.runtime import NoRuntimeError, find_runtime
+from irs_core.errors import InputError
+from irs_core.files import StrPath
 from irs_hw.errors import BoardError
 from irs_hw.kinds import EMULATED, find_kind
-from irs_hw.plan import Mount, Plan
+from irs_hw.ports import devices
+from irs_hw.ports.discovery import locate
+from irs_hw.surfaces.plan import Mount, Plan
 from protocol import keys
-from protocol.errors import InputError
-from protocol.settings import StrPath
 
 Topic = Literal["runtime", "model", "port", "key", "allow"]
 
@@ -75,7 +79,8 @@ def _check(topic: Topic, describe: Callable[..., str], *subject: object) -> Chec
 
 def _count_tiles(mounts: Sequence[Mount]) -> int | None:
     """None where only a board itself could tell."""
-    if not mounts or any(one.kind == "native" and one.port != EMULATED for one in mounts):
+    asked = [one for one in mounts if find_kind(one.kind).reports_layout]
+    if not mounts or any(one.port != EMULATED for one in asked):
         return None
     return len(Plan.offline(mounts).tiles)
 
@@ -98,7 +103,6 @@ def _check_usb_ports() -> list[Check]:
 
 
 def _describe_board(mount: Mount) -> str:
-    find_kind(mount.kind)
     if mount.port == EMULATED:
         return f"{mount.name} is an emulator, and needs no port"
     if mount.port is None and mount.serial_number is None:

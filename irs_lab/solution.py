@@ -8,15 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from irs_core.packages import require_ours
+
+require_ours("bs_sim", "controller", "protocol")
+
+from bs_sim.playback import score
 from bs_sim.scores import Summary, Tally
-from bs_sim.station import score
 from controller.decider import Decider
-from controller.quantizer import Table
-from irs_hw.files import write_whole
-from protocol.channels import Channels, ComplexArray, FloatArray, IntArray
-from protocol.errors import InputError
+from irs_core.array_types import ComplexArray, FloatArray, IntArray
+from irs_core.errors import InputError
+from irs_core.files import StrPath, write_whole
+from irs_hw.layout import Table
+from protocol.channels import Channels
 from protocol.radio import mrt_beams, rows
-from protocol.settings import StrPath
 
 FORMAT_VERSION = 1
 

@@ -1,8 +1,9 @@
 """The backhaul between a base station and a controller, and what a frame of channels means."""
 
+from irs_core.errors import InputError, RunError
 from protocol.channels import Channels
 from protocol.client import Client
-from protocol.errors import InputError, RequestError, RunError
+from protocol.errors import RequestError
 from protocol.keys import make_keys
 from protocol.messages import Answer, TileResult
 from protocol.tiles import Tile

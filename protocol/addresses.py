@@ -4,7 +4,7 @@ import ipaddress
 import re
 from typing import NamedTuple
 
-from protocol.errors import InputError
+from irs_core.errors import InputError
 
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5555"
 

@@ -4,13 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from protocol.errors import InputError
-
-ComplexArray = NDArray[np.complexfloating]
-FloatArray = NDArray[np.floating]
-IntArray = NDArray[np.integer]
+from irs_core.array_types import ComplexArray, IntArray
+from irs_core.errors import InputError
 
 MAX_DIMENSIONS = {"tiles": 256, "users": 256, "cells": 65_536, "antennas": 1024}
 MAX_FRAME_BYTES = 64 * 2**20

@@ -6,14 +6,15 @@ import secrets
 import time
 from typing import Self
 
+from irs_core.errors import InputError, RunError
+from irs_core.files import StrPath
 from protocol import wire
 from protocol.addresses import DEFAULT_ADDRESS, parse_address
 from protocol.channels import Channels
 from protocol.connection import Connection
-from protocol.errors import InputError, RequestError, RunError
+from protocol.errors import RequestError
 from protocol.keys import read_key_pair, read_public_key
 from protocol.messages import Answer, Code, Frame, Hello, Refusal, Reply, Request, Welcome
-from protocol.settings import StrPath
 from protocol.tiles import Tile, check_fit, describe
 
 DEFAULT_TIMEOUT_S = 3.0
@@ -36,7 +37,7 @@ class Client:
     ) -> None:
         if (key is None) != (controller_key is None):
             raise InputError(
-                "--key and --controller-key go together: our secret, and whom we trust."
+                "`key=` and `controller_key=` go together: our secret, and whom we trust."
             )
         curve = None
         if key and controller_key:
@@ -123,7 +124,8 @@ class Client:
         if self._connection.handshake_failed:
             raise _NoAnswerError(
                 f"{self._address} refused the handshake; keys are the likely cause.\nBoth ends or "
-                "neither must use them. Check --controller-key, and that --allow holds our key."
+                "neither must use them. Check `controller_key=`, and that the controller's "
+                "`allow=` holds our key."
             )
         raise _NoAnswerError(
             f"no answer from {self._address} within {self._timeout_s:g} s. "

@@ -1,12 +1,6 @@
-"""What can go wrong, sorted by what the caller can do about it."""
+"""What can go wrong on the backhaul alone."""
 
-
-class InputError(ValueError):
-    """Channels, a file or an option are wrong. Correct them and call again."""
-
-
-class RunError(Exception):
-    """The input was fine, but a peer, an instrument or the run itself failed."""
+from irs_core.errors import RunError
 
 
 class RequestError(RunError):

@@ -10,8 +10,10 @@ from pathlib import Path
 import zmq
 from zmq.utils import z85
 
-from protocol.errors import InputError
-from protocol.settings import StrPath, check_version, read_text
+from irs_core.errors import InputError
+from irs_core.files import StrPath
+from irs_core.readers.settings import MAX_SETTINGS_BYTES, check_version
+from irs_core.readers.text import read_text
 
 FORMAT_VERSION = 1
 
@@ -76,7 +78,7 @@ def read_allowed_keys(folder: StrPath) -> set[bytes]:
 
 
 def _read_key(path: StrPath, field: str, wanted: str) -> bytes:
-    fields = dict(_FIELD.findall(read_text(path)))
+    fields = dict(_FIELD.findall(read_text(path, max_bytes=MAX_SETTINGS_BYTES)))
     version = fields.get("format_version", "1")
     check_version(path, int(version) if re.fullmatch(r"\d{1,9}", version) else 0, FORMAT_VERSION)
     if field not in fields:

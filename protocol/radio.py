@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from protocol.channels import Channels, ComplexArray, FloatArray
+from irs_core.array_types import ComplexArray, FloatArray
+from protocol.channels import Channels
 
 
 def tile_rows(channels: Channels, reflection: ComplexArray) -> ComplexArray:

@@ -7,13 +7,13 @@ from contextlib import ExitStack, suppress
 
 import zmq
 
+from irs_core.errors import InputError, RunError
+from irs_core.files import StrPath
 from protocol import wire
 from protocol.addresses import Address, parse_address
-from protocol.errors import InputError, RunError
 from protocol.keys import read_allowed_keys, read_key_pair
 from protocol.messages import Answer, Code, Frame, Refusal, Reply
 from protocol.runs import Runs, refuse
-from protocol.settings import StrPath
 from protocol.tiles import Tile, check_fit
 
 _QUEUE_LENGTH = 16
@@ -34,12 +34,13 @@ class Listener:
         parsed = parse_address(address, to_bind=True)
         if (key is None) != (allow is None):
             raise InputError(
-                "--key and --allow go together: the controller's key, and who may ask."
+                "`key=` and `allow=` go together: the controller's key, and who may ask."
             )
         if not (parsed.local or key or insecure):
             raise InputError(
                 f"refusing to bind to {address} without keys: anyone on the network could steer "
-                "the surface.\nGive --key and --allow (see `irs keygen`), or else --insecure."
+                "the surface.\nGive `key=` and `allow=` (see `irs keygen`), or else "
+                "`insecure=True`."
             )
         with ExitStack() as stack:
             context = stack.enter_context(zmq.Context())
@@ -67,7 +68,7 @@ class Listener:
             if error.errno == zmq.EADDRINUSE:
                 raise RunError(
                     f"the address {address.endpoint} is already in use. Stop the controller that "
-                    "has it, or --bind to another port."
+                    "has it, or give `bind=` another port."
                 ) from None
             raise InputError(
                 f"cannot bind to {address.endpoint}: {zmq.strerror(error.errno or 0)}. Give an IP "

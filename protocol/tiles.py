@@ -6,8 +6,8 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta, Struct
 
+from irs_core.errors import InputError
 from protocol.channels import MAX_DIMENSIONS, Channels
-from protocol.errors import InputError
 
 _Side = Annotated[int, Meta(ge=1, le=MAX_DIMENSIONS["cells"])]
 

@@ -8,8 +8,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from irs_core.errors import InputError
 from protocol.channels import MAX_FRAME_BYTES, Channels, check_size
-from protocol.errors import InputError
 from protocol.messages import Code, Frame, Header, Hello, Refusal, Reply, Request
 
 VERSION = 1

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from irs_lab.cli.spelling import as_options
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -48,7 +50,7 @@ def test_links_lead_somewhere(page):
 def test_troubleshooting_quotes_messages_that_exist():
     sources = (path for package in ROOT.glob("*/py.typed") for path in package.parent.rglob("*.py"))
     nodes = (node for path in sources for node in ast.walk(ast.parse(path.read_text())))
-    texts = "\n".join(str(node.value) for node in nodes if isinstance(node, ast.Constant))
+    texts = "\n".join(as_options(str(one.value)) for one in nodes if isinstance(one, ast.Constant))
     rows = re.findall(
         r"^\| (`.*?`) \|", (ROOT / "docs/troubleshooting.md").read_text(), re.MULTILINE
     )

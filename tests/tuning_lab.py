@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from controller import quantize, tune
-from irs_hw import Board, BoardError, Layout, Mount, SimulatedMeter, Surface, ideal_states
+from irs_hw import Board, BoardError, Layout, Mount, SimulatedMeter, Surface, ideal_states, quantize
+from irs_measure import tune
 
 
 class InstantBoard(Board):

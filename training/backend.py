@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from io import StringIO
 
-from controller.runtime import muted_stderr
+from controller.network.runtime import muted_stderr
 
 __all__ = ["keras", "silence", "tf", "tflite_schema"]
 

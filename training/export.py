@@ -6,7 +6,7 @@ import flatbuffers
 import msgspec
 import numpy as np
 
-from controller.model_card import METADATA_NAME, Card, seal
+from controller.network.model_card import METADATA_NAME, Card, seal
 from training.backend import keras, silence, tf, tflite_schema
 
 

@@ -6,8 +6,8 @@ from itertools import combinations_with_replacement, pairwise
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
-from protocol.channels import FloatArray
-from training.problems import Progress
+from irs_core.array_types import FloatArray
+from irs_core.progress import Progress
 
 Layers = list[FloatArray]
 """One (inputs + 1, outputs) matrix per layer; the last row is the bias."""

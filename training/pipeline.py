@@ -14,15 +14,16 @@ from sklearn.model_selection import train_test_split
 
 from bs_sim.scenario import Scenario
 from controller.association import is_linear
-from controller.features import Preprocessing, Shape, preprocess
-from controller.model import TOLERANCE, Model, Network, deviation
-from controller.model_card import Card, Problem, SelfTest
-from controller.runtime import Tensor, find_runtime
+from controller.network.features import Preprocessing, Shape, preprocess
+from controller.network.model import TOLERANCE, Model, Network, deviation
+from controller.network.model_card import Card, Problem, SelfTest
+from controller.network.runtime import Tensor, find_runtime
+from irs_core.errors import RunError
+from irs_core.progress import Progress
 from protocol.channels import Channels
-from protocol.errors import RunError
 from training import export, regression, rivals
 from training.backend import keras, tf
-from training.problems import Problems, Progress, multiply
+from training.problems import Problems, multiply
 from training.recipe import PAPER_LAYERS, Recipe, Trained
 from training.scores import calibrate, judge_all, summarize
 

@@ -1,6 +1,6 @@
 """Data sets: instances of (P1) from frames of channels, and many more made out of those."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -9,20 +9,17 @@ import numpy as np
 
 from bs_sim.scenario import Scenario
 from controller.association import best_association
-from controller.features import Shape
 from controller.gains import Gains, tuned_gains
-from protocol.channels import Channels, FloatArray, IntArray, check_quotas
-from protocol.errors import InputError
+from controller.network.features import Shape
+from irs_core.array_types import FloatArray, IntArray
+from irs_core.errors import InputError
+from irs_core.progress import Progress, no_progress
+from protocol.channels import Channels, check_quotas
 
-Progress = Callable[[str, int, int], None]
 """Called with a stage's name, how much of it is done, and how much there is."""
 
 _ALTERED_SHARE = 0.1  # Of the problems, for each of the three alterations.
 _POWER_RANGE_DB = 35.0
-
-
-def no_progress(stage: str, done: int, total: int) -> None:
-    pass
 
 
 @dataclass(frozen=True)
@@ -84,7 +81,7 @@ def smaller_shapes(problems: Problems) -> list[Shape]:
     tiles, users = problems.shape
     if tiles > users or (problems.quotas != tiles // users).any():
         raise InputError(
-            "--smaller needs no more tiles than users, and the default tiles_per_user. "
+            "`smaller=True` needs no more tiles than users, and the default tiles_per_user. "
             "Train one model for each size instead."
         )
     if tiles == users:

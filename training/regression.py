@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from sklearn.preprocessing import StandardScaler
 
-from controller.features import preprocess, tile_codes
+from controller.network.features import preprocess, tile_codes
+from irs_core.progress import Progress
 from training import levenberg
 from training.backend import keras
-from training.problems import Problems, Progress
+from training.problems import Problems
 
 
 def fit(

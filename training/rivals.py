@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from controller.association import best_association
-from controller.features import NOBODY, SHARES_FEATURES, Preprocessing, Shape, preprocess
+from controller.network.features import NOBODY, SHARES_FEATURES, Preprocessing, Shape, preprocess
+from irs_core.progress import Progress
 from training.backend import keras, silence, tf
-from training.problems import Problems, Progress
+from training.problems import Problems
 
 # Narrow and deep: each block carries a conflict one step further, which width cannot do.
 _FEATURES = 8

@@ -12,13 +12,15 @@ from bs_sim.draw import draw_frames
 from bs_sim.scenario import Scenario
 from controller.association import best_association
 from controller.decider import Decider
-from controller.features import NOBODY
 from controller.gains import Gains, tuned_gains
-from controller.model import Declined, Model, objection
-from protocol.channels import Channels, IntArray
-from protocol.errors import InputError
+from controller.network.features import NOBODY
+from controller.network.model import Declined, Model, objection
+from irs_core.array_types import IntArray
+from irs_core.errors import InputError
+from irs_core.progress import Progress, no_progress
+from protocol.channels import Channels
 from protocol.radio import rates_mbps, rows, spectral_efficiency
-from training.problems import Problems, Progress, no_progress
+from training.problems import Problems
 
 MAX_SAMPLES = 1_000_000
 

@@ -4,8 +4,8 @@ import math
 import re
 from dataclasses import dataclass
 
-from irs_hw.errors import InputError
-from irs_hw.readers.text import quoted
+from irs_core.errors import InputError
+from irs_core.readers.text import quoted
 
 # The first that matches wins, since `phase of state 1` is a phase.
 _ROLES = {

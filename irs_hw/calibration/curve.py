@@ -3,17 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from irs_hw.errors import InputError
-from irs_hw.states import ComplexArray
+from irs_core.array_types import ComplexArray, FloatArray
+from irs_core.errors import InputError
 
 
 @dataclass(frozen=True)
 class Curve:
     source: str
     reflection: ComplexArray
-    frequencies_hz: NDArray[np.float64] | None
+    frequencies_hz: FloatArray | None
     """None: a single value, for whatever frequency is in use."""
 
     def at(self, frequency_hz: float | None) -> complex:
@@ -26,7 +25,7 @@ class Curve:
         if (repeated := known[1:][np.diff(known) == 0]).size:
             raise InputError(f"{self.source} has two values for one state at {repeated[0]:g} Hz.")
         if frequency_hz is None:
-            raise InputError(f"{covers}. Choose a frequency with --frequency-hz.")
+            raise InputError(f"{covers}. Choose a frequency with `frequency_hz=`.")
         # The slack is for the rounding of GHz to Hz.
         if not known[0] * (1 - 1e-12) <= frequency_hz <= known[-1] * (1 + 1e-12):
             raise InputError(f"{covers}; {frequency_hz:g} Hz is outside the data.")

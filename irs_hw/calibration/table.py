@@ -5,20 +5,20 @@ import re
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from irs_core.array_types import FloatArray
+from irs_core.errors import InputError
+from irs_core.readers.rows import Row, parse_rows
+from irs_core.readers.text import listed, read_text
 from irs_hw.calibration.columns import Column, counting_order, describe, in_state_order, role_of
 from irs_hw.calibration.curve import Curve
-from irs_hw.errors import InputError
-from irs_hw.readers.rows import Row, parse_rows
-from irs_hw.readers.text import listed, read_text
 
 
 def read_table(path: Path) -> list[Curve]:
     """One curve per state, in the order of the states."""
     columns, rows = _columns_and_data(parse_rows(read_text(path), str(path)), path)
 
-    def values(role: str) -> list[NDArray[np.float64]]:
+    def values(role: str) -> list[FloatArray]:
         return [
             np.array([one.convert(row.number(one.index), row.place(one.index)) for row in rows])
             for one in in_state_order([column for column in columns if column.role == role])

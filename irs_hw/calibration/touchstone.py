@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from irs_core.errors import InputError
+from irs_core.readers.text import read_text
 from irs_hw.calibration.curve import Curve
-from irs_hw.errors import InputError
-from irs_hw.readers.text import read_text
 
 MAX_PORTS = 4
 

@@ -13,15 +13,16 @@ from typing import Self
 
 import numpy as np
 
-from irs_hw import devices
+from irs_core.errors import InputError
+from irs_core.files import StrPath, write_whole
 from irs_hw.emulation.connectors import Connector, connector
 from irs_hw.emulation.faults import Faults
 from irs_hw.emulation.link import linked
 from irs_hw.emulation.machine import Machine
-from irs_hw.errors import BoardError, InputError
-from irs_hw.files import StrPath, write_whole
+from irs_hw.errors import BoardError
 from irs_hw.kinds import find_kind
 from irs_hw.layout import Layout, Table
+from irs_hw.ports import devices
 
 _DEFAULT_SERIAL_NUMBER = "1"
 _LOOK_FOR_OPEN_S = 0.01

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
-from irs_hw.errors import InputError
+from irs_core.errors import InputError
 
 _LONGEST_S = 3600
 

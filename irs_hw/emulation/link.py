@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from irs_hw.errors import InputError
+from irs_core.errors import InputError
 
 _PSEUDO_TERMINAL = re.compile(r"/dev/(pts/|ttys)\d+")
 

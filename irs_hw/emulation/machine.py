@@ -7,9 +7,9 @@ from random import Random
 
 import numpy as np
 
+from irs_hw.boards.kind import Kind
 from irs_hw.driver import BITS_PER_BYTE
 from irs_hw.emulation.faults import Faults
-from irs_hw.kinds import Kind
 from irs_hw.layout import Layout, Table
 
 # Bytes travel in bursts of this length, as over USB, so that pacing needs few wake-ups.

@@ -3,8 +3,8 @@
 from importlib.resources import files
 from pathlib import Path
 
-from irs_hw.errors import InputError
-from irs_hw.files import StrPath, write_whole
+from irs_core.errors import InputError
+from irs_core.files import StrPath, write_whole
 
 __all__ = ["write_sketch"]
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from irs_hw.errors import InputError
-from irs_hw.plan import Plan
-from irs_hw.readers.arrays import Arrays, read_arrays
-from irs_hw.readers.text import listed
+from irs_core.errors import InputError
+from irs_core.readers.arrays import Arrays, read_arrays
+from irs_core.readers.text import listed
+from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.grid import Found, Grid, size_error
 
 SOLUTION_VERSION = 1
@@ -27,7 +27,7 @@ def read_array_file(path: Path, plan: Plan, variable: str | None) -> Iterator[Fo
             variable = candidates[0]
     if variable is None or variable not in arrays:
         held = [f"{name} ({' x '.join(map(str, one.shape)) or 1})" for name, one in arrays.items()]
-        raise InputError(f"{path} holds {listed(held)}. Name the table with --variable.")
+        raise InputError(f"{path} holds {listed(held)}. Name the table with `variable=`.")
     where = str(path) if path.suffix.lower() == ".npy" else f"{path}, variable {variable}"
     return array_entries(arrays[variable], where, plan)
 
@@ -74,7 +74,7 @@ def _frames(arrays: Arrays, path: Path, plan: Plan) -> Iterator[Found]:
         raise InputError(
             f"{path} is for {reflection.shape[1]} tiles of {reflection.shape[2]} cells, but the "
             f"surface has {len(sizes)} of {listed([str(size) for size in sorted(set(sizes))])}. "
-            "Check --board and --split."
+            "Check the boards and their `split=`."
         )
     if states is not None and states.size:
         _check_same_states(states, reflection, path, plan)

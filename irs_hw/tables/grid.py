@@ -8,10 +8,11 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from irs_hw.errors import InputError
+from irs_core.array_types import ComplexArray
+from irs_core.errors import InputError
 from irs_hw.layout import Table
-from irs_hw.plan import Plan
-from irs_hw.states import ComplexArray, nearest_states
+from irs_hw.states import nearest_states
+from irs_hw.surfaces.plan import Plan
 
 Unit = Literal["deg", "rad"]
 
@@ -43,7 +44,7 @@ def fit(grids: Sequence[Grid], plan: Plan, unit: Unit | None) -> list[Table]:
     if len(grids) not in (1, count):
         raise InputError(
             f"{grids[-1].where}: {len(grids)} tables for {count} board{'s' * (count > 1)}. "
-            "Give one table for all boards, or one --board for each table."
+            "Give one table for all boards, or name a board for each table."
         )
     tables = []
     for board, grid in enumerate(grids if len(grids) == count else [grids[0]] * count):
@@ -88,7 +89,7 @@ def _states(grid: Grid, values: NDArray[Any], states: ComplexArray, unit: Unit |
 
     refuse(~np.isfinite(values), "is not a finite number.")
     if unit and (grid.holds_states or np.iscomplexobj(values)):
-        raise InputError(f"{grid.where} holds states or reflections, not phases. Drop --unit.")
+        raise InputError(f"{grid.where} holds states or reflections, not phases. Drop `unit=`.")
     if np.iscomplexobj(values):
         refuse(values == 0, "has no phase.")
         return nearest_states(values, states)
@@ -101,7 +102,7 @@ def _states(grid: Grid, values: NDArray[Any], states: ComplexArray, unit: Unit |
         return nearest_states(
             np.exp(1j * (np.radians(values) if unit == "deg" else values)), states
         )
-    hint = "" if grid.holds_states else " If these are phases, add --unit deg or --unit rad."
+    hint = "" if grid.holds_states else " If these are phases, add `unit='deg'` or `unit='rad'`."
     refuse(
         (values % 1 != 0) | (values < 0) | (values >= states.size),
         f"is not a state of this board (0 to {states.size - 1}).{hint}",

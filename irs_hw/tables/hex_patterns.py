@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from irs_hw.errors import InputError
+from irs_core.errors import InputError
 from irs_hw.tables.grid import Found, Grid
 
 # Damaged patterns match too, so that they are reported and not skipped like a title.

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from irs_hw.errors import InputError
-from irs_hw.readers.text import quoted
+from irs_core.errors import InputError
+from irs_core.readers.text import quoted
 from irs_hw.tables.grid import Found, Grid
 from irs_hw.tables.hex_patterns import pattern_grid
 

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irs_hw.errors import InputError
-from irs_hw.files import StrPath, write_whole
+from irs_core.errors import InputError
+from irs_core.files import StrPath, write_whole
+from irs_core.readers.arrays import SUFFIXES
+from irs_core.readers.text import listed, quoted, read_text
 from irs_hw.layout import Table
-from irs_hw.plan import Plan
-from irs_hw.readers.arrays import SUFFIXES
-from irs_hw.readers.text import listed, quoted, read_text
+from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.array_files import read_array_file
 from irs_hw.tables.grid import Found, Grid, Unit, fit
 from irs_hw.tables.hex_patterns import has_patterns, read_patterns
@@ -69,7 +69,7 @@ def choose(entries: list[Entry], entry: str | int | None, path: StrPath) -> Entr
         return entries[0]
     held = f"Its entries are {listed([one.id for one in entries])}"
     if entry is None:
-        raise InputError(f"{path} holds {len(entries)} entries; choose one with --entry. {held}.")
+        raise InputError(f"{path} holds {len(entries)} entries; choose one with `entry=`. {held}.")
     chosen = [one for one in entries if one.id == str(entry)]
     if len(chosen) != 1:
         problem = f"{len(chosen)} entries called" if chosen else "no entry"
@@ -107,7 +107,7 @@ def _read(path: Path, plan: Plan, unit: Unit | None, variable: str | None) -> It
     if suffix in SUFFIXES:
         return read_array_file(path, plan, variable)
     if variable is not None:
-        raise InputError(f"{path} has no variables: --variable is for .mat and .npz files.")
+        raise InputError(f"{path} has no variables: `variable=` is for .mat and .npz files.")
     text = read_text(path)
     if suffix == ".json" or re.match(r'\s*(\{\s*"|\[\s*[\[{"])', text):
         return read_json(text, str(path))

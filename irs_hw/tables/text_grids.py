@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from irs_hw.errors import InputError
+from irs_core.errors import InputError
+from irs_core.readers.rows import Row, parse_rows
 from irs_hw.layout import Table
-from irs_hw.plan import Plan
-from irs_hw.readers.rows import Row, parse_rows
+from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.grid import Found, Grid, size_error
 
 

@@ -10,6 +10,7 @@ from typing import NoReturn
 
 import click
 
+from irs_core.errors import HiddenPackageError, InputError, RunError
 from irs_lab.cli import output
 
 # Each is a module here with a `command`. It is imported on use, and its summary stands in this
@@ -45,6 +46,9 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
+        from irs_core.packages import prefer_ours
+
+        prefer_ours("bs_sim", "controller", "protocol", "training")
         return import_module(f"{__name__}.{cmd_name}").command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -90,14 +94,13 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
 
 def _explain(error: Exception) -> tuple[str, int]:
-    import irs_hw.errors
-    import protocol.errors
+    from irs_hw.errors import BoardError
     from irs_lab.processes import StartError
 
     match error:
-        case irs_hw.errors.InputError() | protocol.errors.InputError():
+        case InputError():
             return str(error), 2
-        case irs_hw.errors.BoardError() | protocol.errors.RunError():
+        case BoardError() | RunError() | HiddenPackageError():
             return str(error), 1
         case StartError():
             return str(error), 2 if error.status == 2 else 1

@@ -4,8 +4,8 @@ import platform
 import click
 import numpy as np
 
-from irs_lab.bench import decisions, system
-from irs_lab.bench.figure import Figure
+from irs_lab.benchmarks import decisions, system
+from irs_lab.benchmarks.figure import Figure
 from irs_lab.cli import output
 
 _BENCHMARKS = {

@@ -2,8 +2,8 @@
 
 import click
 
-from irs_hw.devices import Device
-from irs_hw.discovery import list_boards
+from irs_hw.ports.devices import Device
+from irs_hw.ports.discovery import list_boards
 from irs_lab.cli import output
 
 _HEADINGS = ["port", "board", "serial no.", "USB id", "USB serial no.", "description"]

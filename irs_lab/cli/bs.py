@@ -1,6 +1,6 @@
 import itertools
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,20 +9,21 @@ from msgspec.structs import asdict
 
 from bs_sim.draw import draw_frames
 from bs_sim.frame_log import FrameLog
+from bs_sim.playback import play
 from bs_sim.report import Report
 from bs_sim.scores import Tally
-from bs_sim.station import play
-from irs_hw.files import write_whole
+from irs_core.errors import InputError, RunError
+from irs_core.files import write_whole
 from irs_lab.cli import output
-from irs_lab.cli.channel_options import ChannelOptions, channel_options
 from irs_lab.cli.live_view import live_view
-from irs_lab.cli.options import INPUT_FILE, POSITIVE, seed_option
-from irs_lab.cli.run_options import DEFAULT_FRAMES, run_options
+from irs_lab.cli.options.channel import ChannelOptions, channel_options
+from irs_lab.cli.options.common import INPUT_FILE, POSITIVE, seed_option
+from irs_lab.cli.options.run import DEFAULT_FRAMES, run_options
+from irs_lab.cli.spelling import as_options
 from irs_lab.cli.summary import summary_text
 from protocol.addresses import DEFAULT_ADDRESS
 from protocol.channels import Channels
 from protocol.client import DEFAULT_TIMEOUT_S, DEFAULT_WAIT_S, Client
-from protocol.errors import InputError, RunError
 from protocol.tiles import Tile
 
 
@@ -69,7 +70,7 @@ def command(
     try:
         with Client(connect, **client_options) as client, ExitStack() as stack:
             stream = itertools.islice(source(client.tiles), total)
-            frame_log = log and stack.enter_context(closing(FrameLog(log)))
+            frame_log = log and stack.enter_context(FrameLog(log))
             picture = report and Report(client.tiles)
             with live_view(tally, total) as show, suppress(KeyboardInterrupt):
                 for score, reflection in play(client, stream):
@@ -80,7 +81,7 @@ def command(
                         picture.add(score, reflection)
                     show(score)
     except RunError as error:  # What was measured until then is still reported.
-        broken = str(error)
+        broken = as_options(str(error))
 
     summary = tally.summary()
     output.result(

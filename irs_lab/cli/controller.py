@@ -5,13 +5,13 @@ from typing import Any
 import click
 
 from controller.service import Controller
-from irs_hw.plan import Mount
+from irs_hw.surfaces.plan import Mount
 from irs_lab.cli import output
-from irs_lab.cli.config import config_option
-from irs_lab.cli.options import INPUT_FILE
-from irs_lab.cli.policy_options import policy_options
+from irs_lab.cli.options.common import INPUT_FILE
+from irs_lab.cli.options.config import config_option
+from irs_lab.cli.options.policy import policy_options
+from irs_lab.cli.options.surface import check_states, surface_options
 from irs_lab.cli.summary import counts
-from irs_lab.cli.surface_options import check_states, surface_options
 from protocol.addresses import DEFAULT_ADDRESS
 
 
@@ -29,7 +29,7 @@ from protocol.addresses import DEFAULT_ADDRESS
     help="A folder with the public keys that may connect.",
 )
 @click.option("--insecure", is_flag=True, help="Bind beyond loopback without keys.")
-@config_option
+@config_option()
 def command(mounts: list[Mount], frequency_hz: float | None, **options: Any) -> None:
     """Decide phases for a base station and write them to boards, until stopped.
 

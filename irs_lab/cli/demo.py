@@ -5,8 +5,8 @@ import click
 
 from bs_sim.scenario import load_scenario
 from irs_lab.cli import output
-from irs_lab.cli.policy_options import policy_options
-from irs_lab.cli.run_options import run_options
+from irs_lab.cli.options.policy import policy_options
+from irs_lab.cli.options.run import run_options
 from irs_lab.demo import emulated_system
 from irs_lab.processes import end, spawn
 

@@ -1,12 +1,14 @@
 """`irs doctor`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import click
 
-from irs_lab.cli import output
-from irs_lab.cli.config import config_option
-from irs_lab.cli.surface_options import NamedBoards, board_options
+from irs_lab.cli import controller, output
+from irs_lab.cli.options.config import config_option
+from irs_lab.cli.options.surface import NamedBoards, board_options
+from irs_lab.cli.spelling import as_options
 from irs_lab.doctor import diagnose
 
 # Whether it exists and can be read is for the checks to say, with a remedy.
@@ -18,7 +20,7 @@ _ANY_PATH = click.Path(readable=False, path_type=Path)
 @board_options
 @click.option("--key", type=_ANY_PATH, metavar="FILE.key_secret", help="A secret key to check.")
 @click.option("--allow", type=_ANY_PATH, metavar="DIR", help="A folder of public keys to check.")
-@config_option
+@config_option(controller.command)
 @output.json_option
 def command(model: Path | None, boards: NamedBoards, key: Path | None, allow: Path | None) -> None:
     """Check runtime, model, ports and keys on this computer, and say how to mend each fault.
@@ -31,6 +33,8 @@ def command(model: Path | None, boards: NamedBoards, key: Path | None, allow: Pa
     named = configured or boards.specs or boards.surface_file
     mounts = boards.mounts(calibrated=False) if named else []
     found = diagnose(model=model, boards=mounts, key=key, allow=allow)
+    checks = tuple(replace(one, detail=as_options(one.detail)) for one in found.checks)
+    found = replace(found, checks=checks)
     lines = (
         f"{'ok' if one.ok else 'FAULT':5}  {one.topic:7}  {one.detail}" for one in found.checks
     )

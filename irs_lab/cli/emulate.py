@@ -8,7 +8,7 @@ import click
 
 from irs_hw.emulation import Faults, emulate
 from irs_hw.kinds import KINDS, default_layout
-from irs_lab.cli.options import POSITIVE, OutputFile, seed_option
+from irs_lab.cli.options.common import POSITIVE, OutputFile, seed_option
 
 _FAULTS = "\n".join(f"  {one.name:<15}{one.metadata['meaning']}" for one in fields(Faults))
 

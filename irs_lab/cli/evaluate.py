@@ -4,12 +4,12 @@ from pathlib import Path
 import click
 
 from bs_sim.scenario import Scenario
-from controller.model import load_model
+from controller.network.model import load_model
+from irs_core.errors import InputError
 from irs_lab.cli import output
-from irs_lab.cli.options import INPUT_FILE, seed_option
-from irs_lab.cli.source_options import source_options
+from irs_lab.cli.options.common import INPUT_FILE, seed_option
+from irs_lab.cli.options.source import source_options
 from protocol.channels import Channels
-from protocol.errors import InputError
 from training.problems import shape_of
 from training.scores import MAX_SAMPLES, evaluate
 

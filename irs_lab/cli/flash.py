@@ -4,22 +4,22 @@ from pathlib import Path
 
 import click
 
-from irs_hw.errors import InputError
-from irs_hw.readers.arrays import SUFFIXES
-from irs_hw.states import ComplexArray
+from irs_core.array_types import ComplexArray
+from irs_core.errors import InputError
+from irs_core.readers.arrays import SUFFIXES
 from irs_hw.tables.grid import Unit
 from irs_hw.tables.load import Entry, choose, load_codebook
 from irs_hw.tables.text_grids import format_tables
 from irs_lab.cli import output
 from irs_lab.cli.late_boards import LateBoards
-from irs_lab.cli.options import Number, OutputFile
-from irs_lab.cli.surface_options import (
+from irs_lab.cli.options.common import Number, OutputFile
+from irs_lab.cli.options.surface import (
     NamedBoards,
     board_options,
     check_states,
     states_and_frequency_options,
 )
-from irs_lab.cli.table_options import dry_run_option, table_options
+from irs_lab.cli.options.table import dry_run_option, table_options
 
 
 @click.command()
@@ -80,7 +80,7 @@ def command(
 
 
 def _play(late: LateBoards, entries: list[Entry], dwell_s: float, log: Path | None) -> None:
-    from irs_hw.flashing import play
+    from irs_hw.surfaces.flashing import play
 
     with output.progress() as report:
         for done, _ in enumerate(play(late.surface(), entries, dwell_s=dwell_s, log=log), start=1):

@@ -4,18 +4,19 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from irs_hw.errors import BoardError
+from irs_hw.kinds import EMULATED, find_kind
 from irs_hw.layout import Table
-from irs_hw.plan import Mount, Plan
+from irs_hw.surfaces.plan import Mount, Plan
 from irs_hw.tables.text_grids import format_tables
 from irs_lab.cli import output
 
 if TYPE_CHECKING:
-    from irs_hw.surface import Surface, TileReport
+    from irs_hw.surfaces.surface import Surface, TileReport
 
 
 def _must_be_asked(mount: Mount) -> bool:
-    has_board = mount.port not in (None, "emulated") or mount.serial_number is not None
-    return mount.kind == "native" and mount.layout is None and has_board
+    has_board = mount.port not in (None, EMULATED) or mount.serial_number is not None
+    return find_kind(mount.kind).reports_layout and mount.layout is None and has_board
 
 
 def offline_plan(mounts: Sequence[Mount]) -> Plan:
@@ -40,7 +41,7 @@ class LateBoards:
         return self.surface().plan
 
     def surface(self) -> "Surface":
-        from irs_hw.surface import Surface
+        from irs_hw.surfaces.surface import Surface
 
         self._surface = self._surface or Surface.open(self._mounts, partial=True)
         return self._surface
@@ -51,7 +52,7 @@ class LateBoards:
             grids = [table.tolist() for table in tables]
             self.report_all("dry-run", format_tables(tables).rstrip(), tables=grids, **facts)
             return
-        from irs_hw.flashing import require_confirmed
+        from irs_hw.surfaces.flashing import require_confirmed
 
         plan = self.surface().plan
         reports = self.surface().write(plan.split(tables))

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import click
 
-from irs_hw.simulated_meter import SimulatedMeter, read_state_file
-from irs_hw.states import ComplexArray
-from irs_lab.cli.options import INPUT_FILE, Number, seed_option
-from irs_lab.cli.surface_options import states_options
+from irs_core.array_types import ComplexArray
+from irs_hw.emulation.simulated_meter import SimulatedMeter, read_state_file
+from irs_lab.cli.options.common import INPUT_FILE, Number, seed_option
+from irs_lab.cli.options.surface import states_options
 
 
 @click.command()

@@ -2,11 +2,14 @@
 
 import logging
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, NoReturn
 
 import click
+
+from irs_core.progress import Progress, no_progress
+from irs_lab.cli.spelling import as_options
 
 _json_owed = False
 
@@ -47,7 +50,8 @@ def result(data: Any, text: str) -> None:
 
 
 def note(text: str) -> None:
-    print(printable(text), file=sys.stderr)  # Not click.echo, which would go round a live view.
+    # Not click.echo, which would go round a live view.
+    print(printable(as_options(text)), file=sys.stderr)
 
 
 class Notes(logging.Handler):
@@ -61,23 +65,24 @@ class Notes(logging.Handler):
 def fail(message: str, status: int = 1) -> NoReturn:
     """End the command. Under --json a failed run that has printed no result prints the error."""
     if _json_owed and status == 1:
-        result({"error": printable(message)}, "")
+        result({"error": printable(as_options(message))}, "")
     note(f"error: {message}")
     sys.exit(status)
 
 
 @contextmanager
-def progress() -> Iterator[Callable[[str, int, int], None]]:
+def progress() -> Iterator[Progress]:
     """Yield `report(stage, done, total)`, which draws one bar per stage on a terminal."""
     if not sys.stderr.isatty():
-        yield lambda stage, done, total: None
+        yield no_progress
         return
 
     from rich.console import Console
     from rich.markup import escape
-    from rich.progress import Progress, TaskID
+    from rich.progress import Progress as Bars
+    from rich.progress import TaskID
 
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
+    with Bars(console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
         tasks: dict[str, TaskID] = {}
 
         def report(stage: str, done: int, total: int) -> None:

@@ -4,15 +4,15 @@ from pathlib import Path
 
 import click
 
-from irs_hw.farfield import FarField, Place
-from irs_hw.plan import Mount
+from irs_hw.beams.farfield import FarField, Place
+from irs_hw.surfaces.plan import Mount
 from irs_hw.tables.grid import Unit
 from irs_hw.tables.load import load_table
 from irs_lab.cli import output
 from irs_lab.cli.late_boards import offline_plan
-from irs_lab.cli.options import OutputFile
-from irs_lab.cli.surface_options import check_states, surface_options
-from irs_lab.cli.table_options import place_options, required_frequency, table_options
+from irs_lab.cli.options.common import OutputFile
+from irs_lab.cli.options.surface import check_states, surface_options
+from irs_lab.cli.options.table import place_options, required_frequency, table_options
 
 
 @click.command()
@@ -56,7 +56,7 @@ def command(
     field = FarField(plan, tables, frequency_hz=frequency_hz, source=source)
     lobes = field.lobes(count=count)
     if report:
-        from irs_hw.farfield_picture import save_picture
+        from irs_hw.beams.farfield_picture import save_picture
 
         save_picture(report, field, lobes)
     lines = [

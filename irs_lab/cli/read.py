@@ -2,10 +2,10 @@
 
 import click
 
-from irs_hw.surface import Surface
+from irs_hw.surfaces.surface import Surface
 from irs_hw.tables.text_grids import format_tables
 from irs_lab.cli import output
-from irs_lab.cli.surface_options import NamedBoards, board_options
+from irs_lab.cli.options.surface import NamedBoards, board_options
 
 
 @click.command()

@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from irs_lab.cli import output
-from irs_lab.cli.options import COUNT, seed_option
+from irs_lab.cli.options.common import COUNT, seed_option
 from irs_lab.reproduce import PARTS, reproduce
 
 

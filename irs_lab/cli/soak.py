@@ -1,7 +1,7 @@
 import click
 
 from irs_lab.cli import output
-from irs_lab.cli.options import COUNT, seed_option
+from irs_lab.cli.options.common import COUNT, seed_option
 from irs_lab.soak.campaign import Outcome, soak
 
 

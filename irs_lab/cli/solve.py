@@ -4,15 +4,15 @@ from typing import Any
 import click
 
 from controller.decider import Decider
-from controller.model import load_model
+from controller.network.model import load_model
+from irs_core.errors import InputError
 from irs_lab.cli import output
-from irs_lab.cli.channel_options import ChannelOptions, channel_options
-from irs_lab.cli.options import INPUT_FILE, OutputFile
-from irs_lab.cli.policy_options import policy_options
+from irs_lab.cli.options.channel import ChannelOptions, channel_options
+from irs_lab.cli.options.common import INPUT_FILE, OutputFile
+from irs_lab.cli.options.policy import policy_options
+from irs_lab.cli.options.surface import states_options
 from irs_lab.cli.summary import summary_text
-from irs_lab.cli.surface_options import states_options
 from irs_lab.solution import solve
-from protocol.errors import InputError
 
 
 @click.command()

@@ -4,14 +4,14 @@ from pathlib import Path
 
 import click
 
-from controller.steering import steer
-from irs_hw.farfield import FarField, Place
-from irs_hw.plan import Mount
+from irs_hw.beams.farfield import FarField, Place
+from irs_hw.beams.steering import steer
+from irs_hw.surfaces.plan import Mount
 from irs_hw.tables.load import save_table
 from irs_lab.cli import output
 from irs_lab.cli.late_boards import LateBoards
-from irs_lab.cli.surface_options import check_states, surface_options
-from irs_lab.cli.table_options import dry_run_option, out_option, place_options, required_frequency
+from irs_lab.cli.options.surface import check_states, surface_options
+from irs_lab.cli.options.table import dry_run_option, out_option, place_options, required_frequency
 
 
 @click.command()

@@ -5,12 +5,13 @@ from typing import Any
 import click
 
 from bs_sim.scenario import Scenario
-from irs_hw.files import write_whole
+from irs_core.files import write_whole
 from irs_lab.cli import output
-from irs_lab.cli.options import COUNT, OutputFile, seed_option
-from irs_lab.cli.source_options import source_options
+from irs_lab.cli.options.common import COUNT, OutputFile, seed_option
+from irs_lab.cli.options.source import source_options
 from protocol.channels import Channels
-from training.recipe import NETWORKS, Recipe, train
+from training.recipe import NETWORKS, Recipe
+from training.trainer import train
 
 
 @click.command()

@@ -4,15 +4,15 @@ from pathlib import Path
 
 import click
 
-from controller.tuning import tune
-from controller.tuning_meter import TIMEOUT_S, CommandMeter
-from irs_hw.plan import Mount
-from irs_hw.surface import Surface
+from irs_hw.surfaces.plan import Mount
+from irs_hw.surfaces.surface import Surface
 from irs_hw.tables.load import save_table
 from irs_lab.cli import output
-from irs_lab.cli.options import COUNT, Number, OutputFile, seed_option
-from irs_lab.cli.surface_options import check_states, surface_options
-from irs_lab.cli.table_options import out_option
+from irs_lab.cli.options.common import COUNT, Number, OutputFile, seed_option
+from irs_lab.cli.options.surface import check_states, surface_options
+from irs_lab.cli.options.table import out_option
+from irs_measure.meters.command import TIMEOUT_S, CommandMeter
+from irs_measure.tuning import tune
 
 
 @click.command()

@@ -9,8 +9,9 @@ import numpy as np
 
 from bs_sim.draw import draw_frames
 from bs_sim.scenario import Scenario
-from protocol.channels import Channels, FloatArray
-from training.problems import Progress
+from irs_core.array_types import FloatArray
+from irs_core.progress import Progress
+from protocol.channels import Channels
 
 T = TypeVar("T")
 Item = TypeVar("Item")

@@ -8,10 +8,11 @@ import numpy as np
 
 from bs_sim.scenario import load_scenario
 from controller.decider import Decider, Decision
-from controller.model import load_model
+from controller.network.model import load_model
 from controller.paper import aligned_phases, alternate, own_rows, random_phases
+from irs_core.array_types import ComplexArray, IntArray
 from irs_lab.reproduce.draws import Workers, mean_and_stderr
-from protocol.channels import Channels, ComplexArray, IntArray
+from protocol.channels import Channels
 from protocol.radio import mrt_beams, rates_mbps, rows, spectral_efficiency, tile_rows
 
 POWERS_DBM = (30, 35, 40, 45, 50)

@@ -6,13 +6,13 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
-from controller.runtime import find_runtime
-from irs_hw.files import StrPath, check_writable, write_whole
+from controller.network.runtime import find_runtime
+from irs_core.errors import InputError
+from irs_core.files import StrPath, check_writable, write_whole
+from irs_core.progress import Progress, no_progress
 from irs_lab.reproduce import fig3, fig4, table2
 from irs_lab.reproduce.draws import Workers
-from protocol.errors import InputError
-from training.problems import Progress, no_progress
-from training.recipe import require_extra
+from training.trainer import require_extra
 
 PARTS = ("fig3", "fig4", "table2")
 FIGURE_DRAWS, TABLE_DRAWS, MAX_DRAWS = 1000, 10_000, 100_000
@@ -48,7 +48,7 @@ def reproduce(
         find_runtime()
     models = None
     if "table2" in only and networks is None:
-        require_extra("Table II", ", or leave it out with `--only fig3 --only fig4`")
+        require_extra("Table II", ", or leave it out with `only=['fig3', 'fig4']`")
     elif "table2" in only and networks is not None:
         models = table2.load_networks(Path(networks))
     folder = _prepare(Path(out), only)

@@ -10,13 +10,15 @@ import numpy as np
 from bs_sim.scenario import Scenario, load_scenario
 from controller.association import best_association
 from controller.gains import Gains, tuned_gains
-from controller.model import Model, load_model
+from controller.network.model import Model, load_model
 from controller.paper import dual_association
-from irs_hw.files import write_whole
+from irs_core.array_types import IntArray
+from irs_core.errors import InputError
+from irs_core.files import write_whole
 from irs_lab.reproduce.draws import Workers, mean_and_stderr
-from protocol.channels import Channels, IntArray
-from protocol.errors import InputError
-from training.recipe import PAPER_LAYERS, Recipe, train
+from protocol.channels import Channels
+from training.recipe import PAPER_LAYERS, Recipe
+from training.trainer import train
 
 SIZES = (2, 4, 8)
 TIMED_SAMPLES = 10_000

@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 from msgspec import Struct
 
+from irs_core.errors import RunError
 from irs_hw.emulation import EmulatedBoard
 from irs_lab.soak.judge import Judge, Told
 from irs_lab.soak.rig import HANG_S, START_S, Rig
-from protocol.errors import RunError
 
 MAX_RECOVERY_S = 2.0
 MAX_MEMORY_RATIO = 1.05

@@ -12,11 +12,11 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
+from irs_core.errors import RunError
 from irs_hw.emulation import emulate
 from irs_hw.kinds import default_layout
 from irs_lab.processes import Service, resident_mb
 from irs_lab.soak.judge import Told
-from protocol.errors import RunError
 from protocol.keys import make_keys
 
 START_S = 0.3
@@ -64,7 +64,7 @@ class Rig:
 
     def start_station(self) -> None:
         arguments = self._address, self._station_keys[1], self._controller_keys[0], self._seed()
-        service = Service(*arguments, module="irs_lab.soak.station")
+        service = Service(*arguments, module="irs_lab.soak.base_station")
         self._processes["bs"] = self._running["bs"].enter_context(service).process
         self._reader = threading.Thread(target=self._read, args=[service], daemon=True)
         self._reader.start()

@@ -111,7 +111,7 @@ def test_a_file_changes_its_base_however_it_was_saved(tmp_path, encoding):
         ("", "is empty"),
         ("frequency_hz = 28", "in Hz"),
         ("base = 'moon'", "base must be"),
-        ("#" * 2**21, "limit of 1 MiB"),
+        ("#" * 2**21, "limit of 1 MB"),
     ],
     ids=range(12),
 )

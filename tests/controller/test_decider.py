@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from controller import Decider, decider
-from controller.model import Declined
+from controller.network.model import Declined
 from controller.policies import POLICIES
 from irs_hw.states import ideal_states
 from protocol import Channels, InputError

@@ -52,6 +52,7 @@ def test_the_demo_runs_with_its_model_and_scenarios_and_without_tensorflow(
 ):
     programs = install(request.getfixturevalue(source))
     assert "tensorflow" not in run(programs / "pip", "freeze").stdout
+    run(programs / "python", "-c", "from irs_measure import tune; import irs_core.readers.arrays")
     for scenario in "paper", "lab":
         demo = ["demo", "--scenario", scenario, "--frames", 40, "--seed", 1, "--json"]
         summary = json.loads(run(programs / "irs", *demo).stdout)
@@ -66,7 +67,7 @@ def test_the_demo_runs_with_its_model_and_scenarios_and_without_tensorflow(
 DECIDE = """
 import json, numpy as np
 from controller.gains import Gains
-from controller.model import Declined, load_model
+from controller.network.model import Declined, load_model
 
 model, rng, answers = load_model(), np.random.RandomState(0), []
 for problem in (problem for card in model.cards for problem in card.serves):

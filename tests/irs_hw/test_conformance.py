@@ -3,8 +3,8 @@ import pytest
 
 from irs_hw.conformance import TestBoardConformance  # noqa: F401
 from irs_hw.emulation import emulate
-from irs_hw.kinds import open_board
 from irs_hw.layout import Layout
+from irs_hw.opening import open_board
 
 # Tiles that end in mid-byte, and a table that takes two frames.
 ODD = Layout(22, 57, bits=3, pitch_x_m=0.01, pitch_y_m=0.02, tile_grid=(2, 3))

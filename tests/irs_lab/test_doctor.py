@@ -10,8 +10,8 @@ from types import SimpleNamespace
 import pytest
 
 import controller
-from irs_hw import devices
-from irs_hw.plan import Mount
+from irs_hw.ports import devices
+from irs_hw.surfaces.plan import Mount
 from irs_lab.doctor import diagnose
 from protocol.keys import make_keys
 

@@ -282,7 +282,7 @@ def test_only_allowed_keys_get_in_and_the_others_are_told_why(start, tmp_path):
 
 @pytest.mark.parametrize("address", ["tcp://0.0.0.0:0", "tcp://*:0", "tcp://[::]:0"])
 def test_binding_beyond_loopback_needs_keys(address):
-    with pytest.raises(InputError, match="--insecure"):
+    with pytest.raises(InputError, match="insecure=True"):
         Listener(address, key=None, allow=None, insecure=False)
 
 

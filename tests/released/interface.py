@@ -18,6 +18,7 @@ PACKAGES = [
     "irs_hw.emulation",
     "irs_hw.firmware",
     "irs_lab",
+    "irs_measure",
     "irs_lab.reproduce",
     "protocol",
     "training",

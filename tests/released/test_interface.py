@@ -14,7 +14,7 @@ DIGESTS = {
     "manual-1.0": "c04d056c472880a70554dc6e5bc53d73cbc12bbabde6a3301055fd4563221287",
 }
 # Exported since the last release.
-NEW = {}
+NEW = {"irs_hw": "quantize steer", "irs_measure": "CommandMeter Tuning tune"}
 
 
 def released():

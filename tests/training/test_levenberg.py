@@ -1,7 +1,7 @@
 import numpy as np
 
+from irs_core.progress import no_progress
 from training import levenberg
-from training.problems import no_progress
 
 
 def forward(layers, features):

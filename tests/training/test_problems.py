@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from protocol.errors import InputError
+from irs_core.errors import InputError
 from training.problems import Problems, multiply, smaller_shapes
 
 
@@ -15,7 +15,7 @@ def test_smaller_sizes_are_of_the_same_kind():
     assert smaller_shapes(problems(3, 3, 1)) == [(1, 1), (2, 2), (3, 3)]
     assert smaller_shapes(problems(2, 4, 0)) == [(1, 2), (1, 3), (2, 3), (1, 4), (2, 4)]
     for other in problems(4, 2, 2), problems(3, 3, 0):
-        with pytest.raises(InputError, match="--smaller"):
+        with pytest.raises(InputError, match="smaller=True"):
             smaller_shapes(other)
 
 

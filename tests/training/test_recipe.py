@@ -6,8 +6,8 @@ import pytest
 
 from bs_sim.draw import draw_frames
 from bs_sim.scenario import load_scenario
-from controller.model import load_model
-from protocol.errors import InputError, RunError
+from controller.network.model import load_model
+from irs_core.errors import InputError, RunError
 from training import Recipe, evaluate, train
 from training.problems import Problems
 
@@ -126,7 +126,7 @@ def test_the_same_seed_scores_on_other_frames_than_it_trains_on(monkeypatch):
         first.append(next(draw_frames(*arguments, **options)).direct)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("training.recipe.draw_frames", peek)
+    monkeypatch.setattr("training.trainer.draw_frames", peek)
     monkeypatch.setattr("training.scores.draw_frames", peek)
     with pytest.raises(KeyboardInterrupt):
         train(scenario(2, 2), Recipe(seed=3))

@@ -8,8 +8,8 @@ import pytest
 from bs_sim.draw import draw_frames
 from bs_sim.scenario import load_scenario
 from controller.gains import tuned_gains
-from controller.model import Model, load_model
-from controller.model_card import Problem
+from controller.network.model import Model, load_model
+from controller.network.model_card import Problem
 from training import evaluate
 from training.scores import Verdict, calibrate
 

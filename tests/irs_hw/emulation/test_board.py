@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 import serial
 
+from irs_core.errors import InputError
 from irs_hw.emulation import emulate
-from irs_hw.errors import BoardError, InputError
-from irs_hw.kinds import KINDS, open_board
+from irs_hw.errors import BoardError
+from irs_hw.kinds import KINDS
+from irs_hw.opening import open_board
 
 ONES = b"!0x" + b"F" * 64 + b"\n"
 

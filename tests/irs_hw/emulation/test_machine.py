@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
+from irs_core.errors import InputError
 from irs_hw.emulation import Faults
 from irs_hw.emulation.machine import Machine
-from irs_hw.errors import InputError
 from irs_hw.kinds import find_kind
 
 KIND = find_kind("opensourceris")

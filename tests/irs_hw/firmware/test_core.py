@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from irs_hw.boards.native import codec
+from irs_hw.boards.native.codec import Command, Frame, Result
 from irs_hw.layout import Layout
-from irs_hw.native import codec
-from irs_hw.native.codec import Command, Frame, Result
 
 PROTOCOL_PAGE = Path(__file__).parents[3] / "docs" / "native-protocol.md"
 TABLE_BYTES, MAX_PAYLOAD = 400, 420

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from irs_hw.errors import InputError
+from irs_core.errors import InputError
 from irs_hw.firmware import write_sketch
 
 

@@ -7,9 +7,9 @@ import zlib
 import numpy as np
 import pytest
 
-from irs_hw.kinds import open_board
-from irs_hw.native import codec
-from irs_hw.native.codec import Command, Frame, Result
+from irs_hw.boards.native import codec
+from irs_hw.boards.native.codec import Command, Frame, Result
+from irs_hw.opening import open_board
 
 pytestmark = pytest.mark.emulated_cpu
 

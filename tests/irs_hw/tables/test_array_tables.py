@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
+from irs_core.readers.arrays import read_arrays
 from irs_hw import InputError, Layout, Mount, Plan, load_codebook, load_table
-from irs_hw.readers.arrays import read_arrays
 
 LAYOUT = Layout(2, 4, 2, 0.01, 0.01, tile_grid=(1, 2))
 PLAN = Plan([Mount("native")], [LAYOUT])
@@ -60,7 +60,7 @@ def test_the_one_array_of_the_boards_size_is_the_table(save):
 
 def test_of_two_such_arrays_one_must_be_named(save):
     path = save(a=0 * TABLE, b=TABLE)
-    with pytest.raises(InputError, match=r"a \(2 x 4\), b \(2 x 4\).*--variable"):
+    with pytest.raises(InputError, match=r"a \(2 x 4\), b \(2 x 4\).*`variable=`"):
         load_table(path, PLAN)
     assert np.array_equal(load_table(path, PLAN, variable="b"), [TABLE])
 

@@ -52,8 +52,8 @@ def test_logged_commands_give_each_board_its_own_table():
 @pytest.mark.parametrize(
     ("name", "entry", "message"),
     [
-        ("letter-f-excel-degrees.csv", None, "line 3, column 1: 0.5 .* --unit"),
-        ("codebook.json", None, "--entry. Its entries are 1, 7"),
+        ("letter-f-excel-degrees.csv", None, "line 3, column 1: 0.5 .* `unit="),
+        ("codebook.json", None, "`entry=`. Its entries are 1, 7"),
         ("codebook.json", 2, "no entry '2'. Its entries are 1, 7"),
         ("two-boards.txt", 2, "2 tables for 1 board"),
     ],
@@ -218,7 +218,7 @@ def test_an_id_that_two_entries_share_chooses_neither(load):
 
 
 def test_a_unit_is_refused_for_a_pattern(load):
-    with pytest.raises(InputError, match="Drop --unit"):
+    with pytest.raises(InputError, match="Drop `unit=`"):
         load(F_HEX, ONE, unit="deg")
 
 

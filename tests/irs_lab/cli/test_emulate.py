@@ -4,7 +4,7 @@ import signal
 import numpy as np
 import pytest
 
-from irs_hw.kinds import open_board
+from irs_hw.opening import open_board
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])

@@ -1,0 +1,1 @@
+"""What knows neither boards nor radio: errors, array types, safe files, journals and readers."""

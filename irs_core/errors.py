@@ -1,0 +1,17 @@
+"""What can go wrong anywhere, sorted by what the caller can do about it.
+
+A message names a Python argument as `name=` or `name=VALUE`, in backquotes. The command line
+rewrites that as its option.
+"""
+
+
+class InputError(ValueError):
+    """An argument or a file is wrong. Nothing was sent; correct it and call again."""
+
+
+class RunError(Exception):
+    """The input was fine, but a peer, an instrument or the run itself failed."""
+
+
+class HiddenPackageError(ImportError):
+    """A module of the user's stands in the place of one of our packages."""

@@ -1,0 +1,104 @@
+"""JSON-lines logs. Lines are written at once, so a crash loses only the last."""
+
+import json
+import os
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Self
+
+from irs_core.errors import InputError
+from irs_core.files import StrPath, write_whole
+
+FORMAT_VERSION = 1
+MAX_LOG_BYTES = 256 << 20
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="microseconds")
+
+
+def is_started(path: StrPath) -> bool:
+    return Path(path).is_file() and Path(path).stat().st_size > 0
+
+
+class Journal:
+    """A file that lines are added to. It is unbuffered, so a kill loses at most one line."""
+
+    def __init__(self, path: StrPath) -> None:
+        self._path = Path(path)
+        self._lead = b"\n" if _ends_mid_line(self._path) else b""
+        self._file = self._path.open("ab", buffering=0)
+
+    @classmethod
+    def start(cls, path: StrPath, kind: str, **header: Any) -> Self:
+        """Write a header. A file with anything in it may be someone's data, so it is refused."""
+        if is_started(path):
+            raise InputError(f"the log {path} exists already. Name another file, or remove it.")
+        record = {"format": kind, "format_version": FORMAT_VERSION, "time": now(), **header}
+        write_whole(path, json.dumps(record).encode() + b"\n")
+        return cls(path)
+
+    @classmethod
+    def resume(cls, path: StrPath) -> Self:
+        """Go on where `read` ended, without the line that a crash cut off."""
+        with Path(path).open("r+b") as file:
+            file.truncate(file.read().rfind(b"\n") + 1)
+        return cls(path)
+
+    def add(self, **record: Any) -> None:
+        """Add a record, with the time."""
+        self.add_line(json.dumps({"time": now(), **record}).encode())
+
+    def add_line(self, text: bytes) -> None:
+        rest, self._lead = self._lead + text + b"\n", b""
+        try:
+            while rest:
+                rest = rest[self._file.write(rest) :]
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(self._path)) from None
+
+    def close(self) -> None:
+        self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def read(path: StrPath, kind: str) -> list[dict[str, Any]]:
+    """Every whole line, the header first. A last line without its line end was cut off."""
+    if Path(path).stat().st_size > MAX_LOG_BYTES:
+        raise InputError(f"{path} is over the limit of {MAX_LOG_BYTES >> 20} MB for logs.")
+    *lines, _ = Path(path).read_bytes().split(b"\n")
+    header = _record(lines[0]) if lines else None
+    if header is None or header.get("format") != kind:
+        raise InputError(f"{path} exists, and is not an {kind} log. Name another file.")
+    if (version := header.get("format_version")) != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, but this release reads version "
+            f"{FORMAT_VERSION}. Upgrade irs-lab."
+        )
+    records = []
+    for number, line in enumerate(lines, start=1):
+        if (record := _record(line)) is None:
+            raise InputError(f"{path}, line {number} is damaged. Delete it and the lines below.")
+        records.append(record)
+    return records
+
+
+def _ends_mid_line(path: Path) -> bool:
+    if not path.is_file() or not path.stat().st_size:
+        return False
+    with path.open("rb") as file:
+        file.seek(-1, os.SEEK_END)
+        return file.read() != b"\n"
+
+
+def _record(line: bytes) -> dict[str, Any] | None:
+    try:
+        record = json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+    return record if isinstance(record, dict) else None

@@ -1,0 +1,37 @@
+"""Some of our packages have names that a user's own module may have too."""
+
+import sys
+from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import find_spec
+from pathlib import Path
+
+from irs_core.errors import HiddenPackageError
+
+_HOME = Path(__file__).resolve().parents[1]
+
+
+def require_ours(*names: str) -> None:
+    """Raise ImportError if importing one of these packages would give another module.
+
+    That module is not run.
+    """
+    for name in names:
+        loaded = sys.modules.get(name)
+        if stranger := _stranger(loaded.__spec__ if loaded else find_spec(name)):
+            raise HiddenPackageError(
+                f"{stranger} hides the package `{name}` of IRS Lab, which is needed here.\n"
+                "Rename it, or work in another folder. `irs_hw` and `irs_measure` work beside it.",
+                name=name,
+                path=stranger,
+            )
+
+
+def prefer_ours(*names: str) -> None:
+    """Search last in each folder that would hide one of these packages. For our own programs."""
+    sys.path.sort(key=lambda at: any(_stranger(PathFinder.find_spec(one, [at])) for one in names))
+
+
+def _stranger(spec: ModuleSpec | None) -> str | None:
+    if spec is None or spec.origin is None:  # A plain folder hides no package.
+        return None
+    return None if Path(spec.origin).resolve().parent == _HOME / spec.name else spec.origin

@@ -1,0 +1,42 @@
+"""Settings in TOML files, each of a known version and shape."""
+
+from typing import Any, TypeVar
+
+import msgspec
+
+from irs_core.errors import InputError
+from irs_core.files import StrPath
+from irs_core.readers.text import read_text
+
+T = TypeVar("T")
+
+MAX_SETTINGS_BYTES = 1 << 20
+
+
+def read_toml(
+    path: StrPath, *, version: int, max_bytes: int = MAX_SETTINGS_BYTES
+) -> dict[str, Any]:
+    """The file's keys, less `format_version`, which must not be newer than `version`."""
+    try:
+        keys = msgspec.toml.decode(read_text(path, max_bytes=max_bytes), type=dict[str, Any])
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    if not keys:
+        raise InputError(f"{path} is empty. Was it saved?")
+    check_version(path, keys.pop("format_version", version), version)
+    return keys
+
+
+def check_version(path: StrPath, found: object, newest: int) -> None:
+    if found not in range(1, newest + 1):
+        raise InputError(
+            f"{path} has format_version {found!r}, but this release reads up to {newest}. "
+            "Upgrade irs-lab."
+        )
+
+
+def validate(keys: dict[str, Any], kind: type[T], *, source: StrPath) -> T:
+    try:
+        return msgspec.convert(keys, kind)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{source}: {str(error).replace('`$.', '`').rstrip('.')}.") from None

@@ -1,0 +1,67 @@
+"""Text files, however they were saved."""
+
+import codecs
+import re
+from pathlib import Path
+
+from irs_core.errors import InputError
+from irs_core.files import StrPath
+
+MAX_TEXT_BYTES = 16 << 20
+MAX_LINES = 1 << 20
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+def read_text(path: StrPath, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
+    """The file's text, with LF line ends. Never empty."""
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from None
+    if len(data) > max_bytes:
+        raise InputError(f"{path} is over the limit of {max_bytes >> 20} MB for this kind of file.")
+    text = _decode(data).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file. From a spreadsheet, save it as CSV.")
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"{path} is over the limit of {MAX_LINES:,} lines.")
+    # Joined files have marks inside, and text copied from a web page has its code fence.
+    text = re.sub(r"(?m)^```\w*$", "", text.replace("\ufeff", ""))
+    if not text.strip():
+        raise InputError(f"{path} is empty.")
+    return text
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return data.decode(encoding, errors="replace")
+    # Digits and separators are ASCII, so in UTF-16 every other byte of them is zero.
+    for zeros, encoding in (data[1::2], "utf-16-le"), (data[::2], "utf-16-be"):
+        if 2 * zeros.count(0) > len(zeros):
+            return data.decode(encoding, errors="replace")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        # Which code page it is shows only in titles, which carry no values.
+        return data.decode("cp1252", errors="replace")
+
+
+def quoted(text: str) -> str:
+    """A piece of a file, short enough for a message."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def listed(names: list[str]) -> str:
+    """Names from a file, few enough for a message."""
+    shown = names if len(names) <= 12 else [*names[:10], "...", names[-1]]
+    return ", ".join(name[:60] for name in shown)

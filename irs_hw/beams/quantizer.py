@@ -1,0 +1,136 @@
+"""The exact best table for a given beam, for any set of reflection states.
+
+If the best sum points in some direction, each cell holds the state that reaches furthest in that
+direction. So sweep the direction once around: the table changes one cell at a time, a running sum
+scores every candidate, and one sort is all it costs (Ren et al., arXiv:2211.04704).
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from irs_core.array_types import ComplexArray, FloatArray, IntArray
+from irs_hw.layout import Table
+
+_TURN = 2 * np.pi
+
+
+class _Hull(NamedTuple):
+    """The states that can ever be best: the corners of their convex hull, anticlockwise."""
+
+    corners: Table
+    values: ComplexArray
+    handover: FloatArray  # The direction at which the next corner overtakes each one, rising.
+    regular: bool
+
+
+def quantize(
+    weights: ComplexArray, states: ComplexArray | Sequence[ComplexArray], offset: ArrayLike = 0
+) -> Table:
+    """The table that maximizes |offset + sum of weights * states[table]|. (..., N) -> (..., N).
+
+    `states` holds each state's reflection coefficient, (S,). If the cells are not all alike, it
+    is a list of such arrays, one for each of as many equal runs of cells.
+    """
+    sets = [states] if np.ndim(states[0]) == 0 else states
+    hulls = [_hull(np.asarray(each, complex).tobytes()) for each in sets]
+    rows = np.asarray(weights).reshape(-1, np.shape(weights)[-1])
+    offsets = np.broadcast_to(offset, np.shape(weights)[:-1]).reshape(-1, 1)
+    if all(hull is hulls[0] for hull in hulls) and hulls[0].regular:
+        tables = _sweep_sector(rows, hulls[0], offsets)
+    else:
+        tables = np.array([_sweep(row, hulls, at) for row, at in zip(rows, offsets, strict=True)])
+    return tables.reshape(np.shape(weights))
+
+
+def reflect(tables: Table, states: Sequence[ComplexArray]) -> ComplexArray:
+    """The reflection coefficients that tables stand for. (I, N) -> (I, N)."""
+    return np.array([each.take(table) for table, each in zip(tables, states, strict=True)])
+
+
+def _sweep(weights: ComplexArray, hulls: list[_Hull], offset: ComplexArray) -> Table:
+    """Sweep the full turn for one row of cells."""
+    total = offset.astype(complex)
+    firsts, angles, steps = [], [], []
+    for run, hull in zip(np.split(weights, len(hulls)), hulls, strict=True):
+        count = len(hull.corners)
+        angle = (np.angle(run).astype(float) + hull.handover[0]) % _TURN
+        angle = angle[:, None] + (hull.handover - hull.handover[0])
+        wrapped = angle >= _TURN
+        # Handovers past a full turn come first, so the sweep begins at the first one's corner.
+        first = (count - wrapped.sum(axis=1)) % count
+        total += run @ hull.values[first]
+        firsts.append(first)
+        angles.append((angle - _TURN * wrapped).ravel())
+        steps.append((run[:, None] * (np.roll(hull.values, -1) - hull.values)).ravel())
+
+    order = np.argsort(np.concatenate(angles))
+    sums = np.cumsum(np.concatenate([total, np.concatenate(steps)[order]]))
+    passed = np.zeros(len(order), bool)
+    passed[order[: np.abs(sums).argmax()]] = True
+
+    runs = np.split(passed, np.cumsum([len(angle) for angle in angles])[:-1])
+    return np.concatenate(
+        [
+            hull.corners[(first + run.reshape(len(first), -1).sum(axis=1)) % len(hull.corners)]
+            for hull, first, run in zip(hulls, firsts, runs, strict=True)
+        ]
+    )
+
+
+def _sweep_sector(weights: ComplexArray, hull: _Hull, offsets: ComplexArray) -> Table:
+    """Evenly spaced states repeat the sweep in every sector, so one sector of it is enough."""
+    rows, cells = weights.shape
+    count = len(hull.corners)
+    turns = (hull.values / hull.values[0]).astype(np.result_type(weights, np.complex64))
+    place = (np.angle(weights) + float(hull.handover[0])) * (count / _TURN)
+    sector = np.floor(place)
+    order = (place - sector).argsort(axis=1) + np.arange(0, rows * cells, cells)[:, None]
+    first = -sector.astype(np.intp)  # Counted round the corners, without end.
+
+    terms = (weights * turns.take(first, mode="wrap")).take(order)
+    moved = terms.cumsum(axis=1, dtype=complex)
+    sums = (moved[:, -1:] + (turns[1] - 1) * moved) * hull.values[0]
+    # A whole candidate may be turned by any number of sectors: turn it towards the offset.
+    apart = (np.angle(offsets) - np.angle(sums)) * (count / _TURN)
+    turn = np.rint(apart).astype(np.intp)
+    best = np.abs(offsets + sums * turns.take(turn, mode="wrap")).argmax(axis=1)
+
+    first.ravel()[order] += np.arange(cells) <= best[:, None]
+    return hull.corners.take(first + turn[np.arange(rows), best][:, None], mode="wrap")
+
+
+@lru_cache(maxsize=512)
+def _hull(packed: bytes) -> _Hull:
+    states = np.frombuffer(packed, complex)
+    corners = _corners(states)
+    values = states[corners]
+    handover = np.angle((np.roll(values, -1) - values) * -1j) % _TURN
+    start = -int(handover.argmin())
+    corners, handover = np.roll(corners, start), np.roll(handover, start)
+    values = states[corners]
+    even = values[0] * np.exp(1j * _TURN * np.arange(len(values)) / len(values))
+    regular = len(values) > 1 and np.allclose(values, even, rtol=1e-9, atol=0)
+    return _Hull(corners.astype(np.uint8), values, handover, regular)
+
+
+def _corners(points: ComplexArray) -> IntArray:
+    """Andrew's monotone chain. Qhull would refuse two states, or any that lie on a line."""
+    _, distinct = np.unique(points, return_index=True)  # Sorted by real, then imaginary part.
+    if len(distinct) == 1:
+        return distinct
+    corners: list[int] = []
+    for side in distinct, distinct[::-1]:
+        chain: list[int] = []
+        for index in side:
+            while len(chain) > 1:
+                edge, onward = points[[chain[-1], index]] - points[chain[-2]]
+                if (edge.conjugate() * onward).imag > 0:
+                    break
+                chain.pop()
+            chain.append(index)
+        corners += chain[:-1]
+    return np.array(corners)

@@ -1,0 +1,64 @@
+"""A power meter in an imagined room, in front of emulated boards."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from irs_core.array_types import ComplexArray
+from irs_core.errors import InputError
+from irs_core.files import StrPath
+from irs_core.readers.rows import parse_rows
+from irs_core.readers.text import read_text
+from irs_hw.layout import Table
+from irs_hw.states import ideal_states
+
+TUNED_DBM = -40.0
+
+
+class SimulatedMeter:
+    """Call it for a reading in dBm of whatever `tables()` says that the boards hold.
+
+    Each cell has its own Rayleigh path. Tuned, the surface alone gives -40 dBm; the direct path
+    is `direct_db` above that. `states` are those of one ideal bit unless given.
+    """
+
+    def __init__(
+        self,
+        tables: Callable[[], Sequence[Table]],
+        *,
+        states: ComplexArray | None = None,
+        direct_db: float = -38.0,
+        noise_db: float = 0.5,
+        seed: int = 0,
+    ) -> None:
+        self._tables, self._noise_db = tables, noise_db
+        self._rng = np.random.default_rng(seed)
+        self.states = ideal_states(1) if states is None else states
+        paths = self._rng.normal(size=(sum(map(np.size, tables())), 2)) @ [1, 1j]
+        reflected = paths[:, None] * self.states
+        turns = np.exp(2j * np.pi * np.arange(90) / 90)
+        tuned = max((reflected * turn).real.max(axis=1).sum() for turn in turns)
+        self.paths: ComplexArray = paths * 10 ** (TUNED_DBM / 20) / tuned
+        self.direct: complex = 10 ** ((TUNED_DBM + direct_db) / 20) * self._rng.choice(turns)
+
+    def true_dbm(self, tables: Sequence[Table]) -> float:
+        """What the tables would read without noise."""
+        held = np.concatenate([np.ravel(table) for table in tables])
+        if held.size != self.paths.size or held.max() >= self.states.size:
+            raise InputError(
+                f"the meter knows {self.paths.size} cells of {self.states.size} states, but sees "
+                f"{held.size} cells and state {held.max()}. Give it the boards' bits or `states=`."
+            )
+        return float(20 * np.log10(abs(self.direct + self.paths @ self.states[held])))
+
+    def __call__(self) -> float:
+        return self.true_dbm(self._tables()) + self._noise_db * self._rng.normal()
+
+
+def read_state_file(path: StrPath) -> Table:
+    """The cells of the grid that `irs emulate --state-file` keeps, row by row."""
+    rows = parse_rows(read_text(path), str(path))
+    values = [row.number(column) for row in rows for column in range(len(row.fields))]
+    if not values or not set(values) <= set(range(256)):
+        raise InputError(f"{path} is not a grid of states, as `irs emulate --state-file` writes.")
+    return np.array(values, dtype=np.uint8)

@@ -1,0 +1,1 @@
+"""Finding ports, and boards on them."""

@@ -1,0 +1,256 @@
+"""Boards as they are mounted: where each tile and cell is, and which way up. No ports here."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from itertools import combinations
+from typing import Self
+
+import numpy as np
+
+from irs_core.array_types import ComplexArray, FloatArray
+from irs_core.errors import InputError
+from irs_hw.kinds import EMULATED, default_layout
+from irs_hw.layout import Layout, Table
+from irs_hw.states import ideal_states
+
+
+@dataclass(frozen=True, eq=False)
+class Mount:
+    """One board of a surface: how to reach it, how it hangs, and what its states reflect."""
+
+    kind: str
+    port: str | None = None
+    _: KW_ONLY
+    serial_number: str | None = None
+    position_m: tuple[float, float] | None = None
+    """Its centre, x to the right and y up, seen from the front. None: beside the board before."""
+    rotation_deg: int = 0
+    """Clockwise, seen from the front."""
+    split: tuple[int, int] | None = None
+    """Rows and columns of equal tiles, as mounted."""
+    states: ComplexArray | None = None
+    """What each state reflects. None: they count as ideal."""
+    layout: Layout | None = None
+    """Stands in for a native board's own report where no port is opened."""
+
+    def __post_init__(self) -> None:
+        if self.rotation_deg not in (0, 90, 180, 270):
+            raise InputError(f"rotation_deg must be 0, 90, 180 or 270, not {self.rotation_deg}.")
+
+    @classmethod
+    def parse(cls, spec: str) -> Self:
+        """From `KIND:PORT`, or `KIND` alone where no port is needed."""
+        kind, _, port = spec.partition(":")
+        return cls(kind, port or None)
+
+    @property
+    def name(self) -> str:
+        if self.port is not None:
+            return f"{self.kind}:{self.port}"
+        return self.kind if self.serial_number is None else f"{self.kind} no. {self.serial_number}"
+
+
+def parse_split(text: str) -> tuple[int, int]:
+    if not (match := re.fullmatch(r"\s*([1-9]\d{0,3}) ?[xX] ?([1-9]\d{0,3})\s*", text)):
+        raise InputError(f"the split {text!r} is not ROWSxCOLUMNS, such as 1x2.")
+    return int(match[1]), int(match[2])
+
+
+def check_distinct(mounts: Sequence[Mount]) -> None:
+    """Refuse a board that is named twice, before its second open fails as `busy`."""
+    for first, second in combinations(mounts, 2):
+        if first.port == second.port and first.port not in (None, EMULATED):
+            raise InputError(f"the port {first.port} is named twice. Name each board once.")
+        if first.name == second.name and first.port is None and first.serial_number is not None:
+            raise InputError(f"{first.name} is named twice. Name each board once.")
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """A rectangle of cells on board number `board`, as mounted and seen from the front."""
+
+    board: int
+    rows: int
+    columns: int
+    pitch_x_m: float
+    pitch_y_m: float
+    center_m: tuple[float, float]
+    states: ComplexArray
+    measured: bool
+    band_hz: tuple[float, float] | None
+
+    @property
+    def cell_count(self) -> int:
+        return self.rows * self.columns
+
+    @property
+    def x_m(self) -> FloatArray:
+        """Where each column is, left to right. -> (columns,)."""
+        return self.center_m[0] + self.pitch_x_m * _centered(self.columns)
+
+    @property
+    def y_m(self) -> FloatArray:
+        """Where each row is, top to bottom. -> (rows,)."""
+        return self.center_m[1] - self.pitch_y_m * _centered(self.rows)
+
+
+class Plan:
+    """The tiles of a surface, from its mounts and the layout that each board reports.
+
+    A surface's state is either one flat table per tile, or one grid per board as mounted.
+    """
+
+    def __init__(self, mounts: Sequence[Mount], layouts: Sequence[Layout]) -> None:
+        if not mounts:
+            raise InputError("a surface needs at least one board.")
+        self.mounts = tuple(mounts)
+        self.layouts = tuple(map(_as_mounted, mounts, layouts))
+        self.boards = tuple(
+            _whole_board(board, self.mounts[board], self.layouts[board], center)
+            for board, center in enumerate(_centers(self.mounts, self.layouts))
+        )
+        """Each board as if it were one tile."""
+        self.tiles = tuple(
+            tile for board in self.boards for tile in _cut(board, self.layouts[board.board])
+        )
+
+    @classmethod
+    def offline(cls, mounts: Sequence[Mount | str]) -> Self:
+        """The plan without opening a port."""
+        parsed = [Mount.parse(one) if isinstance(one, str) else one for one in mounts]
+        return cls(parsed, [mount.layout or default_layout(mount.kind) for mount in parsed])
+
+    def check_band(self, frequency_hz: float) -> None:
+        for mount, layout in zip(self.mounts, self.layouts, strict=True):
+            low, high = layout.band_hz or (0, np.inf)
+            if not low <= frequency_hz <= high:
+                raise InputError(
+                    f"{frequency_hz:g} Hz is outside the band of {mount.name}, "
+                    f"{low / 1e9:g} to {high / 1e9:g} GHz. Give it in Hz, such as {low / 1e9:g}e9."
+                )
+        if frequency_hz < 1e6:  # Few boards state a band, and GHz for Hz is the usual slip.
+            raise InputError(f"{frequency_hz:g} Hz is no carrier. Give it in Hz, such as 5.53e9.")
+
+    def split(self, grids: Sequence[Table]) -> list[Table]:
+        """One grid per board, as mounted -> one flat table per tile."""
+        if len(grids) != len(self.layouts):
+            raise InputError(f"got {len(grids)} tables for {len(self.layouts)} boards.")
+        tables: list[Table] = []
+        for mount, layout, grid in zip(self.mounts, self.layouts, grids, strict=True):
+            if np.shape(grid) != layout.shape:
+                raise InputError(f"{mount.name} has {layout.shape} cells, not {np.shape(grid)}.")
+            tables.extend(layout.split(np.asarray(grid)))
+        return tables
+
+    def join(self, tables: Sequence[Table]) -> list[Table]:
+        """One flat table per tile -> one grid per board, as mounted."""
+        if [np.shape(table) for table in tables] != [(tile.cell_count,) for tile in self.tiles]:
+            sizes = ", ".join(str(tile.cell_count) for tile in self.tiles)
+            raise InputError(f"the surface takes one flat table per tile, of {sizes} cells.")
+        rest = iter(tables)
+        return [
+            layout.join(np.array([next(rest) for _ in range(layout.tile_count)]))
+            for layout in self.layouts
+        ]
+
+    def to_boards(self, tables: Sequence[Table]) -> list[Table]:
+        """One flat table per tile -> one grid per board, in the board's own orientation."""
+        return [
+            np.rot90(grid, mount.rotation_deg // 90)
+            for mount, grid in zip(self.mounts, self.join(tables), strict=True)
+        ]
+
+    def mounted(self, board: int, table: Table) -> Table:
+        """A board's grid in its own orientation -> as mounted."""
+        return np.rot90(table, -(self.mounts[board].rotation_deg // 90))
+
+    def from_board(self, board: int, table: Table) -> list[Table]:
+        """A board's grid in its own orientation -> the flat tables of its tiles."""
+        return list(self.layouts[board].split(self.mounted(board, table)))
+
+
+def _centered(count: int) -> FloatArray:
+    return np.arange(count, dtype=float) - (count - 1) / 2
+
+
+def _as_mounted(mount: Mount, layout: Layout) -> Layout:
+    stated = mount.layout or layout
+    if (stated.shape, stated.bits, stated.tile_grid) != (
+        layout.shape,
+        layout.bits,
+        layout.tile_grid,
+    ):
+        raise InputError(
+            f"{mount.name} reports {layout.rows} x {layout.columns} cells of {layout.bits} bits in "
+            f"{layout.tile_count} tiles, unlike the layout stated for it. Correct or remove that."
+        )
+    if mount.rotation_deg % 180:
+        layout = replace(
+            layout,
+            rows=layout.columns,
+            columns=layout.rows,
+            pitch_x_m=layout.pitch_y_m,
+            pitch_y_m=layout.pitch_x_m,
+            tile_grid=layout.tile_grid[::-1],
+        )
+    if mount.split is None or mount.split == layout.tile_grid:
+        return layout
+    down, across = mount.split
+    if layout.tile_count > 1:
+        raise InputError(f"{mount.name} has {layout.tile_count} tiles of its own. Drop the split.")
+    if min(down, across) < 1 or layout.rows % down or layout.columns % across:
+        raise InputError(
+            f"the split {down}x{across} does not cut the {layout.rows} x {layout.columns} cells "
+            f"of {mount.name} into equal tiles."
+        )
+    return replace(layout, tile_grid=(down, across))
+
+
+def _centers(mounts: Sequence[Mount], layouts: Sequence[Layout]) -> FloatArray:
+    sizes = np.array([(one.columns * one.pitch_x_m, one.rows * one.pitch_y_m) for one in layouts])
+    given = [mount.position_m for mount in mounts if mount.position_m is not None]
+    if not given:
+        widths = sizes[:, 0]
+        return np.column_stack([widths.cumsum() - (widths + widths.sum()) / 2, 0 * widths])
+    if len(given) < len(mounts):
+        raise InputError("give position_m for every board, or for none (then they form a row).")
+    centers = np.array(given, dtype=float)
+    for a, b in combinations(range(len(mounts)), 2):
+        # A twentieth of slack, for positions that were taken with a ruler.
+        if (abs(centers[a] - centers[b]) < 0.95 * (sizes[a] + sizes[b]) / 2).all():
+            raise InputError(
+                f"boards {a} and {b} overlap: board {a} is {sizes[a, 0]:g} m wide and "
+                f"{sizes[a, 1]:g} m high. position_m is a board's centre, in metres."
+            )
+    return centers
+
+
+def _whole_board(board: int, mount: Mount, layout: Layout, center: FloatArray) -> Tile:
+    ideal = ideal_states(layout.bits)
+    states = ideal if mount.states is None else np.asarray(mount.states, dtype=complex)
+    if states.shape != ideal.shape:
+        raise InputError(
+            f"{mount.name} has {ideal.size} states, but {states.size} were given. "
+            "Check the bits, `states=` or the surface file."
+        )
+    return Tile(
+        board=board,
+        rows=layout.rows,
+        columns=layout.columns,
+        pitch_x_m=layout.pitch_x_m,
+        pitch_y_m=layout.pitch_y_m,
+        center_m=(float(center[0]), float(center[1])),
+        states=states,
+        measured=not np.array_equal(states, ideal),
+        band_hz=layout.band_hz,
+    )
+
+
+def _cut(board: Tile, layout: Layout) -> list[Tile]:
+    rows, columns = layout.tile_shape
+    return [
+        replace(board, rows=rows, columns=columns, center_m=(float(x), float(y)))
+        for y in board.y_m.reshape(-1, rows).mean(axis=1)
+        for x in board.x_m.reshape(-1, columns).mean(axis=1)
+    ]

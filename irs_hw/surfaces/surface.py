@@ -1,0 +1,155 @@
+"""Several boards as one surface of tiles, written together and kept in service."""
+
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import Literal, Self, TypeVar
+
+import numpy as np
+
+from irs_core.errors import InputError
+from irs_hw.board import Board, checked_table
+from irs_hw.errors import BoardError, MismatchError
+from irs_hw.kinds import default_layout
+from irs_hw.layout import Table
+from irs_hw.opening import open_board
+from irs_hw.ports.discovery import real_port
+from irs_hw.surfaces.keeper import Keeper
+from irs_hw.surfaces.plan import Mount, Plan, check_distinct
+
+Status = Literal["confirmed", "mismatch", "unreachable", "dry-run"]
+_Job = TypeVar("_Job")
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True, eq=False)
+class TileReport:
+    status: Status
+    states: Table | None
+    """What the tile holds, (N,), or None if that is unknown."""
+    detail: str = ""
+    """Why it is not confirmed."""
+
+
+class Surface:
+    """Open boards and their plan. Make one with `Surface.open`."""
+
+    def __init__(self, mounts: Sequence[Mount], boards: Sequence[Board | BoardError]) -> None:
+        self._layouts = [
+            board.layout if isinstance(board, Board) else mount.layout or default_layout(mount.kind)
+            for mount, board in zip(mounts, boards, strict=True)
+        ]
+        self.plan = Plan(mounts, self._layouts)
+        self._keepers = [
+            board if isinstance(board, BoardError) else Keeper(board, mount.name)
+            for mount, board in zip(mounts, boards, strict=True)
+        ]
+        self._workers = ThreadPoolExecutor(len(boards), "board")
+        self._closed = False
+
+    @classmethod
+    def open(cls, mounts: Sequence[Mount | str], *, partial: bool = False) -> Self:
+        """Open every board, each a Mount or `KIND:PORT`, and change no table.
+
+        A board that cannot be opened raises BoardError. With `partial` its tiles are
+        `unreachable` instead, for as long as the surface is open, provided that another opens.
+        """
+        parsed = [Mount.parse(one) if isinstance(one, str) else one for one in mounts]
+        check_distinct([replace(one, port=one.port and real_port(one.port)) for one in parsed])
+        with ExitStack() as opened:
+
+            def attempt(mount: Mount) -> Board | BoardError:
+                spec = f"{mount.kind}:{mount.port or ''}"
+                try:
+                    board = open_board(spec, serial_number=mount.serial_number, layout=mount.layout)
+                except BoardError as error:
+                    return error
+                return opened.enter_context(board)
+
+            with ThreadPoolExecutor() as workers:
+                boards = _together(workers, attempt, parsed)
+            failures = [board for board in boards if isinstance(board, BoardError)]
+            if failures and (not partial or len(failures) == len(boards)):
+                raise failures[0]
+            surface = cls(parsed, boards)
+            opened.pop_all()
+        return surface
+
+    @property
+    def serial_numbers(self) -> list[str | None]:
+        """What each board reported, or None for one that did not open."""
+        return [
+            one.board.serial_number if isinstance(one, Keeper) else None for one in self._keepers
+        ]
+
+    @property
+    def wire_times_s(self) -> list[float]:
+        """For each board, how long all bytes exchanged so far take at its baud rate."""
+        return [one.board.wire_time_s if isinstance(one, Keeper) else 0 for one in self._keepers]
+
+    def write(self, tables: Sequence[Table]) -> list[TileReport]:
+        """Apply one flat table per tile, and report on each. A board's fault raises nothing."""
+        self._check_open()
+        grids = list(map(checked_table, self._layouts, self.plan.to_boards(tables)))
+        by_board = _together(self._workers, lambda job: self._write(*job), enumerate(grids))
+        return [report for reports in by_board for report in reports]
+
+    def read(self) -> list[Table]:
+        """Each board's live table, as mounted."""
+        self._check_open()
+        return _together(
+            self._workers,
+            lambda index: self.plan.mounted(index, self._keeper(index).read()),
+            range(len(self._keepers)),
+        )
+
+    def close(self) -> None:
+        """Release the ports. The boards keep their tables."""
+        self._closed = True
+        with ExitStack() as closing:
+            closing.callback(self._workers.shutdown, wait=False)
+            for keeper in self._keepers:
+                if isinstance(keeper, Keeper):
+                    closing.callback(keeper.close)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise InputError("the surface is closed. Open it again.")
+
+    def _keeper(self, index: int) -> Keeper:
+        keeper = self._keepers[index]
+        if isinstance(keeper, BoardError):
+            raise BoardError(str(keeper))
+        return keeper
+
+    def _write(self, index: int, grid: Table) -> list[TileReport]:
+        wanted = self.plan.from_board(index, grid)
+        try:
+            self._keeper(index).write(grid)
+        except MismatchError as error:
+            return [
+                TileReport("confirmed", held)
+                if np.array_equal(held, table)
+                else TileReport("mismatch", held, str(error))
+                for held, table in zip(self.plan.from_board(index, error.held), wanted, strict=True)
+            ]
+        except BoardError as error:
+            return [TileReport("unreachable", None, str(error))] * len(wanted)
+        return [TileReport("confirmed", table) for table in wanted]
+
+
+def _together(
+    workers: ThreadPoolExecutor, work: Callable[[_Job], _Result], jobs: Iterable[_Job]
+) -> list[_Result]:
+    """Do the last job in this thread, so that a single board needs no other."""
+    jobs = list(jobs)
+    others = [workers.submit(work, job) for job in jobs[:-1]]
+    last = [work(job) for job in jobs[-1:]]
+    return [future.result() for future in others] + last

@@ -1,0 +1,98 @@
+"""Surface files: the boards, how they are mounted, and their calibration, in TOML."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from irs_core.errors import InputError
+from irs_core.files import StrPath
+from irs_core.readers.settings import read_toml, validate
+from irs_core.readers.text import MAX_TEXT_BYTES
+from irs_hw.calibration.load import load_states
+from irs_hw.kinds import find_kind
+from irs_hw.layout import Layout
+from irs_hw.states import MAX_BITS
+from irs_hw.surfaces.plan import Mount, check_distinct, parse_split
+
+FORMAT_VERSION = 1
+MAX_BOARDS = 256
+
+_Cells = Annotated[int, Meta(ge=1, le=1024)]
+_Pitch = Annotated[float, Meta(gt=0, le=1)]
+_Coordinate = Annotated[float, Meta(ge=-1000, le=1000)]
+_Text = Annotated[str, Meta(min_length=1, pattern=r"^[^\x00]*$")]
+
+
+class _Layout(Struct, forbid_unknown_fields=True):
+    rows: _Cells
+    columns: _Cells
+    bits: Annotated[int, Meta(ge=1, le=MAX_BITS)]
+    pitch_x_m: _Pitch
+    pitch_y_m: _Pitch
+    tiles: str = "1x1"
+
+
+class _Board(Struct, forbid_unknown_fields=True):
+    kind: str
+    port: _Text | None = None
+    serial_number: _Text | int | None = None
+    position_m: tuple[_Coordinate, _Coordinate] | None = None
+    rotation_deg: Literal[0, 90, 180, 270] = 0
+    split: str | None = None
+    states: _Text | Annotated[list[_Text], Meta(min_length=1)] | None = None
+    layout: _Layout | None = None
+
+
+class _Surface(Struct, forbid_unknown_fields=True):
+    board: Annotated[list[_Board], Meta(min_length=1, max_length=MAX_BOARDS)]
+
+
+def load_surface(
+    path: StrPath, *, frequency_hz: float | None = None, calibrated: bool = True
+) -> list[Mount]:
+    """The file's boards. Their calibration is read at `frequency_hz`, unless not `calibrated`."""
+    keys = read_toml(path, version=FORMAT_VERSION, max_bytes=MAX_TEXT_BYTES)
+    try:
+        surface = validate(keys, _Surface, source=path)
+    except InputError as error:
+        known = ", ".join(_Board.__struct_fields__)
+        raise InputError(f"{error}\nEach [[board]] takes {known}.") from None
+
+    mounts = []
+    for number, board in enumerate(surface.board):
+        try:
+            mounts.append(_mount(board, Path(path).parent, frequency_hz, calibrated))
+        except InputError as error:
+            raise InputError(f"{path}, board {number}: {error}") from None
+    check_distinct(mounts)
+    return mounts
+
+
+def _mount(board: _Board, folder: Path, frequency_hz: float | None, calibrated: bool) -> Mount:
+    kind = find_kind(board.kind)
+    if board.layout and not kind.reports_layout:
+        raise InputError(f"the layout of {board.kind} is fixed. Leave `layout` out.")
+    states = None
+    if board.states and calibrated:
+        names = [board.states] if isinstance(board.states, str) else board.states
+        states = load_states([folder / name for name in names], frequency_hz=frequency_hz)
+    return Mount(
+        board.kind,
+        board.port,
+        serial_number=None if board.serial_number is None else str(board.serial_number),
+        position_m=board.position_m,
+        rotation_deg=board.rotation_deg,
+        split=None if board.split is None else parse_split(board.split),
+        states=states,
+        layout=_layout(board.layout) if board.layout else None,
+    )
+
+
+def _layout(given: _Layout) -> Layout:
+    down, across = parse_split(given.tiles)
+    if given.rows % down or given.columns % across:
+        raise InputError(f"{given.tiles} tiles do not divide {given.rows} x {given.columns} cells.")
+    return Layout(
+        given.rows, given.columns, given.bits, given.pitch_x_m, given.pitch_y_m, (down, across)
+    )

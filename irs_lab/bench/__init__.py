@@ -1,1 +1,0 @@
-"""Speed and memory, each as a ratio to a baseline measured in the same run."""

@@ -1,0 +1,56 @@
+"""Option types and options that commands of every kind share."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from irs_core.files import check_writable
+
+Command = Callable[..., Any]
+
+
+class Number(click.FloatRange):
+    """A finite number. Click's own range lets NaN through."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+    def _describe_range(self) -> str:
+        return "" if self.min is None and self.max is None else super()._describe_range()
+
+
+class OutputFile(click.Path):
+    """A file to write, checked before the work starts. `suffixes` are the endings it may have."""
+
+    def __init__(self, *suffixes: str) -> None:
+        super().__init__(dir_okay=False, path_type=Path)
+        self.suffixes = suffixes
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        path = Path(value)
+        if self.suffixes and path.suffix.lower() not in self.suffixes:
+            self.fail(f"{path} must end in {' or '.join(self.suffixes)}.", param, ctx)
+        check_writable(path)
+        return path
+
+
+def with_options(options: Sequence[Callable[[Command], Command]], command: Command) -> Command:
+    return functools.reduce(lambda inner, option: option(inner), reversed(options), command)
+
+
+POSITIVE = Number(min=0, min_open=True)
+COUNT = click.IntRange(min=1)
+INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+seed_option = click.option(
+    "--seed", type=click.IntRange(0, 2**32 - 1), metavar="N", help="Make what is random repeatable."
+)

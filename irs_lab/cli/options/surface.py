@@ -1,0 +1,149 @@
+"""The options that name boards and say what their states reflect."""
+
+import functools
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from irs_core.array_types import ComplexArray
+from irs_core.errors import InputError
+from irs_hw.kinds import find_kind
+from irs_hw.states import MAX_BITS, ideal_states
+from irs_hw.surfaces.plan import Mount, Plan, check_distinct, parse_split
+from irs_lab.cli import output
+from irs_lab.cli.options.common import INPUT_FILE, POSITIVE, Command, with_options
+
+_BOARDS = [
+    click.option(
+        "--board",
+        "specs",
+        multiple=True,
+        metavar="KIND:PORT",
+        help="A board, such as opensourceris:/dev/ttyUSB0 or native:emulated. May repeat.",
+    ),
+    click.option(
+        "--surface",
+        "surface_file",
+        type=INPUT_FILE,
+        metavar="FILE.toml",
+        help="The boards, their mounting and calibration, in place of --board.",
+    ),
+    click.option(
+        "--split",
+        metavar="ROWSxCOLUMNS",
+        help="Cut each board that has no tiles of its own into equal ones.",
+    ),
+]
+_STATES = [
+    click.option(
+        "--bits", type=click.IntRange(1, MAX_BITS), metavar="B", help="Take 2^B ideal states."
+    ),
+    click.option(
+        "--states",
+        "state_files",
+        multiple=True,
+        type=INPUT_FILE,
+        metavar="FILE",
+        help="Measured states: one table, or (repeated) one Touchstone file per state.",
+    ),
+    click.option("--frequency-hz", type=POSITIVE, metavar="F", help="The carrier, such as 5.53e9."),
+]
+
+
+@dataclass(frozen=True)
+class NamedBoards:
+    """What --board, --surface and --split said."""
+
+    specs: tuple[str, ...]
+    surface_file: Path | None
+    split: str | None
+
+    def mounts(
+        self,
+        states: ComplexArray | None = None,
+        frequency_hz: float | None = None,
+        *,
+        calibrated: bool = True,
+    ) -> list[Mount]:
+        """Options override the surface file. Without `calibrated`, its calibration is not read."""
+        if bool(self.specs) == bool(self.surface_file):
+            raise InputError("name the boards with either --board KIND:PORT or --surface FILE.")
+        if self.surface_file:
+            from irs_hw.surfaces.surface_file import load_surface
+
+            calibrated = calibrated and states is None
+            mounts = load_surface(
+                self.surface_file, frequency_hz=frequency_hz, calibrated=calibrated
+            )
+        else:
+            mounts = [Mount.parse(spec) for spec in self.specs]
+        check_distinct(mounts)
+        if self.split is not None:
+            split = parse_split(self.split)
+            # Beside other boards, one that reports its own tiles keeps them.
+            cut = [mount for mount in mounts if not find_kind(mount.kind).reports_layout] or mounts
+            mounts = [replace(one, split=split) if one in cut else one for one in mounts]
+        return mounts if states is None else [replace(one, states=states) for one in mounts]
+
+
+def board_options(command: Command) -> Command:
+    """--board, --surface and --split. Passes `boards: NamedBoards`."""
+
+    @functools.wraps(command)
+    def run(*, specs: Any, surface_file: Any, split: Any, **rest: Any) -> Any:
+        return command(boards=NamedBoards(specs, surface_file, split), **rest)
+
+    return with_options(_BOARDS, run)
+
+
+def states_and_frequency_options(command: Command) -> Command:
+    """--bits, --states and --frequency-hz. Passes `states` (None: not given) and `frequency_hz`."""
+
+    @functools.wraps(command)
+    def run(*, bits: Any, state_files: Any, frequency_hz: Any, **rest: Any) -> Any:
+        if bits and state_files:
+            raise InputError("give --bits (ideal states) or --states (measured ones), not both.")
+        states = ideal_states(bits) if bits else None
+        if state_files:
+            from irs_hw.calibration.load import load_states
+
+            states = load_states(state_files, frequency_hz=frequency_hz)
+        return command(states=states, frequency_hz=frequency_hz, **rest)
+
+    return with_options(_STATES, run)
+
+
+def states_options(command: Command) -> Command:
+    """--bits, --states and --frequency-hz. Passes `states` (None: not given)."""
+
+    @states_and_frequency_options
+    @functools.wraps(command)
+    def run(*, frequency_hz: Any, **rest: Any) -> Any:
+        return command(**rest)
+
+    return run
+
+
+def surface_options(command: Command) -> Command:
+    """All six options. Passes `mounts: list[Mount]` and `frequency_hz`."""
+
+    @board_options
+    @states_and_frequency_options
+    @functools.wraps(command)
+    def run(*, boards: NamedBoards, states: Any, frequency_hz: Any, **rest: Any) -> Any:
+        mounts = boards.mounts(states, frequency_hz)
+        return command(mounts=mounts, frequency_hz=frequency_hz, **rest)
+
+    return run
+
+
+def check_states(plan: Plan, frequency_hz: float | None) -> None:
+    """Refuse a frequency outside a board's band, and say which boards' states count as ideal."""
+    if frequency_hz is not None:
+        plan.check_band(frequency_hz)
+    if names := dict.fromkeys(mount.name for mount in plan.mounts if mount.states is None):
+        output.note(
+            f"note: the states of {', '.join(names)} count as ideal; --states gives measured ones."
+        )

@@ -1,0 +1,70 @@
+"""The options of the bench commands that name a table or a place."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from irs_core.errors import InputError
+from irs_lab.cli.options.common import INPUT_FILE, Command, Number, OutputFile, with_options
+
+out_option = click.option(
+    "--out",
+    type=OutputFile(".csv", ".txt"),
+    metavar="TABLE.csv",
+    help="Save the table, as `irs flash` takes it.",
+)
+dry_run_option = click.option(
+    "--dry-run", is_flag=True, help="Open no port; print the states as `irs read` would."
+)
+
+
+def table_options(command: Command) -> Command:
+    """Passes `table`, `entry`, `unit` and `variable`."""
+    options = [
+        click.argument("table", type=INPUT_FILE),
+        click.option("--entry", metavar="ID", help="A codebook's entry, or a solution's frame."),
+        click.option("--unit", type=click.Choice(["deg", "rad"]), help="The table holds phases."),
+        click.option("--variable", metavar="NAME", help="The array in a .mat or .npz file."),
+    ]
+    return with_options(options, command)
+
+
+def place_options(end: str, name: str) -> Callable[[Command], Command]:
+    """--END-az with --END-el, or --END-m. Passes a Direction or a Point as `name`."""
+    angle = functools.partial(click.option, type=Number(-90, 90), metavar="DEG")
+    options = [
+        angle(f"--{end}-az", help=f"The {name}'s azimuth, positive towards higher columns."),
+        angle(f"--{end}-el", help=f"The {name}'s elevation, positive towards row 0; 0 if absent."),
+        click.option(f"--{end}-m", metavar="X,Y,Z", help=f"A near {name}, in place of its angles."),
+    ]
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(**given: Any) -> Any:
+            from irs_hw.beams.farfield import Direction, Point
+
+            az, el, point = (given.pop(f"{end}_{part}") for part in ("az", "el", "m"))
+            if (point is None) == (az is None) or (point is not None and el is not None):
+                raise InputError(f"give either --{end}-az and --{end}-el, or --{end}-m X,Y,Z.")
+            given[name] = Direction(az, el or 0) if point is None else Point(*_point(point, end))
+            return command(**given)
+
+        return with_options(options, run)
+
+    return decorate
+
+
+def _point(text: str, end: str) -> tuple[float, float, float]:
+    try:
+        x, y, z = map(float, text.split(","))
+    except ValueError:
+        raise InputError(f"--{end}-m takes X,Y,Z in metres, such as 0.2,0,1.5.") from None
+    return x, y, z
+
+
+def required_frequency(frequency_hz: float | None) -> float:
+    if frequency_hz is None:
+        raise click.UsageError("Missing option '--frequency-hz'.", click.get_current_context())
+    return frequency_hz

@@ -1,0 +1,6 @@
+"""Measuring: meters, learning channels from their readings, and tuning a surface by them."""
+
+from irs_measure.meters.command import CommandMeter
+from irs_measure.tuning import Tuning, tune
+
+__all__ = ["CommandMeter", "Tuning", "tune"]

@@ -1,0 +1,1 @@
+"""Channels from readings, as pure functions on arrays."""

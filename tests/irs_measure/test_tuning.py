@@ -1,0 +1,150 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from irs_core.errors import InputError, RunError
+from irs_hw import BoardError, ideal_states
+from irs_measure.tuning import is_higher
+from tests.tuning_lab import Lab
+
+
+def interrupt_at(number):
+    def fault(call, power_dbm):
+        if call == number:
+            raise KeyboardInterrupt
+        return power_dbm
+
+    return fault
+
+
+def median_loss_db(readings, **settings):
+    labs = [Lab(seed=seed, **settings) for seed in range(3)]
+    for lab in labs:
+        assert lab.tune(readings=readings).readings == lab.calls == readings
+    return np.median([lab.loss_db() for lab in labs])
+
+
+@pytest.mark.parametrize("direct_db", [-38, -12])
+def test_256_cells_come_within_half_a_decibel_of_the_optimum(direct_db):
+    assert median_loss_db(1024, side=16, direct_db=direct_db) <= 0.5
+
+
+@pytest.mark.parametrize(
+    "states",
+    [ideal_states(2), [0.84, 0.56 * np.exp(1.6j)], [1, 0.4 + 0.1j, -0.3 + 0.12j, -1]],
+    ids=["two bits", "uneven", "nearly on a line"],
+)
+def test_other_states_and_several_boards_are_tuned_too(states):
+    assert median_loss_db(400, side=6, boards=2, states=states, direct_db=-20) <= 0.5
+
+
+def test_a_noisy_meter_and_a_strong_direct_path_do_not_make_it_fit_the_noise():
+    assert median_loss_db(576, side=12, direct_db=-12, noise_db=1.5) <= 1.5
+
+
+def test_with_few_readings_and_no_direct_path_some_cells_are_tuned(caplog):
+    # Half of the cells are within reach, which is a quarter of the power.
+    assert median_loss_db(256, side=12) <= 8
+    assert "readings are few" in caplog.text
+
+
+def test_the_result_says_what_the_boards_hold_and_read():
+    lab = Lab(noise_db=0)
+    start_dbm = lab.meter()
+    found = lab.tune(readings=128)
+    assert found.improved
+    assert np.array_equal(found.tables, lab.tables())
+    assert (found.start_dbm, found.best_dbm) == pytest.approx((start_dbm, lab.meter()))
+
+
+@pytest.mark.parametrize("reading", [lambda call: -50, lambda call: -50 + 0.1 * call])
+def test_a_meter_that_does_not_see_the_surface_leaves_it_as_it_was(reading):
+    lab = Lab()
+    found = lab.tune(lambda call, _: reading(call))
+    assert not found.improved
+    assert found.best_dbm == found.start_dbm
+    assert lab.is_restored()
+
+
+def test_noise_seldom_passes_for_a_gain():
+    series = np.random.default_rng(0).normal(size=(1000, 2, 8))
+    assert sum(is_higher(new, old) for new, old in series) <= 15
+    assert sum(is_higher(new + 3, old) for new, old in series) >= 980
+
+
+@pytest.mark.parametrize("nonsense", [float("nan"), 9.91e37, None, "overload"])
+def test_nonsense_ends_the_run_and_restores_the_table(nonsense):
+    lab = Lab()
+    with pytest.raises(RunError, match="not a power"):
+        lab.tune(lambda call, power_dbm: nonsense if call == 5 else power_dbm)
+    assert lab.is_restored()
+
+
+def test_no_reading_is_taken_of_an_unconfirmed_table(caplog):
+    lab = Lab()
+
+    def unplug(call, power_dbm):
+        lab.boards[0].failing = call == 5
+        return power_dbm
+
+    with pytest.raises(BoardError, match="unplugged"):
+        lab.tune(unplug)
+    assert lab.calls == 5
+    assert "not restored" in caplog.text
+
+
+@pytest.mark.parametrize("stop", [1, 60, 125])
+def test_an_interrupted_run_goes_on_to_the_same_end(tmp_path, stop):
+    whole, lab, log = Lab(noise_db=0), Lab(noise_db=0), tmp_path / "log"
+    whole.tune(readings=128)
+    with pytest.raises(KeyboardInterrupt):
+        lab.tune(interrupt_at(stop), readings=128, log=log)
+    assert lab.is_restored()
+
+    # As after a power cut: half a line in the log, and another table on the board.
+    log.write_text(log.read_text() + '{"time": "20')
+    lab.boards[0].table = 1 - lab.boards[0].start
+    start_dbm = lab.meter.true_dbm([lab.boards[0].start])
+    assert lab.tune(log=log).start_dbm == pytest.approx(start_dbm)
+    assert lab.calls == 128 + 1
+    assert np.array_equal(lab.tables(), whole.tables())
+    with pytest.raises(InputError, match="is finished"):
+        lab.tune(log=log)
+
+
+@pytest.fixture
+def old_log(tmp_path):
+    return Path(shutil.copy(Path(__file__).parents[1] / "data/formats/tune.jsonl", tmp_path))
+
+
+def test_a_log_of_version_1_is_resumed(old_log):
+    lab = Lab()
+    assert lab.tune(log=old_log).readings == 64
+    assert lab.calls == 64 - 3
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("no. 1", "no. 2", "another surface"),
+        ("4 x 4", "2 x 8", "another surface"),
+        ('"format_version": 1', '"format_version": 2', "Upgrade"),
+        ('"readings": 64', '"readings": 80', "has `readings=80`"),
+        ('"table": "0', '"table": "7', "line 2 is damaged"),
+        ('"power_dbm"', "power", "line 2 is damaged"),
+        ("irs-tune", "notes", "not an irs-tune log"),
+    ],
+)
+def test_a_log_that_does_not_fit_is_refused_and_left_alone(old_log, old, new, message):
+    old_log.write_text(text := old_log.read_text().replace(old, new) + "cut")
+    with pytest.raises(InputError, match=message):
+        Lab().tune(log=old_log, readings=64)
+    assert old_log.read_text() == text
+
+
+@pytest.mark.parametrize("readings", [15, 10**9])
+def test_an_impossible_number_of_readings_is_refused(readings):
+    with pytest.raises(InputError, match="`readings=` must be 16 to"):
+        Lab().tune(readings=readings)

@@ -1,0 +1,61 @@
+"""Training as its caller sees it. Everything is checked here, before TensorFlow is imported."""
+
+from collections.abc import Iterable, Sequence
+from importlib.util import find_spec
+
+from bs_sim.draw import draw_frames
+from bs_sim.scenario import Scenario
+from controller.network.runtime import find_runtime
+from controller.subsets import MAX_TILES
+from irs_core.errors import InputError
+from irs_core.progress import Progress, no_progress
+from protocol.channels import Channels
+from training.problems import collect, shape_of, smaller_shapes
+from training.recipe import MIN_FRAMES, Recipe, Trained
+
+MAX_USERS = 16
+
+_TRAINING_STREAM = 1
+
+
+def require_extra(purpose: str, otherwise: str = "") -> None:
+    """Raise InputError with what to install, unless training and its checks can run here."""
+    if missing := [name for name in ("tensorflow", "keras", "sklearn") if not find_spec(name)]:
+        raise InputError(
+            f"{purpose} needs the `train` extra ({', '.join(missing)} not found). "
+            f"Run `pip install 'irs-lab[train]'`{otherwise}."
+        )
+    find_runtime()
+
+
+def train(
+    source: Scenario | Sequence[Channels],
+    recipe: Recipe | None = None,
+    *,
+    progress: Progress = no_progress,
+) -> Trained:
+    """Train on a scenario's draws or on given frames, export, check, calibrate and score."""
+    recipe = recipe or Recipe()
+    require_extra("training")
+    frames: Iterable[Channels]
+    if isinstance(source, Scenario):
+        frames, count = draw_frames(source, seed=[recipe.seed, _TRAINING_STREAM]), recipe.frames
+    else:
+        frames, count = source, min(recipe.frames, len(source))
+        if count < MIN_FRAMES:
+            raise InputError(
+                f"training needs at least {MIN_FRAMES} frames, so that some can be held out, "
+                f"but there are only {count}."
+            )
+    tiles, users = shape_of(source)
+    if tiles > MAX_TILES or users > MAX_USERS:
+        raise InputError(
+            f"networks are trained for at most {MAX_TILES} tiles and {MAX_USERS} users, not "
+            f"{tiles} and {users}. `policy='co'` decides any size without one."
+        )
+    problems = collect(frames, count, progress)
+    shapes = smaller_shapes(problems) if recipe.smaller else [problems.shape]
+
+    from training.pipeline import make_model
+
+    return make_model(problems, shapes, recipe, source, progress)
