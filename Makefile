@@ -35,7 +35,7 @@ pi: $(RUN)/installed
 clean:
 	rm -rf $(RUN) $(DEV) build dist
 
-$(DEV)/installed: EXTRAS := [dev,train,touchstone]
+$(DEV)/installed: EXTRAS := [dev,train,touchstone,visa]
 $(RUN)/installed $(DEV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install --quiet --editable '.$(EXTRAS)'
