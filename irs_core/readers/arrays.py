@@ -28,6 +28,10 @@ _MATLAB_HEADER_BYTES = 128
 _MATLAB_COMPRESSED = 15
 
 
+def holds_arrays(path: Path) -> bool:
+    return path.suffix.lower() in SUFFIXES
+
+
 def read_arrays(
     path: Path, *, max_bytes: int = MAX_ARRAY_BYTES, needed: Collection[str] = ()
 ) -> Arrays:

@@ -4,18 +4,22 @@ import csv
 import math
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import islice
+from typing import Self
 
 from irs_core.errors import InputError
 from irs_core.readers.text import quoted
 
 MAX_COLUMNS = 1 << 14
+MAX_LONE_VALUES = 1 << 17
 
 # In a tie the first wins: a comma may be a decimal one, and spaces would hide an empty cell.
 _SEPARATORS = (";", "\t", ",", " ")
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*|,\d+)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_LONE_VALUE = re.compile(r"(?m)^ *+[-+.\deE]++[,; \t]*+$")
 _COMMENT = re.compile(r"\s*(#+\s|%|//)")
 
 
@@ -28,6 +32,13 @@ class Row:
     text: str
     fields: list[str]
     is_comment: bool
+
+    @classmethod
+    def of_cells(cls, source: str, line: int, cells: list[str]) -> Self:
+        """A row of a spreadsheet, whose first cell may open a comment as a line's start does."""
+        if comment := _COMMENT.match(cells[0]):
+            cells = [cells[0][comment.end() :].strip(), *cells[1:]]
+        return cls(source, line, "\t".join(cells), cells, comment is not None)
 
     @cached_property
     def numbers(self) -> list[float | None]:
@@ -65,21 +76,29 @@ def parse_number(field: str) -> float | None:
 
 
 def parse_rows(text: str, source: str) -> list[Row]:
+    return list(iter_rows(text, source))
+
+
+def iter_rows(text: str, source: str) -> Iterator[Row]:
+    """As they are asked for, so that a caller can refuse a long file at its start."""
+    if text.count("\n") > MAX_LONE_VALUES < _LONE_VALUE.subn("", text, MAX_LONE_VALUES + 1)[1]:
+        raise InputError(
+            f"{source} is over the limit of {MAX_LONE_VALUES:,} lines of a single column. "
+            "Is it the right file?"
+        )
     lines = text.split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE):  # Excel's hint
         separator, lines[0] = declared[1], ""
     else:
         sample = [line[:2000] for line in islice(filter(str.strip, lines), 200)]
         separator = max(_SEPARATORS, key=lambda one: _fit(sample, one))
-    rows = []
     for number, line in enumerate(lines, start=1):
         comment = _COMMENT.match(line)
         line = line[comment.end() :] if comment else line
         if fields := _split(line, separator):
             if len(fields) > MAX_COLUMNS:
                 raise InputError(f"{source}, line {number}: over {MAX_COLUMNS:,} columns.")
-            rows.append(Row(source, number, line, fields, comment is not None))
-    return rows
+            yield Row(source, number, line, fields, comment is not None)
 
 
 def _fit(lines: list[str], separator: str) -> tuple[float, bool]:

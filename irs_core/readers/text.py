@@ -31,7 +31,7 @@ def read_text(path: StrPath, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
         raise InputError(f"{path} is over the limit of {max_bytes >> 20} MB for this kind of file.")
     text = _decode(data).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if "\0" in text:
-        raise InputError(f"{path} is not a text file. From a spreadsheet, save it as CSV.")
+        raise InputError(f"{path} is not a text file. From a spreadsheet, save it as CSV or .xlsx.")
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{path} is over the limit of {MAX_LINES:,} lines.")
     # Joined files have marks inside, and text copied from a web page has its code fence.
@@ -56,6 +56,11 @@ def _decode(data: bytes) -> str:
         return data.decode("cp1252", errors="replace")
 
 
+def printable(text: str) -> str:
+    """Text from a file on one line, with escapes for all that a terminal would act on."""
+    return "".join(one if one.isprintable() else repr(one)[1:-1] for one in text)
+
+
 def quoted(text: str) -> str:
     """A piece of a file, short enough for a message."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
@@ -64,4 +69,4 @@ def quoted(text: str) -> str:
 def listed(names: list[str]) -> str:
     """Names from a file, few enough for a message."""
     shown = names if len(names) <= 12 else [*names[:10], "...", names[-1]]
-    return ", ".join(name[:60] for name in shown)
+    return ", ".join(printable(name[:60]) for name in shown)

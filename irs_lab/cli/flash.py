@@ -6,9 +6,8 @@ import click
 
 from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError
-from irs_core.readers.arrays import SUFFIXES
-from irs_hw.tables.grid import Unit
-from irs_hw.tables.load import Entry, choose, load_codebook
+from irs_core.readers.text import printable
+from irs_hw.tables.load import Entry
 from irs_hw.tables.text_grids import format_tables
 from irs_lab.cli import output
 from irs_lab.cli.late_boards import LateBoards
@@ -19,7 +18,7 @@ from irs_lab.cli.options.surface import (
     check_states,
     states_and_frequency_options,
 )
-from irs_lab.cli.options.table import dry_run_option, table_options
+from irs_lab.cli.options.table import TableFile, dry_run_option, table_options
 
 
 @click.command()
@@ -39,10 +38,7 @@ from irs_lab.cli.options.table import dry_run_option, table_options
 )
 @output.json_option
 def command(
-    table: Path,
-    entry: str | None,
-    unit: Unit | None,
-    variable: str | None,
+    table: TableFile,
     boards: NamedBoards,
     states: ComplexArray | None,
     frequency_hz: float | None,
@@ -53,27 +49,29 @@ def command(
 ) -> None:
     """Write TABLE to boards and verify it.
 
-    TABLE is a CSV, TSV or whitespace grid, hex patterns, a JSON codebook, or a .npy, .npz or
-    .mat file. It holds one table for all boards, or one for each, as seen from the front.
+    TABLE is a grid in text or .xlsx, hex patterns, a JSON codebook, a C array, or a NumPy,
+    MATLAB, Octave or HDF5 file. It holds one table for all boards, or one for each, as seen
+    from the front.
     """
-    if play and entry is not None:
+    if play and table.entry is not None:
         raise InputError("--play applies every entry. Drop --entry or --play.")
     if not play and (dwell_s is not None or log):
         raise InputError("--dwell-s and --log are for playing a codebook. Add --play.")
     # State numbers need no calibration, and so no frequency to read it at.
-    may_hold_phases = unit is not None or table.suffix.lower() in SUFFIXES
-    mounts = boards.mounts(states, frequency_hz, calibrated=may_hold_phases)
+    mounts = boards.mounts(states, frequency_hz, calibrated=table.may_hold_phases)
     with LateBoards(mounts, dry_run=dry_run) as late:
         plan = late.plan()
-        entries = load_codebook(table, plan, unit=unit, variable=variable)
+        entries = table.entries(plan)
         if entries[0].from_phases:
             check_states(plan, frequency_hz)
         elif frequency_hz is not None:
             plan.check_band(frequency_hz)
         if not play:
-            late.apply(choose(entries, entry, table).tables)
+            late.apply(table.choose(entries).tables)
         elif dry_run:
-            text = "\n".join(f"# entry {one.id}\n{format_tables(one.tables)}" for one in entries)
+            text = "\n".join(
+                f"# entry {printable(one.id)}\n{format_tables(one.tables)}" for one in entries
+            )
             late.report_all("dry-run", text.rstrip(), entries=[one.id for one in entries])
         else:
             _play(late, entries, 1 if dwell_s is None else dwell_s, log)

@@ -6,13 +6,11 @@ import click
 
 from irs_hw.beams.farfield import FarField, Place
 from irs_hw.surfaces.plan import Mount
-from irs_hw.tables.grid import Unit
-from irs_hw.tables.load import load_table
 from irs_lab.cli import output
 from irs_lab.cli.late_boards import offline_plan
 from irs_lab.cli.options.common import OutputFile
 from irs_lab.cli.options.surface import check_states, surface_options
-from irs_lab.cli.options.table import place_options, required_frequency, table_options
+from irs_lab.cli.options.table import TableFile, place_options, required_frequency, table_options
 
 
 @click.command()
@@ -35,10 +33,7 @@ from irs_lab.cli.options.table import place_options, required_frequency, table_o
 )
 @output.json_option
 def command(
-    table: Path,
-    entry: str | None,
-    unit: Unit | None,
-    variable: str | None,
+    table: TableFile,
     mounts: list[Mount],
     frequency_hz: float | None,
     source: Place,
@@ -51,7 +46,7 @@ def command(
     """
     frequency_hz = required_frequency(frequency_hz)
     plan = offline_plan(mounts)
-    tables = load_table(table, plan, entry=entry, unit=unit, variable=variable)
+    tables = table.choose(table.entries(plan)).tables
     check_states(plan, frequency_hz)
     field = FarField(plan, tables, frequency_hz=frequency_hz, source=source)
     lobes = field.lobes(count=count)

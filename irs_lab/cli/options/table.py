@@ -2,12 +2,18 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import click
 
 from irs_core.errors import InputError
+from irs_core.readers.arrays import holds_arrays
+from irs_hw.surfaces.plan import Plan
+from irs_hw.tables.load import Entry, choose, load_codebook
 from irs_lab.cli.options.common import INPUT_FILE, Command, Number, OutputFile, with_options
+from irs_lab.cli.spelling import flag
 
 out_option = click.option(
     "--out",
@@ -20,15 +26,46 @@ dry_run_option = click.option(
 )
 
 
+# Each is the argument of `load_codebook` that has its name.
+_READING_OPTIONS: dict[str, dict[str, Any]] = {
+    "unit": {"type": click.Choice(["deg", "rad"]), "help": "The table holds phases."},
+    "variable": {"metavar": "NAME", "help": "The array in a .mat or .npz file."},
+}
+
+
+@dataclass(frozen=True)
+class TableFile:
+    """A table file, and how the command line says to read it."""
+
+    path: Path
+    entry: str | None
+    reading: dict[str, Any]
+
+    @property
+    def may_hold_phases(self) -> bool:
+        return self.reading["unit"] is not None or holds_arrays(self.path)
+
+    def entries(self, plan: Plan) -> list[Entry]:
+        return load_codebook(self.path, plan, **self.reading)
+
+    def choose(self, entries: list[Entry]) -> Entry:
+        return choose(entries, self.entry, self.path)
+
+
 def table_options(command: Command) -> Command:
-    """Passes `table`, `entry`, `unit` and `variable`."""
+    """Passes `table: TableFile`."""
+
+    @functools.wraps(command)
+    def run(*, table: Path, entry: str | None, **rest: Any) -> Any:
+        reading = {name: rest.pop(name) for name in _READING_OPTIONS}
+        return command(table=TableFile(table, entry, reading), **rest)
+
     options = [
         click.argument("table", type=INPUT_FILE),
         click.option("--entry", metavar="ID", help="A codebook's entry, or a solution's frame."),
-        click.option("--unit", type=click.Choice(["deg", "rad"]), help="The table holds phases."),
-        click.option("--variable", metavar="NAME", help="The array in a .mat or .npz file."),
+        *(click.option(flag(name), **settings) for name, settings in _READING_OPTIONS.items()),
     ]
-    return with_options(options, command)
+    return with_options(options, run)
 
 
 def place_options(end: str, name: str) -> Callable[[Command], Command]:
