@@ -13,9 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
+from irs_core.errors import InputError
 from irs_hw.layout import Table
 
 _TURN = 2 * np.pi
+_MAX_STATES = 256  # A table holds one byte for each cell.
+_SMALL, _LARGE = 1e-30, 1e30
 
 
 class _Hull(NamedTuple):
@@ -34,21 +37,44 @@ def quantize(
 
     `states` holds each state's reflection coefficient, (S,). If the cells are not all alike, it
     is a list of such arrays, one for each of as many equal runs of cells.
+
+    Raises:
+        InputError: A number is not finite, or there are more than 256 states.
     """
     sets = [states] if np.ndim(states[0]) == 0 else states
     hulls = [_hull(np.asarray(each, complex).tobytes()) for each in sets]
-    rows = np.asarray(weights).reshape(-1, np.shape(weights)[-1])
-    offsets = np.broadcast_to(offset, np.shape(weights)[:-1]).reshape(-1, 1)
+    weights, offset = np.asarray(weights), np.asarray(offset)
+    if offset.shape != weights.shape[:-1]:
+        offset = np.broadcast_to(offset, weights.shape[:-1])
+    rows, offsets = weights.reshape(-1, weights.shape[-1]), offset.reshape(-1, 1)
+    if (
+        not _SMALL
+        < float(np.vdot(rows, rows).real) + float(np.vdot(offsets, offsets).real)
+        < _LARGE
+    ):
+        rows, offsets = _rescaled(rows, offsets)
     if all(hull is hulls[0] for hull in hulls) and hulls[0].regular:
         tables = _sweep_sector(rows, hulls[0], offsets)
     else:
         tables = np.array([_sweep(row, hulls, at) for row, at in zip(rows, offsets, strict=True)])
-    return tables.reshape(np.shape(weights))
+    return tables.reshape(weights.shape)
 
 
 def reflect(tables: Table, states: Sequence[ComplexArray]) -> ComplexArray:
     """The reflection coefficients that tables stand for. (I, N) -> (I, N)."""
+    if len(states) == len(tables) and all(each is states[0] for each in states):
+        return states[0].take(tables)
     return np.array([each.take(table) for table, each in zip(tables, states, strict=True)])
+
+
+def _rescaled(rows: ComplexArray, offsets: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    """Each row and its offset near 1, where no sum overflows and no term loses its digits."""
+    parts = np.ascontiguousarray(np.hstack([rows, offsets]), complex).view(float)
+    if not np.isfinite(parts).all():
+        raise InputError("the weights and the offset must be finite, without NaN.")
+    _, exponents = np.frexp(np.abs(parts).max(axis=1, keepdims=True))
+    scaled = np.ldexp(parts, -exponents).view(complex)
+    return scaled[:, :-1], scaled[:, -1:]
 
 
 def _sweep(weights: ComplexArray, hulls: list[_Hull], offset: ComplexArray) -> Table:
@@ -106,6 +132,10 @@ def _sweep_sector(weights: ComplexArray, hull: _Hull, offsets: ComplexArray) -> 
 @lru_cache(maxsize=512)
 def _hull(packed: bytes) -> _Hull:
     states = np.frombuffer(packed, complex)
+    if not 0 < states.size <= _MAX_STATES:
+        raise InputError(f"a cell has 1 to {_MAX_STATES} states, not {states.size:,}.")
+    if not np.abs(states).max() < _LARGE:
+        raise InputError(f"states must be finite, without NaN, and below {_LARGE:g}.")
     corners = _corners(states)
     values = states[corners]
     handover = np.angle((np.roll(values, -1) - values) * -1j) % _TURN
@@ -113,7 +143,9 @@ def _hull(packed: bytes) -> _Hull:
     corners, handover = np.roll(corners, start), np.roll(handover, start)
     values = states[corners]
     even = values[0] * np.exp(1j * _TURN * np.arange(len(values)) / len(values))
-    regular = len(values) > 1 and np.allclose(values, even, rtol=1e-9, atol=0)
+    regular = (
+        len(values) > 1 and abs(values[0]) > _SMALL and np.allclose(values, even, rtol=1e-9, atol=0)
+    )
     return _Hull(corners.astype(np.uint8), values, handover, regular)
 
 

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller import quantize
+from irs_hw import InputError
 from irs_hw.states import ideal_states
 from tests.radio_world import gaussian
 
@@ -56,3 +57,30 @@ def test_256_states_come_within_half_a_step_of_continuous_phases():
     weights, states = gaussian(np.random.default_rng(0), 300), ideal_states(8)
     reached = abs(weights @ states[quantize(weights, states)])
     assert reached >= np.cos(np.pi / 256) * np.abs(weights).sum()
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, complex(0, -np.inf)])
+@pytest.mark.parametrize("states", [ideal_states(1), np.array([1, 0.5j, -0.3])])
+def test_what_is_not_finite_is_refused(bad, states):
+    for arguments in ([1, bad], states, 0), ([1, 1j], states, bad), ([1, 1j], [*states, bad], 0):
+        with pytest.raises(InputError, match="must be finite"):
+            quantize(*arguments)
+
+
+def test_more_states_than_a_table_can_number_are_refused():
+    circle = np.exp(2j * np.pi * np.arange(1024) / 1024)
+    assert quantize(circle[[4]], circle[::4], 1).tolist() == [255]
+    with pytest.raises(InputError, match="1 to 256 states, not 1,024"):
+        quantize(np.ones(3), circle)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("states", [ideal_states(2), np.array([1, 0.5j, -0.3])])
+@pytest.mark.parametrize(
+    ("kind", "scale"), [("c16", 5e-324), ("c16", 2.0**1021), ("c8", 2.0**-149), ("c8", 2.0**125)]
+)
+def test_the_best_table_is_the_same_at_the_ends_of_the_number_range(states, kind, scale):
+    weights, offset = np.array([3 + 1j, -2 + 3j, 1 - 3j, 3, -3j]), 1 + 2j
+    table = quantize((weights * scale).astype(kind), states, offset * scale)
+    best = brute_force(weights, [states] * 5, offset)
+    assert abs(offset + weights @ states[table]) == pytest.approx(best)
