@@ -33,7 +33,7 @@ class Percentiles(Struct, frozen=True):
 
 
 class Summary(Struct, frozen=True, kw_only=True):
-    """Rates are means over all frames, the failed ones too."""
+    """Rates are means over all frames, the failed ones too. A user that a frame lacks has 0."""
 
     frames: int
     frames_failed: int
@@ -60,7 +60,10 @@ class Tally:
         self._first_error: str | None = None
 
     def add(self, score: Score) -> None:
-        self._rates = np.add(self._rates if self._frames else 0, score.rate_mbps)
+        users = len(score.rate_mbps)
+        if users > len(self._rates):
+            self._rates = np.pad(self._rates, (0, users - len(self._rates)))
+        self._rates[:users] += score.rate_mbps
         self._no_irs += score.no_irs_rate_mbps
         self._frames += 1
         if score.error:

@@ -46,10 +46,14 @@ def _fill_quotas(worth: FloatArray, quotas: IntArray) -> IntArray:
 def _climb(gains: Gains, quotas: IntArray, association: IntArray) -> IntArray:
     """Make the best move of one tile, or swap of two, until none raises the sum rate."""
     tiles, users = gains.reflected.shape
+    reached = -np.inf
     while True:
         own = gains.reflected[np.arange(tiles), association]
         amplitude = gains.direct + np.bincount(association, own, users)
         rate = spectral_efficiency(amplitude)
+        if not rate.sum() > reached:  # Beside a far stronger tile, rounding can feign a gain.
+            return association
+        reached = rate.sum()
         without = amplitude[association] - own  # What a tile's user would keep without it.
 
         loss = rate[association] - spectral_efficiency(without)

@@ -23,11 +23,13 @@ def tuned_gains(channels: Channels) -> Gains:
     The paper takes the gain of each tile as it stands, but then the user that a tile is tuned to
     dwarfs all others, and the association never changes.
     """
-    return link_gains(Links(channels))
+    links = Links(channels)
+    reflected, direct = link_gains(links)
+    return Gains(reflected / links.lift, direct / links.lift)
 
 
 def link_gains(links: Links) -> Gains:
-    """`tuned_gains` for a frame that is already prepared."""
+    """`tuned_gains` for a frame that is already prepared, times its `lift`."""
     if not links.beam_matters:
         return Gains(links.first_gain, links.direct_gain)
     tiles, users = links.tiles, links.users

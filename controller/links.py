@@ -2,24 +2,25 @@
 
 import numpy as np
 
+from controller.balance import balance
 from irs_core.array_types import ComplexArray, FloatArray
-from irs_core.errors import InputError
 from protocol.channels import Channels
 from protocol.radio import mrt_beams
 
 TINY = np.float32(1e-30)
 """Keeps 0/0 away from cells and links that carry nothing."""
 
-_MAX_AMPLITUDE = 1e15
 _ALIKE, _WEAK = 1.5, 0.25
 _RICH_SPREAD = 0.09
 _RICH_CELLS_PER_ANTENNA = 24
 
 
 class Links:
-    """The channels in single precision, and amplitudes in units of the noise's."""
+    """The channels in single precision, and amplitudes in units of the noise's, times `lift`."""
 
     def __init__(self, channels: Channels) -> None:
+        channels, self.lift = balance(channels)
+        self.balanced = channels
         self.scale = channels.snr_amplitude
         self.tile_user = channels.tile_user.astype(np.complex64, copy=False)
         self.bs_tile = channels.bs_tile.astype(np.complex64, copy=False)
@@ -33,11 +34,6 @@ class Links:
         incident = np.abs(_product(self.bs_tile, self.first_beams))  # (I, N, K)
         self.first_gain = _dot(self.strength, incident.swapaxes(1, 2)).astype(float) * self.scale
         """(I, K): what each tile would add if it were aligned for the direct link's beam."""
-        if not self.first_gain.max() + self.direct_gain.max() < _MAX_AMPLITUDE:
-            raise InputError(
-                "these channels give an SNR above 300 dB. Check power_dbm, noise_dbm and "
-                "the channels' normalization."
-            )
         self.direct = direct.astype(np.complex64)
         self.beam_matters = self.antennas > 1 and (not self._is_rich(incident) or self._is_close())
         """Whether `first_gain` is a poor guide to what a tile gives under its best beam."""

@@ -36,7 +36,8 @@ class Controller:
     Args:
         boards: Each a Mount or `KIND:PORT`; or an open Surface, which stays the caller's to close.
         bind: Where to listen. `address` tells which port 0 became.
-        frequency_hz: The carrier that measured states are for; a BS at another one is refused.
+        frequency_hz: The carrier that measured states are for; a frame that states another one
+            is refused.
         policy: As for Decider.
         model: A .tflite file in place of the shipped models.
         share_cells: As for Decider.

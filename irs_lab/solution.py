@@ -27,6 +27,8 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Solution:
+    """T frames' decisions. A frame with fewer users or antennas than another has zeros for them."""
+
     association: IntArray  # (T, I)
     reflection: ComplexArray  # (T, I, N)
     states: Table | None  # (T, I, N), unless phases are continuous.
@@ -59,20 +61,34 @@ def solve(
         raise InputError("there are no frames to solve.")
     tally, decisions, beams, rates = Tally(), [], [], []
     for number, channels in enumerate(frames):
+        if number == 0:
+            surface = channels.tiles, channels.cells
+        elif (channels.tiles, channels.cells) != surface:
+            raise InputError(
+                f"frame {number} has {channels.tiles} tiles of {channels.cells} cells, unlike "
+                "those before it. Solve each surface's frames by themselves."
+            )
         decision = decider.decide(channels)
         reflection = decision.reflection.astype(complex)
         facts = {key: getattr(decision, key) for key in ("source", "fallback", "decision_ms")}
         tally.add(scored := score(number, channels, reflection, **facts))
         decisions.append(decision)
         beams.append(mrt_beams(rows(channels, reflection)))
-        rates.append(scored.rate_mbps)
+        rates.append(np.array(scored.rate_mbps))
         if on_progress:
             on_progress(number + 1)
     return Solution(
         association=np.array([each.association for each in decisions]),
         reflection=np.array([each.reflection for each in decisions], complex),
         states=None if decision.states is None else np.array([each.states for each in decisions]),
-        beam=np.array(beams),
-        rate_mbps=np.array(rates),
+        beam=_stacked(beams),
+        rate_mbps=_stacked(rates),
         summary=tally.summary(),
     )
+
+
+def _stacked(arrays: list[np.ndarray]) -> np.ndarray:
+    stack = np.zeros((len(arrays), *np.max([one.shape for one in arrays], axis=0)), arrays[0].dtype)
+    for place, array in zip(stack, arrays, strict=True):
+        place[tuple(map(slice, array.shape))] = array
+    return stack

@@ -5,6 +5,8 @@ import numpy as np
 from irs_core.array_types import ComplexArray, FloatArray
 from protocol.channels import Channels
 
+_SMALL = 1e-30  # The reciprocal of a smaller norm may not fit single precision.
+
 
 def tile_rows(channels: Channels, reflection: ComplexArray) -> ComplexArray:
     """What each tile adds to each user's row. (I, N) -> (I, K, M)."""
@@ -22,10 +24,11 @@ def mrt_beams(rows: ComplexArray) -> ComplexArray:
     Every beam is as good as another for a row of zeros; it gets the first antenna.
     """
     norms = np.hypot.reduce(np.abs(rows), axis=-1, keepdims=True)
-    if np.count_nonzero(norms) == norms.size:
+    small = norms < _SMALL
+    if not np.count_nonzero(small):
         return rows.conj() / norms
-    silent = norms == 0
-    return (rows.conj() + silent * (np.arange(rows.shape[-1]) == 0)) / (norms + silent)
+    first = (norms == 0) * (np.arange(rows.shape[-1]) == 0)
+    return mrt_beams(rows * np.where(small, 2.0**100, 1).astype(norms.dtype) + first)
 
 
 def spectral_efficiency(amplitude: FloatArray) -> FloatArray:
