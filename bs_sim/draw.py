@@ -9,7 +9,7 @@ from bs_sim.scenario import Link, Scenario
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from irs_core.errors import InputError
 from protocol.channels import Channels, check_size
-from protocol.tiles import Tile, describe
+from protocol.tiles import Tile, check_band, describe
 
 Seed = int | Sequence[int] | np.random.SeedSequence | None
 
@@ -32,13 +32,7 @@ def _check_surface(scenario: Scenario, tiles: Sequence[Tile]) -> None:
             f"the scenario needs {describe(own)}, but the controller's surface has "
             f"{describe(tiles)}. The scenario `lab` takes its tiles from the controller."
         )
-    for index, tile in enumerate(tiles):
-        if tile.band_hz and not tile.band_hz[0] <= scenario.frequency_hz <= tile.band_hz[1]:
-            raise InputError(
-                f"the scenario is at {scenario.frequency_hz / 1e9:g} GHz, but tile {index} works "
-                f"from {tile.band_hz[0] / 1e9:g} to {tile.band_hz[1] / 1e9:g} GHz.\n"
-                "Check the scenario's frequency_hz, and the controller's `frequency_hz=`."
-            )
+    check_band(scenario.frequency_hz, tiles, "scenario")
     cells, users = max(tile.cells for tile in tiles), scenario.users.count
     check_size(tiles=len(tiles), users=users, cells=cells, antennas=scenario.bs.antennas)
 
@@ -79,6 +73,7 @@ def _frames(
             _equation_5(scenario, tiles, users)
             if scenario.tiles_per_user == "equation-5"
             else scenario.tiles_per_user,
+            scenario.frequency_hz,
         )
 
 

@@ -52,7 +52,8 @@ class Channels:
     """The links between a BS with M antennas, I tiles of N cells, and K users.
 
     Nothing is conjugated: user k sees `direct[k]` plus, for every tile i and cell n,
-    `tile_user[i, k, n] * reflection[i, n] * bs_tile[i, n]`.
+    `tile_user[i, k, n] * reflection[i, n] * bs_tile[i, n]`. If `frequency_hz` states the carrier,
+    a controller refuses the frame unless its tiles work there.
     """
 
     direct: ComplexArray  # (K, M)
@@ -62,6 +63,7 @@ class Channels:
     noise_dbm: float
     bandwidth_hz: float
     tiles_per_user: IntArray  # (K,)
+    frequency_hz: float | None = None
 
     def __init__(
         self,
@@ -72,6 +74,7 @@ class Channels:
         noise_dbm: float,
         bandwidth_hz: float,
         tiles_per_user: ArrayLike | None = None,
+        frequency_hz: float | None = None,
     ) -> None:
         tile_user = _checked("tile_user", tile_user, "IKN", {})
         tiles, users, cells = tile_user.shape
@@ -94,6 +97,10 @@ class Channels:
             bandwidth_hz=float(bandwidth_hz),
             tiles_per_user=check_quotas(tiles_per_user, tiles=tiles, users=users),
         )
+        if frequency_hz is not None:  # Else left out, so that `vars` holds only numbers to save.
+            if not 0 < frequency_hz <= MAX_BANDWIDTH_HZ:
+                raise InputError(f"frequency_hz must be a positive frequency, not {frequency_hz}.")
+            vars(self).update(frequency_hz=float(frequency_hz))
 
     @property
     def tiles(self) -> int:

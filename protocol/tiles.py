@@ -33,6 +33,17 @@ def describe(tiles: Sequence[Tile]) -> str:
     return f"{len(tiles)} tile{'s' * (len(tiles) != 1)} of {counts} cells"
 
 
+def check_band(frequency_hz: float, tiles: Sequence[Tile], what: str) -> None:
+    """Refuse the carrier of `what`, a frame or a scenario, if a tile does not work there."""
+    for index, tile in enumerate(tiles):
+        if tile.band_hz and not tile.band_hz[0] <= frequency_hz <= tile.band_hz[1]:
+            raise InputError(
+                f"the {what} is at {frequency_hz / 1e9:g} GHz, but tile {index} works "
+                f"from {tile.band_hz[0] / 1e9:g} to {tile.band_hz[1] / 1e9:g} GHz.\n"
+                f"Check the {what}'s frequency_hz, and the controller's `frequency_hz=`."
+            )
+
+
 def check_fit(channels: Channels, tiles: Sequence[Tile]) -> None:
     """N is the largest tile's cell count, and a smaller tile's missing cells must be zero."""
     if (channels.tiles, channels.cells) != (len(tiles), max(tile.cells for tile in tiles)):
@@ -45,3 +56,5 @@ def check_fit(channels: Channels, tiles: Sequence[Tile]) -> None:
             raise InputError(
                 f"tile {index} has only {tile.cells} cells, so tile_user must be zero beyond them."
             )
+    if channels.frequency_hz is not None:
+        check_band(channels.frequency_hz, tiles, "frame")

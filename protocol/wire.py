@@ -33,7 +33,7 @@ class WireError(Exception):
         self.refusal = Refusal(run, number, code, message)
 
 
-class _FrameHeader(Header, frozen=True, tag="frame"):
+class _FrameHeader(Header, frozen=True, tag="frame", omit_defaults=True):
     tiles: int
     users: int
     cells: int
@@ -42,6 +42,7 @@ class _FrameHeader(Header, frozen=True, tag="frame"):
     noise_dbm: float
     bandwidth_hz: float
     tiles_per_user: list[int] | None = None
+    frequency_hz: float | None = None
 
 
 _REQUESTS: msgspec.json.Decoder[Hello | _FrameHeader] = msgspec.json.Decoder(Hello | _FrameHeader)
@@ -63,6 +64,7 @@ def encode(message: Request | Reply) -> bytes:
         channels.noise_dbm,
         channels.bandwidth_hz,
         channels.tiles_per_user.tolist(),
+        channels.frequency_hz,
     )
     arrays = channels.direct, channels.tile_user, channels.bs_tile
     return b"".join([_pack(header), *(each.astype(_COMPLEX, copy=False).data for each in arrays)])
@@ -139,4 +141,5 @@ def _channels(header: _FrameHeader, payload: memoryview) -> Channels:
         header.noise_dbm,
         header.bandwidth_hz,
         header.tiles_per_user,
+        header.frequency_hz,
     )

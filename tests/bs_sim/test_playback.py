@@ -48,6 +48,32 @@ def test_the_score_is_that_of_what_the_boards_hold():
     assert summary.first_error == "frame 1: tile 1: mismatch."
 
 
+@pytest.mark.parametrize("counts", [(4, 1), (4, 3), (1, 4)])
+def test_means_hold_when_the_number_of_users_changes(counts):
+    frames, scores = [small_channels(users=count) for count in counts], []
+    client = Scripted(*[[("confirmed", [0] * 4)] * 2] * 2)
+    summary = run(client, frames, on_frame=scores.append)
+    rates = [true_rates(each, np.ones((2, 4))) for each in frames]
+    assert summary.sum_rate_mbps == pytest.approx((rates[0].sum() + rates[1].sum()) / 2)
+    assert summary.user_rate_mbps[0] == pytest.approx((rates[0][0] + rates[1][0]) / 2)
+    assert summary.user_rate_mbps[3] == pytest.approx(max(rates, key=len)[3] / 2)
+
+
+@pytest.mark.parametrize(
+    ("status", "outage_s", "failed", "waited_s"),
+    [("unreachable", 5, 14, 5.12), ("unreachable", 1e9, 100, 10), ("mismatch", 5, 100, 0)],
+)
+def test_an_outage_is_waited_out_but_not_for_ever(monkeypatch, status, outage_s, failed, waited_s):
+    pauses = []
+    monkeypatch.setattr("time.sleep", pauses.append)
+    client = Scripted()
+    client._replies = (
+        [(status if sum(pauses) < outage_s else "confirmed", [0] * 4)] * 2 for _ in range(100)
+    )
+    assert run(client, [small_channels()] * 100).frames_failed == failed
+    assert sum(pauses) == pytest.approx(waited_s)
+
+
 def test_percentiles_match_sorting():
     tally, times = Tally(), np.random.default_rng(0).lognormal(size=5000)
     for time_ms in times:

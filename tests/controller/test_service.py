@@ -1,13 +1,15 @@
 from contextlib import contextmanager
+from dataclasses import replace
 from threading import Thread
 
 import numpy as np
 import pytest
+from msgspec import structs
 
 from controller import Controller, Decider
 from irs_hw import InputError, Layout, Surface, emulate, ideal_states
-from protocol import Client
-from tests.radio_world import small_channels
+from protocol import Client, RequestError
+from tests.radio_world import paper_frames, small_channels
 
 ANY_PORT = "tcp://127.0.0.1:0"
 
@@ -69,3 +71,20 @@ def test_deciding_touches_no_board_and_applying_decides_nothing(board, surface):
 def test_a_decider_that_does_not_fit_is_refused(surface, options, message):
     with pytest.raises(InputError, match=message):
         Controller(surface, bind=ANY_PORT, **options)
+
+
+def test_a_frame_that_states_its_carrier_is_held_to_the_band():
+    frame = small_channels(tiles=1, cells=256)
+    with serving(Controller(["opensourceris:emulated"], policy="co", bind=ANY_PORT)) as client:
+        for frequency_hz in None, 5.53e9:
+            answer = client.exchange(replace(frame, frequency_hz=frequency_hz))
+            assert answer.tiles[0].status == "confirmed"
+        # Like another BS, this one now takes no notice of the band itself.
+        tiles = tuple(structs.replace(tile, band_hz=None) for tile in client.tiles)
+        client._welcome = structs.replace(client._welcome, tiles=tiles)
+        with pytest.raises(RequestError, match=r"bad_frame.* 28 GHz, but tile 0 works from 5"):
+            client.exchange(replace(frame, frequency_hz=28e9))
+
+
+def test_drawn_frames_state_their_carrier():
+    assert paper_frames(1)[0].frequency_hz == 28e9

@@ -45,6 +45,7 @@ def test_quotas_default_to_an_even_share_and_the_direct_link_to_zero():
         ({"direct": [["a", "b"]] * 2}, "must hold numbers"),
         ({"power_dbm": np.nan}, "power_dbm"),
         ({"bandwidth_hz": 0}, "bandwidth_hz"),
+        ({"frequency_hz": np.nan}, "frequency_hz"),
         ({"tiles_per_user": [2, 1]}, "asks for 3 tiles, but there are only 2"),
         ({"tiles_per_user": [1]}, "1 entries, but there are 2 users"),
         ({"tiles_per_user": [0.5, 1]}, "whole numbers"),
