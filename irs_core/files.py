@@ -1,11 +1,18 @@
 """Writing files so that they appear whole or not at all."""
 
 import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
+from irs_core import claims
 from irs_core.errors import InputError
 
 StrPath = str | os.PathLike[str]
+FailedWrite = Callable[[Path, bytes, Exception], None]
+
+_on_failure: ContextVar[FailedWrite | None] = ContextVar("on_failure", default=None)
 
 
 def check_writable(path: StrPath) -> None:
@@ -13,19 +20,55 @@ def check_writable(path: StrPath) -> None:
     target = Path(path)
     if target.is_dir():
         raise InputError(f"cannot write {target}: it is a folder. Name a file.")
-    if not target.parent.is_dir():
-        raise InputError(f"cannot write {target}: the folder {target.parent} does not exist.")
-    if not os.access(target.parent, os.W_OK):
-        raise InputError(f"cannot write {target}: no permission to write in {target.parent}.")
+    claims.will_write(target)
+    if _is_stream(target):
+        return
+    folder = Path(os.path.realpath(target)).parent if target.is_symlink() else target.parent
+    if not folder.is_dir():
+        raise InputError(f"cannot write {target}: the folder {folder} does not exist.")
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"cannot write {target}: no permission to write in {folder}.")
 
 
 def write_whole(path: StrPath, data: bytes, *, durable: bool = True) -> None:
     """Replace `path` in one step. `durable` also waits for the disk, against power cuts."""
+    try:
+        _write(Path(path), data, durable)
+    except (OSError, InputError) as error:
+        if (handle := _on_failure.get()) is None:
+            raise
+        handle(Path(path), data, error)
+    else:
+        claims.has_written(path)
+
+
+@contextmanager
+def on_failed_write(handle: FailedWrite) -> Iterator[None]:
+    """In this block, `write_whole` calls `handle(path, data, error)` in place of raising."""
+    token = _on_failure.set(handle)
+    try:
+        yield
+    finally:
+        _on_failure.reset(token)
+
+
+def _write(path: Path, data: bytes, durable: bool) -> None:
     check_writable(path)
-    target = Path(path).resolve()
-    if target.exists() and not target.is_file():  # A device or a pipe must not be replaced.
-        target.write_bytes(data)
-        return
+    try:
+        if _is_stream(path):
+            path.write_bytes(data)
+        else:
+            _replace(Path(os.path.realpath(path)), data, durable)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def _is_stream(path: Path) -> bool:
+    """A device or a pipe, which must not be replaced."""
+    return path.exists() and not path.is_file()
+
+
+def _replace(target: Path, data: bytes, durable: bool) -> None:
     partial = target.with_name(f".{os.urandom(6).hex()}.partial")
     try:
         with partial.open("xb") as file:
@@ -34,7 +77,6 @@ def write_whole(path: StrPath, data: bytes, *, durable: bool = True) -> None:
                 file.flush()
                 os.fsync(file.fileno())
         partial.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()

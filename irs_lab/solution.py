@@ -68,7 +68,10 @@ def solve(
                 f"frame {number} has {channels.tiles} tiles of {channels.cells} cells, unlike "
                 "those before it. Solve each surface's frames by themselves."
             )
-        decision = decider.decide(channels)
+        try:
+            decision = decider.decide(channels)
+        except InputError as error:
+            raise InputError(f"frame {number}: {error}") from None
         reflection = decision.reflection.astype(complex)
         facts = {key: getattr(decision, key) for key in ("source", "fallback", "decision_ms")}
         tally.add(scored := score(number, channels, reflection, **facts))

@@ -1,6 +1,5 @@
 """The `irs` command: finds the subcommand, and turns errors into messages and exit statuses."""
 
-import logging
 import os
 import signal
 import sys
@@ -10,8 +9,9 @@ from typing import NoReturn
 
 import click
 
-from irs_core.errors import HiddenPackageError, InputError, RunError
-from irs_lab.cli import output
+from irs_core import claims
+from irs_lab.cli import failures, logs, output
+from irs_lab.cli.repeats import warn_of_dropped_values
 
 # Each is a module here with a `command`. It is imported on use, and its summary stands in this
 # table, so that no command (nor --help) pays for the imports of another.
@@ -49,7 +49,18 @@ class _LazyGroup(click.Group):
         from irs_core.packages import prefer_ours
 
         prefer_ours("bs_sim", "controller", "protocol", "training")
-        return import_module(f"{__name__}.{cmd_name}").command
+        command: click.Command = import_module(f"{__name__}.{cmd_name}").command
+        if logs.VERBOSE not in command.params:
+            command.params.append(logs.VERBOSE)
+        return command
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command:
+            warn_of_dropped_values(command, rest)
+        return name, command, rest
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
@@ -58,6 +69,7 @@ class _LazyGroup(click.Group):
 
 @click.group(
     cls=_LazyGroup,
+    params=[logs.VERBOSE],
     context_settings={
         "help_option_names": ["-h", "--help"],
         "show_default": True,
@@ -78,9 +90,14 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         signal.signal(stop, signal.default_int_handler)
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
         signal.signal(signal.SIGHUP, signal.default_int_handler)
-    logging.getLogger().addHandler(output.Notes(logging.WARNING))
+    with logs.shown(), claims.one_run():
+        output.begin()
+        _run(arguments)
+
+
+def _run(arguments: Sequence[str] | None) -> NoReturn:
     try:
-        sys.exit(irs.main(arguments, prog_name="irs", standalone_mode=False))
+        output.end(irs.main(arguments, prog_name="irs", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         sys.exit(2)
@@ -90,24 +107,4 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except click.Abort:
         output.fail("interrupted.", 1)
     except Exception as error:
-        output.fail(*_explain(error))
-
-
-def _explain(error: Exception) -> tuple[str, int]:
-    from irs_hw.errors import BoardError
-    from irs_lab.processes import StartError
-
-    match error:
-        case InputError():
-            return str(error), 2
-        case BoardError() | RunError() | HiddenPackageError():
-            return str(error), 1
-        case StartError():
-            return str(error), 2 if error.status == 2 else 1
-        case OSError(filename=str(path)):
-            return f"{path}: {error.strerror}.", 1
-        case OSError(strerror=str(reason)):
-            return f"{reason}.", 1
-    if os.environ.get("IRS_TRACEBACK"):
-        raise error
-    return f"unexpected {error!r}\nPlease report it; IRS_TRACEBACK=1 shows where it arose.", 1
+        output.fail(*failures.explain(error))

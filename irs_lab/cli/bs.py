@@ -1,6 +1,6 @@
 import itertools
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +11,15 @@ from bs_sim.draw import draw_frames
 from bs_sim.frame_log import FrameLog
 from bs_sim.playback import play
 from bs_sim.report import Report
-from bs_sim.scores import Tally
-from irs_core.errors import InputError, RunError
+from bs_sim.scores import Score, Tally
+from irs_core.errors import InputError
 from irs_core.files import write_whole
 from irs_lab.cli import output
+from irs_lab.cli.failures import attempt, explain
 from irs_lab.cli.live_view import live_view
 from irs_lab.cli.options.channel import ChannelOptions, channel_options
 from irs_lab.cli.options.common import INPUT_FILE, POSITIVE, seed_option
 from irs_lab.cli.options.run import DEFAULT_FRAMES, run_options
-from irs_lab.cli.spelling import as_options
 from irs_lab.cli.summary import summary_text
 from protocol.addresses import DEFAULT_ADDRESS
 from protocol.channels import Channels
@@ -66,33 +66,55 @@ def command(
     """
     source, length = _source(scenario, channels, open_channels, seed)
     total = frames or length
-    tally, picture, broken = Tally(), None, None
+    tally, picture = Tally(), None
     try:
-        with Client(connect, **client_options) as client, ExitStack() as stack:
+        with Client(connect, **client_options) as client, _logging(log) as keep:
             stream = itertools.islice(source(client.tiles), total)
-            frame_log = log and stack.enter_context(FrameLog(log))
             picture = report and Report(client.tiles)
             with live_view(tally, total) as show, suppress(KeyboardInterrupt):
                 for score, reflection in play(client, stream):
                     tally.add(score)
-                    if frame_log:
-                        frame_log.write(score)
+                    keep(score)
                     if picture:
                         picture.add(score, reflection)
                     show(score)
-    except RunError as error:  # What was measured until then is still reported.
-        broken = as_options(str(error))
+    except Exception as error:  # What was measured until then is still reported.
+        if isinstance(error, InputError) and not tally.summary().frames:
+            raise
+        output.fail_later(*explain(error))
 
     summary = tally.summary()
-    output.result(
-        asdict(summary) | {"error": broken}, summary_text(summary) if summary.frames else ""
-    )
     if report and picture and summary.frames:
-        write_whole(report, picture.png(summary))
-    if broken:
-        output.fail(broken)
+        with attempt():
+            write_whole(report, picture.png(summary))
+    output.result(
+        asdict(summary) | {"error": None}, summary_text(summary) if summary.frames else ""
+    )
     if summary.frames_failed:
         output.fail(f"{summary.frames_failed} frames failed, first {summary.first_error}")
+
+
+@contextmanager
+def _logging(path: Path | None) -> Iterator[Callable[[Score], None]]:
+    """Yield what logs a frame. Once the log fails, the run goes on without it."""
+    if path is None:
+        yield lambda score: None
+        return
+    failed = False
+
+    def keep(score: Score) -> None:
+        nonlocal failed
+        try:
+            if not failed:
+                frame_log.write(score)
+        except OSError as error:
+            failed = True
+            output.fail_later(
+                f"{explain(error)[0]} The log lacks frame {score.frame} and later ones."
+            )
+
+    with FrameLog(path) as frame_log:
+        yield keep
 
 
 def _source(

@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from bs_sim.scenario import load_scenario
-from irs_lab.cli import output
+from irs_lab.cli import logs, output
 from irs_lab.cli.options.policy import policy_options
 from irs_lab.cli.options.run import run_options
 from irs_lab.demo import emulated_system
@@ -29,17 +29,20 @@ def command(**options: Any) -> None:
             if value is not None and value is not False
         ]
 
-    options["json"] = output.json_wanted()
+    options |= {"json": output.json_wanted(), "verbose": logs.is_verbose()}
     scenario = load_scenario(options["scenario"] or "paper")
-    with emulated_system(scenario, *flags("policy", "model", "share_cells", "seed")) as controller:
+    deciding = flags("policy", "model", "share_cells", "seed", "verbose")
+    with emulated_system(scenario, *deciding) as controller:
         output.note(f"The boards are emulated; the controller is at {controller.ready}.")
-        output.note(controller.messages().rstrip())
-        run = flags("scenario", "frames", "log", "report", "seed", "json")
+        output.note((told := controller.messages()).rstrip())
+        run = flags("scenario", "frames", "log", "report", "seed", "json", "verbose")
         station = spawn("bs", f"--connect={controller.ready}", *run)
         try:
             station.wait()
         except KeyboardInterrupt:
             end(station)
+        if options["verbose"]:
+            output.note_as_is(controller.messages().removeprefix(told).rstrip())
     if station.returncode < 0:
         output.fail("the base station was stopped before it could report.")
     sys.exit(station.returncode)

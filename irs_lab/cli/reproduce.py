@@ -4,6 +4,7 @@ from typing import Any
 import click
 
 from irs_lab.cli import output
+from irs_lab.cli.failures import saving
 from irs_lab.cli.options.common import COUNT, seed_option
 from irs_lab.reproduce import PARTS, reproduce
 
@@ -30,7 +31,11 @@ from irs_lab.reproduce import PARTS, reproduce
 @output.json_option
 def command(out: Path, only: tuple[str, ...], seed: int | None, **options: Any) -> None:
     """Write the paper's Fig. 3, Fig. 4 and Table II. Only the table needs the `train` extra."""
-    with output.progress() as progress:
+    with output.progress() as progress, saving() as unwritten:
         results = reproduce(out, only=only or PARTS, seed=seed or 0, progress=progress, **options)
-    lines = [f"Wrote {out / part}.csv and {out / part}.png" for part in results]
+    lines = []
+    for part in results:
+        paths = out / f"{part}.csv", out / f"{part}.png"
+        if written := [str(path) for path in paths if path not in unwritten]:
+            lines.append(f"Wrote {' and '.join(written)}")
     output.result({"out": str(out), **results}, "\n".join(lines))

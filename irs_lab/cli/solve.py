@@ -7,6 +7,7 @@ from controller.decider import Decider
 from controller.network.model import load_model
 from irs_core.errors import InputError
 from irs_lab.cli import output
+from irs_lab.cli.failures import attempt
 from irs_lab.cli.options.channel import ChannelOptions, channel_options
 from irs_lab.cli.options.common import INPUT_FILE, OutputFile
 from irs_lab.cli.options.policy import policy_options
@@ -31,8 +32,6 @@ def command(
 
     Phases are continuous unless --bits or --states is given.
     """
-    if out and out.exists() and out.samefile(file):
-        raise InputError(f"--out {out} would overwrite the channels. Name another file.")
     frames = open_channels(file)
     network = load_model(model) if model else None
     if network and (reason := network.misfit(frames[0].tiles, frames[0].users)):
@@ -43,5 +42,6 @@ def command(
             frames, decider, on_progress=lambda done: report("solving", done, len(frames))
         )
     if out:
-        solution.save(out)
+        with attempt():
+            solution.save(out)
     output.result(solution.summary, summary_text(solution.summary))

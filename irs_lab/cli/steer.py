@@ -9,6 +9,7 @@ from irs_hw.beams.steering import steer
 from irs_hw.surfaces.plan import Mount
 from irs_hw.tables.load import save_table
 from irs_lab.cli import output
+from irs_lab.cli.failures import saving
 from irs_lab.cli.late_boards import LateBoards
 from irs_lab.cli.options.surface import check_states, surface_options
 from irs_lab.cli.options.table import dry_run_option, out_option, place_options, required_frequency
@@ -42,5 +43,6 @@ def command(
         gain_db = FarField(plan, tables, frequency_hz=frequency_hz, source=source).gain_db(target)
         output.note(f"predicted gain at the target: {gain_db:.1f} dB (0 dB: all cells in phase)")
         if out:
-            save_table(out, tables)
+            with saving():
+                save_table(out, tables)
         late.apply(tables, gain_db=gain_db)

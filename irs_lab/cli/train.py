@@ -7,6 +7,7 @@ import click
 from bs_sim.scenario import Scenario
 from irs_core.files import write_whole
 from irs_lab.cli import output
+from irs_lab.cli.failures import saving
 from irs_lab.cli.options.common import COUNT, OutputFile, seed_option
 from irs_lab.cli.options.source import source_options
 from protocol.channels import Channels
@@ -50,11 +51,13 @@ def command(out: Path, source: Scenario | Sequence[Channels], **given: Any) -> N
     recipe = Recipe(**{key: value for key, value in given.items() if value is not None})
     with output.progress() as progress:
         content, card = train(source, recipe, progress=progress)
-    write_whole(out, content)
+    with saving() as unwritten:
+        write_whole(out, content)
+    done = "Trained a model" if unwritten else f"Wrote {out}"
     scores = card.scores
     output.result(
         {"out": str(out), "threshold": card.threshold, **scores, "training": card.training},
-        f"Wrote {out} ({len(content) / 1000:.0f} kB). On {scores['samples']:,} held-out frames:\n"
+        f"{done} ({len(content) / 1000:.0f} kB). On {scores['samples']:,} held-out frames:\n"
         f"  exact match   {scores['exact_match']:.2%} "
         f"(a forest as baseline: {scores['baseline_exact_match']:.2%})\n"
         f"  fallback      {scores['fallback_share']:.2%} "

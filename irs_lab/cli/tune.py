@@ -1,13 +1,18 @@
 """irs tune"""
 
+import os
+import shlex
+from contextlib import suppress
 from pathlib import Path
 
 import click
 
+from irs_core import claims
 from irs_hw.surfaces.plan import Mount
 from irs_hw.surfaces.surface import Surface
 from irs_hw.tables.load import save_table
 from irs_lab.cli import output
+from irs_lab.cli.failures import attempt
 from irs_lab.cli.options.common import COUNT, Number, OutputFile, seed_option
 from irs_lab.cli.options.surface import check_states, surface_options
 from irs_lab.cli.options.table import out_option
@@ -61,6 +66,7 @@ def command(
     The boards get their old table back unless repeated readings show that the new one is better.
     `irs meter` is a simulated meter to try it with.
     """
+    _protect_meter_files(meter_command, log)
     with (
         CommandMeter(meter_command, timeout_s=meter_timeout_s) as meter,
         Surface.open(mounts) as surface,
@@ -69,7 +75,8 @@ def command(
         check_states(surface.plan, frequency_hz)
         found = tune(surface, meter, readings=readings, log=log, seed=seed, progress=report)
     if out:
-        save_table(out, found.tables)
+        with attempt():
+            save_table(out, found.tables)
     verdict = (
         "The new table is on the boards."
         if found.improved
@@ -81,3 +88,14 @@ def command(
         f"{found.readings} readings: {found.start_dbm:.1f} dBm with the old table, "
         f"{found.candidate_dbm:.1f} dBm with the new one.\n{verdict}",
     )
+
+
+def _protect_meter_files(meter_command: str, log: Path | None) -> None:
+    """The meter's script and data are inputs too. It may be told of the log, to follow it."""
+    words = []
+    with suppress(ValueError):  # An open quote, which the meter will explain.
+        words = shlex.split(meter_command, posix=os.name == "posix")
+    for word in words:
+        path = Path(word.rpartition("=")[2])
+        if path != log and os.path.isfile(path):  # noqa: PTH113 (a word may be too long a name)
+            claims.will_read(path)

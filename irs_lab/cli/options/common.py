@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from irs_core import claims
 from irs_core.files import check_writable
 
 Command = Callable[..., Any]
@@ -28,6 +29,18 @@ class Number(click.FloatRange):
         return "" if self.min is None and self.max is None else super()._describe_range()
 
 
+class InputFile(click.Path):
+    """A file to read, which no output of the same run may replace."""
+
+    def __init__(self) -> None:
+        super().__init__(exists=True, dir_okay=False, path_type=Path)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        super().convert(value, param, ctx)
+        claims.will_read(value)
+        return Path(value)
+
+
 class OutputFile(click.Path):
     """A file to write, checked before the work starts. `suffixes` are the endings it may have."""
 
@@ -39,6 +52,7 @@ class OutputFile(click.Path):
         path = Path(value)
         if self.suffixes and path.suffix.lower() not in self.suffixes:
             self.fail(f"{path} must end in {' or '.join(self.suffixes)}.", param, ctx)
+        claims.will_write(path, f"{param.opts[0]} {path}" if param else None)
         check_writable(path)
         return path
 
@@ -49,7 +63,7 @@ def with_options(options: Sequence[Callable[[Command], Command]], command: Comma
 
 POSITIVE = Number(min=0, min_open=True)
 COUNT = click.IntRange(min=1)
-INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+INPUT_FILE = InputFile()
 
 seed_option = click.option(
     "--seed", type=click.IntRange(0, 2**32 - 1), metavar="N", help="Make what is random repeatable."

@@ -28,6 +28,7 @@ def _load(
         return
     known = _by_key(served or context.command)
     del known["config"]
+    known.pop("verbose", None)
     own, defaults = _by_key(context.command), {}
     for key, value in read_toml(path, version=FORMAT_VERSION).items():
         if key not in known:

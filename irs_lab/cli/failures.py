@@ -1,0 +1,76 @@
+"""What an error means for a command, and how its finished work outlives one.
+
+A command wraps each of its last steps in `attempt()`, and prints its result after them. A step
+that fails is reported at once, the others still run, and the command exits with its status.
+"""
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from irs_core.errors import HiddenPackageError, InputError, RunError
+from irs_core.files import on_failed_write
+from irs_lab.cli import output
+
+log = logging.getLogger(__name__)
+
+
+def explain(error: Exception) -> tuple[str, int]:
+    """The message and the exit status."""
+    from irs_hw.errors import BoardError
+    from irs_lab.processes import StartError
+
+    log.debug("where the error arose:", exc_info=error)
+    match error:
+        case InputError():
+            return str(error), 2
+        case BoardError() | RunError() | HiddenPackageError():
+            return str(error), 1
+        case StartError():
+            return str(error), 2 if error.status == 2 else 1
+        case OSError(filename=str(path)):
+            return f"{path}: {error.strerror}.", 1
+        case OSError(strerror=str(reason)):
+            return f"{reason}.", 1
+    if os.environ.get("IRS_TRACEBACK"):
+        raise error
+    return f"unexpected {error!r}\nPlease report it; --verbose shows where it arose.", 1
+
+
+@contextmanager
+def saving() -> Iterator[list[Path]]:
+    """Go on past each file that cannot be written, and yield the list of those."""
+    unwritten: list[Path] = []
+
+    def rescue(path: Path, data: bytes, error: Exception) -> None:
+        unwritten.append(path)
+        output.fail_later(explain(error)[0] + _spare_copy(path.name, data))
+
+    with on_failed_write(rescue):
+        yield unwritten
+
+
+@contextmanager
+def attempt() -> Iterator[None]:
+    """As `saving`, and any other error, or Ctrl-C, ends this block only."""
+    try:
+        with saving():
+            yield
+    except KeyboardInterrupt:
+        output.fail_later("interrupted.")
+    except Exception as error:
+        output.fail_later(*explain(error))
+
+
+def _spare_copy(name: str, data: bytes) -> str:
+    """A table or a model may have taken hours. Returns what to tell the user."""
+    import tempfile
+
+    try:
+        copy = Path(tempfile.mkdtemp(prefix="irs-"), name)
+        copy.write_bytes(data)
+    except OSError:
+        return ""
+    return f"\nIt was saved as {copy} instead."
