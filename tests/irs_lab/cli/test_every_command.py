@@ -62,7 +62,7 @@ def test_every_command_has_verbose_and_reports_the_files_that_it_names():
         assert sum("--verbose" in one.opts for one in options) == 1
         for one in options:
             if isinstance(one.type, click.Path) and one.type.file_okay and not one.type.dir_okay:
-                assert isinstance(one.type, InputFile | OutputFile) or name in ("doctor", "emulate")
+                assert isinstance(one.type, InputFile | OutputFile)
 
 
 @pytest.mark.parametrize("line", ["keygen a", "--verbose keygen a", "keygen a --verbose"])
