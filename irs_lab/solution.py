@@ -1,10 +1,10 @@
 """Deciding recorded frames offline, and keeping the result."""
 
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from irs_core.packages import require_ours
 require_ours("bs_sim", "controller", "protocol")
 
 from bs_sim.playback import score
-from bs_sim.scores import Summary, Tally
-from controller.decider import Decider
+from bs_sim.scores import Score, Summary, Tally
+from controller.decider import Decider, Decision
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from irs_core.errors import InputError
 from irs_core.files import StrPath, write_whole
@@ -23,6 +23,14 @@ from protocol.channels import Channels
 from protocol.radio import mrt_beams, rows
 
 FORMAT_VERSION = 1
+
+
+class Solved(NamedTuple):
+    """One frame."""
+
+    decision: Decision
+    beam: ComplexArray  # (K, M)
+    score: Score
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -57,13 +65,19 @@ def solve(
     on_progress: Callable[[int], None] | None = None,
 ) -> Solution:
     """Decide every frame, and score it as if the boards held exactly that."""
-    if not frames:
-        raise InputError("there are no frames to solve.")
-    tally, decisions, beams, rates = Tally(), [], [], []
+    solved = []
+    for frame in solve_each(frames, decider):
+        solved.append(frame)
+        if on_progress:
+            on_progress(len(solved))
+    return gather(solved)
+
+
+def solve_each(frames: Iterable[Channels], decider: Decider) -> Iterator[Solved]:
+    surface = None
     for number, channels in enumerate(frames):
-        if number == 0:
-            surface = channels.tiles, channels.cells
-        elif (channels.tiles, channels.cells) != surface:
+        surface = surface or (channels.tiles, channels.cells)
+        if (channels.tiles, channels.cells) != surface:
             raise InputError(
                 f"frame {number} has {channels.tiles} tiles of {channels.cells} cells, unlike "
                 "those before it. Solve each surface's frames by themselves."
@@ -74,18 +88,23 @@ def solve(
             raise InputError(f"frame {number}: {error}") from None
         reflection = decision.reflection.astype(complex)
         facts = {key: getattr(decision, key) for key in ("source", "fallback", "decision_ms")}
-        tally.add(scored := score(number, channels, reflection, **facts))
-        decisions.append(decision)
-        beams.append(mrt_beams(rows(channels, reflection)))
-        rates.append(np.array(scored.rate_mbps))
-        if on_progress:
-            on_progress(number + 1)
+        beam = mrt_beams(rows(channels, reflection))
+        yield Solved(decision, beam, score(number, channels, reflection, **facts))
+
+
+def gather(solved: Sequence[Solved]) -> Solution:
+    if not solved:
+        raise InputError("there are no frames to solve.")
+    tally, decisions = Tally(), [each.decision for each in solved]
+    for each in solved:
+        tally.add(each.score)
+    continuous = decisions[0].states is None
     return Solution(
         association=np.array([each.association for each in decisions]),
         reflection=np.array([each.reflection for each in decisions], complex),
-        states=None if decision.states is None else np.array([each.states for each in decisions]),
-        beam=_stacked(beams),
-        rate_mbps=_stacked(rates),
+        states=None if continuous else np.array([each.states for each in decisions]),
+        beam=_stacked([each.beam for each in solved]),
+        rate_mbps=_stacked([np.array(each.score.rate_mbps) for each in solved]),
         summary=tally.summary(),
     )
 

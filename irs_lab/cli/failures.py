@@ -6,8 +6,8 @@ that fails is reported at once, the others still run, and the command exits with
 
 import logging
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from irs_core.errors import HiddenPackageError, InputError, RunError
@@ -46,31 +46,33 @@ def saving() -> Iterator[list[Path]]:
 
     def rescue(path: Path, data: bytes, error: Exception) -> None:
         unwritten.append(path)
-        output.fail_later(explain(error)[0] + _spare_copy(path.name, data))
+        message, _ = explain(error)
+        with suppress(OSError):
+            (spare := spare_path(path)).write_bytes(data)
+            message += f"\nIt was saved as {spare} instead."
+        output.fail_later(message)
 
     with on_failed_write(rescue):
         yield unwritten
 
 
 @contextmanager
-def attempt() -> Iterator[None]:
-    """As `saving`, and any other error, or Ctrl-C, ends this block only."""
+def attempt(*, once: Callable[[], object] = lambda: True) -> Iterator[None]:
+    """As `saving`, and any other error, or Ctrl-C, ends this block only.
+
+    Until `once()` is true there is no work to keep, and an error ends the command as usual.
+    """
     try:
         with saving():
             yield
-    except KeyboardInterrupt:
-        output.fail_later("interrupted.")
-    except Exception as error:
-        output.fail_later(*explain(error))
+    except (Exception, KeyboardInterrupt) as error:
+        if not once():
+            raise
+        output.fail_later(*explain(error) if isinstance(error, Exception) else ("interrupted.", 1))
 
 
-def _spare_copy(name: str, data: bytes) -> str:
-    """A table or a model may have taken hours. Returns what to tell the user."""
+def spare_path(path: Path) -> Path:
+    """Where to keep what cannot go to `path`. A table or a model may have taken hours."""
     import tempfile
 
-    try:
-        copy = Path(tempfile.mkdtemp(prefix="irs-"), name)
-        copy.write_bytes(data)
-    except OSError:
-        return ""
-    return f"\nIt was saved as {copy} instead."
+    return Path(tempfile.mkdtemp(prefix="irs-"), path.name)

@@ -7,13 +7,13 @@ from controller.decider import Decider
 from controller.network.model import load_model
 from irs_core.errors import InputError
 from irs_lab.cli import output
-from irs_lab.cli.failures import attempt
+from irs_lab.cli.failures import attempt, spare_path
 from irs_lab.cli.options.channel import ChannelOptions, channel_options
 from irs_lab.cli.options.common import INPUT_FILE, OutputFile
 from irs_lab.cli.options.policy import policy_options
 from irs_lab.cli.options.surface import states_options
 from irs_lab.cli.summary import summary_text
-from irs_lab.solution import solve
+from irs_lab.solution import Solved, gather, solve_each
 
 
 @click.command()
@@ -37,11 +37,16 @@ def command(
     if network and (reason := network.misfit(frames[0].tiles, frames[0].users)):
         raise InputError(f"{model} does not fit {file}: {reason}")
     decider = Decider(model=network, **options)
-    with output.progress() as report:
-        solution = solve(
-            frames, decider, on_progress=lambda done: report("solving", done, len(frames))
-        )
+    solved: list[Solved] = []
+    with attempt(once=lambda: solved), output.progress() as report:
+        for frame in solve_each(frames, decider):
+            solved.append(frame)
+            report("solving", len(solved), len(frames))
+    solution = gather(solved)
     if out:
         with attempt():
+            if len(solved) < len(frames):  # A part must not pass for the whole, nor replace one.
+                out = spare_path(out)
+                output.note(f"The first {len(solved)} of {len(frames)} frames go to {out}.")
             solution.save(out)
     output.result(solution.summary, summary_text(solution.summary))

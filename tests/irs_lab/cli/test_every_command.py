@@ -7,6 +7,7 @@ import shutil
 import tempfile
 from pathlib import Path
 from threading import Thread
+from types import SimpleNamespace
 
 import click
 import numpy as np
@@ -191,3 +192,27 @@ def test_one_file_that_fails_costs_reproduce_no_other(irs_here):
     assert said.out == "Wrote fig3.png\n"
     assert "fig3.csv: No space left" in said.err
     assert Path("fig3.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_late_bad_frame_leaves_solve_the_earlier_ones_and_the_old_output(irs_here):
+    frame = small_channels()
+    np.savez("c.npz", **vars(frame) | {"direct": [frame.direct, frame.direct, frame.direct * 1e16]})
+    Path("old.npz").write_text("earlier work")
+    solved = json.loads(irs_here("solve c.npz --policy co --out old.npz --json", status=2).out)
+    assert solved["frames"] == 2
+    assert solved["error"].startswith("frame 2: these channels give an SNR above 300 dB")
+    assert Path("old.npz").read_text() == "earlier work"
+    with np.load(next(Path().glob("irs-*/old.npz"))) as saved:
+        assert saved["rate_mbps"].shape == (2, 2)
+
+
+def test_a_model_that_cannot_be_written_is_kept_with_its_scores(irs_here, monkeypatch):
+    scores = dict.fromkeys(
+        ["exact_match", "baseline_exact_match", "fallback_share", "rate_ratio"], 1
+    )
+    card = SimpleNamespace(scores=scores | {"samples": 7}, threshold=0.5, training={})
+    monkeypatch.setattr("irs_lab.cli.train.train", lambda *_, **__: (b"model", card))
+    Path("m.tflite").symlink_to("/dev/full")
+    said = irs_here("train --out m.tflite", status=1)
+    assert said.out.startswith("Trained a model (0 kB). On 7 held-out frames")
+    assert next(Path().glob("irs-*/m.tflite")).read_bytes() == b"model"
