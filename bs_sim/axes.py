@@ -48,15 +48,25 @@ class Source(NamedTuple):
         shape = list(array.shape)
         while len(shape) > len(self.axes) and shape[-1] == 1:
             shape.pop()
-        if len(shape) == 2 and len(self.axes) == 1 and shape[0] == 1:
-            shape.pop(0)
         if len(shape) > len(self.axes):
-            raise InputError(
-                f"{self.variable} has the shape {array.shape}, but as {self.key} it has the "
-                f"{len(self.axes)} axes {self.axes}."
-            )
+            shape = self._without_spare_axes(shape, array)
         order = "T" + CHANNEL_AXES[self.key]
         letters = self.axes + "".join(letter for letter in order if letter not in self.axes)
         padded = array.reshape(shape + [1] * (len(order) - len(shape)))
         arranged = padded.transpose([letters.index(letter) for letter in order])
         return np.conj(arranged) if self.conjugate else arranged
+
+    def _without_spare_axes(self, shape: list[int], array: NDArray[Any]) -> list[int]:
+        """Axes of length 1 need no letter, as long as it does not matter which of them go."""
+        ones = [axis for axis, size in enumerate(shape) if size == 1]
+        spare = len(shape) - len(self.axes)
+        first, last = (
+            [size for axis, size in enumerate(shape) if axis not in dropped]
+            for dropped in (ones[:spare], ones[-spare:])
+        )
+        if len(ones) < spare or first != last:
+            raise InputError(
+                f"{self.variable} has the shape {array.shape}, but as {self.key} it has the "
+                f"{len(self.axes)} axes {self.axes}."
+            )
+        return first

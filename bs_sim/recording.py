@@ -11,6 +11,7 @@ from bs_sim.axes import CHANNEL_AXES, SETTINGS, Source
 from bs_sim.scenario import load_scenario
 from irs_core.errors import InputError
 from irs_core.readers.arrays import Arrays
+from irs_core.readers.text import printable
 from protocol.channels import Channels
 
 log = logging.getLogger(__name__)
@@ -171,5 +172,5 @@ def _setting(key: str, array: NDArray[Any]) -> Any:
 
 
 def _inventory(arrays: Arrays) -> str:
-    listed = [f"{name} {array.shape}" for name, array in itertools.islice(arrays.items(), 40)]
+    listed = [f"{printable(name)} {arrays[name].shape}" for name in itertools.islice(arrays, 40)]
     return f"The file's variables are {', '.join(listed)}{', ...' * (len(arrays) > 40)}."

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from irs_core.errors import InputError
 from irs_core.files import StrPath, write_whole
+from irs_core.readers.settings import check_version
 
 FORMAT_VERSION = 1
 MAX_LOG_BYTES = 256 << 20
@@ -75,11 +76,7 @@ def read(path: StrPath, kind: str) -> list[dict[str, Any]]:
     header = _record(lines[0]) if lines else None
     if header is None or header.get("format") != kind:
         raise InputError(f"{path} exists, and is not an {kind} log. Name another file.")
-    if (version := header.get("format_version")) != FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, but this release reads version "
-            f"{FORMAT_VERSION}. Upgrade irs-lab."
-        )
+    check_version(path, header.get("format_version"), FORMAT_VERSION)
     records = []
     for number, line in enumerate(lines, start=1):
         if (record := _record(line)) is None:

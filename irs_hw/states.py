@@ -7,6 +7,7 @@ from irs_core.errors import InputError
 from irs_hw.layout import Table
 
 MAX_BITS = 8
+_NUDGE_RAD = 1e-6
 
 
 def ideal_states(bits: int) -> ComplexArray:
@@ -17,6 +18,7 @@ def ideal_states(bits: int) -> ComplexArray:
 
 
 def nearest_states(wanted: ComplexArray, states: ComplexArray) -> Table:
-    """For each wanted reflection, the state whose phase is closest."""
-    directions = np.exp(1j * np.angle(states))
+    """For each wanted reflection, the state whose phase is closest; midway, the one ahead."""
+    # Without this nudge, which outweighs even single precision's rounding, ties would go both ways.
+    directions = np.exp(1j * (np.angle(states.astype(complex)) - _NUDGE_RAD))
     return (wanted[..., None] * directions.conj()).real.argmax(axis=-1).astype(np.uint8)

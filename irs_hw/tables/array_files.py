@@ -1,6 +1,8 @@
-"""Tables in NumPy and MATLAB files, and the frames of the solutions that `irs solve` writes."""
+"""Tables among named arrays, and the frames of the solutions that `irs solve` writes."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -9,63 +11,136 @@ from numpy.typing import NDArray
 
 from irs_core.errors import InputError
 from irs_core.readers.arrays import Arrays, read_arrays
-from irs_core.readers.text import listed
+from irs_core.readers.settings import check_version
+from irs_core.readers.text import listed, printable
 from irs_hw.surfaces.plan import Plan
-from irs_hw.tables.grid import Found, Grid, size_error
+from irs_hw.tables.flat import flat_entries
+from irs_hw.tables.grid import MAX_ENTRIES, Found, Grid, flat_lengths, size_error
+from irs_hw.tables.ids import as_id
+from irs_hw.tables.reading import Reading
 
 SOLUTION_VERSION = 1
 
 
-def read_array_file(path: Path, plan: Plan, variable: str | None) -> Iterator[Found]:
-    arrays = read_arrays(path, needed=[variable] if variable else [])
-    if variable is None and {"association", "reflection"} <= arrays.keys():
-        return _frames(arrays, path, plan)
-    if variable is None:
+def read_array_file(path: Path, plan: Plan, reading: Reading) -> Iterator[Found]:
+    def is_solution(arrays: Arrays) -> bool:
+        return reading.variable is None and {"association", "reflection"} <= arrays.keys()
+
+    def enough(arrays: Arrays) -> bool:
+        if reading.variable is not None:
+            return reading.variable in arrays
+        return is_solution(arrays) or bool(_fitting(arrays, plan, reading))
+
+    arrays = read_arrays(path, needed=[reading.variable] if reading.variable else [], enough=enough)
+    if not is_solution(arrays):
+        return named_entries(arrays, str(path), plan, reading, from_cells=arrays.from_cells)
+    if reading.flat or reading.axes:
+        raise InputError(f"{path} is a solution, whose order is known. Drop `flat=` and `axes=`.")
+    return _frames(arrays, path, plan)
+
+
+def named_entries(
+    arrays: Arrays, source: str, plan: Plan, reading: Reading, from_cells: Collection[str] = ()
+) -> Iterator[Found]:
+    """The entries of the array that `reading` names, or of the only one that fits the board."""
+    name = reading.variable
+    # Failing all else, the one that would fit if it were flat, for a message that says so.
+    candidates = _fitting(arrays, plan, reading) or _fitting(arrays, plan, Reading(flat="rows"))
+    if name is None and len(candidates := candidates or list(arrays)) == 1:
+        name = candidates[0]
+    if name is None or name not in arrays:
+        held = [f"{key} ({' x '.join(map(str, one.shape)) or 1})" for key, one in arrays.items()]
+        raise InputError(f"{source} holds {listed(held)}. Name the table with `variable=`.")
+    is_unnamed = not name or source.lower().endswith(".npy")
+    where = source if is_unnamed else f"{source}, variable {printable(name)}"
+    array = arrays[name]
+    if reading.flat:
+        lines = array.reshape([size for size in array.shape if size != 1])
+        found = flat_entries(Grid(lines, where), plan, reading.flat)
+    else:
+        found = _entries(_stack(array, where, plan, reading.axes, name in from_cells), where)
+    entries = list(islice(found, MAX_ENTRIES + 1))
+    ids = _ids(arrays, name, len(entries))
+    return (one._replace(id=ids[n]) if ids else one for n, one in enumerate(entries))
+
+
+def _fitting(arrays: Arrays, plan: Plan, reading: Reading) -> list[str]:
+    def fits(shape: Sequence[int]) -> bool:
+        if reading.flat:
+            return bool(set(shape) & set(flat_lengths(plan)))
+        if reading.axes:
+            sizes = dict(zip(reading.axes, shape, strict=False))
+            return (sizes.get("R"), sizes.get("C")) == plan.layouts[0].shape
+        return plan.layouts[0].shape in (shape[:2], shape[-2:])
+
+    return [name for name, array in arrays.items() if fits(array.shape)]
+
+
+def _ids(arrays: Arrays, name: str, count: int) -> list[str]:
+    """From an array called `id` or `ids` beside the table, if it has one for each entry."""
+    parent = name.rpartition(".")[0]
+    for other, array in arrays.items():
+        beside, _, field = other.rpartition(".")
+        is_named = re.fullmatch(r"(\w+_)?ids?", field, re.IGNORECASE)
+        if other != name and beside == parent and is_named and array.size == count > 1:
+            return [as_id(str(value)) for value in array.ravel().tolist()]
+    return []
+
+
+def _stack(
+    array: NDArray[Any], where: str, plan: Plan, axes: str | None, from_cells: bool
+) -> NDArray[Any]:
+    """-> (entries, boards, rows, columns)."""
+    if axes is None:
         shape = plan.layouts[0].shape
-        fitting = [name for name, one in arrays.items() if shape in (one.shape[:2], one.shape[-2:])]
-        if len(candidates := fitting or list(arrays)) == 1:
-            variable = candidates[0]
-    if variable is None or variable not in arrays:
-        held = [f"{name} ({' x '.join(map(str, one.shape)) or 1})" for name, one in arrays.items()]
-        raise InputError(f"{path} holds {listed(held)}. Name the table with `variable=`.")
-    where = str(path) if path.suffix.lower() == ".npy" else f"{path}, variable {variable}"
-    return array_entries(arrays[variable], where, plan)
+        if from_cells and array.shape == (*shape, 1, 1):  # A cell for each cell.
+            array = array.reshape(shape)
+        axes = _evident_axes(array, where, plan, from_cells)
+    if array.ndim > len(axes):
+        raise InputError(f"{where} has the shape {array.shape}, more axes than `axes={axes!r}`.")
+    letters = axes + "".join(letter for letter in "EB" if letter not in axes)
+    padded = array.reshape(array.shape + (1,) * (len(letters) - array.ndim))
+    stack = padded.transpose([letters.index(letter) for letter in "EBRC"])
+    if stack.shape[1] not in (1, len(plan.layouts)):
+        raise InputError(
+            f"{where}: {stack.shape[1]} tables for {len(plan.layouts)} board(s). "
+            "If they are entries, say which axis is which with `axes=`."
+        )
+    return stack
 
 
-def array_entries(array: NDArray[Any], where: str, plan: Plan) -> Iterator[Found]:
-    """A grid, or a stack of grids: entries for one board, or one grid for each of several."""
-    shape = plan.layouts[0].shape
+def _evident_axes(array: NDArray[Any], where: str, plan: Plan, from_cells: bool) -> str:
     if array.ndim == 2:
-        yield "0", [Grid(array, where)]
-        return
+        return "RC"
     # NumPy users stack along the first axis, MATLAB users along the last.
-    first, last = array.shape[-2:] == shape, array.shape[:2] == shape
+    shape = plan.layouts[0].shape
+    first, last = array.shape[-2:] == shape, array.shape[:2] == shape and not from_cells
     if array.ndim not in (3, 4) or not array.size or not (first or last):
         raise size_error(where, array.shape, plan, 0)
+    outer = "EB" if array.ndim == 4 else "E" if len(plan.layouts) == 1 else "B"
+    numpy, matlab = outer + "RC", "RC" + outer[::-1]
     if first and last:
         raise InputError(
             f"{where}: cannot tell whether the tables are stacked along the first or the last "
-            f"axis of {array.shape}. Save fewer or more of them."
+            f"axis of {array.shape}. Add `axes={numpy!r}` for the first, as in NumPy, or "
+            f"`axes={matlab!r}` for the last, as in MATLAB."
         )
-    stack = array if first else array.T.swapaxes(-1, -2)
-    if stack.ndim == 3:
-        stack = stack[:, None] if len(plan.layouts) == 1 else stack[None]
-    if stack.shape[1] not in (1, len(plan.layouts)):
-        raise InputError(f"{where}: {stack.shape[1]} tables for {len(plan.layouts)} board(s).")
+    return numpy if first else matlab
+
+
+def _entries(stack: NDArray[Any], where: str) -> Iterator[Found]:
+    alone = stack.shape[:2] == (1, 1)
     for entry, grids in enumerate(stack):
-        yield (
-            str(entry),
-            [Grid(g, f"{where}, entry {entry}, board {n}") for n, g in enumerate(grids)],
-        )
+        places = [
+            where if alone else f"{where}, entry {entry}, board {n}" for n in range(len(grids))
+        ]
+        yield Found(str(entry), list(map(Grid, grids, places)))
 
 
 def _frames(arrays: Arrays, path: Path, plan: Plan) -> Iterator[Found]:
-    version = arrays.get("format_version", np.array(SOLUTION_VERSION))
-    if version.size != 1 or version.item() != SOLUTION_VERSION:
-        raise InputError(
-            f"{path} is a solution of format version {version.squeeze()}, but this release "
-            f"reads version {SOLUTION_VERSION}. Upgrade irs-lab."
-        )
+    version = arrays.get("format_version", np.array(SOLUTION_VERSION)).squeeze().tolist()
+    is_whole = isinstance(version, float) and version.is_integer()  # MATLAB saves doubles.
+    check_version(path, int(version) if is_whole else version, SOLUTION_VERSION)
     reflection, states = arrays["reflection"], arrays.get("states")
     sizes = [tile.cell_count for tile in plan.tiles]
     if reflection.ndim != 3 or (states is not None and states.shape != reflection.shape):
@@ -80,7 +155,7 @@ def _frames(arrays: Arrays, path: Path, plan: Plan) -> Iterator[Found]:
         _check_same_states(states, reflection, path, plan)
     for frame, tiles in enumerate(reflection if states is None else states):
         grids = plan.join(list(tiles.astype(complex) if states is None else tiles))
-        yield (
+        yield Found(
             str(frame),
             [
                 Grid(grid, f"{path}, frame {frame}, board {board}", holds_states=states is not None)

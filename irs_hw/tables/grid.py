@@ -1,18 +1,15 @@
-"""From the values that a reader found to checked state numbers, one table per board."""
+"""What every reader hands on: grids of values that know their place in the file."""
 
-import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
-from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError
-from irs_hw.layout import Table
-from irs_hw.states import nearest_states
 from irs_hw.surfaces.plan import Plan
+
+MAX_ENTRIES = 100_000
 
 Unit = Literal["deg", "rad"]
 
@@ -34,77 +31,59 @@ class Grid:
         return f"{self.where}, row {row + 1}, column {column + 1}"
 
 
-Found = tuple[str, list[Grid]]
-"""An entry as a reader found it: its id, and one grid for all boards or one for each."""
+class Found(NamedTuple):
+    """An entry as a reader found it: one grid for all boards, or one for each."""
+
+    id: str
+    grids: list[Grid]
+    doubt: str | None = None
+    """Why the file may mean another id than this one."""
 
 
-def fit(grids: Sequence[Grid], plan: Plan, unit: Unit | None) -> list[Table]:
-    """One table per board, as mounted. A single grid goes to every board."""
+def for_each_board(grids: Sequence[Grid], plan: Plan) -> list[Grid]:
+    """One grid per board, of that board's shape. A single grid goes to every board."""
     count = len(plan.boards)
     if len(grids) not in (1, count):
         raise InputError(
             f"{grids[-1].where}: {len(grids)} tables for {count} board{'s' * (count > 1)}. "
             "Give one table for all boards, or name a board for each table."
         )
-    tables = []
-    for board, grid in enumerate(grids if len(grids) == count else [grids[0]] * count):
-        values = _sized(grid, plan, board)
-        tables.append(_states(grid, values, plan.boards[board].states, unit))
-    return tables
+    return [_sized(grids[board % len(grids)], plan, board) for board in range(count)]
+
+
+def flat_lengths(plan: Plan) -> tuple[int, int]:
+    """How many values a flat table has: for one board, or for all in turn."""
+    cells = [board.cell_count for board in plan.boards]
+    return cells[0], sum(cells)
 
 
 def size_error(where: str, shape: tuple[int, ...], plan: Plan, board: int) -> InputError:
     rows, columns = plan.layouts[board].shape
+    lengths = flat_lengths(plan)
     hint = "Check the table and the board's kind."
     if shape == (columns, rows):
         hint = "Transpose the table, or state the board's rotation in a surface file."
-    elif np.prod(shape) == rows * columns:
-        hint = "Save it as a grid, since the order of its cells is not known."
+    elif set(shape) & set(lengths) or (shape and shape[-1] - 1 in lengths):
+        hint = (
+            "It looks flat, with a whole table in each line, and the order of its cells is not "
+            "known. Add `flat='rows|columns'`: row by row, or column by column as in MATLAB."
+        )
     return InputError(
         f"{where}: the table is {' x '.join(map(str, shape)) or 'one number'}, but "
         f"{plan.mounts[board].name} has {rows} x {columns} cells (rows x columns). {hint}"
     )
 
 
-def _sized(grid: Grid, plan: Plan, board: int) -> NDArray[Any]:
+def _sized(grid: Grid, plan: Plan, board: int) -> Grid:
     layout = plan.layouts[board]
     if not grid.is_pattern:
         if grid.values.shape != layout.shape:
             raise size_error(grid.where, grid.values.shape, plan, board)
-        return grid.values
+        return grid
     if layout.bits != 1 or grid.values.size != layout.rows * layout.columns:
         raise InputError(
             f"{grid.where}: {grid.values.size // 4} hex digits are {grid.values.size} one-bit "
             f"cells, but {plan.mounts[board].name} has {layout.rows * layout.columns} "
             f"{layout.bits}-bit cells."
         )
-    return grid.values.reshape(layout.shape)
-
-
-def _states(grid: Grid, values: NDArray[Any], states: ComplexArray, unit: Unit | None) -> Table:
-    def refuse(wrong: NDArray[np.bool_], reason: str) -> None:
-        if wrong.any():
-            row, column = np.argwhere(wrong)[0]
-            raise InputError(f"{grid.place(row, column)}: {values[row, column]:.10g} {reason}")
-
-    refuse(~np.isfinite(values), "is not a finite number.")
-    if unit and (grid.holds_states or np.iscomplexobj(values)):
-        raise InputError(f"{grid.where} holds states or reflections, not phases. Drop `unit=`.")
-    if np.iscomplexobj(values):
-        refuse(values == 0, "has no phase.")
-        return nearest_states(values, states)
-    values = values.astype(float)
-    if unit == "deg" and 0 < np.abs(values).max() < 6.3:
-        logging.getLogger(__name__).warning(
-            "%s: every phase is below 7 degrees. Are they radians, or states?", grid.where
-        )
-    if unit:
-        return nearest_states(
-            np.exp(1j * (np.radians(values) if unit == "deg" else values)), states
-        )
-    hint = "" if grid.holds_states else " If these are phases, add `unit='deg'` or `unit='rad'`."
-    refuse(
-        (values % 1 != 0) | (values < 0) | (values >= states.size),
-        f"is not a state of this board (0 to {states.size - 1}).{hint}",
-    )
-    return values.astype(np.uint8)
+    return replace(grid, values=grid.values.reshape(layout.shape))

@@ -6,21 +6,34 @@ from collections.abc import Iterator
 import numpy as np
 
 from irs_core.errors import InputError
-from irs_hw.tables.grid import Found, Grid
+from irs_hw.layout import Layout
+from irs_hw.tables.grid import MAX_ENTRIES, Found, Grid
+from irs_hw.tables.ids import PATTERN, labels
 
 # Damaged patterns match too, so that they are reported and not skipped like a title.
 _PATTERN = re.compile(r"(?<![0-9a-z.])([!#]?0x\w*|[0-9a-z]{32,})", re.IGNORECASE)
-_SOUND_PATTERN = re.compile(r"(?<![0-9a-z.])(0x[0-9a-f]{4}|[0-9a-f]{32})", re.IGNORECASE)
+_SOUND_PATTERN = re.compile(r"(?<![0-9a-z.])(0x[0-9a-f]{4,}|[0-9a-f]{32,})", re.IGNORECASE)
 _NUMBERS = re.compile(r'[-+\d.eE"]+([,;\s]+[-+\d.eE"]+)+[,;]*')
 _COMMENT = re.compile(r"\s*(#(?!0x)|%|//)", re.IGNORECASE)
+_OBJECT = re.compile(r"\{[^{}:]*+:[^{}]*+\}|\(\s*+\d++\s*+,[^()]*+\)")
+_PAIR = re.compile(r"""\b\d++["']?\s*+:\s*+["']?!?\w{4,}+""")
+_PAIRS = re.compile(r"""\{\s*+["']?\d++["']?\s*+:""")
 
 
-def has_patterns(text: str) -> bool:
+def has_patterns(text: str, layout: Layout) -> bool:
     """Whether this is a file of patterns, and not a grid whose title mentions one."""
     lines = [line for line in text[:100_000].split("\n") if not _COMMENT.match(line)]
-    patterns = sum(bool(_SOUND_PATTERN.search(line)) for line in lines)
+    patterns = sum(_has_pattern(line, layout) for line in lines)
     numbers = sum(bool(_NUMBERS.fullmatch(line.strip())) for line in lines)
     return patterns > 0 and patterns >= numbers
+
+
+def _has_pattern(line: str, layout: Layout) -> bool:
+    if not (match := _SOUND_PATTERN.search(line)):
+        return False
+    # A run of digits as long as a row, or as the table, has a digit for each cell.
+    word, cells = match[0], layout.rows * layout.columns
+    return not word.isdigit() or 4 * len(word) == cells or len(word) not in (layout.columns, cells)
 
 
 def pattern_grid(pattern: str, where: str) -> Grid:
@@ -34,19 +47,29 @@ def pattern_grid(pattern: str, where: str) -> Grid:
 
 def read_patterns(text: str, source: str) -> Iterator[Found]:
     has_commands = re.search(r"!0[xX]", text)
-    position = 0
-    for number, line in enumerate(text.split("\n"), start=1):
-        matches = [] if _COMMENT.match(line) else list(_PATTERN.finditer(line))
+    entries: list[list[Grid]] = []
+    beside, others, header = [], [], ""
+    for number, column, record in _records(text):
+        matches = [] if _COMMENT.match(record) else list(_PATTERN.finditer(record))
         if has_commands:  # Then `#0X...` is the board's answer to a read-back.
             matches = [match for match in matches if not match[0].startswith("#")]
-        if not matches:
-            continue
-        grids = [
-            pattern_grid(match[0], f"{source}, line {number}, column {match.start() + 1}")
-            for match in matches
-        ]
-        after = re.search(r"\[\s*([^][\s]+)\s*\]", line[matches[-1].end() :])
-        alone = re.fullmatch(r"\W*(\d+)\W*", _PATTERN.sub("", line))
-        label = after or alone
-        yield label[1] if label else str(position), grids
-        position += 1
+        if matches:
+            where = f"{source}, line {number}, column "
+            entries.append([pattern_grid(m[0], f"{where}{column + m.start()}") for m in matches])
+            beside.append(_PATTERN.sub(PATTERN, record))
+        elif record.strip():
+            others.append(record)
+            header = header if entries else record
+        if len(entries) > MAX_ENTRIES:
+            break
+    for label, grids in zip(labels(beside, others, header), entries, strict=True):
+        yield Found(label.id, grids, label.doubt)
+
+
+def _records(text: str) -> Iterator[tuple[int, int, str]]:
+    """Each line, with its number and first column. Objects that share a line count one by one."""
+    for number, line in enumerate(text.split("\n"), start=1):
+        objects = [] if _COMMENT.match(line) else list(_OBJECT.finditer(line))
+        if len(objects) == 1:
+            objects = list(_PAIR.finditer(line)) if _PAIRS.search(line) else []
+        yield from [(number, one.start() + 1, one[0]) for one in objects] or [(number, 1, line)]

@@ -1,8 +1,7 @@
 """Any table file, or arrays in memory, as checked tables for a surface."""
 
-import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -10,17 +9,14 @@ from numpy.typing import ArrayLike
 
 from irs_core.errors import InputError
 from irs_core.files import StrPath, write_whole
-from irs_core.readers.arrays import SUFFIXES
-from irs_core.readers.text import listed, quoted, read_text
+from irs_core.readers.text import listed, quoted
 from irs_hw.layout import Table
 from irs_hw.surfaces.plan import Plan
-from irs_hw.tables.array_files import read_array_file
-from irs_hw.tables.grid import Found, Grid, Unit, fit
-from irs_hw.tables.hex_patterns import has_patterns, read_patterns
-from irs_hw.tables.json_codebooks import read_json
-from irs_hw.tables.text_grids import format_tables, read_grids
-
-MAX_ENTRIES = 100_000
+from irs_hw.tables.forms import read_entries
+from irs_hw.tables.grid import MAX_ENTRIES, Found, Grid, Unit, for_each_board
+from irs_hw.tables.reading import Flat, Reading
+from irs_hw.tables.text_grids import format_tables
+from irs_hw.tables.values import to_tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,25 +27,46 @@ class Entry:
     tables: list[Table]
     from_phases: bool = False
     """Whether the file held phases, which became the nearest states."""
+    id_doubt: str | None = field(default=None, repr=False)
+    """What in the file may be the real id. Then `id` is only a position, and chooses nothing."""
 
 
 def load_codebook(
-    path: StrPath, plan: Plan, *, unit: Unit | None = None, variable: str | None = None
+    path: StrPath,
+    plan: Plan,
+    *,
+    unit: Unit | None = None,
+    variable: str | None = None,
+    flat: Flat | None = None,
+    axes: str | None = None,
+    first_state: int = 0,
 ) -> list[Entry]:
     """Every entry of a table file, checked against the surface. A plain table is one entry.
 
-    `unit` says that the file holds phases. `variable` names the array in a .mat or .npz file.
+    Args:
+        path: Text, an .xlsx workbook, or a NumPy, MATLAB, Octave or HDF5 file.
+        plan: The boards, from `Plan.offline` or `Surface.plan`.
+        unit: "deg" or "rad" if the file holds phases, which become the nearest states.
+        variable: The array or sheet, if several fit. A field of a struct is `NAME.FIELD`.
+        flat: If each row is a whole table: "rows" if it runs row by row, else "columns".
+        axes: An array's axes in order, such as "RCE": Entry, Board, Row and Column.
+        first_state: 1 if the file counts its states from 1.
+
+    Returns:
+        The entries in the file's order, each with one (rows, columns) table per board.
     """
-    _check_unit(unit)
-    entries: list[Entry] = []
-    for name, grids in _read(Path(path), plan, unit, variable):
-        if len(entries) == MAX_ENTRIES:
+    reading = Reading(unit, variable, flat, axes, first_state)
+    found: list[Found] = []
+    for one in read_entries(Path(path), plan, reading):
+        if len(found) == MAX_ENTRIES:
             raise InputError(f"{path} is over the limit of {MAX_ENTRIES:,} entries. Split it.")
-        from_phases = unit is not None or np.iscomplexobj(grids[0].values)
-        entries.append(Entry(name, fit(grids, plan, unit), from_phases))
-    if not entries:
+        found.append(one._replace(grids=for_each_board(one.grids, plan)))
+    if not found:
         raise InputError(f"{path} holds no table.")
-    return entries
+    tables, from_phases = to_tables([one.grids for one in found], plan, reading, str(path))
+    return [
+        Entry(one.id, own, from_phases, one.doubt) for one, own in zip(found, tables, strict=True)
+    ]
 
 
 def load_table(
@@ -59,14 +76,39 @@ def load_table(
     entry: str | int | None = None,
     unit: Unit | None = None,
     variable: str | None = None,
+    flat: Flat | None = None,
+    axes: str | None = None,
+    first_state: int = 0,
 ) -> list[Table]:
-    """One table per board, as mounted. A file with several entries needs `entry`."""
-    return choose(load_codebook(path, plan, unit=unit, variable=variable), entry, path).tables
+    """One entry of a table file, checked against the surface.
+
+    Args:
+        path: Text, an .xlsx workbook, or a NumPy, MATLAB, Octave or HDF5 file.
+        plan: The boards, from `Plan.offline` or `Surface.plan`.
+        entry: Its id, if the file has several.
+        unit: "deg" or "rad" if the file holds phases. This and the rest are `load_codebook`'s.
+        variable: The array or sheet, if several fit.
+        flat: "rows" or "columns", if each row is a whole table.
+        axes: An array's axes in order, such as "RCE".
+        first_state: 1 if the file counts its states from 1.
+
+    Returns:
+        One (rows, columns) table of state numbers per board, as mounted.
+    """
+    entries = load_codebook(
+        path, plan, unit=unit, variable=variable, flat=flat, axes=axes, first_state=first_state
+    )
+    return choose(entries, entry, path).tables
 
 
 def choose(entries: list[Entry], entry: str | int | None, path: StrPath) -> Entry:
     if entry is None and len(entries) == 1:
         return entries[0]
+    if len(entries) > 1 and (doubt := entries[0].id_doubt):
+        raise InputError(
+            f"{path}: cannot tell whether {doubt} is its id, so `entry=` cannot choose. Name the "
+            "columns in a first line, one of them `id`, or write [ID] after each pattern."
+        )
     held = f"Its entries are {listed([one.id for one in entries])}"
     if entry is None:
         raise InputError(f"{path} holds {len(entries)} entries; choose one with `entry=`. {held}.")
@@ -81,7 +123,7 @@ def as_tables(
     tables: ArrayLike | Sequence[ArrayLike], plan: Plan, *, unit: Unit | None = None
 ) -> list[Table]:
     """Check a grid for all boards, or a list with one for each, as a file's would be checked."""
-    _check_unit(unit)
+    reading = Reading(unit)
     try:
         is_stack = isinstance(tables, Sequence | np.ndarray) and np.ndim(tables[0]) == 2
         arrays = [np.asarray(one) for one in (tables if is_stack else [tables])]  # type: ignore[union-attr]
@@ -89,28 +131,10 @@ def as_tables(
         arrays = []
     if not arrays or any(array.dtype.kind not in "biufc" for array in arrays):
         raise InputError("a table is a grid of numbers. `load_table` reads one from a file.")
-    return fit([Grid(array, f"table {n}") for n, array in enumerate(arrays)], plan, unit)
+    grids = for_each_board([Grid(array, f"table {n}") for n, array in enumerate(arrays)], plan)
+    return to_tables([grids], plan, reading, "the table")[0][0]
 
 
 def save_table(path: StrPath, tables: Sequence[Table]) -> None:
     """Write one table per board as plain CSV, which `load_table` reads back."""
     write_whole(path, format_tables(tables).encode())
-
-
-def _check_unit(unit: str | None) -> None:
-    if unit not in (None, "deg", "rad"):
-        raise InputError(f"the unit must be 'deg' or 'rad', not {unit!r}.")
-
-
-def _read(path: Path, plan: Plan, unit: Unit | None, variable: str | None) -> Iterable[Found]:
-    suffix = path.suffix.lower()
-    if suffix in SUFFIXES:
-        return read_array_file(path, plan, variable)
-    if variable is not None:
-        raise InputError(f"{path} has no variables: `variable=` is for .mat and .npz files.")
-    text = read_text(path)
-    if suffix == ".json" or re.match(r'\s*(\{\s*"|\[\s*[\[{"])', text):
-        return read_json(text, str(path))
-    if suffix == ".hex" or has_patterns(text):
-        return read_patterns(text, str(path))
-    return read_grids(text, str(path), plan, phases=unit is not None)

@@ -1,14 +1,20 @@
-"""CSV, TSV and whitespace grids, with the titles and indices that people put around them."""
+"""Grids in text or a spreadsheet, with the titles and indices that people put around them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from irs_core.errors import InputError
-from irs_core.readers.rows import Row, parse_rows
-from irs_hw.layout import Table
+from irs_core.readers.rows import Row
+from irs_hw.layout import Layout, Table
 from irs_hw.surfaces.plan import Plan
-from irs_hw.tables.grid import Found, Grid, size_error
+from irs_hw.tables.flat import flat_entries, length_error
+from irs_hw.tables.grid import MAX_ENTRIES, Found, Grid, flat_lengths, size_error
+from irs_hw.tables.ids import as_id, is_id_name, is_series
+from irs_hw.tables.reading import Reading
+
+_SPARE_ROWS = 10_000
 
 
 def format_tables(tables: Sequence[Table]) -> str:
@@ -18,20 +24,99 @@ def format_tables(tables: Sequence[Table]) -> str:
     )
 
 
-def read_grids(text: str, source: str, plan: Plan, *, phases: bool) -> list[Found]:
+def read_grids(lines: Iterable[Row], source: str, plan: Plan, reading: Reading) -> list[Found]:
+    most = MAX_ENTRIES if reading.flat else sum(layout.rows for layout in plan.layouts)
+    rows: list[Row] = []
+    for row in lines:
+        rows.append(row if reading.unit else _spread_digits(row, plan))
+        if len(rows) > most + _SPARE_ROWS:
+            if reading.flat:
+                raise InputError(f"{source} is over the limit of {most:,} entries. Split it.")
+            where = f"{source}, up to line {row.line}"
+            raise size_error(where, (len(rows), len(rows[-1].fields)), plan, 0)
+    if not (blocks := list(_blocks(rows))):
+        raise InputError(f"{source} holds no grid of numbers and no hex pattern.")
+    if reading.flat:
+        book, ids = _flat_book([row for block in blocks for row in block], rows, plan, reading)
+        return list(flat_entries(book, plan, reading.flat, ids))
     grids: list[Grid] = []
     pending: list[Row] = []
-    blocks = list(_blocks(parse_rows(text, source)))
-    if not blocks:
-        raise InputError(f"{source} holds no grid of numbers and no hex pattern.")
     for block in blocks:
         board = len(grids) % len(plan.layouts)
         pending += block
         # A blank line ends a table only once the table has its board's rows.
         if len(pending) >= plan.layouts[board].rows or block is blocks[-1]:
-            grids.append(_grid(pending, plan, board, phases))
+            grids.append(_grid(pending, plan, board, reading.unit is not None))
             pending = []
-    return [("0", grids)]
+    return [Found("0", grids)]
+
+
+def is_digit_run(word: str, layout: Layout) -> bool:
+    """Whether each digit can be a cell's state, counted from 0 or from 1."""
+    return word.isascii() and word.isdigit() and int(max(word)) <= layout.state_count <= 10
+
+
+def _spread_digits(row: Row, plan: Plan) -> Row:
+    """`1110`, `0b1110` or `1110 1000` as a field for each digit, if they make a row or a table."""
+    lengths = {*flat_lengths(plan), *(layout.columns for layout in plan.layouts)}
+    if row.is_comment or len(row.fields) >= min(lengths):
+        return row
+    for start in 0, 1:  # An index or a label may come first.
+        words = [word.removeprefix("0b") for word in " ".join(row.fields[start:]).split()]
+        digits = "".join(words)
+        if (
+            len(digits) in lengths
+            and len({len(word) for word in words}) == 1
+            and is_digit_run(digits, plan.layouts[0])
+        ):
+            return replace(row, fields=[*(one.rstrip(":") for one in row.fields[:start]), *digits])
+    return row
+
+
+def _flat_book(
+    rows: list[Row], around: list[Row], plan: Plan, reading: Reading
+) -> tuple[Grid, list[str] | None]:
+    """The values less a row of indices, and the ids if a first column has them."""
+    lengths = flat_lengths(plan)
+    if len(rows) > 1 and any(_counts_up(rows[0].numbers[-n:]) for n in lengths if n > 3):
+        rows = rows[1:]
+    where = f"{rows[0].source}, lines {rows[0].line} to {rows[-1].line}"
+    start = min(next(c for c, field in enumerate(row.fields) if field) for row in rows)
+    end = int(np.bincount([len(row.fields) for row in rows]).argmax())
+    ids = None
+    if end - start not in lengths and end - start - 1 in lengths:
+        above = [row for row in around if row.line < rows[0].line and len(row.fields) == end]
+        named = bool(above) and is_id_name(above[-1].fields[start])
+        if not named and not _are_ids([row.numbers[start] for row in rows], plan, reading):
+            raise InputError(
+                f"{where}: each row has one value more than the {end - start - 1} cells. "
+                "Remove that column or, if the first holds ids, put `id` above it."
+            )
+        ids, start = [as_id("".join(row.fields[start : start + 1])) for row in rows], start + 1
+    elif end - start not in lengths and len(rows) not in lengths:
+        raise length_error(where, (len(rows), end - start), plan)
+    for row in rows:
+        if len(row.fields) > end:
+            raise InputError(f"{row.place(end)}: a value beyond the table's {end - start} cells.")
+    return _values(rows, start, end, where), ids
+
+
+def _are_ids(column: list[float | None], plan: Plan, reading: Reading) -> bool:
+    """Names, numbers that count, or distinct ones that cannot all be states."""
+    numbers = [number for number in column if number is not None]
+    if len(numbers) < len(column):
+        return not numbers
+    if reading.unit:
+        return len(numbers) > 1 and is_series(numbers)
+    no_states = min(numbers) < -1 or max(numbers) > plan.boards[0].states.size
+    return is_series(numbers) or (no_states and len(set(numbers)) == len(numbers))
+
+
+def _values(rows: list[Row], start: int, end: int, where: str) -> Grid:
+    values = np.empty((len(rows), end - start))
+    for line, row in zip(values, rows, strict=True):
+        line[:] = [row.number(column) for column in range(start, end)]
+    return Grid(values, where, locate=lambda row, column: rows[row].place(start + column))
 
 
 def _blocks(rows: list[Row]) -> Iterator[list[Row]]:
@@ -75,7 +160,8 @@ def _grid(rows: list[Row], plan: Plan, board: int, phases: bool) -> Grid:
     if (len(rows), end - start) != (height, width):
         raise size_error(where, (len(rows), end - start), plan, board)
 
-    values = np.array([[row.number(column) for column in range(start, end)] for row in rows])
+    grid = _values(rows, start, end, where)
+    values = grid.values
     # Among states an index is out of range, but among phases nothing else would give it away.
     for name, lines in ("row", values), ("column", values.T):
         if phases and min(values.shape) > 3 and _counts_up(lines[0]) and not _counts_up(lines[1]):
@@ -83,4 +169,4 @@ def _grid(rows: list[Row], plan: Plan, board: int, phases: bool) -> Grid:
                 f"{where}: the first {name} counts up like an index, and without it the table "
                 f"is one {name} short of the board's {height} x {width} cells."
             )
-    return Grid(values, where, locate=lambda row, column: rows[row].place(start + column))
+    return grid

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -9,6 +10,7 @@ from irs_lab import load_channels
 from protocol import Channels, InputError
 from tests.radio_world import gaussian, true_rates
 
+DATA = Path(__file__).parents[1] / "data/channels"
 SIMRIS = ["bs_tile=H:NMT", "tile_user=G:KNT", "direct=D:KMT"]
 
 
@@ -144,3 +146,37 @@ def test_solve_writes_what_it_scored_as_npz_or_mat(irs, tmp_path):
     assert summary["sum_rate_mbps"] == pytest.approx(by_beam.sum() / 3)
     assert (summary["frames"], summary["source"]) == (3, {"co": 3})
     assert "would overwrite" in irs("solve", *options, "--out=c.mat", status=2).stderr
+
+
+@pytest.mark.parametrize(("name", "prefix"), [("channels.h5", ""), ("channels-struct.mat", "ch.")])
+def test_plain_hdf5_and_structs_hold_the_channels_of_the_plain_file(name, prefix):
+    plain = loadmat(DATA / "channels-plain.mat")
+    frames = load_channels(DATA / name, maps=[f"bs_tile={prefix}G:NM", f"tile_user={prefix}h:KN"])
+    assert_holds(frames, {"bs_tile": [[plain["G"]]], "tile_user": [[plain["h"]]]})
+
+
+def test_without_a_map_the_fields_of_a_struct_are_listed():
+    with pytest.raises(InputError, match=r"ch\.G \(4, 2\), ch\.h \(1, 4\)"):
+        load_channels(DATA / "channels-struct.mat")
+
+
+@pytest.mark.parametrize("axes", ["KN", "KIN"])
+def test_a_cell_for_each_user_is_the_user_axis(axes):
+    path = DATA / "channels-cell.mat"
+    frames = load_channels(path, maps=["bs_tile=G:NM", f"tile_user=h:{axes}"])
+    assert_holds(frames, {"tile_user": [[np.vstack(loadmat(path)["h"][0])]]})
+
+
+def test_a_square_hdf5_array_keeps_its_axes(tmp_path):
+    arrays = ours(frames=2, cells=2, antennas=2)
+    with h5py.File(tmp_path / "c.h5", "w") as file:
+        file.update(arrays)
+    assert_holds(load_channels(tmp_path / "c.h5"), arrays)
+
+
+def test_octave_text_gives_channels():
+    maps = ["bs_tile=cube:NTM", "tile_user=users:TKN", "power_dbm=scale"]
+    frames = load_channels(DATA.parent / "octave/text.mat", maps=maps)
+    assert (len(frames), frames[0].power_dbm) == (3, 2.5)
+    assert frames[1].tile_user.tolist() == [[[3, 4j]]]
+    assert np.array_equal(frames[1].bs_tile, np.array([[[3, 9], [4, 10]]]) * (1 - 2j))

@@ -29,7 +29,7 @@ _OPTIONS = [
         "maps",
         multiple=True,
         metavar="KEY=VARIABLE:AXES[:conj]",
-        help="Where a file keeps a channel, such as bs_tile=H:NMT. May repeat.",
+        help="Where a file keeps a channel, such as bs_tile=H:NMT or bs_tile=ch.G:NM. May repeat.",
     ),
     click.option("--tiles", type=COUNT, metavar="I", help="Cut a file's cell axis into I tiles."),
     click.option("--power-dbm", type=Number(), help="Override the transmit power per user."),

@@ -9,8 +9,8 @@ from typing import Any
 import click
 
 from irs_core.errors import InputError
-from irs_core.readers.arrays import holds_arrays
 from irs_hw.surfaces.plan import Plan
+from irs_hw.tables.forms import may_hold_reflections
 from irs_hw.tables.load import Entry, choose, load_codebook
 from irs_lab.cli.options.common import INPUT_FILE, Command, Number, OutputFile, with_options
 from irs_lab.cli.spelling import flag
@@ -29,7 +29,22 @@ dry_run_option = click.option(
 # Each is the argument of `load_codebook` that has its name.
 _READING_OPTIONS: dict[str, dict[str, Any]] = {
     "unit": {"type": click.Choice(["deg", "rad"]), "help": "The table holds phases."},
-    "variable": {"metavar": "NAME", "help": "The array in a .mat or .npz file."},
+    "variable": {"metavar": "NAME", "help": "The array, sheet or NAME.FIELD that is the table."},
+    "flat": {
+        "type": click.Choice(["rows", "columns"]),
+        "help": "Each row of the file is a whole table, row by row or column by column.",
+    },
+    "axes": {
+        "metavar": "ERC",
+        "type": str.upper,
+        "help": "An array's axes in order, such as ERC or RCE: Entry, Board, Row, Column.",
+    },
+    "first_state": {
+        "type": click.IntRange(0, 1),
+        "default": 0,
+        "metavar": "0|1",
+        "help": "The number that the file gives the first state.",
+    },
 }
 
 
@@ -43,7 +58,7 @@ class TableFile:
 
     @property
     def may_hold_phases(self) -> bool:
-        return self.reading["unit"] is not None or holds_arrays(self.path)
+        return self.reading["unit"] is not None or may_hold_reflections(self.path)
 
     def entries(self, plan: Plan) -> list[Entry]:
         return load_codebook(self.path, plan, **self.reading)

@@ -77,10 +77,19 @@ def test_a_stack_is_a_codebook_along_either_end(save, axis):
     assert np.array_equal(entries[1].tables, [TABLE])
 
 
-def test_a_stack_that_fits_either_way_is_refused(tmp_path):
-    np.save(tmp_path / "t.npy", np.zeros((16, 16, 16)))
-    with pytest.raises(InputError, match="cannot tell"):
-        load_table(tmp_path / "t.npy", Plan.offline(["opensourceris"]), entry=0)
+def test_a_stack_that_fits_either_way_needs_its_axes_named(tmp_path):
+    stack, plan = (
+        np.random.default_rng(0).integers(2, size=(16,) * 3),
+        Plan.offline(["opensourceris"]),
+    )
+    np.save(tmp_path / "t.npy", stack)
+    with pytest.raises(InputError, match=r"cannot tell .* `axes='ERC'` .* `axes='RCE'`"):
+        load_table(tmp_path / "t.npy", plan, entry=0)
+    for axes, table in ("ERC", stack[3]), ("RCE", stack[..., 3]), ("CER", stack[:, 3].T):
+        assert np.array_equal(load_table(tmp_path / "t.npy", plan, entry=3, axes=axes), [table])
+    for axes in "RC", "RRE", "XYZ":
+        with pytest.raises(InputError, match="`axes="):
+            load_table(tmp_path / "t.npy", plan, entry=3, axes=axes)
 
 
 def test_for_several_boards_a_stack_has_a_table_for_each(tmp_path):
@@ -133,9 +142,11 @@ def test_a_header_that_claims_terabytes_is_refused(tmp_path):
 
 
 def test_a_named_variable_that_is_not_numbers_is_said_to_be_so(tmp_path):
-    savemat(tmp_path / "t.mat", {"table": TABLE, "cell": TABLE.astype(object)})
-    with pytest.raises(InputError, match="`cell` is not plain numbers"):
-        load_table(tmp_path / "t.mat", PLAN, variable="cell")
+    savemat(tmp_path / "t.mat", {"table": TABLE, "note": "text", "s": {"t": TABLE}})
+    with pytest.raises(InputError, match="`note` is not plain numbers"):
+        load_table(tmp_path / "t.mat", PLAN, variable="note")
+    with pytest.raises(InputError, match=r"`s` is not plain numbers. .* parts: s\.t"):
+        load_table(tmp_path / "t.mat", PLAN, variable="s")
 
 
 def test_nothing_is_unpickled(tmp_path):

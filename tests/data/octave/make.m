@@ -1,0 +1,23 @@
+% Writes the files beside it: octave make.m
+save_header_format_string("# Created by Octave");
+matrix = [1 2 3; 4 5 6];
+bits = matrix > 2;
+bytes = uint8(matrix);
+cube = reshape(1:12, 2, 3, 2) * (1 - 2i);
+scale = 2.5;
+note = "two lines\n# name: decoy\n# type: scalar\n7";
+setup.board.table = single(matrix);
+setup.title = "bench";
+users = {[1 2i], [3 4i], [5 6i]};
+pairs = {1, 2, 3; 4, 5, 6};
+mixed = {matrix, "text", 7};
+beams = struct("id", {5, 9}, "table", {matrix, -matrix});
+names = {"matrix", "bits", "bytes", "cube", "scale", "note", "setup", "users", "pairs", "mixed", "beams"};
+save("-v7", "v7.mat", names{:});
+save("-hdf5", "hdf5.mat", names{:});
+save("-zip", "zipped.mat", names{:});
+hidden = 3;
+handle = @(x) x + hidden;
+steps = 0:2:5;
+diagonal = diag([1i 2]);
+save("text.mat", "handle", names{:}, "steps", "diagonal");
