@@ -93,7 +93,7 @@ def _stack(
     """-> (entries, boards, rows, columns)."""
     if axes is None:
         shape = plan.layouts[0].shape
-        if from_cells and array.shape == (*shape, 1, 1):  # A cell for each cell.
+        if from_cells and list(array.shape) == [*shape, 1, 1]:  # A cell for each cell.
             array = array.reshape(shape)
         axes = _evident_axes(array, where, plan, from_cells)
     if array.ndim > len(axes):

@@ -138,7 +138,7 @@ def _numbers(line: str) -> list[tuple[bool, int, _Number]]:
         for index, match in enumerate(digits.finditer(text)):
             left, right = text[max(0, match.start() - 9) : match.start()], text[match.end() :][:9]
             # A line may begin with its id and go on with words, but words before it name it.
-            in_words = re.search(r"[^\W\d] *$", left) or (
+            in_words = re.search(r"""[^\W\d]( *|["']? *[:=][ "']*)$""", left) or (
                 (left.strip() or not leads) and re.match(r" *[^\W\d]", right)
             )
             found.append(
