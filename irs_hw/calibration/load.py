@@ -9,6 +9,9 @@ import numpy as np
 from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError
 from irs_core.files import StrPath
+from irs_hw.calibration.curve import Curve
+from irs_hw.calibration.notes import Notes
+from irs_hw.calibration.order import in_state_order
 from irs_hw.calibration.table import read_table
 from irs_hw.calibration.touchstone import is_touchstone, read_touchstone
 from irs_hw.states import MAX_BITS
@@ -17,22 +20,47 @@ from irs_hw.states import MAX_BITS
 def load_states(
     paths: StrPath | Sequence[StrPath], *, frequency_hz: float | None = None
 ) -> ComplexArray:
-    """Measured states, from one table or from one Touchstone file per state. -> (S,).
+    """Read what a cell reflects in each of its states. What had to be assumed is logged.
 
-    Files that cover several frequencies are interpolated at `frequency_hz`.
+    Args:
+        paths: One table of all states, or a table or Touchstone file for each, in their order.
+            A table is text or .xlsx; docs/calibration.md has the forms.
+        frequency_hz: Where files that cover several frequencies are interpolated.
+
+    Returns:
+        The complex reflection of each of the 2 to 256 states, (S,).
     """
     files = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
-    curves = []
-    for path in files:
-        found = [read_touchstone(path)] if is_touchstone(path) else read_table(path)
-        if len(files) > 1 and len(found) > 1:
-            raise InputError(
-                f"{path} holds {len(found)} states. Give it alone, or a file per state."
-            )
-        curves += found
+    notes = Notes(", ".join(map(str, files)))
+    curves = [one for path in files for one in _read(path, frequency_hz, alone=len(files) == 1)]
     if not 2 <= len(curves) <= 1 << MAX_BITS:
         raise InputError(
-            f"{', '.join(map(str, files))}: {len(curves)} state(s), but a cell has 2 to "
+            f"{notes.source}: {len(curves)} state(s), but a cell has 2 to "
             f"{1 << MAX_BITS}. With one file per state, name each of them, in order."
         )
-    return np.array([curve.at(frequency_hz) for curve in curves])
+    references = [curve.reference_ohm for curve in curves if curve.reference_ohm]
+    if references and max(references) > 1.01 * min(references):
+        raise InputError(
+            f"{notes.source} refer to different impedances, {min(references):g} and "
+            f"{max(references):g} ohms, so their phases do not compare. Export all with the same."
+        )
+    states = np.array([curve.at(frequency_hz) for curve in curves])
+    notes.check_gain(states)
+    return states
+
+
+def _read(path: Path, frequency_hz: float | None, *, alone: bool) -> list[Curve]:
+    if is_touchstone(path):
+        return [read_touchstone(path)]
+    table = read_table(path, "state", frequency_hz)
+    first, *others = table.curves
+    # An analyzer that shows one reflection in two traces exports it twice.
+    if not others or (
+        not alone and all(np.array_equal(one.reflection, first.reflection) for one in others)
+    ):
+        return [first]
+    if not alone:
+        raise InputError(
+            f"{path} holds {len(table.curves)} states. Give it alone, or a file per state."
+        )
+    return in_state_order(table.curves, table.keys, table.notes)

@@ -1,104 +1,143 @@
-"""States from a text table: a row per state, a row per frequency, or a row per pair of both."""
+"""Curves from a table, whose states may lie in its rows, its columns or its blocks."""
 
-import logging
-import re
+from collections import defaultdict
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from irs_core.array_types import FloatArray
 from irs_core.errors import InputError
-from irs_core.readers.rows import Row, parse_rows
-from irs_core.readers.text import listed, read_text
-from irs_hw.calibration.columns import Column, counting_order, describe, in_state_order, role_of
-from irs_hw.calibration.curve import Curve
+from irs_core.readers.sheets import read_rows
+from irs_core.readers.text import listed
+from irs_hw.calibration.blocks import Block, split_blocks
+from irs_hw.calibration.columns import Column
+from irs_hw.calibration.curve import Curve, varying_settings
+from irs_hw.calibration.grouping import group_rows
+from irs_hw.calibration.notes import Notes
+from irs_hw.calibration.parts import labels_of, partners, reflection_columns
+from irs_hw.calibration.values import read_values
+
+MAX_TRACES = 1 << 16
 
 
-def read_table(path: Path) -> list[Curve]:
-    """One curve per state, in the order of the states."""
-    columns, rows = _columns_and_data(parse_rows(read_text(path), str(path)), path)
+@dataclass(frozen=True)
+class Table:
+    curves: list[Curve]
+    keys: list[str]
+    """The names of the settings that tell the curves apart."""
+    column_names: set[str]
+    notes: Notes
 
-    def values(role: str) -> list[FloatArray]:
-        return [
-            np.array([one.convert(row.number(one.index), row.place(one.index)) for row in rows])
-            for one in in_state_order([column for column in columns if column.role == role])
-        ]
 
-    phases, magnitudes, frequencies = values("phase"), values("magnitude"), values("frequency")
-    if len(magnitudes) not in (0, len(phases)):
+@dataclass(frozen=True)
+class _Trace:
+    """What one column holds for one group of rows."""
+
+    column: Column
+    values: FloatArray
+    frequencies_hz: FloatArray | None
+
+
+def read_table(path: Path, key_role: str, frequency_hz: float | None) -> Table:
+    """A curve for each state or voltage, as they stand. `key_role` says which is wanted."""
+    notes = Notes(str(path))
+    blocks = split_blocks(read_rows(path), str(path))
+    columns = [column for block in blocks for column in block.columns]
+    chosen = {column.name for column in reflection_columns(columns, notes)}
+    traces: dict[object, list[_Trace]] = defaultdict(list)
+    settings: dict[object, dict[str, str]] = {}
+    used = {"", *chosen, *(one.name for one in columns if one.role == "frequency")}
+    count = 0
+    for block in blocks:
+        if not (parts := [column for column in block.columns if column.name in chosen]):
+            continue
+        frequencies = _frequencies(block, notes)
+        key_names, groups = group_rows(block, frequencies, key_role)
+        if (count := count + len(groups) * len(parts)) > MAX_TRACES:
+            raise InputError(f"{path} is over the limit of {MAX_TRACES:,} traces. Export fewer.")
+        used.update(key_names)
+        values = [read_values(block, column, notes) for column in parts]
+        for group in groups:
+            key = (*block.parameters.items(), group.key)
+            settings[key] = block.parameters | group.settings
+            at = None if frequencies is None else frequencies[group.rows]
+            for column, numbers in zip(parts, values, strict=True):
+                traces[key].append(_Trace(column, numbers[group.rows], at))
+
+    curves = []
+    for run, found in traces.items():
+        side_by_side = _curves(_joined(found, frequency_hz, notes), settings[run], notes)
+        if len(traces) > 1 and len(side_by_side) > 1 and not found[0].column.settings:
+            raise InputError(
+                f"{path} has several phase columns for each of several states: "
+                f"{listed([one.column.name for one in found])}. Keep "
+                "one phase column, or give one row per frequency, in a column frequency_hz."
+            )
+        curves += side_by_side
+    if unused := list(dict.fromkeys(one.name for one in columns if one.name not in used)):
+        notes.add(f"not using the column {listed(unused)}.")
+    names = {column.name for column in columns}
+    return Table(curves, varying_settings(curves), names, notes)
+
+
+def _frequencies(block: Block, notes: Notes) -> FloatArray | None:
+    found = [read_values(block, one, notes) for one in block.columns if one.role == "frequency"]
+    if any(not np.allclose(other, found[0], rtol=1e-12) for other in found):
         raise InputError(
-            f"{path} has {len(phases)} phase and {len(magnitudes)} magnitude columns. "
-            "Give a magnitude for each phase, or none."
+            f"{notes.source} has frequency columns that differ. Give one file per state."
         )
-    if any(not np.array_equal(other, frequencies[0]) for other in frequencies):
-        raise InputError(f"{path} has frequency columns that differ. Give one file per state.")
-    reflections = np.array(magnitudes or 1) * np.exp(1j * np.array(phases))
-    if len(phases) > 1:
-        if not frequencies:
-            raise InputError(
-                f"{path} has several phase columns but no frequency_hz. Give one row per state."
-            )
-        return [Curve(str(path), reflection, frequencies[0]) for reflection in reflections]
+    return found[0] if found else None
 
-    if labels := values("state"):
-        label = labels[0]
-        if not counting_order(np.unique(label).tolist()):
-            raise InputError(f"{path}: the states must be numbered from 0 or 1, without a gap.")
-        if not frequencies and np.unique(label).size < label.size:
-            raise InputError(f"{path} lists a state twice, and has no column frequency_hz.")
-    elif frequencies and np.ptp(frequencies[0]) > 0:
-        label = np.zeros(len(rows))  # The file is one state's sweep.
-    else:
-        label = np.arange(len(rows), dtype=float)
-    order = np.argsort(label, kind="stable")
+
+def _joined(traces: list[_Trace], frequency_hz: float | None, notes: Notes) -> list[_Trace]:
+    """Where there is a column for each frequency, the sweeps that they make up."""
+    named = {one.column.named_hz for one in traces if one.frequencies_hz is None}
+    if len(named - {None}) < 2:
+        for only in filter(None, named):
+            if frequency_hz and not np.isclose(only, frequency_hz):
+                notes.add(f"using its values for {only:g} Hz at {frequency_hz:g} Hz.")
+        return traces
+    sweeps = defaultdict(list)
+    for trace in traces:
+        sweeps[trace.column.role, trace.column.label].append(trace)
     return [
-        Curve(str(path), reflections[0, chosen], frequencies[0][chosen] if frequencies else None)
-        for chosen in np.split(order, np.flatnonzero(np.diff(label[order])) + 1)
+        _Trace(
+            sweep[0].column,
+            np.concatenate([one.values for one in sweep]),
+            np.array([one.column.named_hz or 0 for one in sweep]),
+        )
+        for sweep in sweeps.values()
     ]
 
 
-def _columns_and_data(rows: list[Row], path: Path) -> tuple[list[Column], list[Row]]:
-    # The last line that names a phase and has no numbers: a title may name one too.
-    headers = [
-        at
-        for at, row in enumerate(rows)
-        if "phase" in map(role_of, row.fields) and not row.number_count
-    ]
-    first_data = next((at for at, row in enumerate(rows) if not row.has_words), len(rows))
-    if not (
-        headers := [at for at in headers if at < first_data] or _wordy_header(rows, first_data)
-    ):
-        raise InputError(f"{path} has no column phase_deg. Name the columns in a line above them.")
-    header, *data = rows[headers[-1] :]
-    names = header.fields
-    width = max((len(row.fields) for row in data if row.number_count), default=0)
-    aligned = re.split(r"\s{2,}", header.text.strip())
-    if names == header.text.split() and len(aligned) == width:
-        names = aligned  # Names with spaces, above columns that spaces separate.
-    if data and not data[0].number_count and not _is_placeholder(data[0]):
-        units = data.pop(0).fields + [""] * len(names)
-        names = [f"{name} {unit}".strip() for name, unit in zip(names, units, strict=False)]
-    data = [row for row in data if not row.is_comment]
-    if not data:
-        raise InputError(f"{path} has no values below line {header.line}.")
-    for row in data:
-        if len(row.fields) > len(names):
+def _curves(traces: list[_Trace], settings: dict[str, str], notes: Notes) -> list[Curve]:
+    """A curve for each phase or real part."""
+    firsts = [one for one in traces if one.column.role in ("phase", "real")]
+    seconds = [one for one in traces if one.column.role in ("magnitude", "imaginary")]
+    if not firsts or (not seconds and firsts[0].column.role == "real"):
+        raise InputError(
+            f"{notes.source}: a run has only {listed([one.column.name for one in traces])}. "
+            "Export the same traces for each."
+        )
+    columns = [one.column for one in firsts]
+    if seconds:
+        seconds = [seconds[at] for at in partners(columns, [one.column for one in seconds], notes)]
+    else:
+        seconds = [replace(one, values=np.ones(one.values.size)) for one in firsts]
+    curves = []
+    for first, second, label in zip(firsts, seconds, labels_of(columns), strict=True):
+        if not np.array_equal(first.frequencies_hz, second.frequencies_hz):  # type: ignore[arg-type]
             raise InputError(
-                f"{row.place(len(names))}: a value with no column name. "
-                "With decimal commas, separate the columns by semicolons."
+                f"{notes.source}: {listed([first.column.name, second.column.name])} are at "
+                "different frequencies. Export them from one sweep."
             )
-    columns = [describe(index, name, header.place(index)) for index, name in enumerate(names)]
-    if unused := [name for name, column in zip(names, columns, strict=True) if name and not column]:
-        logging.getLogger(__name__).warning("%s: not using the column %s.", path, listed(unused))
-    return [column for column in columns if column], data
-
-
-def _wordy_header(rows: list[Row], first_data: int) -> list[int]:
-    """The line above the data, if it names a phase. `Phase 0` split at spaces has a number."""
-    above = rows[first_data - 1].fields if first_data else []
-    return [first_data - 1] if "phase" in map(role_of, above) else []
-
-
-def _is_placeholder(row: Row) -> bool:
-    """Whether a line without numbers is a state that failed to export, and not a line of units."""
-    return not re.search(r"(?i)deg|grad|rad|°|db|hz|lin|unit", row.text) and not row.is_comment
+        if first.column.role == "real":
+            reflection = first.values + 1j * second.values
+        else:
+            reflection = second.values * np.exp(1j * first.values)
+        known = settings | first.column.settings
+        curves.append(
+            Curve(notes.source, reflection, first.frequencies_hz, label, known, first.column.name)
+        )
+    return curves
