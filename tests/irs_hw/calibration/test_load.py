@@ -1,5 +1,3 @@
-import pickle
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -8,21 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from irs_hw import InputError, ideal_states, load_states
-
-
-def polar(phases_deg, magnitudes=1):
-    return pytest.approx(np.multiply(magnitudes, np.exp(1j * np.radians(phases_deg))), abs=1e-3)
-
-
-@pytest.fixture
-def load(tmp_path):
-    def run(*texts, frequency_hz=None, suffix=".csv"):
-        paths = [tmp_path / f"{number}{suffix}" for number in range(len(texts))]
-        for path, text in zip(paths, texts, strict=True):
-            path.write_bytes(text.encode() if isinstance(text, str) else text)
-        return load_states(paths, frequency_hz=frequency_hz)
-
-    return run
+from tests.irs_hw.calibration.reflections import polar
 
 
 def test_ideal_states_turn_anticlockwise():
@@ -103,30 +87,3 @@ def test_any_table_gives_finite_states_or_an_input_error(load, pieces):
     except InputError:
         return
     assert np.isfinite(states).all()
-
-
-def test_touchstone_files_give_a_state_each(load):
-    first = "! at 20 °C\n# GHz S MA R 50\n5 0.9 170\n6 0.7 -150\n".encode("cp1252")
-    second = "# MHz S RI R 50\r\n5000 0 0.5\r\n6000 0 0.5\r\n".encode("utf-16")
-    assert load(first, second, frequency_hz=5.5e9, suffix=".S1P") == polar([190, 90], [0.8, 0.5])
-
-
-def test_one_touchstone_file_is_not_enough(load):
-    with pytest.raises(InputError, match="name each of them"):
-        load("# GHz S MA R 50\n5 0.9 170\n", suffix=".s1p")
-
-
-def test_a_touchstone_file_is_never_unpickled(load, tmp_path):
-    class Marker:
-        def __reduce__(self):
-            return Path.touch, (tmp_path / "unpickled",)
-
-    with pytest.raises(InputError, match="not a Touchstone file"):
-        load(pickle.dumps(Marker(), protocol=0), suffix=".s1p")
-    assert not (tmp_path / "unpickled").exists()
-
-
-def test_without_scikit_rf_the_message_says_what_to_install(load, monkeypatch):
-    monkeypatch.setitem(sys.modules, "skrf.io.touchstone", None)
-    with pytest.raises(InputError, match=r"irs-lab\[touchstone\]"):
-        load("5 1 0", "5 1 180", suffix=".s1p")
