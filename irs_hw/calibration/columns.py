@@ -56,7 +56,8 @@ _PLAIN_WORDS = re.compile(
 )
 _OTHER_QUANTITY = re.compile(
     r"\b(err|error|std|stdev|sd|sigma|dev|deviation|uncertainty|tolerance|rms|ripple|noise|snr"
-    r"|delay|isolation|v?swr|imp|impedance|admittance|ohms?|zin|zref|db10|dbuv|eps|epsilon)\b|ω"
+    r"|isolation|v?swr|imp|impedance|admittance|zin|zref|db10|dbuv|eps|epsilon)\b"
+    r"|(?<!\d)(?<!\d )(\bohms?\b|ω)"
     r"|\b[zy] ?(\d,?\d\b|\([\w:]+,)|\(z\)"
 )
 _CONDITION = re.compile(r"inciden|einfall|theta|\bphi\b|\baoi\b|azim|elev|scan|\btemp|[θϑ]")

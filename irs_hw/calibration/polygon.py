@@ -7,7 +7,7 @@ import numpy as np
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 
 # Up to this many corners of the hull the search is exhaustive.
-_EXACT_CORNERS = 512
+_EXACT_CORNERS = 384
 _REACH = np.arange(-4, 5)
 
 

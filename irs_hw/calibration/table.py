@@ -65,6 +65,8 @@ def read_table(path: Path, key_role: str, frequency_hz: float | None) -> Table:
             for column, numbers in zip(parts, values, strict=True):
                 traces[key].append(_Trace(column, numbers[group.rows], at))
 
+    if len({frozenset(one.column.role for one in found) for found in traces.values()}) > 1:
+        raise InputError(f"{path}: a run lacks a trace. Export the same traces for each.")
     curves = []
     for run, found in traces.items():
         side_by_side = _curves(_joined(found, frequency_hz, notes), settings[run], notes)
@@ -115,11 +117,6 @@ def _curves(traces: list[_Trace], settings: dict[str, str], notes: Notes) -> lis
     """A curve for each phase or real part."""
     firsts = [one for one in traces if one.column.role in ("phase", "real")]
     seconds = [one for one in traces if one.column.role in ("magnitude", "imaginary")]
-    if not firsts or (not seconds and firsts[0].column.role == "real"):
-        raise InputError(
-            f"{notes.source}: a run has only {listed([one.column.name for one in traces])}. "
-            "Export the same traces for each."
-        )
     columns = [one.column for one in firsts]
     if seconds:
         seconds = [seconds[at] for at in partners(columns, [one.column for one in seconds], notes)]

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from irs_core.extras import install_hint
 
 from irs_core.array_types import ComplexArray, FloatArray
 from irs_core.errors import InputError
@@ -92,7 +91,9 @@ def _parse(text: str, path: Path) -> Any:
         # Not skrf.Network, which first tries to unpickle whatever it is given.
         from skrf.io.touchstone import Touchstone
     except ImportError:
-        raise InputError(f"reading {path} needs scikit-rf: {install_hint('touchstone')}") from None
+        raise InputError(
+            f"reading {path} needs scikit-rf: pip install 'irs-lab[touchstone]'"
+        ) from None
 
     stream = io.StringIO(text)
     stream.name = "state" + re.sub(r"^\.[yzhg]", ".s", path.suffix.lower())

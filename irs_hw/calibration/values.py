@@ -44,7 +44,7 @@ def _assumed_unit(block: Block, column: Column, values: FloatArray, notes: Notes
         if column.role == "frequency" and values.max() >= 1e6:
             unit = "hz"
         elif column.role == "magnitude" and values.max() <= 1.5:
-            unit = "db" if values.min() < 0 else "linear" if values.max() > 0 else None
+            unit = "db" if values.min() < 0 else "linear" if values.max() > 0.1 else None
         elif column.role == "phase":
             is_cst_or_librevna = re.search(r"(\[|_|_Unwrapped )Phase\]?$", column.name)
             unit = "deg" if is_cst_or_librevna or np.abs(values).max() > 2 * math.pi else None
