@@ -17,6 +17,11 @@ _SHORTEST_WAIT_S, _LONGEST_WAIT_S, _BACK_OFF = 0.08, 0.4, 1.25
 Answer = TypeVar("Answer")
 
 
+def wire_time_s(size: int, baud: int) -> float:
+    """How long `size` bytes take. A `baud` of 0 is a network, where that is not known."""
+    return size * BITS_PER_BYTE / baud if baud else 0.0
+
+
 class Line(Protocol):
     """All that a driver knows of ports and clocks."""
 
@@ -76,7 +81,7 @@ class Driver(ABC):
         """Send once, and pass what arrives to `hear` until it finds the answer or time is up."""
         repeated, self._unanswered = self._unanswered, True
         line.send(request)
-        due = line.now() + (len(request) + answer_size) * BITS_PER_BYTE / line.baud
+        due = line.now() + wire_time_s(len(request) + answer_size, line.baud)
         deadline = due + self._wait_s
         while True:
             left_s = deadline - line.now()

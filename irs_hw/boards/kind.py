@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from irs_hw.driver import Driver
 from irs_hw.layout import Layout, Table
 
 
 class Cells(Protocol):
-    """The shift registers behind an emulated firmware."""
+    """What an emulated firmware drives. `table` is what it can report of them."""
 
     layout: Layout
     table: Table
@@ -19,13 +19,21 @@ class Cells(Protocol):
     def clear(self) -> None: ...
 
 
+class Reply(NamedTuple):
+    """An emulated firmware's answer, where plain bytes say too little."""
+
+    data: bytes
+    after_s: float = 0
+    """How long the board works before it answers."""
+
+
 class Firmware(Protocol):
     """The board's side of a protocol, without I/O."""
 
     def start(self) -> bytes:
         """Forget everything, as at power-on, and return what the board then prints."""
 
-    def receive(self, data: bytes) -> Iterator[bytes]:
+    def receive(self, data: bytes) -> Iterator[bytes | Reply]:
         """Carry out each command that `data` completes, and yield its answer."""
 
 
@@ -38,3 +46,5 @@ class Kind:
     """Takes the cells and the serial number; raises InputError for those it cannot have."""
     reports_layout: bool = False
     """Whether each board has a layout and tiles of its own. Then `layout` is only the usual one."""
+    deaf_while_busy: bool = False
+    """Whether bytes are lost from the end of a command to the end of its answer."""

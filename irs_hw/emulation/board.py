@@ -1,7 +1,6 @@
 """An emulated board on a port that any program can open, served by one thread."""
 
 import os
-import select
 import socket
 import threading
 import time
@@ -23,6 +22,7 @@ from irs_hw.errors import BoardError
 from irs_hw.kinds import find_kind
 from irs_hw.layout import Layout, Table
 from irs_hw.ports import devices
+from irs_hw.ports.waiting import readable
 
 _DEFAULT_SERIAL_NUMBER = "1"
 _LOOK_FOR_OPEN_S = 0.01
@@ -90,7 +90,7 @@ class EmulatedBoard:
     @property
     def table(self) -> Table:
         """What the cells truly hold, whatever the board says."""
-        return self._machine.cells.table.copy()
+        return self._machine.cells.outputs.copy()
 
     @property
     def faults(self) -> Faults:
@@ -167,7 +167,7 @@ class EmulatedBoard:
         wait_s = left_s - _LAST_SLEEP_S if left_s > 2 * _LAST_SLEEP_S else max(left_s, 0)
         wait_s = min(wait_s, _LOOK_FOR_OPEN_S if fileno is None else _IDLE_S)
         waited_on = [self._bell.fileno()] if fileno is None else [self._bell.fileno(), fileno]
-        ready, _, _ = select.select(waited_on, [], [], wait_s)
+        ready = readable(waited_on, wait_s)
 
         now = time.monotonic()
         if port and machine.has_room and (fileno is None or fileno in ready):
@@ -218,7 +218,7 @@ class EmulatedBoard:
             on_answer(table)
 
     def _save(self) -> None:
-        table, saved = self._machine.cells.table, self._saved
+        table, saved = self._machine.cells.outputs, self._saved
         if self._state_file is None or table is saved:
             return
         if saved is None or not np.array_equal(table, saved):

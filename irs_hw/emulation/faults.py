@@ -22,8 +22,13 @@ class Faults:
     late: float = _fault("chance that an answer, or its end, is held back for late_s")
     late_s: float = _fault("how late, in seconds", default=0.2, most=_LONGEST_S)
     noise: float = _fault("chance of random bytes before an answer")
-    no_latch: float = _fault("chance that a write is answered but not latched")
-    stuck: int = _fault("number of cells with a bit stuck at 1", most=2**20, whole=True)
+    no_latch: float = _fault(
+        "chance that a write is answered but not kept, which a read-back shows"
+    )
+    stuck: int = _fault(
+        "number of cells with a bit stuck at 1, which a read-back shows", most=2**20, whole=True
+    )
+    dead_latch: float = _fault("chance that a write is read back, yet never reaches the cells")
     restart: float = _fault("chance of a restart after an answer")
     reset_on_open: int = _fault("1: opening the port restarts the board", whole=True)
     start_s: float = _fault("seconds for which a starting board hears nothing", most=_LONGEST_S)

@@ -1,23 +1,21 @@
 """A symbolic link that gives an emulator's port a name that lasts."""
 
 import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from irs_core.errors import InputError
-
-_PSEUDO_TERMINAL = re.compile(r"/dev/(pts/|ttys)\d+")
+from irs_hw.ports.serial_stream import PSEUDO_TERMINAL
 
 
 @contextmanager
 def linked(link: Path, port: str) -> Iterator[None]:
     """Point `link` at `port`. It replaces nothing but the link of an emulator that was killed."""
-    if not _PSEUDO_TERMINAL.fullmatch(port):
+    if not PSEUDO_TERMINAL.fullmatch(port):
         raise InputError("a link needs pseudo-terminals, which this system lacks. Leave it out.")
     try:
-        if link.is_symlink() and _PSEUDO_TERMINAL.fullmatch(str(link.readlink())):
+        if link.is_symlink() and PSEUDO_TERMINAL.fullmatch(str(link.readlink())):
             link.unlink()
         link.symlink_to(port)
     except FileExistsError:

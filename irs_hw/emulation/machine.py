@@ -7,7 +7,7 @@ from random import Random
 
 import numpy as np
 
-from irs_hw.boards.kind import Kind
+from irs_hw.boards.kind import Kind, Reply
 from irs_hw.driver import BITS_PER_BYTE
 from irs_hw.emulation.faults import Faults
 from irs_hw.layout import Layout, Table
@@ -21,9 +21,10 @@ class Wire:
     """One direction of the cable. It keeps the order of bytes, and delivers none too early."""
 
     def __init__(self, baud: int, faults: Faults, random: Random) -> None:
-        self._byte_s = BITS_PER_BYTE / baud
+        self.byte_s = BITS_PER_BYTE / baud
         self._faults, self._random = faults, random
         self._bursts: deque[tuple[float, bytes]] = deque()
+        self._free_at = -math.inf
 
     @property
     def next_arrival(self) -> float:
@@ -34,11 +35,11 @@ class Wire:
         return len(self._bursts) >= _MOST_BURSTS
 
     def put(self, at: float, data: bytes) -> None:
-        at = max(at, self._bursts[-1][0]) if self._bursts else at
-        size = int(_BURST_S / self._byte_s)
+        at = max(at, self._free_at)
+        size = int(_BURST_S / self.byte_s)
         for start in range(0, len(data), size):
             burst = data[start : start + size]
-            at += len(burst) * self._byte_s
+            at = self._free_at = at + len(burst) * self.byte_s
             self._bursts.append((at, self._damage(burst)))
 
     def take(self) -> tuple[float, bytes]:
@@ -46,6 +47,7 @@ class Wire:
 
     def clear(self) -> None:
         self._bursts.clear()
+        self._free_at = -math.inf
 
     def _damage(self, data: bytes) -> bytes:
         lose, corrupt, random = self._faults.lose, self._faults.corrupt, self._random
@@ -59,20 +61,24 @@ class Wire:
 
 
 class FaultyCells:
-    """Shift registers that can miss a latch or have stuck bits. `table` is the truth."""
+    """`table` is what the firmware reports, and `outputs` what the cells truly hold."""
 
     def __init__(self, layout: Layout, faults: Faults, random: Random) -> None:
         self.layout = layout
         self._faults, self._random = faults, random
         self._stuck_seed = random.getrandbits(64)
         self.table: Table = np.zeros((0, 0), np.uint8)
+        self.outputs = self.table
 
     def latch(self, table: Table) -> None:
         if self._random.random() >= self._faults.no_latch:
             self._hold(table.copy())
+            if not (self._faults.dead_latch and self._random.random() < self._faults.dead_latch):
+                self.outputs = self.table
 
     def clear(self) -> None:
         self._hold(np.zeros(self.layout.shape, np.uint8))
+        self.outputs = self.table
 
     def _hold(self, table: Table) -> None:
         if count := min(self._faults.stuck, table.size):
@@ -97,7 +103,9 @@ class Machine:
         self._firmware = kind.firmware(self.cells, serial_number)
         self._inward = Wire(kind.baud, faults, inward)
         self._outward = Wire(kind.baud, faults, outward)
+        self._deaf_while_busy = kind.deaf_while_busy
         self._ready_at, self._replug_at = -math.inf, math.inf
+        self._works_until = self._busy_until = -math.inf  # Until its answer begins, and ends.
 
     @property
     def next_event(self) -> float:
@@ -130,8 +138,9 @@ class Machine:
     def restart(self, now: float) -> None:
         if not self.plugged:
             return
-        if now < self._ready_at:
-            self._outward.clear()  # The start before this one never gets to its banner.
+        if now < max(self._ready_at, self._works_until):
+            self._outward.clear()  # What it was about to say is never said.
+        self._busy_until = self._works_until = -math.inf
         self._ready_at = now + self.faults.start_s
         self._outward.put(self._ready_at, self._firmware.start())
 
@@ -149,19 +158,38 @@ class Machine:
             self.restart(now)
 
     def _receive(self, at: float, data: bytes) -> None:
+        """The last byte of `data` arrives `at`."""
         if at < self._ready_at or self._outward.full:
             return
-        faults, random = self.faults, self._random
-        for answer in self._firmware.receive(data):
-            if random.random() < faults.unplug:
-                self.unplug(until=at + faults.away_s)
-                return
-            self.on_answer(self.cells.table)
-            if random.random() < faults.noise:
-                answer = random.randbytes(random.randint(1, 16)) + answer
-            cut = random.randrange(len(answer)) if random.random() < faults.late else len(answer)
-            self._outward.put(at, answer[:cut])
-            self._outward.put(at + faults.late_s, answer[cut:])
-            if random.random() < faults.restart:
-                self.restart(at)
-                return
+        size = 1 if self._deaf_while_busy else max(len(data), 1)
+        for start in range(0, len(data), size):
+            piece_at = at - (len(data) - start - size) * self._inward.byte_s
+            if piece_at <= self._busy_until:
+                continue
+            for answer in self._firmware.receive(data[start : start + size]):
+                if not self._answer(
+                    piece_at, answer if isinstance(answer, Reply) else Reply(answer)
+                ):
+                    return
+
+    def _answer(self, at: float, reply: Reply) -> bool:
+        """Send `reply` with its faults, and return whether the board goes on listening."""
+        faults, random, answer = self.faults, self._random, reply.data
+        if random.random() < faults.unplug:
+            self.unplug(until=at + faults.away_s)
+            return False
+        self.on_answer(self.cells.outputs)
+        if reply.after_s:
+            at = self._works_until = at + reply.after_s
+        if self._deaf_while_busy:
+            self._busy_until = at + len(answer) * self._outward.byte_s
+        if random.random() < faults.noise:
+            answer = random.randbytes(random.randint(1, 16)) + answer
+        is_late = random.random() < faults.late and answer
+        cut = random.randrange(len(answer)) if is_late else len(answer)
+        self._outward.put(at, answer[:cut])
+        self._outward.put(at + faults.late_s, answer[cut:])
+        if random.random() < faults.restart:
+            self.restart(at)
+            return False
+        return True

@@ -24,7 +24,8 @@ class Keeper:
     def __init__(self, board: Board, name: str) -> None:
         self.board = board
         self._name = name
-        self._lock = threading.Lock()
+        self._turn = threading.Lock()  # At the board. A search holds it for seconds.
+        self._news = threading.Lock()  # So that no table slips in as the board is declared back.
         self._closing = threading.Event()
         self._away: str | None = None
         self._wanted: Table | None = None
@@ -35,18 +36,21 @@ class Keeper:
 
     def write(self, table: Table) -> None:
         """As Board.write. A board that is away gets the newest table when it returns."""
-        self._wanted = table
-        self._check_present()
-        with self._lock, self._noting():
+        table = table.copy()
+        with self._news:
+            self._wanted = table
             self._check_present()
-            self.board.write(table)
-            self._reached = table
+        with self._turn:
+            self._check_present()
+            with self._noting():
+                self._put(table)
 
     def read(self) -> Table:
         self._check_present()
-        with self._lock, self._noting():
+        with self._turn:
             self._check_present()
-            return self.board.read()
+            with self._noting():
+                return self.board.read()
 
     def close(self) -> None:
         self._closing.set()
@@ -54,19 +58,25 @@ class Keeper:
         self._thread.join(timeout=1)
 
     def _check_present(self) -> None:
-        """Asked before the lock, which a searching keeper holds for seconds, and again after it."""
+        """Asked before our turn, so as not to wait for a search, and again once we have it."""
         if (reason := self._away) is not None:
             raise BoardError(reason)
+
+    def _put(self, table: Table) -> None:
+        try:
+            self.board.write(table.copy())
+        except MismatchError as error:
+            self._reached = error.held.copy()
+            raise
+        self._reached = table
 
     @contextmanager
     def _noting(self) -> Iterator[None]:
         try:
             yield
-        except MismatchError as error:
-            self._reached = error.held
-            raise
         except BoardError as error:
-            self._away = str(error)
+            if not isinstance(error, MismatchError):
+                self._away = str(error)
             raise
         finally:
             self._used_at = time.monotonic()
@@ -77,30 +87,41 @@ class Keeper:
             if self._away is not None and not told:
                 _log.warning("%s is away: %s", self._name, self._away)
                 told = True
-            idle = self._wanted is not None and time.monotonic() - self._used_at > _IDLE_S
-            if self._away is None and not idle:
+            if self._away is None and time.monotonic() - self._used_at <= _IDLE_S:
                 continue
-            with self._lock:
-                try:
-                    with self._noting():
-                        self._restore()
-                except MismatchError as error:
-                    _log.warning("%s", error)
-                except BoardError:
-                    continue
-                self._away = None
+            try:
+                with self._turn, self._noting():
+                    self._serve()
+            except BoardError:
+                continue
+            except Exception as error:  # A bug in a driver must not end the search.
+                reason = f"{self._name} failed unexpectedly: {error!r}"
+                if reason != self._away:
+                    _log.exception("%s", reason)
+                self._away, told = reason, True
+                continue
             if told:
                 _log.warning("%s is back.", self._name)
                 told = False
 
-    def _restore(self) -> None:
-        held, wanted = self.board.read(), self._wanted
-        # A board in service may lag behind `wanted`, whose write is then waiting for the lock.
-        expected = self._reached if self._away is None else wanted
-        if wanted is None or expected is None:
-            return
-        if not np.array_equal(held, expected):
-            self.board.write(held := wanted)
-            if self._away is None:
+    def _serve(self) -> None:
+        """Look at the board, restore its table if need be, and declare it present."""
+        held = self.board.read()
+        if self._away is None:
+            # It may lag behind `_wanted`, whose write is then waiting for its turn.
+            if self._reached is not None and not np.array_equal(held, self._reached):
+                self._restore(self._wanted)
                 _log.warning("%s had lost its table, which is now restored.", self._name)
-        self._reached = held
+            return
+        self._restore(restored := self._wanted)
+        with self._news:
+            self._away, newest = None, self._wanted
+        if newest is not restored:  # It was turned away meanwhile. Later ones wait for their turn.
+            self._restore(newest)
+
+    def _restore(self, table: Table | None) -> None:
+        try:
+            if table is not None:
+                self._put(table)
+        except MismatchError as error:
+            _log.warning("%s", error)

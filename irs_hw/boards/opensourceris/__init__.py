@@ -5,4 +5,4 @@ from irs_hw.boards.opensourceris.codec import BAUD, LAYOUT
 from irs_hw.boards.opensourceris.driver import OpenSourceRisDriver
 from irs_hw.boards.opensourceris.emulator import OpenSourceRisFirmware
 
-KIND = Kind(BAUD, LAYOUT, OpenSourceRisDriver, OpenSourceRisFirmware)
+KIND = Kind(BAUD, LAYOUT, OpenSourceRisDriver, OpenSourceRisFirmware, deaf_while_busy=True)

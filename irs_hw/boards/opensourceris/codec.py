@@ -25,6 +25,7 @@ class Topic(Enum):
     SERIAL_NUMBER = b"?SerialNo"
     VOLTAGE = b"?Vext"
     RESET = b"!Reset"
+    BLUETOOTH_KEY = b"!BT-Key="
 
 
 class Message(NamedTuple):
@@ -33,9 +34,9 @@ class Message(NamedTuple):
 
 
 _DIGITS = rb"([0-9A-F]{64})"
+_VALUES = {Topic.WRITE: _DIGITS, Topic.BLUETOOTH_KEY: rb"(\d{6})"}
 _COMMANDS = {
-    topic: re.compile(re.escape(topic.value) + (_DIGITS if topic is Topic.WRITE else b"()"), re.I)
-    for topic in Topic
+    topic: re.compile(re.escape(topic.value) + _VALUES.get(topic, b"()"), re.I) for topic in Topic
 }
 # Only a line's end is matched, as noise may come before an answer.
 _ANSWERS = {
@@ -47,6 +48,7 @@ _ANSWERS = {
 }
 _ANSWER_FORMS = {
     Topic.WRITE: b"#OK%s\n",
+    Topic.BLUETOOTH_KEY: b"#OK%s\n",
     Topic.PATTERN: b"#0X%s\n",
     Topic.SERIAL_NUMBER: b"#SerNo: %3s\n",
     Topic.VOLTAGE: b"#%s V\n",
@@ -90,7 +92,7 @@ def decode_answer(line: bytes) -> Message | None:
 
 
 class Lines:
-    """Cuts a stream into lines. Of an endless one it keeps the end, too long to be a command."""
+    """Cuts a stream into lines. Of an endless one it keeps the end."""
 
     def __init__(self) -> None:
         self._rest = b""

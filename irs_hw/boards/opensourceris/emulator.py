@@ -1,14 +1,23 @@
 """The board's side of the OpenSourceRIS protocol, without any I/O."""
 
 import re
+import string
 from collections.abc import Iterator
 
 from irs_core.errors import InputError
-from irs_hw.boards.kind import Cells
+from irs_hw.boards.kind import Cells, Reply
 from irs_hw.boards.opensourceris import codec
 from irs_hw.boards.opensourceris.codec import Message, Topic
 
-_SUPPLY_VOLTS = b"09.14"
+_SUPPLY_VOLTS = b"00.00"  # It measures an external supply, and an emulator has none.
+_RESET_S = 0.54
+_BLUETOOTH_KEY_S = 3.0
+
+# What may follow each sign that starts a command.
+_BODIES = {
+    ord("!"): (string.ascii_letters + string.digits + "-=").encode(),
+    ord("?"): string.ascii_letters.encode(),
+}
 
 
 class OpenSourceRisFirmware:
@@ -24,23 +33,34 @@ class OpenSourceRisFirmware:
         self.start()
 
     def start(self) -> bytes:
-        self._lines = codec.Lines()
+        self._command = b""
         self._cells.clear()
         return codec.encode_answer(Message(Topic.RESET, self._serial_number))
 
-    def receive(self, data: bytes) -> Iterator[bytes]:
-        for command in filter(None, map(codec.decode_command, self._lines.feed(data))):
-            match command.topic:
-                case Topic.RESET:
-                    yield self.start()
-                    return
-                case Topic.WRITE:
-                    self._cells.latch(codec.from_digits(command.value))
-                    value = b""
-                case Topic.PATTERN:
-                    value = codec.to_digits(self._cells.table)
-                case Topic.SERIAL_NUMBER:
-                    value = self._serial_number
-                case Topic.VOLTAGE:
-                    value = _SUPPLY_VOLTS
-            yield codec.encode_answer(Message(command.topic, value))
+    def receive(self, data: bytes) -> Iterator[bytes | Reply]:
+        for byte in data:
+            begun, self._command = self._command, b""
+            if not begun:
+                self._command = bytes([byte]) if byte in _BODIES else b""
+            elif byte in _BODIES[begun[0]] and len(begun) < codec.BUFFER_BYTES:
+                self._command = begun + bytes([byte])
+            elif byte == ord("\n") and (command := codec.decode_command(begun)):
+                yield self._carry_out(command)
+            # Any other byte drops what was begun, and does not begin anything itself.
+
+    def _carry_out(self, command: Message) -> bytes | Reply:
+        value = b""
+        match command.topic:
+            case Topic.RESET:
+                return Reply(self.start(), _RESET_S)
+            case Topic.BLUETOOTH_KEY:
+                return Reply(codec.encode_answer(Message(command.topic)), _BLUETOOTH_KEY_S)
+            case Topic.WRITE:
+                self._cells.latch(codec.from_digits(command.value))
+            case Topic.PATTERN:
+                value = codec.to_digits(self._cells.table)
+            case Topic.SERIAL_NUMBER:
+                value = self._serial_number
+            case Topic.VOLTAGE:
+                value = _SUPPLY_VOLTS
+        return codec.encode_answer(Message(command.topic, value))

@@ -70,7 +70,6 @@ def test_a_link_replaces_only_that_of_a_dead_emulator(tmp_path):
 @pytest.mark.parametrize("kind", KINDS)
 def test_without_pseudo_terminals_it_listens_on_loopback(kind, monkeypatch):
     monkeypatch.delattr(os, "openpty")
-    monkeypatch.setattr("serial.urlhandler.protocol_socket.time", type("T", (), {"sleep": id}))
     with emulate(kind) as emulator, open_board(emulator.spec) as board:
         assert emulator.port.startswith("socket://127.0.0.1:")
         emulator.unplug()

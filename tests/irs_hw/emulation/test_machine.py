@@ -30,20 +30,58 @@ def test_a_write_and_its_answer_take_6_25_ms():
     assert run(machine(), ONES) == (b"#OK\n", pytest.approx(0.00625))
 
 
+def in_turn(board, command, count):
+    """All that a host gets which leaves the board time for each command."""
+    return b"".join(run(board, command, start=number)[0] for number in range(count))
+
+
 def test_a_long_stream_is_paced_from_first_byte_to_last():
-    assert run(machine(), ONES * 100) == (b"#OK\n" * 100, pytest.approx(6804 / 11520, abs=1e-3))
+    assert run(machine(), ONES * 99) == (b"#OK\n" * 50, pytest.approx(6736 / 11520))
+
+
+@pytest.mark.parametrize("in_one_piece", [True, False])
+@pytest.mark.parametrize(("count", "answers", "last_heard"), [(2, 1, "1"), (3, 2, "3")])
+def test_a_command_sent_before_the_answer_is_lost(in_one_piece, count, answers, last_heard):
+    board, commands = machine(), [b"!0x" + b"%d" % n * 64 + b"\n" for n in range(1, count + 1)]
+    for number, command in enumerate([] if in_one_piece else commands):
+        board.hear(number * 1e-4, command)
+        assert board.advance(number * 1e-4) == b""
+    assert run(board, b"".join(commands) * in_one_piece)[0] == b"#OK\n" * answers
+    assert np.packbits(board.cells.outputs).tobytes().hex() == last_heard * 64
+
+
+@pytest.mark.parametrize(
+    ("command", "busy_s", "end"),
+    [(b"!Reset\n", 0.54, b"#READY!\n"), (b"!BT-Key=123456\n", 3, b"#OK\n")],
+)
+def test_it_hears_nothing_while_it_resets_or_sets_its_key(command, busy_s, end):
+    board = machine()
+    board.hear(0, command)
+    assert board.advance(busy_s - 0.02) == b""
+    got, at = run(board, ONES, start=busy_s - 0.02)
+    assert got.endswith(end)
+    assert at == pytest.approx(busy_s, abs=0.015)
+    assert not board.cells.outputs.any()
+    assert run(board, ONES, start=at)[0] == b"#OK\n"
+
+
+def test_a_dead_latch_lies_behind_the_read_back():
+    board, answered = machine(dead_latch=1), []
+    board.on_answer = answered.append
+    assert run(board, ONES)[0] == b"#OK\n"
+    assert run(board, b"?Pattern\n", start=1)[0] == b"#0X" + b"F" * 64 + b"\n"
+    assert not np.any([board.cells.outputs, *answered])
 
 
 def test_bytes_are_lost_at_the_given_rate_in_both_directions():
-    got, _ = run(machine(lose=0.02), b"?Vext\n" * 1500)
-    # A command needs its own 6 bytes and the line end before them.
-    assert len(got) == pytest.approx(1500 * 0.98**7 * 9 * 0.98, rel=0.03)
+    got = in_turn(machine(lose=0.02), b"  ?Vext\n", 1500)
+    assert len(got) == pytest.approx(1500 * 0.98**6 * 9 * 0.98, rel=0.03)
 
 
 def test_corruption_flips_bits_of_commands_and_of_answers():
     board, latched = machine(corrupt=0.01), []
     board.on_answer = latched.append
-    got, _ = run(board, (b"!0x" + b"0" * 64 + b"\n") * 500)
+    got = in_turn(board, b"!0x" + b"0" * 64 + b"\n", 500)
     assert any(table.any() for table in latched)
     assert len(got) == 4 * len(latched) > 4 * got.count(b"#OK\n")
 
@@ -69,7 +107,8 @@ def test_a_missed_latch_is_answered_all_the_same():
 def test_stuck_bits_stay_in_their_cells():
     board = machine(stuck=3)
     stuck = board.cells.table
-    run(board, ONES + b"!0x" + b"0" * 64 + b"\n")
+    run(board, ONES)
+    run(board, b"!0x" + b"0" * 64 + b"\n", start=1)
     assert stuck.sum() == 3
     np.testing.assert_array_equal(board.cells.table, stuck)
 

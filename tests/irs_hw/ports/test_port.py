@@ -1,6 +1,7 @@
 import errno
 import fcntl
 import os
+import resource
 import termios
 from contextlib import closing
 
@@ -59,11 +60,62 @@ def test_a_real_port_gets_dtr_a_kernel_lock_and_low_latency(emulator, monkeypatc
     assert settings[4] == 0x2000  # ASYNC_LOW_LATENCY
 
 
-def test_a_second_program_is_refused_and_the_first_works_on(emulator):
+def test_a_port_that_another_program_has_is_refused(emulator):
+    with (
+        serial.Serial(emulator.port, exclusive=True),
+        pytest.raises(BoardError, match=r"(?s)in use by another program.*ModemManager"),
+    ):
+        open_board(emulator.spec)
+
+
+def test_a_port_that_we_have_open_ourselves_blames_no_other_program(emulator, tmp_path):
+    (tmp_path / "alias").symlink_to(emulator.port)
     with open_board(emulator.spec) as board:
-        with pytest.raises(BoardError, match=r"(?s)in use by another program.*ModemManager"):
-            open_board(emulator.spec)
+        with pytest.raises(BoardError, match=r"(?s)already open in this program.*notebook"):
+            open_board(f"opensourceris:{tmp_path}/alias")
         board.write(np.ones((16, 16)))
+
+
+def test_a_pseudo_terminal_that_refuses_an_unusual_speed_works_as_on_macos(monkeypatch):
+    def refuse(self, baud):
+        refused.append(baud)
+        raise OSError(errno.ENOTTY, "Inappropriate ioctl for device")
+
+    refused = []
+    monkeypatch.delattr(termios, "B500000")
+    monkeypatch.setattr(serial.Serial, "BAUDRATE_CONSTANTS", {})
+    monkeypatch.setattr(serial.Serial, "_set_special_baudrate", refuse)
+    with emulate("native") as emulator, open_board(emulator.spec) as board:
+        board.write(np.ones(board.layout.shape))
+        assert emulator.table.all()
+        assert board.wire_time_s == pytest.approx(500 * 10 / 500_000, rel=0.1)
+    assert refused == [500_000]
+
+
+@pytest.fixture
+def many_open_files():
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 2048), hard))
+    held = [os.open(os.devnull, os.O_RDONLY) for _ in range(1030)]
+    yield
+    for descriptor in held:
+        os.close(descriptor)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
+
+
+@pytest.mark.parametrize("over_a_socket", [False, True])
+def test_over_1024_open_files_do_no_harm(many_open_files, monkeypatch, over_a_socket):
+    if over_a_socket:
+        monkeypatch.delattr(os, "openpty")
+    with emulate("native") as emulator, open_board(emulator.spec) as board:
+        board.write(np.ones(board.layout.shape))
+        assert emulator.table.all()
+
+
+def test_the_bytes_of_both_directions_are_logged_on_request(emulator, caplog):
+    with caplog.at_level("DEBUG", "irs_hw"), open_board(emulator.spec):
+        assert f"to {emulator.port}: b'?SerialNo\\n'" in caplog.text
+        assert f"from {emulator.port}: b'#SerNo:   1\\n'" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -93,7 +145,7 @@ def test_names_that_are_no_port_are_explained(tmp_path):
         open_board(f"native:{tmp_path}/table.csv")
     assert (tmp_path / "table.csv").read_text() == "0,1"
     for spec, message in [
-        ("native:tcp://127.0.0.1:1", "is not a port"),
+        ("native:ftp://127.0.0.1:1", "is not a port"),
         ("native:socket://127.0.0.1", "is not a port"),
         ("native", "needs a port"),
         ("/dev/ttyUSB0", "is not a kind of board"),
@@ -118,9 +170,9 @@ def test_ports_without_a_descriptor_work_too():
 
 
 def test_a_device_that_takes_no_more_bytes_does_not_hang_the_sender(monkeypatch):
-    monkeypatch.setattr("irs_hw.ports.port._WRITE_TIMEOUT_S", 0.05)
+    monkeypatch.setattr("irs_hw.ports.serial_stream._WRITE_TIMEOUT_S", 0.05)
     master, slave = os.openpty()
-    with closing(Port(os.ttyname(slave), 115200)) as port, pytest.raises(BoardError):
+    with closing(Port(os.ttyname(slave), 1_000_000)) as port, pytest.raises(BoardError):
         port.send(bytes(1_000_000))
     os.close(master)
     os.close(slave)
@@ -129,5 +181,5 @@ def test_a_device_that_takes_no_more_bytes_does_not_hang_the_sender(monkeypatch)
 def test_wire_time_counts_the_bytes_of_both_directions(emulator):
     with closing(Port(emulator.port, 115200)) as port:
         port.send(b"?Vext\n")
-        assert port.receive(30) == b"#09.14 V\n"
+        assert port.receive(30) == b"#00.00 V\n"
         assert port.wire_time_s == pytest.approx((6 + 9) * 10 / 115200)

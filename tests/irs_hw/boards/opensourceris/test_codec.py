@@ -21,7 +21,7 @@ def cells():
 
 
 def talk(firmware, data):
-    return b"".join(firmware.receive(data))
+    return b"".join(getattr(one, "data", one) for one in firmware.receive(data))
 
 
 def test_the_board_answers_byte_for_byte_as_firmware_1_1_does(cells):
@@ -30,7 +30,7 @@ def test_the_board_answers_byte_for_byte_as_firmware_1_1_does(cells):
     assert np.argwhere(cells.table).tolist() == [[0, 0], [0, 1], [1, 15]]
     assert talk(firmware, b"?pATTERN\n") == b"#0XC0000001" + b"0" * 56 + b"\n"
     assert talk(firmware, b"?SerialNo\n") == b"#SerNo:  12\n"
-    assert talk(firmware, b"?Vext\n") == b"#09.14 V\n"
+    assert talk(firmware, b"?Vext\n") == b"#00.00 V\n"
     assert talk(firmware, b"!Reset\n") == (
         b"\nOpen Source RIS\nFirmware version: 1.1\nSerial no.:  12\n"
         b"Row count: 16\nColumn count: 16\n\n#READY!\n"
@@ -48,12 +48,20 @@ def test_the_board_answers_byte_for_byte_as_firmware_1_1_does(cells):
         b"!0x" + DIGITS + b"0\n",
         b"!0xg" + DIGITS[1:] + b"\n",
         b"!0x" + DIGITS + codec.DISCARD,
-        b"x" * 500 + b"?Pattern\n",
+        b"!" + b"x" * 100 + b"?Pattern\n",
+        b"!0x12!0x" + DIGITS + b"\n",
+        b"!BT-Key=12345\n",
     ],
 )
 def test_a_bad_command_gets_no_answer_and_changes_nothing(cells, command):
     assert talk(OpenSourceRisFirmware(cells, "1"), command) == b""
     assert not cells.table.any()
+
+
+@pytest.mark.parametrize("before", [b" ", b"\0", b"\xef\xbb\xbf", b"\r", b"!0x12 ", b"x" * 500])
+def test_what_comes_before_a_command_is_dropped(cells, before):
+    assert talk(OpenSourceRisFirmware(cells, "1"), before + b"!0x" + DIGITS + b"\n") == b"#OK\n"
+    assert cells.table.sum() == 3
 
 
 @given(st.binary(max_size=300), st.binary(min_size=32, max_size=32), st.integers(1, 80))

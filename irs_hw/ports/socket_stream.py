@@ -1,0 +1,64 @@
+"""A board's TCP or UDP port. pyserial's would drop a greeting, and sleep on closing."""
+
+import socket
+from urllib.parse import urlsplit
+
+from irs_hw.errors import BoardError
+from irs_hw.ports.serial_stream import not_a_port
+from irs_hw.ports.waiting import readable
+
+SCHEMES = ("socket://", "tcp://", "udp://")
+
+_TIMEOUT_S = 3.0
+
+
+class SocketStream:
+    def __init__(self, name: str) -> None:
+        try:
+            parts = urlsplit(name)
+            if not (parts.hostname and parts.port):
+                raise ValueError("it needs a host and a port number")
+            parts.hostname.encode("idna")
+        except ValueError as error:
+            raise not_a_port(name, error) from None
+        self._is_udp = parts.scheme == "udp"
+        try:
+            self._socket = (_udp if self._is_udp else _tcp)(parts.hostname, parts.port)
+        except OSError as error:
+            raise BoardError(
+                f"cannot connect to {name} ({error.strerror or error}).\n"
+                "Is the board's server running, and is this its address?"
+            ) from None
+
+    def write(self, data: bytes) -> None:
+        self._socket.sendall(data)
+
+    def read(self, timeout_s: float) -> bytes:
+        if not readable([self._socket.fileno()], timeout_s):
+            return b""
+        if (data := self._socket.recv(1 << 16)) or self._is_udp:
+            return data
+        raise OSError("the other end has closed it")
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+def _tcp(host: str, port: int) -> socket.socket:
+    connection = socket.create_connection((host, port), _TIMEOUT_S)
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+    return connection
+
+
+def _udp(host: str, port: int) -> socket.socket:
+    # No handshake shows which of a name's addresses is served, and boards seldom speak IPv6.
+    found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
+    family, kind, _, _, address = min(found, key=lambda one: one[0] != socket.AF_INET)
+    connection = socket.socket(family, kind)
+    try:
+        connection.settimeout(_TIMEOUT_S)
+        connection.connect(address)  # Then "nobody listens here" comes back as an error.
+    except OSError:
+        connection.close()
+        raise
+    return connection
