@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from irs_core.errors import InputError
 from irs_core.files import StrPath, write_whole
-from irs_core.readers.settings import check_version
+from irs_core.readers.versions import check_version
 
 FORMAT_VERSION = 1
 MAX_LOG_BYTES = 256 << 20

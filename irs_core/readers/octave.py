@@ -15,21 +15,21 @@ from irs_core.array_types import FloatArray
 from irs_core.errors import InputError
 from irs_core.readers.nested import Cells, Node, Unpacking
 from irs_core.readers.packed import Budget
-from irs_core.readers.text import quoted
+from irs_core.readers.text import decode, quoted
 
 MAX_OCTAVE_BYTES = 256 << 20
 
-_START = re.compile(rb"[#%] name: ([^\r\n]*)\r?\n[#%] type: (?:global )?([^\r\n]*)")
+_START = re.compile(rb"[#%] name: ([^\n]{0,200})\n[#%] type: (?:global )?([^\n]*)")
 _KEY = re.compile(rb"[#%] (rows|columns|length): (\d+)")
 _SHAPE = re.compile(rb"[#%] ndims: \d+\s*\n([^\n]*)")
-_TEXT_LINE = re.compile(rb"\s*(?:[#%] elements: \d+\s*)?[#%] length: (\d{1,12})\r?\n")
+_TEXT_LINE = re.compile(rb"\s*(?:[#%] elements: \d+\s*)?[#%] length: (\d{1,12})\n")
 _COMMENT = re.compile(rb"[#%][^\n]*")
 _DENSE = re.compile(r"(float |u?int\d+ )?(complex )?(diagonal )?(scalar|matrix)|bool( matrix)?")
 _PAIRS_AS_VALUES = bytes.maketrans(b"(,)", b"   ")
 
 
 def is_octave_text(start: bytes) -> bool:
-    return bool(_START.search(start))
+    return bool(_START.search(decode(start).encode()))
 
 
 def read_octave(file: IO[bytes], unpacking: Unpacking, *, zipped: bool) -> dict[str, Node]:
@@ -38,7 +38,7 @@ def read_octave(file: IO[bytes], unpacking: Unpacking, *, zipped: bool) -> dict[
     text = io.BytesIO()
     while piece := source.read(1 << 20):
         budget.spend(text.write(piece))
-    reader = _Reader(text.getvalue(), unpacking)
+    reader = _Reader(decode(text.getvalue()).encode(), unpacking)
     variables = {}
     while _START.search(reader.text, reader.at):
         name, node = reader.variable(0)

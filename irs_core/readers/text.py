@@ -29,7 +29,7 @@ def read_text(path: StrPath, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}.") from None
     if len(data) > max_bytes:
         raise InputError(f"{path} is over the limit of {max_bytes >> 20} MB for this kind of file.")
-    text = _decode(data).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = decode(data).rstrip("\x1a")
     if "\0" in text:
         raise InputError(f"{path} is not a text file. From a spreadsheet, save it as CSV or .xlsx.")
     if text.count("\n") > MAX_LINES:
@@ -39,6 +39,11 @@ def read_text(path: StrPath, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
     if not text.strip():
         raise InputError(f"{path} is empty.")
     return text
+
+
+def decode(data: bytes) -> str:
+    """Text in any of the usual encodings, with LF line ends."""
+    return _decode(data).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _decode(data: bytes) -> str:

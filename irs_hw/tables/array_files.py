@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from irs_core.errors import InputError
 from irs_core.readers.arrays import Arrays, read_arrays
-from irs_core.readers.settings import check_version
 from irs_core.readers.text import listed, printable
+from irs_core.readers.versions import check_version
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.flat import flat_entries
 from irs_hw.tables.grid import MAX_ENTRIES, Found, Grid, flat_lengths, size_error
@@ -101,9 +101,10 @@ def _stack(
     letters = axes + "".join(letter for letter in "EB" if letter not in axes)
     padded = array.reshape(array.shape + (1,) * (len(letters) - array.ndim))
     stack = padded.transpose([letters.index(letter) for letter in "EBRC"])
-    if stack.shape[1] not in (1, len(plan.layouts)):
+    boards: int = np.size(stack, 1)
+    if boards not in (1, len(plan.layouts)):
         raise InputError(
-            f"{where}: {stack.shape[1]} tables for {len(plan.layouts)} board(s). "
+            f"{where}: {boards} tables for {len(plan.layouts)} board(s). "
             "If they are entries, say which axis is which with `axes=`."
         )
     return stack

@@ -17,10 +17,10 @@ from irs_hw.tables.flat import flat_entries
 from irs_hw.tables.grid import Found
 from irs_hw.tables.hex_patterns import has_patterns, read_patterns
 from irs_hw.tables.json_codebooks import NotJsonError, parse_json, parse_python, read_document
-from irs_hw.tables.literals import has_literals, read_literals
 from irs_hw.tables.reading import Reading
 from irs_hw.tables.text_grids import read_grids
 
+_COLOUR = re.compile(r"\x1b\[[\d;]*+m")  # In a terminal's log.
 _REFLECTION = re.compile(r"[-\N{MINUS SIGN}]1(?!\d)|[\d.][ij]\b")
 
 
@@ -39,7 +39,7 @@ def read_entries(path: Path, plan: Plan, reading: Reading) -> Iterable[Found]:
         return read_array_file(path, plan, reading)
     if is_workbook(path):
         return _read_workbook(path, plan, reading)
-    text, source, suffix = read_text(path), str(path), path.suffix.lower()
+    text, source, suffix = _COLOUR.sub("", read_text(path)), str(path), path.suffix.lower()
     has_hex = suffix == ".hex" or has_patterns(text, plan.layouts[0])
     document = None
     if suffix == ".json":
@@ -49,8 +49,12 @@ def read_entries(path: Path, plan: Plan, reading: Reading) -> Iterable[Found]:
             document = parse_json(text, source)
     if document is None and not has_hex:
         document = parse_python(text, source)
-    if document is None and has_literals(text) and not _has_whole_pattern(text, plan):
-        return named_entries(read_literals(text, source, plan.layouts[0]), source, plan, reading)
+    if document is None and ("[" in text or "{" in text) and not _has_whole_pattern(text, plan):
+        from irs_hw.tables.literals import has_literals, read_literals
+
+        if has_literals(text):
+            arrays = read_literals(text, source, plan.layouts[0])
+            return named_entries(arrays, source, plan, reading)
     if reading.variable is not None:
         raise InputError(f"{path} has no variables: `variable=` is for arrays and sheets.")
     _refuse_axes(source, reading)

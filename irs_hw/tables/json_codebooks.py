@@ -37,7 +37,7 @@ class NotJsonError(InputError):
 
 def parse_python(text: str, source: str) -> Any:
     """The one literal that the text is or assigns, or None. Nothing is run."""
-    if len(text) > MAX_PYTHON_BYTES or not re.search(r"""\{\s*(["'][^\n:]*|\d+\s*):""", text):
+    if len(text) > MAX_PYTHON_BYTES or not re.search(r"""\{\s*(["'][^\n:]{0,200}|\d+\s*):""", text):
         return None
     try:
         match ast.parse(text.strip()).body:

@@ -42,6 +42,12 @@ def test_each_of_octaves_formats_gives_what_make_m_saved(name):
         assert np.array_equal(arrays[key].squeeze(), value), key
 
 
+@pytest.mark.parametrize(("encoding", "end"), [("utf-16", "\r\n"), ("utf-8-sig", "\r")])
+def test_octave_text_saved_again_by_an_editor(tmp_path, encoding, end):
+    (tmp_path / "t.mat").write_text((OCTAVE / "text.mat").read_text(), encoding, newline=end)
+    assert np.array_equal(read_all(tmp_path / "t.mat")["setup.board.table"], MATRIX)
+
+
 def test_octave_text_cut_anywhere_is_read_in_part_or_refused(tmp_path):
     text, refused = (OCTAVE / "text.mat").read_bytes(), 0
     for end in range(0, len(text), 13):

@@ -70,6 +70,7 @@ def test_files_as_labs_keep_them(name, ids):
         ('ris_0.set_pattern("$A")\ntime.sleep(5)\nris_0.set_pattern("$B")', "0 1"),
         ("$A [OK]\n$B [OK]", "0 1"),
         ("b = [\n{'beam': 7, 'hex': '$A'},\n{'beam': 3, 'hex': '$B'}]", "7 3"),
+        ("7 \x1b[32m$A\x1b[0m\n3 $B", "7 3"),
         ("$A [7]\n$B [7a]", "7 7a"),
     ],
 )

@@ -94,3 +94,13 @@ def test_states_that_count_from_1_are_read_only_when_told():
 def test_state_256_counted_from_1_does_not_wrap(tmp_path):
     (tmp_path / "t.csv").write_text("1,256")
     assert load_table(tmp_path / "t.csv", plan(1, 2, 8), first_state=1)[0].tolist() == [[0, 255]]
+
+
+def test_signs_in_text_follow_a_surface_files_measured_states(irs, tmp_path):
+    (tmp_path / "states.csv").write_text("state,phase_deg\n0,170\n1,10\n")
+    (tmp_path / "s.toml").write_text(
+        '[[board]]\nkind = "opensourceris"\nport = "emulated"\nstates = "states.csv"\n'
+    )
+    np.savetxt(tmp_path / "t.csv", np.tile(1 - 2 * np.array(F), (4, 4)), "%d", ",")
+    shown = irs("flash", "t.csv", "--surface=s.toml", "--dry-run").stdout
+    assert shown.startswith("0,0,0,1,0,0,0,1,")
