@@ -15,19 +15,22 @@ from irs_core.errors import InputError
 from irs_core.readers.hdf5 import read_hdf5
 from irs_core.readers.matlab import read_mat
 from irs_core.readers.nested import Leaf, Node, Unpacking, flatten
-from irs_core.readers.octave import is_octave_text, read_octave
+from irs_core.readers.octave import read_octave
 from irs_core.readers.packed import reading
+from irs_core.readers.signatures import (
+    GZIP,
+    HDF5,
+    MATLAB,
+    NPY,
+    OCTAVE_BINARY,
+    START_BYTES,
+    is_octave_text,
+)
 from irs_core.readers.text import listed
 
-SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5")
 MAX_ARRAY_BYTES = 512 << 20
 
 Arrays = Mapping[str, NDArray[Any]]
-
-_START_BYTES = 4096
-_NPY, _HDF5, _GZIP = b"\x93NUMPY", b"\x89HDF", b"\x1f\x8b"
-_MATLAB = re.compile(rb"MATLAB \d\.\d MAT-file")
-_OCTAVE_BINARY = b"Octave-1-"
 
 
 class Variables(dict[str, NDArray[Any]]):
@@ -39,19 +42,6 @@ class Variables(dict[str, NDArray[Any]]):
         """These are cell or struct arrays. Their own axes come before those of their content."""
         self.matlab = matlab
         """Whether trailing axes of length 1 may be missing."""
-
-
-def holds_arrays(path: Path) -> bool:
-    """By its name or its start. Octave saves under any name, and `save -ascii` writes a grid."""
-    start = b""
-    if path.is_file():  # A pipe can be read only once.
-        with reading(path), path.open("rb") as file:
-            start = file.read(_START_BYTES)
-    if start.startswith((_NPY, _HDF5, _OCTAVE_BINARY)) or _MATLAB.match(start):
-        return True
-    if path.suffix.lower() == ".mat" and re.fullmatch(rb"[-+.\deE\s]+", start):
-        return False
-    return path.suffix.lower() in SUFFIXES or is_octave_text(start)
 
 
 def read_arrays(
@@ -97,23 +87,23 @@ def _read(path: Path, unpacking: Unpacking) -> tuple[dict[str, Node], str]:
     """The variables, and whose conventions they follow."""
     unpacking.check(path.stat().st_size)
     with path.open("rb") as file:
-        start = file.read(_START_BYTES)
+        start = file.read(START_BYTES)
         file.seek(0)
-        if start.startswith(_NPY):
+        if start.startswith(NPY):
             return {path.stem: _npy(file, unpacking)}, "NumPy"
         if start.startswith(b"PK"):
             return _npz(file, unpacking), "NumPy"
         # HDF5 may begin after a block of the writer's own.
         if (marked := start.startswith(b"MATLAB 7.3")) or any(
-            start.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048)
+            start.startswith(HDF5, offset) for offset in (0, 512, 1024, 2048)
         ):
             nodes, matlab = read_hdf5(path, unpacking, matlab=marked)
             return nodes, "MATLAB" if matlab else "HDF5"
-        if start.startswith(_OCTAVE_BINARY):
+        if start.startswith(OCTAVE_BINARY):
             raise InputError(f"{path} is in Octave's binary format. Save it with `save -v7`.")
-        if start.startswith(_GZIP) or (is_octave_text(start) and not _MATLAB.match(start)):
-            return read_octave(file, unpacking, zipped=start.startswith(_GZIP)), "MATLAB"
-        if path.suffix.lower() == ".mat" or _MATLAB.match(start):
+        if start.startswith(GZIP) or (is_octave_text(start) and not MATLAB.match(start)):
+            return read_octave(file, unpacking, zipped=start.startswith(GZIP)), "MATLAB"
+        if path.suffix.lower() == ".mat" or MATLAB.match(start):
             return read_mat(file, unpacking), "MATLAB"
     raise ValueError("not a NumPy file, nor MATLAB's, Octave's or HDF5")
 

@@ -15,21 +15,17 @@ from irs_core.array_types import FloatArray
 from irs_core.errors import InputError
 from irs_core.readers.nested import Cells, Node, Unpacking
 from irs_core.readers.packed import Budget
+from irs_core.readers.signatures import OCTAVE_VARIABLE
 from irs_core.readers.text import decode, quoted
 
 MAX_OCTAVE_BYTES = 256 << 20
 
-_START = re.compile(rb"[#%] name: ([^\n]{0,200})\n[#%] type: (?:global )?([^\n]*)")
 _KEY = re.compile(rb"[#%] (rows|columns|length): (\d+)")
 _SHAPE = re.compile(rb"[#%] ndims: \d+\s*\n([^\n]*)")
 _TEXT_LINE = re.compile(rb"\s*(?:[#%] elements: \d+\s*)?[#%] length: (\d{1,12})\n")
 _COMMENT = re.compile(rb"[#%][^\n]*")
 _DENSE = re.compile(r"(float |u?int\d+ )?(complex )?(diagonal )?(scalar|matrix)|bool( matrix)?")
 _PAIRS_AS_VALUES = bytes.maketrans(b"(,)", b"   ")
-
-
-def is_octave_text(start: bytes) -> bool:
-    return bool(_START.search(decode(start).encode()))
 
 
 def read_octave(file: IO[bytes], unpacking: Unpacking, *, zipped: bool) -> dict[str, Node]:
@@ -40,7 +36,7 @@ def read_octave(file: IO[bytes], unpacking: Unpacking, *, zipped: bool) -> dict[
         budget.spend(text.write(piece))
     reader = _Reader(decode(text.getvalue()).encode(), unpacking)
     variables = {}
-    while _START.search(reader.text, reader.at):
+    while OCTAVE_VARIABLE.search(reader.text, reader.at):
         name, node = reader.variable(0)
         variables[name] = node
     if not variables:
@@ -54,13 +50,13 @@ class _Reader:
 
     def variable(self, depth: int) -> tuple[str, Node]:
         self._unpacking.enter(depth)
-        if not (start := _START.search(self.text, self.at)):
+        if not (start := OCTAVE_VARIABLE.search(self.text, self.at)):
             raise ValueError("it ends too early")
         name, kind = (one.decode(errors="replace").strip() for one in start.groups())
         self.at = start.end()
         while kind.endswith("string") and (line := _TEXT_LINE.match(self.text, self.at)):
             self.at = line.end() + int(line[1])  # The text may look like a header itself.
-        following = _START.search(self.text, self.at)
+        following = OCTAVE_VARIABLE.search(self.text, self.at)
         self.at = following.start() if following else len(self.text)
         body = self.text[start.end() : self.at]
         try:

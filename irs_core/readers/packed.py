@@ -1,12 +1,15 @@
 """What the readers of binary files share: a limit on what a file unpacks to, and one error."""
 
-import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from irs_core.errors import InputError
 from irs_core.files import StrPath
+
+if TYPE_CHECKING:
+    from zipfile import ZipInfo
 
 
 @dataclass
@@ -28,7 +31,9 @@ class Budget:
         self.spent += size
         self.check(self.spent)
 
-    def spend_on(self, members: Iterable[zipfile.ZipInfo]) -> None:
+    def spend_on(self, members: Iterable["ZipInfo"]) -> None:
+        import zipfile
+
         for member in members:
             # Only with these two does zipfile stop unpacking at the declared size.
             if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):

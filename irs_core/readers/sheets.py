@@ -10,12 +10,11 @@ from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.readers.packed import Budget, reading
 from irs_core.readers.rows import MAX_COLUMNS, Row, parse_rows
+from irs_core.readers.signatures import is_workbook
 from irs_core.readers.text import MAX_LINES, listed, quoted, read_text
 
 MAX_WORKBOOK_BYTES = 32 << 20
 MAX_CELLS = 1 << 21
-
-_SUFFIXES = (".xlsx", ".xlsm")
 
 
 def read_rows(path: StrPath) -> list[Row]:
@@ -30,14 +29,6 @@ def read_rows(path: StrPath) -> list[Row]:
             "Hide the others, or save the one that you mean as CSV."
         )
     return sheets[names[0]]
-
-
-def is_workbook(path: StrPath) -> bool:
-    """By its name, unless it is text under that name, as some instruments write."""
-    if Path(path).suffix.lower() not in _SUFFIXES:
-        return False
-    with reading(path), Path(path).open("rb") as file:
-        return file.read(2) == b"PK"
 
 
 def read_sheets(path: StrPath) -> dict[str, list[Row]]:

@@ -1,4 +1,4 @@
-"""Which form a table file has, and so which reader gets it."""
+"""Which form a table file has, and so which reader gets it. The heavier ones are loaded late."""
 
 import logging
 import re
@@ -7,12 +7,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from irs_core.errors import InputError
-from irs_core.readers.arrays import holds_arrays
 from irs_core.readers.rows import Row, iter_rows
-from irs_core.readers.sheets import is_workbook, read_sheets
+from irs_core.readers.signatures import holds_arrays, is_workbook
 from irs_core.readers.text import listed, quoted, read_text
 from irs_hw.surfaces.plan import Plan
-from irs_hw.tables.array_files import named_entries, read_array_file
 from irs_hw.tables.flat import flat_entries
 from irs_hw.tables.grid import Found
 from irs_hw.tables.hex_patterns import has_patterns, read_patterns
@@ -36,6 +34,8 @@ def may_hold_reflections(path: Path) -> bool:
 
 def read_entries(path: Path, plan: Plan, reading: Reading) -> Iterable[Found]:
     if holds_arrays(path):
+        from irs_hw.tables.array_files import read_array_file
+
         return read_array_file(path, plan, reading)
     if is_workbook(path):
         return _read_workbook(path, plan, reading)
@@ -50,6 +50,7 @@ def read_entries(path: Path, plan: Plan, reading: Reading) -> Iterable[Found]:
     if document is None and not has_hex:
         document = parse_python(text, source)
     if document is None and ("[" in text or "{" in text) and not _has_whole_pattern(text, plan):
+        from irs_hw.tables.array_files import named_entries
         from irs_hw.tables.literals import has_literals, read_literals
 
         if has_literals(text):
@@ -92,6 +93,8 @@ def _unflattened(entries: Iterable[Found], plan: Plan, reading: Reading) -> Iter
 
 def _read_workbook(path: Path, plan: Plan, reading: Reading) -> list[Found]:
     """Sheets with a table each are a codebook, whose entries have the sheets' names."""
+    from irs_core.readers.sheets import read_sheets
+
     _refuse_axes(str(path), reading)
     sheets = read_sheets(path)
     if reading.variable is not None:
