@@ -1,31 +1,53 @@
 """The one interface that every board has."""
 
 from abc import ABC, abstractmethod
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from irs_core.errors import InputError
-from irs_hw.layout import Layout, Table
+from irs_hw.layout import Layout, Table, check_groups
+
+Proof = Literal["confirmed", "acknowledged", "sent"]
+"""The board gave the table back; it only said yes; or it never answers."""
 
 
 class Board(ABC):
-    """An open board. One thread uses it at a time; any thread may close it."""
+    """An open board. One thread uses it at a time; any thread may close it.
+
+    Attributes:
+        layout: Its cells.
+        serial_number: What it reports, or "" if it has none.
+        proof: What the last write proved; before any, what one is expected to.
+        readable: Whether `read` works.
+    """
 
     layout: Layout
     serial_number: str
+    proof: Proof = "confirmed"
+    readable: bool = True
 
     @abstractmethod
     def write(self, table: ArrayLike) -> None:
-        """Apply a (rows, columns) table, and return only once the board has proved it live.
+        """Apply a (rows, columns) table, and return once the board has proved all it can.
 
         Raises MismatchError if the board keeps holding another, and BoardError if it is away.
         """
 
     @abstractmethod
     def read(self) -> Table:
-        """The live table, (rows, columns). Reading changes nothing."""
+        """The live table, (rows, columns). Reading changes nothing.
+
+        Raises InputError unless the board is `readable`.
+        """
+
+    def check(self) -> None:
+        """For a board that cannot be read: raise BoardError if it is known to be away.
+
+        That includes a board that has restarted, and so lost its table, since the last write.
+        """
+        return
 
     @abstractmethod
     def close(self) -> None:
@@ -54,6 +76,7 @@ def checked_table(layout: Layout, table: ArrayLike) -> Table:
     if values.dtype.kind not in "buif":
         raise InputError(f"a table holds state numbers, not values of type {values.dtype}.")
     if values.dtype == np.uint8 and values.max() <= layout.state_count - 1:
+        check_groups(layout, values)
         return values.copy()
     valid = (values >= 0) & (values <= layout.state_count - 1)
     if values.dtype.kind == "f":
@@ -64,4 +87,12 @@ def checked_table(layout: Layout, table: ArrayLike) -> Table:
             f"table[{row}, {column}] is {values[row, column]}, but the board's states are the "
             f"whole numbers 0 to {layout.state_count - 1}."
         )
+    check_groups(layout, values)
     return values.astype(np.uint8, order="C")
+
+
+def unreadable(name: str) -> InputError:
+    return InputError(
+        f"{name} cannot be read: it never tells which table it holds.\n"
+        "Keep the table that you last wrote to it."
+    )

@@ -1,9 +1,12 @@
-"""The geometry of a board, and how its table divides into tiles."""
+"""The geometry of a board, and how its table divides into tiles and groups."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+
+from irs_core.errors import InputError
 
 Table = NDArray[np.uint8]
 """One state number per cell, (rows, columns), as seen from the front."""
@@ -11,7 +14,19 @@ Table = NDArray[np.uint8]
 
 @dataclass(frozen=True)
 class Layout:
-    """A board of `rows` x `columns` cells, cut into `tile_grid` (rows, columns) equal tiles."""
+    """A board's cells, as seen from the front.
+
+    Attributes:
+        rows: Cells from top to bottom.
+        columns: Cells from left to right.
+        bits: The bits that hold a state's number.
+        pitch_x_m: From one column to the next.
+        pitch_y_m: From one row to the next.
+        tile_grid: The rows and columns of equal tiles that the board is cut into.
+        band_hz: The lowest and highest carrier that it works at, if known.
+        states: How many states a cell has, where they are fewer than 2^bits. See `state_count`.
+        group: The rows and columns of each block of cells that switch together.
+    """
 
     rows: int
     columns: int
@@ -20,6 +35,17 @@ class Layout:
     pitch_y_m: float
     tile_grid: tuple[int, int] = (1, 1)
     band_hz: tuple[float, float] | None = None
+    _: KW_ONLY
+    states: int | None = None
+    group: tuple[int, int] = (1, 1)
+
+    def __post_init__(self) -> None:
+        if self.states is not None and not (self.states > 1 and bits_for(self.states) == self.bits):
+            raise InputError(f"{self.bits} bits are not those that hold {self.states} states.")
+        if self.states == 1 << max(self.bits, 0):  # So that equal layouts compare equal.
+            object.__setattr__(self, "states", None)
+        if self.group != (1, 1):
+            self._check_group()
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -35,7 +61,12 @@ class Layout:
 
     @property
     def state_count(self) -> int:
-        return 1 << self.bits
+        return self.states or 1 << self.bits
+
+    @property
+    def group_grid(self) -> tuple[int, int]:
+        """The rows and columns of groups."""
+        return self.rows // self.group[0], self.columns // self.group[1]
 
     def split(self, table: Table) -> Table:
         """Tiles row by row, and each tile's cells row by row. (rows, columns) -> (I, N)."""
@@ -45,3 +76,50 @@ class Layout:
     def join(self, tiles: Table) -> Table:
         """The inverse of `split`. (I, N) -> (rows, columns)."""
         return tiles.reshape(*self.tile_grid, *self.tile_shape).swapaxes(1, 2).reshape(self.shape)
+
+    def per_group(self, table: Table) -> Table:
+        """The state of each group's first cell. (rows, columns) -> `group_grid`."""
+        return table[:: self.group[0], :: self.group[1]]
+
+    def per_cell(self, groups: Table) -> Table:
+        """Each group's state in all its cells. `group_grid` -> (rows, columns)."""
+        return groups.repeat(self.group[0], axis=0).repeat(self.group[1], axis=1)
+
+    def _check_group(self) -> None:
+        down, across = self.group
+        if min(down, across) < 1 or self.rows % down or self.columns % across:
+            raise InputError(
+                f"groups of {down}x{across} do not fill {self.rows} x {self.columns} cells. "
+                f"A group is ROWSxCOLUMNS: {self.rows}x1 is a column, and 1x{self.columns} a row."
+            )
+        rows, columns = self.tile_shape
+        if rows % down or columns % across:
+            raise InputError(
+                f"a group of {down}x{across} would span two tiles of {rows} x {columns} cells. "
+                "Cut the tiles along the groups' edges."
+            )
+
+
+def bits_for(state_count: int) -> int:
+    return (state_count - 1).bit_length()
+
+
+def parse_grid(text: str, what: str) -> tuple[int, int]:
+    """ROWSxCOLUMNS, as the `what` is written in files and options."""
+    if not (match := re.fullmatch(r"\s*([1-9]\d{0,3}) ?[xX\u00d7] ?([1-9]\d{0,3})\s*", text)):
+        raise InputError(f"the {what} {text!r} is not ROWSxCOLUMNS, such as 1x2.")
+    return int(match[1]), int(match[2])
+
+
+def check_groups(layout: Layout, table: Table, name: str = "the board") -> None:
+    """Refuse a (rows, columns) table in which the cells of one group differ."""
+    if layout.group == (1, 1):
+        return
+    if (odd := np.argwhere(table != layout.per_cell(layout.per_group(table)))).size:
+        (row, column), (down, across) = odd[0], layout.group
+        top, left = row - row % down, column - column % across
+        raise InputError(
+            f"the table breaks the grouping of {name}, whose cells switch in blocks of "
+            f"{down}x{across}: table[{top}, {left}] is {table[top, left]}, but "
+            f"table[{row}, {column}] is {table[row, column]}."
+        )

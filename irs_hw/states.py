@@ -14,7 +14,12 @@ def ideal_states(bits: int) -> ComplexArray:
     """Lossless, evenly spaced states: s reflects exp(j 2 pi s / 2^bits). -> (2^bits,)."""
     if not 1 <= bits <= MAX_BITS:
         raise InputError(f"a cell has 1 to {MAX_BITS} bits, not {bits}.")
-    return np.exp(2j * np.pi * np.arange(1 << bits) / (1 << bits))
+    return even_states(1 << bits)
+
+
+def even_states(count: int) -> ComplexArray:
+    """As `ideal_states`, for any number of them. -> (count,)."""
+    return np.exp(2j * np.pi * np.arange(count) / count)
 
 
 def nearest_states(wanted: ComplexArray, states: ComplexArray) -> Table:

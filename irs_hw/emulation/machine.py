@@ -85,6 +85,7 @@ class FaultyCells:
             random = Random(self._stuck_seed)
             for cell in random.sample(range(table.size), count):
                 table.flat[cell] |= 1 << random.randrange(self.layout.bits)
+            np.minimum(table, self.layout.state_count - 1, out=table)
         table.flags.writeable = False
         self.table = table
 

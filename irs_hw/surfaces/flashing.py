@@ -16,23 +16,36 @@ from irs_hw.tables.load import Entry, as_tables
 
 def flash(
     surface: Surface, tables: ArrayLike | Sequence[ArrayLike], *, unit: Unit | None = None
-) -> None:
-    """Apply one grid to all boards, or one to each. Returns only if every tile confirmed it."""
+) -> list[TileReport]:
+    """Apply a table, and return only if every board has proved all that it can.
+
+    Args:
+        surface: Open boards, from `Surface.open`.
+        tables: One (rows, columns) grid for all boards, or one for each, as mounted.
+        unit: What the values are, if not state numbers: "deg" or "rad".
+
+    Returns:
+        A report for each tile, whose status is `confirmed`, `acknowledged` or `sent`.
+
+    Raises:
+        BoardError: A board is away, or holds another table.
+    """
     grids = as_tables(tables, surface.plan, unit=unit)
-    require_confirmed(surface.write(surface.plan.split(grids)))
+    return require_served(surface.write(surface.plan.split(grids)))
 
 
-def require_confirmed(reports: Sequence[TileReport]) -> None:
-    if failed := [report.detail for report in reports if report.status != "confirmed"]:
+def require_served(reports: list[TileReport]) -> list[TileReport]:
+    if failed := [report.detail for report in reports if not report.served]:
         raise BoardError("\n".join(dict.fromkeys(failed)))
+    return reports
 
 
 def play(
     surface: Surface, entries: Iterable[Entry], *, dwell_s: float = 0, log: StrPath | None = None
 ) -> Iterator[Entry]:
-    """Apply each entry in turn, and yield it once it is confirmed; BoardError if it is not.
+    """Apply each entry in turn, and yield it once it is served, as `flash` has it.
 
-    An entry stays until the loop's body is done, and for at least `dwell_s` from its confirmation.
+    An entry stays until the loop's body is done, and for at least `dwell_s` from then.
     """
     plan = surface.plan
     checked = [(entry, plan.split(as_tables(entry.tables, plan))) for entry in entries]
@@ -45,7 +58,7 @@ def play(
             if journal:
                 journal.add(sent=sent, entry=entry.id, tiles=[one.status for one in reports])
             try:
-                require_confirmed(reports)
+                require_served(reports)
             except BoardError as error:
                 raise BoardError(f"stopped at entry {entry.id}: {error}") from None
             yield entry

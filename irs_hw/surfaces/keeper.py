@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from irs_hw.board import Board
+from irs_hw.board import Board, Proof
 from irs_hw.errors import BoardError, MismatchError
 from irs_hw.layout import Table
 
@@ -34,7 +34,7 @@ class Keeper:
         self._thread = threading.Thread(target=self._keep, name=f"keeper of {name}", daemon=True)
         self._thread.start()
 
-    def write(self, table: Table) -> None:
+    def write(self, table: Table) -> Proof:
         """As Board.write. A board that is away gets the newest table when it returns."""
         table = table.copy()
         with self._news:
@@ -44,8 +44,12 @@ class Keeper:
             self._check_present()
             with self._noting():
                 self._put(table)
+            return self.board.proof
 
-    def read(self) -> Table:
+    def last_known(self) -> Table | None:
+        """What the board reports; or, if it cannot, what it was last sent."""
+        if not self.board.readable:
+            return None if self._reached is None else self._reached.copy()
         self._check_present()
         with self._turn:
             self._check_present()
@@ -106,10 +110,14 @@ class Keeper:
 
     def _serve(self) -> None:
         """Look at the board, restore its table if need be, and declare it present."""
-        held = self.board.read()
+        if self.board.readable:
+            held: Table | None = self.board.read()
+        else:
+            self.board.check()
+            held = self._reached  # With no sign against it, a board is taken to keep its table.
         if self._away is None:
             # It may lag behind `_wanted`, whose write is then waiting for its turn.
-            if self._reached is not None and not np.array_equal(held, self._reached):
+            if self._reached is not None and not np.array_equal(np.asarray(held), self._reached):
                 self._restore(self._wanted)
                 _log.warning("%s had lost its table, which is now restored.", self._name)
             return

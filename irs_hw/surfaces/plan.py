@@ -1,6 +1,6 @@
 """Boards as they are mounted: where each tile and cell is, and which way up. No ports here."""
 
-import re
+import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from itertools import combinations
@@ -11,8 +11,8 @@ import numpy as np
 from irs_core.array_types import ComplexArray, FloatArray
 from irs_core.errors import InputError
 from irs_hw.kinds import EMULATED, default_layout
-from irs_hw.layout import Layout, Table
-from irs_hw.states import ideal_states
+from irs_hw.layout import Layout, Table, check_groups
+from irs_hw.states import even_states
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +33,12 @@ class Mount:
     """What each state reflects. None: they count as ideal."""
     layout: Layout | None = None
     """Stands in for a native board's own report where no port is opened."""
+    group: tuple[int, int] | None = None
+    """Rows and columns of each block of cells that switch together, as mounted."""
 
     def __post_init__(self) -> None:
+        if self.group is not None and min(self.group) < 1:
+            raise InputError(f"a group has at least one row and one column, not {self.group}.")
         if self.rotation_deg not in (0, 90, 180, 270):
             raise InputError(f"rotation_deg must be 0, 90, 180 or 270, not {self.rotation_deg}.")
 
@@ -49,12 +53,6 @@ class Mount:
         if self.port is not None:
             return f"{self.kind}:{self.port}"
         return self.kind if self.serial_number is None else f"{self.kind} no. {self.serial_number}"
-
-
-def parse_split(text: str) -> tuple[int, int]:
-    if not (match := re.fullmatch(r"\s*([1-9]\d{0,3}) ?[xX] ?([1-9]\d{0,3})\s*", text)):
-        raise InputError(f"the split {text!r} is not ROWSxCOLUMNS, such as 1x2.")
-    return int(match[1]), int(match[2])
 
 
 def check_distinct(mounts: Sequence[Mount]) -> None:
@@ -79,6 +77,8 @@ class Tile:
     states: ComplexArray
     measured: bool
     band_hz: tuple[float, float] | None
+    group: tuple[int, int] = (1, 1)
+    """Rows and columns of each block of cells that switch together."""
 
     @property
     def cell_count(self) -> int:
@@ -154,6 +154,11 @@ class Plan:
             for layout in self.layouts
         ]
 
+    def check_groups(self, grids: Sequence[Table]) -> None:
+        """Refuse grids, one per board as mounted, in which the cells of one group differ."""
+        for mount, layout, grid in zip(self.mounts, self.layouts, grids, strict=True):
+            check_groups(layout, grid, mount.name)
+
     def to_boards(self, tables: Sequence[Table]) -> list[Table]:
         """One flat table per tile -> one grid per board, in the board's own orientation."""
         return [
@@ -174,16 +179,16 @@ def _centered(count: int) -> FloatArray:
     return np.arange(count, dtype=float) - (count - 1) / 2
 
 
+def _essentials(layout: Layout) -> tuple[object, ...]:
+    return layout.shape, layout.state_count, layout.tile_grid
+
+
 def _as_mounted(mount: Mount, layout: Layout) -> Layout:
-    stated = mount.layout or layout
-    if (stated.shape, stated.bits, stated.tile_grid) != (
-        layout.shape,
-        layout.bits,
-        layout.tile_grid,
-    ):
+    if _essentials(mount.layout or layout) != _essentials(layout):
         raise InputError(
-            f"{mount.name} reports {layout.rows} x {layout.columns} cells of {layout.bits} bits in "
-            f"{layout.tile_count} tiles, unlike the layout stated for it. Correct or remove that."
+            f"{mount.name} reports {layout.rows} x {layout.columns} cells of {layout.state_count} "
+            f"states in {layout.tile_count} tiles, unlike the layout stated for it. "
+            "Correct or remove that."
         )
     if mount.rotation_deg % 180:
         layout = replace(
@@ -193,9 +198,20 @@ def _as_mounted(mount: Mount, layout: Layout) -> Layout:
             pitch_x_m=layout.pitch_y_m,
             pitch_y_m=layout.pitch_x_m,
             tile_grid=layout.tile_grid[::-1],
+            group=layout.group[::-1],
         )
+    grid = _tile_grid(mount, layout)
+    # Blocks that are asked for take in whole groups of the board's own wiring.
+    down, across = map(math.lcm, layout.group, mount.group or (1, 1))
+    try:
+        return replace(layout, tile_grid=grid, group=(down, across))
+    except InputError as error:
+        raise InputError(f"{mount.name}: {error}") from None
+
+
+def _tile_grid(mount: Mount, layout: Layout) -> tuple[int, int]:
     if mount.split is None or mount.split == layout.tile_grid:
-        return layout
+        return layout.tile_grid
     down, across = mount.split
     if layout.tile_count > 1:
         raise InputError(f"{mount.name} has {layout.tile_count} tiles of its own. Drop the split.")
@@ -204,7 +220,7 @@ def _as_mounted(mount: Mount, layout: Layout) -> Layout:
             f"the split {down}x{across} does not cut the {layout.rows} x {layout.columns} cells "
             f"of {mount.name} into equal tiles."
         )
-    return replace(layout, tile_grid=(down, across))
+    return down, across
 
 
 def _centers(mounts: Sequence[Mount], layouts: Sequence[Layout]) -> FloatArray:
@@ -227,7 +243,7 @@ def _centers(mounts: Sequence[Mount], layouts: Sequence[Layout]) -> FloatArray:
 
 
 def _whole_board(board: int, mount: Mount, layout: Layout, center: FloatArray) -> Tile:
-    ideal = ideal_states(layout.bits)
+    ideal = even_states(layout.state_count)
     states = ideal if mount.states is None else np.asarray(mount.states, dtype=complex)
     if states.shape != ideal.shape:
         raise InputError(
@@ -244,6 +260,7 @@ def _whole_board(board: int, mount: Mount, layout: Layout, center: FloatArray) -
         states=states,
         measured=not np.array_equal(states, ideal),
         band_hz=layout.band_hz,
+        group=layout.group,
     )
 
 

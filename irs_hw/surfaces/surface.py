@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from typing import Literal, Self, TypeVar
+from typing import Literal, Self, TypeVar, get_args
 
 import numpy as np
 
 from irs_core.errors import InputError
-from irs_hw.board import Board, checked_table
+from irs_hw.board import Board, Proof, checked_table, unreadable
 from irs_hw.errors import BoardError, MismatchError
 from irs_hw.kinds import default_layout
 from irs_hw.layout import Table
@@ -18,18 +18,32 @@ from irs_hw.ports.discovery import real_port
 from irs_hw.surfaces.keeper import Keeper
 from irs_hw.surfaces.plan import Mount, Plan, check_distinct
 
-Status = Literal["confirmed", "mismatch", "unreachable", "dry-run"]
+Status = Literal["confirmed", "acknowledged", "sent", "mismatch", "unreachable", "dry-run"]
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True, eq=False)
 class TileReport:
+    """How a write went on one tile.
+
+    Attributes:
+        status: `confirmed`: the board gave the table back. `acknowledged`: it said yes, and can
+            say no more. `sent`: the bytes left, and it never answers. `mismatch`: it holds another
+            table. `unreachable`: it did not take the table, or did not say so.
+        states: What the tile holds, (N,), or None if that is unknown. For `acknowledged` and
+            `sent`, what it was sent.
+        detail: Why the write failed.
+    """
+
     status: Status
     states: Table | None
-    """What the tile holds, (N,), or None if that is unknown."""
     detail: str = ""
-    """Why it is not confirmed."""
+
+    @property
+    def served(self) -> bool:
+        """Whether the status is the best that the board can give."""
+        return self.status in get_args(Proof)
 
 
 class Surface:
@@ -88,21 +102,47 @@ class Surface:
         """For each board, how long all bytes exchanged so far take at its baud rate."""
         return [one.board.wire_time_s if isinstance(one, Keeper) else 0 for one in self._keepers]
 
+    @property
+    def proofs(self) -> list[Proof | None]:
+        """For each board, what a write to it proves, or None for one that did not open."""
+        return [one.board.proof if isinstance(one, Keeper) else None for one in self._keepers]
+
+    @property
+    def readable(self) -> list[bool]:
+        """For each board, whether it can tell its table."""
+        return [not isinstance(one, Keeper) or one.board.readable for one in self._keepers]
+
     def write(self, tables: Sequence[Table]) -> list[TileReport]:
-        """Apply one flat table per tile, and report on each. A board's fault raises nothing."""
+        """Apply one flat table per tile, and report on each. A board's fault raises nothing.
+
+        Raises InputError, before any board is touched, for a table that does not fit its tile.
+        """
+        if any(mount.group for mount in self.plan.mounts):
+            self.plan.check_groups(self.plan.join(tables))
+        return self.put_back(tables)
+
+    def put_back(self, tables: Sequence[Table]) -> list[TileReport]:
+        """As `write`, for tables that the boards held before: a Mount's `group` may be broken."""
         self._check_open()
         grids = list(map(checked_table, self._layouts, self.plan.to_boards(tables)))
         by_board = _together(self._workers, lambda job: self._write(*job), enumerate(grids))
         return [report for reports in by_board for report in reports]
 
     def read(self) -> list[Table]:
-        """Each board's live table, as mounted."""
+        """Each board's live table, as mounted. Raises InputError unless all are `readable`."""
+        if False in self.readable:
+            raise unreadable(self.plan.mounts[self.readable.index(False)].name)
+        return [table for table in self.last_known() if table is not None]
+
+    def last_known(self) -> list[Table | None]:
+        """As `read`, but a board that cannot be read gives what it was last sent, or None."""
         self._check_open()
-        return _together(
-            self._workers,
-            lambda index: self.plan.mounted(index, self._keeper(index).read()),
-            range(len(self._keepers)),
-        )
+
+        def known(index: int) -> Table | None:
+            table = self._keeper(index).last_known()
+            return None if table is None else self.plan.mounted(index, table)
+
+        return _together(self._workers, known, range(len(self._keepers)))
 
     def close(self) -> None:
         """Release the ports. The boards keep their tables."""
@@ -132,7 +172,7 @@ class Surface:
     def _write(self, index: int, grid: Table) -> list[TileReport]:
         wanted = self.plan.from_board(index, grid)
         try:
-            self._keeper(index).write(grid)
+            proof = self._keeper(index).write(grid)
         except MismatchError as error:
             return [
                 TileReport("confirmed", held)
@@ -142,7 +182,7 @@ class Surface:
             ]
         except BoardError as error:
             return [TileReport("unreachable", None, str(error))] * len(wanted)
-        return [TileReport("confirmed", table) for table in wanted]
+        return [TileReport(proof, table) for table in wanted]
 
 
 def _together(

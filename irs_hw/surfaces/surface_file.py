@@ -11,9 +11,9 @@ from irs_core.readers.settings import read_toml, validate
 from irs_core.readers.text import MAX_TEXT_BYTES
 from irs_hw.calibration.load import load_states
 from irs_hw.kinds import find_kind
-from irs_hw.layout import Layout
+from irs_hw.layout import Layout, bits_for, parse_grid
 from irs_hw.states import MAX_BITS
-from irs_hw.surfaces.plan import Mount, check_distinct, parse_split
+from irs_hw.surfaces.plan import Mount, check_distinct
 
 FORMAT_VERSION = 1
 MAX_BOARDS = 256
@@ -27,9 +27,10 @@ _Text = Annotated[str, Meta(min_length=1, pattern=r"^[^\x00]*$")]
 class _Layout(Struct, forbid_unknown_fields=True):
     rows: _Cells
     columns: _Cells
-    bits: Annotated[int, Meta(ge=1, le=MAX_BITS)]
     pitch_x_m: _Pitch
     pitch_y_m: _Pitch
+    bits: Annotated[int, Meta(ge=1, le=MAX_BITS)] | None = None
+    states: Annotated[int, Meta(ge=2, le=1 << MAX_BITS)] | None = None
     tiles: str = "1x1"
 
 
@@ -40,6 +41,7 @@ class _Board(Struct, forbid_unknown_fields=True):
     position_m: tuple[_Coordinate, _Coordinate] | None = None
     rotation_deg: Literal[0, 90, 180, 270] = 0
     split: str | None = None
+    group: str | None = None
     states: _Text | Annotated[list[_Text], Meta(min_length=1)] | None = None
     layout: _Layout | None = None
 
@@ -83,16 +85,18 @@ def _mount(board: _Board, folder: Path, frequency_hz: float | None, calibrated: 
         serial_number=None if board.serial_number is None else str(board.serial_number),
         position_m=board.position_m,
         rotation_deg=board.rotation_deg,
-        split=None if board.split is None else parse_split(board.split),
+        split=None if board.split is None else parse_grid(board.split, "split"),
+        group=None if board.group is None else parse_grid(board.group, "group"),
         states=states,
         layout=_layout(board.layout) if board.layout else None,
     )
 
 
 def _layout(given: _Layout) -> Layout:
-    down, across = parse_split(given.tiles)
+    down, across = parse_grid(given.tiles, "grid of tiles")
     if given.rows % down or given.columns % across:
         raise InputError(f"{given.tiles} tiles do not divide {given.rows} x {given.columns} cells.")
-    return Layout(
-        given.rows, given.columns, given.bits, given.pitch_x_m, given.pitch_y_m, (down, across)
-    )
+    if not (bits := given.bits or bits_for(given.states or 1)):
+        raise InputError("its layout needs `bits`, or `states` for their number.")
+    pitch_m = given.pitch_x_m, given.pitch_y_m
+    return Layout(given.rows, given.columns, bits, *pitch_m, (down, across), states=given.states)

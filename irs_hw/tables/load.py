@@ -64,6 +64,12 @@ def load_codebook(
     if not found:
         raise InputError(f"{path} holds no table.")
     tables, from_phases = to_tables([one.grids for one in found], plan, reading, str(path))
+    for one, own in zip(found, tables, strict=True):
+        try:
+            plan.check_groups(own)
+        except InputError as error:
+            where = f"{path}, entry {quoted(one.id)}" if len(found) > 1 else path
+            raise InputError(f"{where}: {error}") from None
     return [
         Entry(one.id, own, from_phases, one.doubt) for one, own in zip(found, tables, strict=True)
     ]
@@ -132,7 +138,9 @@ def as_tables(
     if not arrays or any(array.dtype.kind not in "biufc" for array in arrays):
         raise InputError("a table is a grid of numbers. `load_table` reads one from a file.")
     grids = for_each_board([Grid(array, f"table {n}") for n, array in enumerate(arrays)], plan)
-    return to_tables([grids], plan, reading, "the table")[0][0]
+    checked = to_tables([grids], plan, reading, "the table")[0][0]
+    plan.check_groups(checked)
+    return checked
 
 
 def save_table(path: StrPath, tables: Sequence[Table]) -> None:

@@ -52,14 +52,14 @@ class LateBoards:
             grids = [table.tolist() for table in tables]
             self.report_all("dry-run", format_tables(tables).rstrip(), tables=grids, **facts)
             return
-        from irs_hw.surfaces.flashing import require_confirmed
+        from irs_hw.surfaces.flashing import require_served
 
         plan = self.surface().plan
         reports = self.surface().write(plan.split(tables))
         tiles = list(map(_with_report, _tiles(plan, ""), reports))
         lines = [f"tile {one['tile']} on {one['board']}: {one['status']}" for one in tiles]
         output.result({"tiles": tiles, **facts}, "\n".join(lines))
-        require_confirmed(reports)
+        require_served(reports)
 
     def report_all(self, status: str, text: str, **facts: Any) -> None:
         plan = self._surface.plan if self._surface else Plan.offline(self._mounts)

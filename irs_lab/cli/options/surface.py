@@ -10,8 +10,9 @@ import click
 from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError
 from irs_hw.kinds import find_kind
+from irs_hw.layout import parse_grid
 from irs_hw.states import MAX_BITS, ideal_states
-from irs_hw.surfaces.plan import Mount, Plan, check_distinct, parse_split
+from irs_hw.surfaces.plan import Mount, Plan, check_distinct
 from irs_lab.cli import output
 from irs_lab.cli.options.common import INPUT_FILE, POSITIVE, Command, with_options
 
@@ -35,6 +36,11 @@ _BOARDS = [
         metavar="ROWSxCOLUMNS",
         help="Cut each board that has no tiles of its own into equal ones.",
     ),
+    click.option(
+        "--group",
+        metavar="ROWSxCOLUMNS",
+        help="Switch blocks of cells together; 16x1 is a board of 16 rows, wired by columns.",
+    ),
 ]
 _STATES = [
     click.option(
@@ -54,11 +60,12 @@ _STATES = [
 
 @dataclass(frozen=True)
 class NamedBoards:
-    """What --board, --surface and --split said."""
+    """What --board, --surface, --split and --group said."""
 
     specs: tuple[str, ...]
     surface_file: Path | None
     split: str | None
+    group: str | None = None
 
     def mounts(
         self,
@@ -81,19 +88,21 @@ class NamedBoards:
             mounts = [Mount.parse(spec) for spec in self.specs]
         check_distinct(mounts)
         if self.split is not None:
-            split = parse_split(self.split)
+            split = parse_grid(self.split, "split")
             # Beside other boards, one that reports its own tiles keeps them.
             cut = [mount for mount in mounts if not find_kind(mount.kind).reports_layout] or mounts
             mounts = [replace(one, split=split) if one in cut else one for one in mounts]
+        if self.group is not None:
+            mounts = [replace(one, group=parse_grid(self.group, "group")) for one in mounts]
         return mounts if states is None else [replace(one, states=states) for one in mounts]
 
 
 def board_options(command: Command) -> Command:
-    """--board, --surface and --split. Passes `boards: NamedBoards`."""
+    """--board, --surface, --split and --group. Passes `boards: NamedBoards`."""
 
     @functools.wraps(command)
-    def run(*, specs: Any, surface_file: Any, split: Any, **rest: Any) -> Any:
-        return command(boards=NamedBoards(specs, surface_file, split), **rest)
+    def run(*, specs: Any, surface_file: Any, split: Any, group: Any, **rest: Any) -> Any:
+        return command(boards=NamedBoards(specs, surface_file, split, group), **rest)
 
     return with_options(_BOARDS, run)
 
@@ -127,7 +136,7 @@ def states_options(command: Command) -> Command:
 
 
 def surface_options(command: Command) -> Command:
-    """All six options. Passes `mounts: list[Mount]` and `frequency_hz`."""
+    """The boards and their states. Passes `mounts: list[Mount]` and `frequency_hz`."""
 
     @board_options
     @states_and_frequency_options
