@@ -1,7 +1,6 @@
 """Finding the best table from power readings alone: probe, retrieve, check."""
 
 import logging
-import math
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from irs_core import journal
-from irs_core.errors import InputError, RunError
+from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.progress import Progress
 from irs_hw.beams.steering import flatten, focus, unflatten
@@ -20,7 +19,8 @@ from irs_hw.surfaces.flashing import flash
 from irs_hw.surfaces.plan import Plan
 from irs_hw.surfaces.surface import Surface
 from irs_measure.learning.retrieval import retrieve
-from irs_measure.tuning_log import MAX_DBM, Run, begin, resume
+from irs_measure.meters.meter import MeterFunction, lift_nulls, power_dbm, verify
+from irs_measure.tuning_log import Run, begin, resume
 
 _log = logging.getLogger(__name__)
 
@@ -32,6 +32,7 @@ _READINGS_PER_CELL = 4
 _LEAST_PER_CELL = 3
 _SCOUTS = 32
 _FALSE_GAIN_CHANCE = 0.005
+_LEAST_SWING_DB = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,7 @@ class Tuning:
 
 def tune(
     surface: Surface,
-    meter: Callable[[], float],
+    meter: MeterFunction,
     *,
     readings: int | None = None,
     log: StrPath | None = None,
@@ -76,18 +77,19 @@ def tune(
 
 
 def _carry_out(
-    run: Run, surface: Surface, meter: Callable[[], float], progress: Progress | None
+    run: Run, surface: Surface, meter: MeterFunction, progress: Progress | None
 ) -> Tuning:
     plan = surface.plan
 
     def measure(table: Table) -> None:
         flash(surface, unflatten(plan, table))
-        run.add(table, _checked(meter()))
+        run.add(table, power_dbm(meter()))
         if progress:
             progress("readings", len(run.tables), run.readings)
 
     try:
         outcome = _search(plan, run, measure)
+        verify(meter)
         flash(surface, outcome.tables)
     except BaseException:
         try:
@@ -115,14 +117,13 @@ def _budget(readings: int | None, cells: int) -> int:
     return readings
 
 
-def _checked(reading: float) -> float:
-    try:
-        power_dbm = float(reading)
-    except (TypeError, ValueError):
-        power_dbm = math.nan
-    if not abs(power_dbm) <= MAX_DBM:  # Instruments give 9.91e37 for "no value".
-        raise RunError(f"the meter gave {reading!r}, which is not a power in dBm. Check its range.")
-    return power_dbm
+def _warn_if_constant(powers_dbm: list[float]) -> None:
+    if np.ptp(powers_dbm) < _LEAST_SWING_DB:
+        _log.warning(
+            "the readings do not vary: %d random tables all read about %.3g dBm. Does the meter "
+            "give watts in place of dBm, or an old reading? Does it see the surface?",
+            *(len(powers_dbm), powers_dbm[0]),
+        )
 
 
 def _search(plan: Plan, run: Run, measure: Callable[[Table], None]) -> Tuning:
@@ -137,13 +138,14 @@ def _search(plan: Plan, run: Run, measure: Callable[[Table], None]) -> Tuning:
             measure(np.where(varied, drawn, run.start).astype(np.uint8))
 
     first, varied = 0, np.ones(counts.size, bool)
-    if probes >= 2 * _SCOUTS and run.readings < _LEAST_PER_CELL * counts.size:
-        probe(_SCOUTS, varied)
-        # With so few readings, only a strong direct path lets every cell be seen. Without one
-        # the power swings widely, and finding some cells well beats finding none.
-        if np.std(run.powers_dbm[:_SCOUTS]) > 4:
-            first = _SCOUTS
-            varied[(probes - first) // _LEAST_PER_CELL :] = False
+    probe(scouts := min(probes, _SCOUTS), varied)
+    _warn_if_constant(run.powers_dbm[:scouts])
+    # With few readings, only a strong direct path lets every cell be seen. Without one
+    # the power swings widely, and finding some cells well beats finding none.
+    are_few = probes >= 2 * _SCOUTS and run.readings < _LEAST_PER_CELL * counts.size
+    if are_few and np.std(lift_nulls(run.powers_dbm[:_SCOUTS])) > 4:
+        first = _SCOUTS
+        varied[(probes - first) // _LEAST_PER_CELL :] = False
     probe(probes, varied)
 
     # The check runs new, old, old, new, ..., so that a steady drift favours neither.
@@ -152,7 +154,7 @@ def _search(plan: Plan, run: Run, measure: Callable[[Table], None]) -> Tuning:
     new = checked[0] if checked else _best_table(plan, run, first, varied)
     for turn in is_new[len(checked) :]:
         measure(new if turn else run.start)
-    powers_dbm = np.array(run.powers_dbm[probes : run.readings])
+    powers_dbm = lift_nulls(run.powers_dbm)[probes : run.readings]
     improved = is_higher(powers_dbm[is_new], powers_dbm[~is_new])
     return Tuning(
         tables=unflatten(plan, new if improved else run.start),
@@ -172,7 +174,7 @@ def _best_table(plan: Plan, run: Run, first: int, varied: NDArray[np.bool_]) -> 
         [one.astype(np.complex64)[held] for one, held in zip(states, by_board, strict=True)]
     )
     paths = np.zeros(varied.size, complex)
-    amplitudes = 10 ** (np.array(run.powers_dbm[first:]) / 20)
+    amplitudes = 10 ** (lift_nulls(run.powers_dbm)[first:] / 20)
     direct, paths[varied] = retrieve(reflections[:, varied], amplitudes)
     return np.where(varied, focus(plan, paths, states, direct), run.start)
 

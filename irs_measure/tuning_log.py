@@ -14,9 +14,9 @@ from irs_core.files import StrPath
 from irs_core.journal import Journal
 from irs_hw.layout import Table
 from irs_hw.surfaces.surface import Surface
+from irs_measure.meters.meter import MAX_DBM
 
 _KIND = "irs-tune"
-MAX_DBM = 300
 
 
 class _Header(Struct):
@@ -41,6 +41,7 @@ class Run:
         self.log: Journal | None = None
 
     def add(self, table: Table, power_dbm: float) -> None:
+        power_dbm = max(power_dbm, -MAX_DBM)  # JSON has no -inf.
         self.tables.append(table)
         self.powers_dbm.append(power_dbm)
         if self.log:

@@ -16,7 +16,8 @@ from irs_lab.cli.failures import attempt
 from irs_lab.cli.options.common import COUNT, Number, OutputFile, seed_option
 from irs_lab.cli.options.surface import check_states, surface_options
 from irs_lab.cli.options.table import out_option
-from irs_measure.meters.command import TIMEOUT_S, CommandMeter
+from irs_measure.meters.command import CommandMeter
+from irs_measure.meters.meter import TIMEOUT_S
 from irs_measure.tuning import tune
 
 

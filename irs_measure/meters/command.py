@@ -1,145 +1,98 @@
-"""A power meter behind a command: it gets an empty line, and answers with the power in dBm."""
+"""A meter behind a command: it gets an empty line, and answers with a value for each user."""
 
-import os
-import queue
-import shlex
-import signal
-import subprocess
-import sys
-import threading
-from collections import deque
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from typing import IO, Self
+import math
+import re
+import time
+from collections.abc import Sequence
 
-from irs_core.errors import InputError, RunError
+from irs_core.errors import RunError
+from irs_core.programs import Program
 from irs_core.readers.rows import parse_number
 from irs_core.readers.text import quoted
+from irs_measure.meters.meter import TIMEOUT_S, Meter, Value
 
-TIMEOUT_S = 10.0
-_GRACE_S = 1.0
-_MAX_LINE_BYTES = 4096
+_MINUS_INFINITY = re.compile(r"-(inf|infinity|∞)")
+_MARGIN_S = 0.1
 
 
-class CommandMeter:
-    """Starts `command` without a shell; each call is one reading. Closing ends the command."""
+class CommandMeter(Meter):
+    """A program as a meter. Each call sends it an empty line, and reads one line back.
+
+    That line holds a value for each user, separated by `;`: a power in dBm, or a complex
+    amplitude such as 0.12-0.3j. A call returns the value, or a list if there are several.
+
+    Args:
+        command: A command line, or its words. It is started once, without a shell.
+        timeout_s: How long one reading may take.
+
+    Raises:
+        InputError: The command cannot be started.
+        RunError: From a call, if it ends, hangs, or prints anything else or a line too many.
+            Also from the end of a `with` block, if a reading was still to come.
+    """
 
     def __init__(self, command: str | Sequence[str], *, timeout_s: float = TIMEOUT_S) -> None:
-        self._timeout_s = timeout_s
-        self._process = _start(command)
-        self._answers: queue.Queue[bytes] = queue.Queue(maxsize=2)
-        self._complaints: deque[bytes] = deque(maxlen=2)
-        self._listeners = [
-            threading.Thread(target=_listen, args=job, daemon=True)
-            for job in [
-                (self._process.stdout, self._keep_answer),
-                (self._process.stderr, self._keep_complaint),
-            ]
-        ]
-        for listener in self._listeners:
-            listener.start()
+        self._program = Program(
+            command,
+            role="meter",
+            timeout_s=timeout_s,
+            timeout_advice="`timeout_s=` allows it longer.",
+        )
+        self._count = 0
+        self._answered_at = self._slowest_s = 0.0
 
-    def __call__(self) -> float:
-        if self._stdin.closed:
-            raise RunError("the meter is closed. Start it again.")
-        # A line too many would pair every later reading with the wrong table.
-        with suppress(queue.Empty):
-            if unasked := self._answers.get_nowait():
-                raise RunError(
-                    f"the meter printed {_shown(unasked)} unasked.\n"
-                    "It must print one line for each line that it gets, and all else on stderr."
-                )
-            raise self._ended()
-        with suppress(OSError):  # If it has ended, the end of its output says so below.
-            os.write(self._stdin.fileno(), b"\n")
-        try:
-            answer = self._answers.get(timeout=self._timeout_s)
-        except queue.Empty:
-            self.close()  # Its late answer must never pass for the next one.
+    def __call__(self) -> Value | list[Value]:
+        asked_at = time.monotonic()
+        line = self._program.ask()
+        if (values := parse_values(line)) is None:
             raise RunError(
-                f"the meter did not answer within {self._timeout_s:g} s.\n"
-                "Does it flush its output after each line? `timeout_s=` allows it longer."
-            ) from None
-        if not answer:
-            raise self._ended()
-        text = answer.decode(errors="replace").lower().strip().removesuffix("dbm").strip()
-        if (power_dbm := parse_number(text)) is None:
-            raise RunError(
-                f"the meter answered {_shown(answer)}, which is not a power in dBm.\n"
-                "It must print just a number, such as -47.3, and all else on stderr."
+                f"the meter answered {quoted(line)}, which is not a power in dBm.\n"
+                "It must print just a number, such as -47.3 or 0.12-0.3j, with ; between users, "
+                "and all else on stderr."
             )
-        return power_dbm
+        # One that is a line ahead has been at work since its last answer, not since our request.
+        began_at = max(self._answered_at, asked_at - 1)
+        self._answered_at = time.monotonic()
+        self._count += 1
+        if self._count > 1:  # The first answer also waited for the program to start.
+            self._slowest_s = max(self._slowest_s, self._answered_at - began_at)
+        if self._count == 2:  # Now its pace is known. Most lines too many come at the start.
+            self.verify()
+        return values if len(values) > 1 else values[0]
+
+    def verify(self) -> None:
+        """Wait for as long as a reading takes: one that is a line ahead still owes an answer."""
+        self._program.expect_silence(self._owed_s)
 
     def close(self) -> None:
-        if self._stdin.closed:
-            return
-        try:
-            self._stdin.close()
-            with suppress(subprocess.TimeoutExpired):
-                self._process.wait(_GRACE_S)  # Time to release its instrument.
-        finally:
-            if sys.platform == "win32":
-                self._process.kill()
-            else:  # The whole group, since the command may be a wrapper script.
-                with suppress(ProcessLookupError, PermissionError):
-                    os.killpg(self._process.pid, signal.SIGKILL)
-            self._process.wait()
+        self._program.close()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, error_type: object = None, *_: object) -> None:
+        if error_type is None and self._count:
+            # Whatever the timing, a program that runs to the end of its input shows every line.
+            self._program.close(grace_s=1 + self._owed_s)
+            for line in filter(parse_values, self._program.leftovers()):
+                raise self._program.unasked(line)
         self.close()
 
     @property
-    def _stdin(self) -> IO[bytes]:
-        return self._process.stdin  # type: ignore[return-value]
-
-    def _keep_answer(self, line: bytes) -> None:
-        with suppress(queue.Full):
-            self._answers.put_nowait(line)
-
-    def _keep_complaint(self, line: bytes) -> None:
-        if line.strip():
-            self._complaints.append(line.strip()[:200])
-
-    def _ended(self) -> RunError:
-        self.close()
-        self._listeners[1].join(_GRACE_S)
-        last = b" ".join(self._complaints).decode(errors="replace")
-        hint = f"Its last words: {last}" if last else "It must keep running between readings."
-        return RunError(f"the meter ended with status {self._process.returncode}.\n{hint}")
+    def _owed_s(self) -> float:
+        return min(1.5 * self._slowest_s + _MARGIN_S, self._program.timeout_s)
 
 
-def _start(command: str | Sequence[str]) -> subprocess.Popen[bytes]:
-    try:
-        # Windows splits a command line itself, and has backslashes in its paths.
-        split = isinstance(command, str) and sys.platform != "win32"
-        words = shlex.split(str(command)) if split else command
-        if not words:
-            raise ValueError("the command is empty")
-        return subprocess.Popen(
-            words,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            start_new_session=True,
-            env=os.environ | {"PYTHONUNBUFFERED": "1"},  # Most meters are Python scripts.
-        )
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"cannot start the meter {command!r}: {getattr(error, 'strerror', error)}.\n"
-            "No shell runs it, so name the program first, as in 'python meter.py'."
-        ) from None
+def parse_values(line: str) -> list[Value] | None:
+    """Each user's value, or None if the line holds anything else."""
+    fields = line.lower().replace("\N{MINUS SIGN}", "-").strip().removesuffix(";").split(";")
+    values = [_value(field.strip()) for field in fields]
+    return None if None in values else [value for value in values if value is not None]
 
 
-def _listen(stream: IO[bytes], keep: Callable[[bytes], None]) -> None:
-    """Pass on each line, then b"" for the end. A thread, as Windows cannot poll a pipe."""
-    with stream:
-        while line := stream.readline(_MAX_LINE_BYTES):
-            keep(line)
-    keep(b"")
-
-
-def _shown(line: bytes) -> str:
-    return quoted(line.decode(errors="replace").strip())
+def _value(field: str) -> Value | None:
+    if field.endswith(("i", "j", ")")):  # Python prints (1-2j), and MATLAB 1 - 2i.
+        plain = re.sub(r"\s*([+-])\s*", r"\1", field).replace("+-", "-").replace(",", ".")
+        try:
+            return complex(plain.replace("i", "j")) if re.search(r"[\d.][ij]", plain) else None
+        except ValueError:
+            return None
+    number = field.removesuffix("dbm").strip()
+    return -math.inf if _MINUS_INFINITY.fullmatch(number) else parse_number(number)

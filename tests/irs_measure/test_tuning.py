@@ -1,3 +1,4 @@
+import json
 import shutil
 from pathlib import Path
 
@@ -5,8 +6,9 @@ import numpy as np
 import pytest
 
 from irs_core.errors import InputError, RunError
-from irs_hw import BoardError, ideal_states
-from irs_measure.tuning import is_higher
+from irs_hw import BoardError, Surface, ideal_states
+from irs_measure.meters.meter import Meter
+from irs_measure.tuning import is_higher, tune
 from tests.tuning_lab import Lab
 
 
@@ -79,6 +81,39 @@ def test_nonsense_ends_the_run_and_restores_the_table(nonsense):
     lab = Lab()
     with pytest.raises(RunError, match="not a power"):
         lab.tune(lambda call, power_dbm: nonsense if call == 5 else power_dbm)
+    assert lab.is_restored()
+
+
+def test_a_deep_null_counts_as_the_lowest_level_seen_also_after_a_resume(tmp_path):
+    lab, log = Lab(noise_db=0), tmp_path / "log"
+    with pytest.raises(KeyboardInterrupt):
+        lab.tune(lambda call, dbm: interrupt_at(9)(call, -np.inf if call == 1 else dbm), log=log)
+    old = lab.meter()
+    found = lab.tune(lambda _, dbm: -np.inf if dbm == old else dbm, log=log)
+    levels = [json.loads(line)["power_dbm"] for line in log.read_text().splitlines()[1:-1]]
+    assert found.improved
+    assert found.start_dbm == pytest.approx(min(level for level in levels if level > -300))
+
+
+def test_a_meter_that_gives_watts_gets_a_hint(caplog):
+    Lab().tune()
+    assert "do not vary" not in caplog.text
+    Lab().tune(lambda _, power_dbm: 10 ** (power_dbm / 10 - 3))
+    assert "the readings do not vary" in caplog.text
+
+
+def test_readings_that_are_in_doubt_change_no_table():
+    lab = Lab()
+
+    class Doubtful(Meter):
+        def __call__(self):
+            return lab.meter()
+
+        def verify(self):
+            raise RunError("out of step")
+
+    with Surface(lab.mounts, lab.boards) as surface, pytest.raises(RunError, match="out of step"):
+        tune(surface, Doubtful())
     assert lab.is_restored()
 
 
