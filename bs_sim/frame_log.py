@@ -15,4 +15,6 @@ class FrameLog(Journal):
 
     def write(self, score: Score) -> None:
         stamp = {"format_version": FORMAT_VERSION, "unix_time_s": round(time.time(), 6)}
-        self.add_line(msgspec.json.encode(stamp | msgspec.structs.asdict(score)))
+        self.add_line(
+            msgspec.json.encode(stamp | msgspec.structs.asdict(score)), f"frame {score.frame}"
+        )

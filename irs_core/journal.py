@@ -1,6 +1,7 @@
 """JSON-lines logs. Lines are written at once, so a crash loses only the last."""
 
 import json
+import logging
 import os
 from datetime import UTC, datetime
 from pathlib import Path
@@ -23,12 +24,16 @@ def is_started(path: StrPath) -> bool:
 
 
 class Journal:
-    """A file that lines are added to. It is unbuffered, so a kill loses at most one line."""
+    """A file that lines are added to. It is unbuffered, so a kill loses at most one line.
+
+    A failure on the way is logged as an error and not raised, since the run matters more.
+    """
 
     def __init__(self, path: StrPath) -> None:
         self._path = Path(path)
         self._lead = b"\n" if _ends_mid_line(self._path) else b""
         self._file = self._path.open("ab", buffering=0)
+        self._failed = False
 
     @classmethod
     def start(cls, path: StrPath, kind: str, **header: Any) -> Self:
@@ -48,18 +53,31 @@ class Journal:
 
     def add(self, **record: Any) -> None:
         """Add a record, with the time."""
-        self.add_line(json.dumps({"time": now(), **record}).encode())
+        time = now()
+        self.add_line(json.dumps({"time": time, **record}).encode(), f"the record of {time}")
 
-    def add_line(self, text: bytes) -> None:
+    def add_line(self, text: bytes, what: str) -> None:
+        """After a failure nothing more is added, so the log has no gap. `what` names the line."""
+        if self._failed:
+            return
         rest, self._lead = self._lead + text + b"\n", b""
         try:
             while rest:
                 rest = rest[self._file.write(rest) :]
         except OSError as error:
-            raise OSError(error.errno, error.strerror, str(self._path)) from None
+            self._fail(f"{error.strerror}. The log lacks {what} and later ones.")
 
     def close(self) -> None:
+        if not self._file.closed and self._is_deleted():
+            self._fail("the log was deleted during the run.")
         self._file.close()
+
+    def _is_deleted(self) -> bool:
+        return not self._path.exists() and os.fstat(self._file.fileno()).st_nlink == 0
+
+    def _fail(self, reason: str) -> None:
+        self._failed = True
+        logging.getLogger(__name__).error("%s: %s", self._path, reason, extra={"fails_run": True})
 
     def __enter__(self) -> Self:
         return self

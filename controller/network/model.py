@@ -11,6 +11,7 @@ from controller.gains import Gains
 from controller.network.features import NOBODY, preprocess, read_answer
 from controller.network.model_card import MAX_MODEL_BYTES, Card, read_card
 from controller.network.runtime import Tensor, find_runtime
+from irs_core import claims
 from irs_core.array_types import IntArray
 from irs_core.errors import InputError
 from irs_core.files import StrPath
@@ -176,6 +177,7 @@ def _improvable(gains: Gains, association: list[int], spare: list[int]) -> bool:
 
 
 def _load_network(path: Path) -> Network:
+    claims.will_read(path)
     try:
         with path.open("rb") as file:
             content = file.read(MAX_MODEL_BYTES + 1)

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from irs_core import claims
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 
@@ -44,6 +45,7 @@ class Budget:
 @contextmanager
 def reading(path: StrPath) -> Iterator[None]:
     """The libraries raise a dozen types for a damaged file. Make each an InputError."""
+    claims.will_read(path)
     try:
         yield
     except InputError:

@@ -4,6 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
+from irs_core import claims
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 
@@ -22,6 +23,7 @@ _MARKS = {
 
 def read_text(path: StrPath, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """The file's text, with LF line ends. Never empty."""
+    claims.will_read(path)
     try:
         with Path(path).open("rb") as file:
             data = file.read(max_bytes + 1)

@@ -133,7 +133,7 @@ class EmulatedBoard:
     def _check_paths(self) -> None:
         if self._link is None:
             return
-        if self._link == self._state_file:
+        if self._state_file and os.path.realpath(self._link) == os.path.realpath(self._state_file):
             raise InputError(f"{self._link} cannot be both the link and the state file.")
         if any(one.description == _description(self._link) for one in devices.emulators()):
             raise InputError(f"{self._link} belongs to a running emulator. Choose another link.")

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from irs_core import claims
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.readers.settings import read_toml, validate
@@ -75,10 +76,11 @@ def _mount(board: _Board, folder: Path, frequency_hz: float | None, calibrated: 
     kind = find_kind(board.kind)
     if board.layout and not kind.reports_layout:
         raise InputError(f"the layout of {board.kind} is fixed. Leave `layout` out.")
-    states = None
-    if board.states and calibrated:
-        names = [board.states] if isinstance(board.states, str) else board.states
-        states = load_states([folder / name for name in names], frequency_hz=frequency_hz)
+    names = [board.states] if isinstance(board.states, str) else board.states or []
+    paths = [folder / name for name in names]
+    for path in paths:  # No output may replace them, even where this run has no use for them.
+        claims.will_read(path)
+    states = load_states(paths, frequency_hz=frequency_hz) if paths and calibrated else None
     return Mount(
         board.kind,
         board.port,

@@ -1,6 +1,6 @@
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from bs_sim.draw import draw_frames
 from bs_sim.frame_log import FrameLog
 from bs_sim.playback import play
 from bs_sim.report import Report
-from bs_sim.scores import Score, Tally
+from bs_sim.scores import Tally
 from irs_core.errors import InputError
 from irs_core.files import write_whole
 from irs_lab.cli import output
@@ -68,13 +68,17 @@ def command(
     total = frames or length
     tally, picture = Tally(), None
     try:
-        with Client(connect, **client_options) as client, _logging(log) as keep:
+        with (
+            Client(connect, **client_options) as client,
+            FrameLog(log) if log else nullcontext() as frame_log,
+        ):
             stream = itertools.islice(source(client.tiles), total)
             picture = report and Report(client.tiles)
             with live_view(tally, total) as show, suppress(KeyboardInterrupt):
                 for score, reflection in play(client, stream):
                     tally.add(score)
-                    keep(score)
+                    if frame_log:
+                        frame_log.write(score)
                     if picture:
                         picture.add(score, reflection)
                     show(score)
@@ -92,29 +96,6 @@ def command(
     )
     if summary.frames_failed:
         output.fail(f"{summary.frames_failed} frames failed, first {summary.first_error}")
-
-
-@contextmanager
-def _logging(path: Path | None) -> Iterator[Callable[[Score], None]]:
-    """Yield what logs a frame. Once the log fails, the run goes on without it."""
-    if path is None:
-        yield lambda score: None
-        return
-    failed = False
-
-    def keep(score: Score) -> None:
-        nonlocal failed
-        try:
-            if not failed:
-                frame_log.write(score)
-        except OSError as error:
-            failed = True
-            output.fail_later(
-                f"{explain(error)[0]} The log lacks frame {score.frame} and later ones."
-            )
-
-    with FrameLog(path) as frame_log:
-        yield keep
 
 
 def _source(

@@ -52,7 +52,9 @@ def shown() -> Iterator[None]:
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         is_error = record.levelno >= logging.ERROR
-        if record.levelno >= logging.WARNING:
+        if getattr(record, "fails_run", False):
+            output.fail_later(record.getMessage())
+        elif record.levelno >= logging.WARNING:
             output.note(f"{'error' if is_error else 'note'}: {record.getMessage()}")
         elif is_verbose() and record.name.partition(".")[0] in _PACKAGES:
             clock = time.strftime("%H:%M:%S", time.localtime(record.created))

@@ -7,6 +7,7 @@ import click
 from irs_hw.beams.farfield import FarField, Place
 from irs_hw.surfaces.plan import Mount
 from irs_lab.cli import output
+from irs_lab.cli.failures import attempt
 from irs_lab.cli.late_boards import offline_plan
 from irs_lab.cli.options.common import OutputFile
 from irs_lab.cli.options.surface import check_states, surface_options
@@ -51,9 +52,10 @@ def command(
     field = FarField(plan, tables, frequency_hz=frequency_hz, source=source)
     lobes = field.lobes(count=count)
     if report:
-        from irs_hw.beams.farfield_picture import save_picture
+        with attempt():
+            from irs_hw.beams.farfield_picture import save_picture
 
-        save_picture(report, field, lobes)
+            save_picture(report, field, lobes)
     lines = [
         f"{number:4} {lobe.az_deg:8.1f} {lobe.el_deg:8.1f} {lobe.gain_db:8.1f}"
         for number, lobe in enumerate(lobes, start=1)

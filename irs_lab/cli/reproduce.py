@@ -4,9 +4,9 @@ from typing import Any
 import click
 
 from irs_lab.cli import output
-from irs_lab.cli.failures import saving
+from irs_lab.cli.failures import attempt, saving
 from irs_lab.cli.options.common import COUNT, seed_option
-from irs_lab.reproduce import PARTS, reproduce
+from irs_lab.reproduce.results import PARTS, each_part
 
 
 @click.command()
@@ -31,8 +31,9 @@ from irs_lab.reproduce import PARTS, reproduce
 @output.json_option
 def command(out: Path, only: tuple[str, ...], seed: int | None, **options: Any) -> None:
     """Write the paper's Fig. 3, Fig. 4 and Table II. Only the table needs the `train` extra."""
-    with output.progress() as progress, saving() as unwritten:
-        results = reproduce(out, only=only or PARTS, seed=seed or 0, progress=progress, **options)
+    results: dict[str, Any] = {}
+    with attempt(once=lambda: results), output.progress() as progress, saving() as unwritten:
+        results.update(each_part(out, only or PARTS, seed=seed or 0, progress=progress, **options))
     lines = []
     for part in results:
         paths = out / f"{part}.csv", out / f"{part}.png"

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +35,20 @@ def reproduce(
 
     Table II trains the paper's networks into `out`, unless the folder `networks` has them.
     """
+    return dict(each_part(out, only, draws, jobs, share_cells, networks, seed, progress))
+
+
+def each_part(
+    out: StrPath,
+    only: Collection[str],
+    draws: int | None,
+    jobs: int | None,
+    share_cells: bool,
+    networks: StrPath | None,
+    seed: int,
+    progress: Progress,
+) -> Iterator[tuple[str, list[dict[str, Any]]]]:
+    """`reproduce` part by part, for a caller that keeps the finished ones past an error."""
     from joblib import cpu_count
 
     from irs_lab.reproduce import pictures
@@ -54,20 +68,18 @@ def reproduce(
     folder = _prepare(Path(out), only)
 
     workers = Workers(seed=seed, jobs=jobs or min(cpu_count(), _USUAL_JOBS), progress=progress)
-    results = {}
     if "fig3" in only:
         steps = fig3.compute(workers, draws or FIGURE_DRAWS)
-        results["fig3"] = _write(folder / "fig3", steps, pictures.draw_fig3(steps))
+        yield "fig3", _write(folder / "fig3", steps, pictures.draw_fig3)
     if "fig4" in only:
         points = fig4.compute(workers, draws or FIGURE_DRAWS, share_cells=share_cells)
-        results["fig4"] = _write(folder / "fig4", points, pictures.draw_fig4(points))
+        yield "fig4", _write(folder / "fig4", points, pictures.draw_fig4)
     if "table2" in only:
         if models is None:
             table2.train_networks(workers, folder)
             models = table2.load_networks(folder)
         rows = table2.compute(workers, draws or TABLE_DRAWS, models)
-        results["table2"] = _write(folder / "table2", rows, pictures.draw_table2(rows))
-    return results
+        yield "table2", _write(folder / "table2", rows, pictures.draw_table2)
 
 
 def _prepare(folder: Path, parts: Collection[str]) -> Path:
@@ -81,10 +93,10 @@ def _prepare(folder: Path, parts: Collection[str]) -> Path:
     return folder
 
 
-def _write(stem: Path, rows: Sequence[Any], picture: bytes) -> list[dict[str, Any]]:
+def _write(stem: Path, rows: Sequence[Any], draw: Callable[[Any], bytes]) -> list[dict[str, Any]]:
     """`rows` are named tuples, whose fields become the columns."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([rows[0]._fields, *rows])
     write_whole(stem.with_suffix(".csv"), text.getvalue().encode())
-    write_whole(stem.with_suffix(".png"), picture)
+    write_whole(stem.with_suffix(".png"), draw(rows))
     return [row._asdict() for row in rows]

@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 from controller import Controller
+from irs_core.errors import RunError
 from irs_lab import cli
 from tests.radio_world import small_channels, true_rates
 
@@ -120,6 +121,33 @@ def test_a_clash_is_refused_before_any_work(irs_here, line):
     assert sorted(map(str, Path().iterdir())) == ["dangling", "fig3.png", "old.csv"]
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        "steer --surface s.toml --dry-run --frequency-hz 5.5e9 --from-az 0 --to-az 9 --out s.csv",
+        "flash t.csv --surface s.toml --play --log s.csv",
+        "bs --scenario s.toml --log s.toml",
+    ],
+)
+def test_a_file_that_another_file_names_is_an_input_even_if_unused(irs_here, line):
+    surface = '[[board]]\nkind = "opensourceris"\nport = "emulated"\nstates = "alias.csv"'
+    Path("s.toml").write_text(surface)
+    Path("s.csv").write_text(STATES)
+    Path("alias.csv").hardlink_to("s.csv")
+    np.savetxt("t.csv", np.eye(16), "%d", ",")
+    assert "they are the same file" in irs_here(line, status=2).err
+    assert (Path("s.csv").read_text(), Path("s.toml").read_text()) == (STATES, surface)
+
+
+@pytest.mark.parametrize("name", ["x", "here/x", "to-x"])
+def test_an_emulators_link_is_not_its_state_file(irs_here, name):
+    Path("here").symlink_to(".")
+    Path("to-x").symlink_to("x")
+    said = irs_here(f"emulate native --link x --state-file {name}", status=2)
+    assert "both the link and the state file" in said.err
+    assert not Path("x").exists()
+
+
 def test_a_device_may_repeat_and_a_log_may_grow(irs_here, bs):
     Path("void.png").symlink_to(os.devnull)
     irs_here(f"{bs} --frames 1 --log {os.devnull} --report void.png")
@@ -145,6 +173,41 @@ def test_a_full_disk_under_log_and_report_costs_no_frame(irs_here, bs):
     assert (summary["frames"], summary["frames_failed"]) == (3, 0)
     assert summary["error"].count("/dev/full: No space left") == 1
     assert "r.png: No space left" in summary["error"]
+
+
+def test_a_full_disk_under_the_log_costs_neither_a_play_nor_a_tuning(irs_here, monkeypatch):
+    monkeypatch.setattr("irs_core.journal.write_whole", lambda *_: None)  # The header still fitted.
+    np.save("book.npy", [np.eye(16), 1 - np.eye(16)])
+    options = "--board opensourceris:emulated --log /dev/full --json"
+    played = json.loads(irs_here(f"flash book.npy --play --dwell-s 0 {options}", status=1).out)
+    assert (played["entries"], played["tiles"][0]["status"]) == (["0", "1"], "confirmed")
+    meter = "sh -c 'while read x; do echo -40; done'"
+    tuned = json.loads(
+        irs_here(f"tune --readings 16 --out t.csv {options} --meter", meter, status=1).out
+    )
+    assert (tuned["readings"], np.loadtxt("t.csv", delimiter=",").shape) == (16, (16, 16))
+    for found in played, tuned:
+        assert found["error"].count("/dev/full: No space left on device. The log lacks") == 1
+
+
+def test_a_picture_that_fails_costs_pattern_no_lobe(irs_here):
+    np.savetxt("t.csv", np.zeros((16, 16)), "%d", ",")
+    Path("p.png").symlink_to("/dev/full")
+    line = "pattern t.csv --board opensourceris --frequency-hz 5.5e9 --from-az 0 --json"
+    found = json.loads(irs_here(f"{line} --report p.png", status=1).out)
+    assert found["lobes"][0]["az_deg"] == pytest.approx(0, abs=0.1)
+    assert "p.png: No space left" in found["error"]
+
+
+def test_a_late_error_leaves_reproduce_its_finished_parts(irs_here, monkeypatch):
+    def fail(*_, **__):
+        raise RunError("a worker died.")
+
+    monkeypatch.setattr("irs_lab.reproduce.fig4.compute", fail)
+    line = "reproduce --only fig3 --only fig4 --draws 2 --jobs 1 --out . --json"
+    found = json.loads(irs_here(line, status=1).out)
+    assert len(found["fig3"]) == len(Path("fig3.csv").read_text().splitlines()) - 1 > 0
+    assert (found["error"], "fig4" in found) == ("a worker died.", False)
 
 
 def test_closed_stdout_and_stderr_cost_no_report(start_irs, bs, tmp_path):
