@@ -8,6 +8,7 @@ from bs_sim.scenario import Scenario
 from controller.network.runtime import find_runtime
 from controller.subsets import MAX_TILES
 from irs_core.errors import InputError
+from irs_core.extras import install_hint
 from irs_core.progress import Progress, no_progress
 from protocol.channels import Channels
 from training.problems import collect, shape_of, smaller_shapes
@@ -23,7 +24,7 @@ def require_extra(purpose: str, otherwise: str = "") -> None:
     if missing := [name for name in ("tensorflow", "keras", "sklearn") if not find_spec(name)]:
         raise InputError(
             f"{purpose} needs the `train` extra ({', '.join(missing)} not found). "
-            f"Run `pip install 'irs-lab[train]'`{otherwise}."
+            f"Run `{install_hint('train')}`{otherwise}."
         )
     find_runtime()
 

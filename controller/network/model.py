@@ -132,7 +132,7 @@ def load_model(path: StrPath | None = None) -> Model:
     if path is None:
         paths = sorted(_SHIPPED.glob("*.tflite"))
         if not paths:
-            raise InputError(f"the shipped models are missing from {_SHIPPED}. Reinstall irs-lab.")
+            raise InputError(f"the shipped models are missing from {_SHIPPED}. Reinstall IRS Lab.")
         return Model([_load_network(each) for each in paths], "the shipped model")
     return Model([_load_network(Path(path))], str(path))
 

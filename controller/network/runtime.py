@@ -1,6 +1,7 @@
 """The TFLite runtime: LiteRT, or `tflite-runtime` where that is what is installed."""
 
 import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from irs_core.errors import InputError
+from irs_core.extras import install_command, install_hint
 
 Tensor = NDArray[np.float32]
 
@@ -56,16 +58,15 @@ def find_runtime() -> Runtime:
             if package == "tflite_runtime" and not np.__version__.startswith("1."):
                 raise NoRuntimeError(
                     f"{name} {version} cannot run with NumPy {np.__version__}. "
-                    "Run `pip install 'numpy<2'`, or `pip install ai-edge-litert`."
+                    f"Run `{install_command('numpy<2')}`, or on a 64-bit system install LiteRT."
                 )
             return Runtime(name, version, import_module(f"{package}.interpreter"))
         except (ImportError, OSError) as error:
             if getattr(error, "name", None) != package:
                 faults.append(f"{name} does not load: {error}. ")
-    raise NoRuntimeError(
-        f"no TFLite runtime was found. {''.join(faults)}Run `pip install ai-edge-litert`, "
-        "or on a 32-bit system `pip install 'irs-lab[tflite]'`."
-    )
+    # The machine's name would not tell: a Pi with a 32-bit system calls itself aarch64.
+    remedy = install_command("ai-edge-litert") if sys.maxsize > 2**32 else install_hint("tflite")
+    raise NoRuntimeError(f"no TFLite runtime was found. {''.join(faults)}Run `{remedy}`.")
 
 
 @contextmanager

@@ -10,6 +10,7 @@ import numpy as np
 
 from irs_core.array_types import ComplexArray, FloatArray
 from irs_core.errors import InputError
+from irs_core.extras import install_hint
 from irs_core.readers.text import quoted, read_text
 from irs_hw.calibration.curve import Curve
 from irs_hw.calibration.notes import Notes
@@ -92,7 +93,8 @@ def _parse(text: str, path: Path) -> Any:
         from skrf.io.touchstone import Touchstone
     except ImportError:
         raise InputError(
-            f"reading {path} needs scikit-rf: pip install 'irs-lab[touchstone]'"
+            f"reading {path} needs scikit-rf, the `touchstone` extra. "
+            f"Run `{install_hint('touchstone')}`."
         ) from None
 
     stream = io.StringIO(text)

@@ -104,7 +104,7 @@ def test_the_hand_written_gradient_equals_that_of_pooling():
 @pytest.mark.parametrize("package", ["tensorflow", "sklearn"])
 def test_without_the_extra_training_says_what_to_install(monkeypatch, package):
     monkeypatch.setitem(sys.modules, package, None)
-    with pytest.raises(InputError, match=rf"{package}.*pip install 'irs-lab\[train\]'"):
+    with pytest.raises(InputError, match=rf"{package}.*pip install 'tensorflow.*scikit-learn"):
         train(scenario(2, 2))
 
 

@@ -57,5 +57,8 @@ def test_a_broken_runtime_is_named_with_its_fault(without_litert, old_runtime, m
 
 def test_no_runtime_says_what_to_install(without_litert, monkeypatch):
     monkeypatch.setitem(sys.modules, "tflite_runtime", None)
-    with pytest.raises(NoRuntimeError, match=r"was found\. Run `pip install ai-edge-litert`"):
+    with pytest.raises(NoRuntimeError, match=r"was found\. Run `.*pip install ai-edge-litert`"):
+        find_runtime()
+    monkeypatch.setattr(sys, "maxsize", 2**31 - 1)
+    with pytest.raises(NoRuntimeError, match=r"pip install 'tflite-runtime>=2.14' 'numpy<2'`"):
         find_runtime()
