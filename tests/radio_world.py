@@ -12,6 +12,12 @@ def gaussian(rng, *shape):
     return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
 
 
+def varactor_states(count):
+    """Even steps of voltage: crowded at both ends, short of a full turn, and lossy in between."""
+    phase = np.radians(160) * np.tanh(5 * (np.linspace(0, 1, count) - 0.4))
+    return (1 - 0.45 * np.exp(-(phase**2))) * np.exp(1j * phase)
+
+
 def small_channels(seed=0, *, tiles=2, users=2, cells=4, antennas=2, direct=1.0, quotas=None):
     rng = np.random.default_rng(seed)
     return Channels(

@@ -18,6 +18,7 @@ from irs_hw.layout import Table
 
 _TURN = 2 * np.pi
 _MAX_STATES = 256  # A table holds one byte for each cell.
+_LOOKS = 48  # With more states than this, a look at as many directions pays before the sweep.
 _SMALL, _LARGE = 1e-30, 1e30
 
 
@@ -26,6 +27,7 @@ class _Hull(NamedTuple):
 
     corners: Table
     values: ComplexArray
+    edges: ComplexArray  # From each corner to the next.
     handover: FloatArray  # The direction at which the next corner overtakes each one, rising.
     regular: bool
 
@@ -78,33 +80,56 @@ def _rescaled(rows: ComplexArray, offsets: ComplexArray) -> tuple[ComplexArray, 
 
 
 def _sweep(weights: ComplexArray, hulls: list[_Hull], offset: ComplexArray) -> Table:
-    """Sweep the full turn for one row of cells."""
+    """Sweep all directions that can be the best, for one row of cells."""
+    start, width = 0.0, _TURN
+    if max(len(hull.corners) for hull in hulls) > _LOOKS:
+        start, width = _promising_arc(weights, hulls, offset)
+    runs = weights.reshape(len(hulls), -1)
     total = offset.astype(complex)
-    firsts, angles, steps = [], [], []
-    for run, hull in zip(np.split(weights, len(hulls)), hulls, strict=True):
-        count = len(hull.corners)
-        angle = (np.angle(run).astype(float) + hull.handover[0]) % _TURN
-        angle = angle[:, None] + (hull.handover - hull.handover[0])
-        wrapped = angle >= _TURN
-        # Handovers past a full turn come first, so the sweep begins at the first one's corner.
-        first = (count - wrapped.sum(axis=1)) % count
-        total += run @ hull.values[first]
+    firsts, movers, angles, steps = [], [], [], []
+    for number, (run, hull) in enumerate(zip(runs, hulls, strict=True)):
+        # As each cell sees it, the sweep begins at `begin`, and passes `count` handovers.
+        begin = (start - np.angle(run).astype(float)) % _TURN
+        handover = np.concatenate([hull.handover, hull.handover + _TURN])
+        first = handover.searchsorted(begin)
+        count = handover.searchsorted(begin + width) - first
+        cell = np.arange(len(run)).repeat(count)
+        corner = np.arange(len(cell)) + (first + count - count.cumsum()).repeat(count)
+        total += run @ hull.values.take(first, mode="wrap")
         firsts.append(first)
-        angles.append((angle - _TURN * wrapped).ravel())
-        steps.append((run[:, None] * (np.roll(hull.values, -1) - hull.values)).ravel())
+        movers.append(cell + number * len(run))
+        angles.append(handover[corner] - begin[cell])
+        steps.append(run[cell] * hull.edges.take(corner, mode="wrap"))
 
     order = np.argsort(np.concatenate(angles))
     sums = np.cumsum(np.concatenate([total, np.concatenate(steps)[order]]))
-    passed = np.zeros(len(order), bool)
-    passed[order[: np.abs(sums).argmax()]] = True
-
-    runs = np.split(passed, np.cumsum([len(angle) for angle in angles])[:-1])
+    moved = np.concatenate(movers)[order[: np.abs(sums).argmax()]]
+    ends = firsts + np.bincount(moved, minlength=weights.size).reshape(runs.shape)
     return np.concatenate(
-        [
-            hull.corners[(first + run.reshape(len(first), -1).sum(axis=1)) % len(hull.corners)]
-            for hull, first, run in zip(hulls, firsts, runs, strict=True)
-        ]
+        [hull.corners.take(end, mode="wrap") for hull, end in zip(hulls, ends, strict=True)]
     )
+
+
+def _promising_arc(
+    weights: ComplexArray, hulls: list[_Hull], offset: ComplexArray
+) -> tuple[float, float]:
+    """The start and width of an arc in which the best sum must point.
+
+    Some look is within half a step of that sum, and there the cells reach at least its shadow.
+    """
+    step = _TURN / _LOOKS
+    looks = step * np.arange(_LOOKS)
+    sums = np.full(_LOOKS, offset.item(), complex)
+    for run, hull in zip(np.split(weights, len(hulls)), hulls, strict=True):
+        corners = hull.handover.searchsorted((looks - np.angle(run)[:, None]) % _TURN)
+        sums += run @ hull.values.take(corners, mode="wrap")
+    reach = (sums * np.exp(-1j * looks)).real
+    # A little more than half a step, so that rounding loses nothing.
+    near = looks[reach >= np.abs(sums).max() * np.cos(0.51 * step)]
+    if not near.size:
+        return 0.0, _TURN
+    gaps = np.diff(near, prepend=near[-1] - _TURN)
+    return near[gaps.argmax()] - step / 2, _TURN - gaps.max() + step
 
 
 def _sweep_sector(weights: ComplexArray, hull: _Hull, offsets: ComplexArray) -> Table:
@@ -146,7 +171,7 @@ def _hull(packed: bytes) -> _Hull:
     regular = (
         len(values) > 1 and abs(values[0]) > _SMALL and np.allclose(values, even, rtol=1e-9, atol=0)
     )
-    return _Hull(corners.astype(np.uint8), values, handover, regular)
+    return _Hull(corners.astype(np.uint8), values, np.roll(values, -1) - values, handover, regular)
 
 
 def _corners(points: ComplexArray) -> IntArray:

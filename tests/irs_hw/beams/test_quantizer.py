@@ -1,3 +1,4 @@
+import functools
 import itertools
 
 import numpy as np
@@ -7,8 +8,8 @@ from hypothesis import strategies as st
 
 from controller import quantize
 from irs_hw import InputError
-from irs_hw.states import ideal_states
-from tests.radio_world import gaussian
+from irs_hw.states import even_states, ideal_states
+from tests.radio_world import gaussian, varactor_states
 
 # Small whole numbers make ties, repeated states and states on a line common.
 POINTS = st.builds(complex, st.integers(-3, 3), st.integers(-3, 3))
@@ -84,3 +85,33 @@ def test_the_best_table_is_the_same_at_the_ends_of_the_number_range(states, kind
     table = quantize((weights * scale).astype(kind), states, offset * scale)
     best = brute_force(weights, [states] * 5, offset)
     assert abs(offset + weights @ states[table]) == pytest.approx(best)
+
+
+@pytest.mark.parametrize("count", [3, 5, 17, 64, 256])
+@pytest.mark.parametrize("make", [even_states, varactor_states])
+def test_any_number_of_states_equals_brute_force(count, make):
+    rng, states = np.random.default_rng(count), make(count)
+    cells = 2 if count > 17 else 3
+    for scale in [0, 0, 0.3, 1, 10]:
+        weights, offset = gaussian(rng, cells), scale * gaussian(rng, 1)[0]
+        sums = functools.reduce(np.add.outer, weights[:, None] * states)
+        reached = abs(offset + weights @ states[quantize(weights, states, offset)])
+        assert reached == pytest.approx(np.abs(offset + sums).max(), rel=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_direction_beats_the_table_of_many_cells_with_many_states(seed):
+    rng = np.random.default_rng(seed)
+    sets, weights = [varactor_states(200), even_states(5)], gaussian(rng, 2, 15)
+    offset = [0, 1, 30][seed % 3] * gaussian(rng, 1)[0]
+    table = quantize(weights.ravel(), sets, offset).reshape(2, 15)
+    back = np.exp(-1j * np.linspace(0, 2 * np.pi, 720))
+    reached, reach = offset, (offset * back).real
+    for run, states, chosen in zip(weights, sets, table, strict=True):
+        reached += run @ states[chosen]
+        reach += np.multiply.outer(back, run[:, None] * states).real.max(axis=2).sum(axis=1)
+    assert abs(reached) >= reach.max()
+
+
+def test_cells_that_carry_nothing_still_get_one_of_many_states():
+    assert quantize(np.zeros(3), varactor_states(256)).shape == (3,)
