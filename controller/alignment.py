@@ -2,6 +2,8 @@
 
 With aligned phases a user receives |direct . w| + the sum over cells of |tile_user| |bs_tile . w|,
 a function of the beam w alone. So the rounds here move only beams; phases follow at the end.
+Where cells switch together, a group takes a cell's place, with its path for `bs_tile` and a
+`tile_user` of 1.
 """
 
 import math
@@ -26,21 +28,21 @@ _MISSED, _MISSED_POWER = 0.011, 11
 _MAX_RATE_LOSS = 0.0008
 
 
-class Group(NamedTuple):
+class Batch(NamedTuple):
     """B sets of s tiles each, in rising order, and for each the P users to tune it to."""
 
     tiles: IntArray  # (B, s)
     users: IntArray  # (B, P)
 
 
-def groups(association: IntArray) -> Iterator[Group]:
+def batches(association: IntArray) -> Iterator[Batch]:
     """The users that have tiles, batched by how many they have."""
     owned: dict[int, list[int]] = {}
     for tile, user in enumerate(association.tolist()):
         owned.setdefault(user, []).append(tile)
     for count in set(map(len, owned.values())):
         tiles = np.array([own for own in owned.values() if len(own) == count])
-        yield Group(tiles, association[tiles[:, :1]])
+        yield Batch(tiles, association[tiles[:, :1]])
 
 
 def sprints_needed(links: Links, association: IntArray) -> int | None:
@@ -63,26 +65,31 @@ def sprints_needed(links: Links, association: IntArray) -> int | None:
     return next((count for count in (1, 2, 3) if loss <= count * _MAX_RATE_LOSS * rate), None)
 
 
-def sprint(links: Links, group: Group, count: int) -> ComplexArray:
+def sprint(links: Links, batch: Batch, count: int) -> ComplexArray:
     """Beams after a few long steps from the direct link's, in rich scattering. -> (B, P, M)."""
-    bs_tile, strength = _cells(links, group), _strength(links, group)
-    echo = links.first_gain[group.tiles[:, None], group.users[..., None]]
+    bs_tile, strength = _cells(links, batch), _strength(links, batch)
+    echo = links.first_gain[batch.tiles[:, None], batch.users[..., None]]
     echo = echo.sum(axis=-1, keepdims=True, dtype=np.float32)
     # From this start the direct path arrives at phase 0 and stays near it, as the tiles' do.
-    direct, beams = links.direct[group.users], links.first_beams[group.users]
+    direct, beams = links.direct[batch.users], links.first_beams[batch.users]
     for shift in _SPRINT * count:
         beams = _step(direct + _aligned_rows(bs_tile, strength, beams), beams, shift * echo)
     return beams
 
 
-def converge(links: Links, group: Group) -> tuple[ComplexArray, FloatArray]:
+def converge(links: Links, batch: Batch) -> tuple[ComplexArray, FloatArray]:
     """The best beam for each set and user, and the amplitude it gives. -> (B, P, M), (B, P).
 
     There can be several peaks, so it starts both from the direct link and from the tiles.
     """
-    bs_tile, strength = _cells(links, group), _strength(links, group)
-    direct = links.direct[group.users]
-    beams = np.stack(np.broadcast_arrays(links.first_beams[group.users], _brightest_beam(bs_tile)))
+    sets, users = batch.users.shape
+    if links.paths is not None and users > 1:  # No two users share a group's path.
+        pairs = Batch(batch.tiles.repeat(users, axis=0), batch.users.reshape(-1, 1))
+        beams, amplitudes = converge(links, pairs)
+        return beams.reshape(sets, users, -1), amplitudes.reshape(sets, users)
+    bs_tile, strength = _cells(links, batch), _strength(links, batch)
+    direct = links.direct[batch.users]
+    beams = np.stack(np.broadcast_arrays(links.first_beams[batch.users], _brightest_beam(bs_tile)))
     amplitude: FloatArray = np.zeros(())
     for _ in range(_MAX_ROUNDS):
         reflected = _aligned_rows(bs_tile, strength, beams)
@@ -96,17 +103,21 @@ def converge(links: Links, group: Group) -> tuple[ComplexArray, FloatArray]:
     return np.where(amplitude[1] > amplitude[0], beams[1], beams[0]), amplitude.max(axis=0)[..., 0]
 
 
-def _cells(links: Links, group: Group) -> ComplexArray:
+def _cells(links: Links, batch: Batch) -> ComplexArray:
     """From the antennas to each set's n cells. -> (B, n, M)."""
-    if group.tiles.shape == (links.tiles, 1):  # Every tile by itself: the usual case needs no copy.
+    if links.paths is not None:
+        return links.paths[batch.tiles, batch.users].reshape(len(batch.tiles), -1, links.antennas)
+    if batch.tiles.shape == (links.tiles, 1):  # Every tile by itself: the usual case needs no copy.
         return links.bs_tile
-    return links.bs_tile[group.tiles].reshape(len(group.tiles), -1, links.antennas)
+    return links.bs_tile[batch.tiles].reshape(len(batch.tiles), -1, links.antennas)
 
 
-def _strength(links: Links, group: Group) -> FloatArray:
+def _strength(links: Links, batch: Batch) -> FloatArray:
     """How well each set's users hear its cells. -> (B, P, n)."""
-    strength = links.strength[group.tiles[:, None], group.users[..., None]]
-    return strength.reshape(*group.users.shape, -1) * links.scale
+    if links.paths is not None:
+        return np.ones((), np.float32)
+    strength = links.strength[batch.tiles[:, None], batch.users[..., None]]
+    return strength.reshape(*batch.users.shape, -1) * links.scale
 
 
 def _received(rows: ComplexArray, beams: ComplexArray) -> ComplexArray:
@@ -139,12 +150,16 @@ def _brightest_beam(bs_tile: ComplexArray) -> ComplexArray:
 
 
 def cell_weights(
-    links: Links, group: Group, beams: ComplexArray
+    links: Links, batch: Batch, beams: ComplexArray
 ) -> tuple[ComplexArray, ComplexArray]:
-    """What each cell and the direct link deliver to a set's one user. -> (B, s N), (B,)."""
-    weights = ((beams * links.scale) @ _cells(links, group).swapaxes(1, 2))[:, 0]
-    weights *= links.tile_user[group.tiles, group.users].reshape(weights.shape)
-    return weights, _received(links.direct[group.users], beams)[:, 0, 0]
+    """What each unit and the direct link deliver to a set's one user. -> (B, s units), (B,)."""
+    cells = _cells(links, batch).swapaxes(1, 2)
+    if links.paths is None:
+        weights = ((beams * links.scale) @ cells)[:, 0]
+        weights *= links.tile_user[batch.tiles, batch.users].reshape(weights.shape)
+    else:
+        weights = (beams @ cells)[:, 0]
+    return weights, _received(links.direct[batch.users], beams)[:, 0, 0]
 
 
 def unit_phasors(values: ComplexArray) -> ComplexArray:

@@ -10,11 +10,12 @@ from typing import Self
 import numpy as np
 
 from controller import sharing
-from controller.alignment import align, cell_weights, converge, groups, sprint, sprints_needed
+from controller.alignment import align, batches, cell_weights, converge, sprint, sprints_needed
 from controller.gains import Gains
 from controller.links import Links
 from controller.network.model import Declined, Model, load_model
 from controller.policies import POLICIES, Choice, Problem
+from controller.wiring import TileWiring, Wiring
 from irs_core.array_types import ComplexArray, IntArray
 from irs_core.errors import InputError
 from irs_hw.beams.quantizer import quantize, reflect
@@ -38,8 +39,16 @@ class Decision:
 class Decider:
     """Decides frames by one policy.
 
-    `states` are the reflection coefficients that a cell can take, (S,), or a list of those for
-    each tile; without them phases are continuous. `model` defaults to the shipped one.
+    Args:
+        policy: Who gives tiles to users: fnn, co, paper, exhaustive or random.
+        model: The network of the policy fnn; by default the shipped one.
+        states: The reflection coefficients that a cell can take, (S,), or a list of those for
+            each tile. Without them phases are continuous.
+        share_cells: Go on to climb the true sum rate, with every cell serving every user.
+        seed: For the policies that draw.
+        group: The rows and columns of each block of cells that switch together.
+        tile_shape: The rows and columns of every tile, which `group` needs. For tiles that differ,
+            leave out both and call `for_tiles`.
     """
 
     def __init__(
@@ -50,11 +59,17 @@ class Decider:
         states: ComplexArray | Sequence[ComplexArray] | None = None,
         share_cells: bool = False,
         seed: int | None = None,
+        group: tuple[int, int] | None = None,
+        tile_shape: tuple[int, int] | None = None,
     ) -> None:
         if policy not in POLICIES:
             raise InputError(f"there is no policy {policy!r}. Choose from {', '.join(POLICIES)}.")
         if model and policy != "fnn":
             raise InputError(f"the policy {policy} uses no model. Leave out `model=` or `policy=`.")
+        if (group is None) != (tile_shape is None):
+            raise InputError("`group=` and `tile_shape=` go together: channels have no rows.")
+        self._every_tile = Wiring([TileWiring(tile_shape, group)]) if group and tile_shape else None
+        self._wiring: Wiring | None = None
         self._policy = POLICIES[policy]
         self._states = None if states is None else _distinct(states)
         self._share_cells = share_cells
@@ -62,22 +77,34 @@ class Decider:
         self.model = model or (_shipped_model() if policy == "fnn" else None)
 
     def for_tiles(self, tiles: Sequence[Tile]) -> Self:
-        """This decider if it has states, which must fit `tiles`; else a copy that has theirs."""
-        if self._states is None:
-            fitted = copy.copy(self)
-            fitted._states = _distinct([tile.states for tile in tiles])
-            return fitted
-        for number, states in enumerate(_per_tile(self._states, len(tiles))):
+        """A decider for a plan's `tiles`: with their groups, and their states unless it has some.
+
+        That is this one if it lacks nothing, and else a copy.
+        """
+        wirings = [TileWiring((tile.rows, tile.columns), tile.group) for tile in tiles]
+        if self._every_tile and set(wirings) != set(self._every_tile.tiles):
+            raise InputError(
+                "the decider's tiles or groups are not the surface's. Leave out its `group=` and "
+                "`tile_shape=`, and it takes the surface's."
+            )
+        wiring = Wiring(wirings) if any(tile.group != (1, 1) for tile in tiles) else None
+        own = [] if self._states is None else _per_tile(self._states, len(tiles))
+        for number, states in enumerate(own):
             if states.size != (count := tiles[number].states.size):
                 raise InputError(
                     f"the decider has {states.size} states, but tile {number} has {count}. "
                     "Leave its states out, and it takes the surface's."
                 )
-        return self
+        if own and not wiring and not self._wiring:
+            return self
+        fitted = copy.copy(self)
+        fitted._states = self._states or _distinct([tile.states for tile in tiles])
+        fitted._wiring = wiring
+        return fitted
 
     def decide(self, channels: Channels) -> Decision:
         started = time.perf_counter()
-        links = Links(channels)
+        links = Links(channels, wiring := self._wiring_for(channels))
         network = self.model.associate if self.model else _no_network
         choice = self._policy(Problem(channels, links, network, self._rng))
         if self._states is None:
@@ -90,6 +117,9 @@ class Decider:
             if self._share_cells:
                 tables = sharing.share_states(links, tables, states)
             reflection = reflect(tables, states)
+        if wiring:
+            reflection = wiring.spread(reflection)
+            tables = None if tables is None else wiring.spread(tables)
         return Decision(
             association=choice.association,
             reflection=reflection,
@@ -99,28 +129,35 @@ class Decider:
             decision_ms=(time.perf_counter() - started) * 1000,
         )
 
+    def _wiring_for(self, channels: Channels) -> Wiring | None:
+        if self._every_tile and not (self._wiring and len(self._wiring.tiles) == channels.tiles):
+            self._wiring = Wiring(self._every_tile.tiles * channels.tiles)
+        if self._wiring:
+            self._wiring.check(channels)
+        return self._wiring
+
 
 def _fill(links: Links, choice: Choice, states: Sequence[ComplexArray] | None) -> np.ndarray:
-    """Set every cell for its user: to a state if there are states, else to a phase. -> (I, N)."""
+    """Set every unit for its user: to a state if there are any, else to a phase. -> (I, units)."""
     sprints = None if choice.thorough else sprints_needed(links, choice.association)
-    filled = np.empty((links.tiles, links.cells), np.complex64 if states is None else np.uint8)
-    for group in groups(choice.association):
+    filled = np.empty((links.tiles, links.units), np.complex64 if states is None else np.uint8)
+    for batch in batches(choice.association):
         if choice.beams is not None:
-            beams = choice.beams[group.users]
+            beams = choice.beams[batch.users]
         elif sprints is None:
-            beams, _ = converge(links, group)
+            beams, _ = converge(links, batch)
         else:
-            beams = sprint(links, group, sprints)
-        weights, offset = cell_weights(links, group, beams)
+            beams = sprint(links, batch, sprints)
+        weights, offset = cell_weights(links, batch, beams)
         values: np.ndarray
         if states is None:
             values = align(weights, offset)
         elif all(each is states[0] for each in states):
             values = quantize(weights, states[0], offset)
         else:
-            sets = ([states[tile] for tile in own] for own in group.tiles)
+            sets = ([states[tile] for tile in own] for own in batch.tiles)
             values = np.array(list(map(quantize, weights, sets, offset)))
-        filled[group.tiles.ravel()] = values.reshape(-1, links.cells)
+        filled[batch.tiles.ravel()] = values.reshape(-1, links.units)
     return filled
 
 

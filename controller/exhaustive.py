@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller import subsets
-from controller.alignment import Group, converge
+from controller.alignment import Batch, converge
 from controller.links import Links
 from irs_core.array_types import IntArray
 from irs_core.errors import InputError
@@ -14,8 +14,8 @@ _BATCH_CELLS = 2**20
 
 
 def work(links: Links, quotas: IntArray) -> float:
-    """How many cells the search would tune, counting each once per set and user."""
-    tiles, users, cells = links.tiles, links.users, links.cells
+    """How many cells or groups the search would tune, counting each once per set and user."""
+    tiles, users, cells = links.tiles, links.users, links.units
     if tiles > subsets.MAX_TILES:
         return np.inf
     return users * cells * subsets.members(tiles)[subsets.allowed(tiles, quotas).any(axis=0)].sum()
@@ -23,7 +23,7 @@ def work(links: Links, quotas: IntArray) -> float:
 
 def exhaustive_association(links: Links, quotas: IntArray) -> IntArray:
     """The best of all associations that meet the quotas, each fully tuned. -> (I,)."""
-    tiles, users, cells = links.tiles, links.users, links.cells
+    tiles, users, cells = links.tiles, links.users, links.units
     if work(links, quotas) > MAX_WORK:
         raise InputError(
             f"exhaustive search cannot finish {tiles} tiles of {cells} cells for {users} users: it "
@@ -40,11 +40,13 @@ def exhaustive_association(links: Links, quotas: IntArray) -> IntArray:
         if not takers.size:
             continue
         load = size * cells * (takers.size + links.antennas)
-        for batch in np.array_split(sets, min(sets.size, 1 + sets.size * load // _BATCH_CELLS)):
-            group = Group(
-                np.nonzero(members[batch])[1].reshape(-1, size),
-                np.broadcast_to(takers, (batch.size, takers.size)),
+        if links.wiring:  # Then each pair of a set and a user has its own paths and first beam.
+            load = (size * cells + links.antennas) * takers.size * links.antennas
+        for some in np.array_split(sets, min(sets.size, 1 + sets.size * load // _BATCH_CELLS)):
+            batch = Batch(
+                np.nonzero(members[some])[1].reshape(-1, size),
+                np.broadcast_to(takers, (some.size, takers.size)),
             )
-            _, amplitude = converge(links, group)
-            values[np.ix_(takers, batch)] = spectral_efficiency(amplitude).T
+            _, amplitude = converge(links, batch)
+            values[np.ix_(takers, some)] = spectral_efficiency(amplitude).T
     return subsets.best_partition(values)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.alignment import Group, converge
+from controller.alignment import Batch, converge
 from controller.links import Links
 from irs_core.array_types import FloatArray
 from protocol.channels import Channels
@@ -33,6 +33,6 @@ def link_gains(links: Links) -> Gains:
     if not links.beam_matters:
         return Gains(links.first_gain, links.direct_gain)
     tiles, users = links.tiles, links.users
-    pairs = Group(np.arange(tiles)[:, None], np.broadcast_to(np.arange(users), (tiles, users)))
+    pairs = Batch(np.arange(tiles)[:, None], np.broadcast_to(np.arange(users), (tiles, users)))
     _, amplitude = converge(links, pairs)
     return Gains(np.maximum(amplitude - links.direct_gain, 0), links.direct_gain)

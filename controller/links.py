@@ -3,6 +3,7 @@
 import numpy as np
 
 from controller.balance import balance
+from controller.wiring import Wiring
 from irs_core.array_types import ComplexArray, FloatArray
 from protocol.channels import Channels
 from protocol.radio import mrt_beams
@@ -16,9 +17,12 @@ _RICH_CELLS_PER_ANTENNA = 24
 
 
 class Links:
-    """The channels in single precision, and amplitudes in units of the noise's, times `lift`."""
+    """The channels in single precision, and amplitudes in units of the noise's, times `lift`.
 
-    def __init__(self, channels: Channels) -> None:
+    A decision sets `units` values on each tile: one for each cell, or with `wiring` for each group.
+    """
+
+    def __init__(self, channels: Channels, wiring: Wiring | None = None) -> None:
         channels, self.lift = balance(channels)
         self.balanced = channels
         self.scale = channels.snr_amplitude
@@ -30,17 +34,27 @@ class Links:
         direct = channels.direct.astype(complex, copy=False) * self.scale
         self.direct_gain = np.hypot.reduce(np.abs(direct), axis=1)  # (K,)
         self.first_beams = mrt_beams(direct).astype(np.complex64)
-
-        incident = np.abs(_product(self.bs_tile, self.first_beams))  # (I, N, K)
-        self.first_gain = _dot(self.strength, incident.swapaxes(1, 2)).astype(float) * self.scale
-        """(I, K): what each tile would add if it were aligned for the direct link's beam."""
         self.direct = direct.astype(np.complex64)
-        self.beam_matters = self.antennas > 1 and (not self._is_rich(incident) or self._is_close())
-        """Whether `first_gain` is a poor guide to what a tile gives under its best beam."""
+        self.wiring, self.units = wiring, wiring.groups if wiring else self.cells
+        self.paths = wiring.paths(self.tile_user * self.scale, self.bs_tile) if wiring else None
+        """(I, K, G, M). A group's path is no product of two links, so each user has its own."""
+        self.first_gain, self.beam_matters = self._first_look()
 
-    def _is_close(self) -> bool:
+    def _first_look(self) -> tuple[FloatArray, bool]:
+        """What each tile would add if it were aligned for the direct link's beam, (I, K).
+
+        And whether that is a poor guide to what it gives under its best beam.
+        """
+        if self.paths is not None:
+            arrivals = self.paths @ self.first_beams[..., None]
+            return np.abs(arrivals).sum(axis=(2, 3), dtype=float), self.antennas > 1
+        incident = np.abs(_product(self.bs_tile, self.first_beams))  # (I, N, K)
+        gain = _dot(self.strength, incident.swapaxes(1, 2)).astype(float) * self.scale
+        return gain, self.antennas > 1 and (not self._is_rich(incident) or self._is_close(gain))
+
+    def _is_close(self, gain: FloatArray) -> bool:
         """Tiles so alike, and direct links so weak, that the first beam's luck would decide."""
-        users = zip(self.first_gain.T.tolist(), self.direct_gain.tolist(), strict=True)
+        users = zip(gain.T.tolist(), self.direct_gain.tolist(), strict=True)
         return all(
             max(tiles) / _ALIKE < min(tiles) and direct < _WEAK * min(tiles)
             for tiles, direct in users

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from controller.alignment import align
 from controller.gains import Gains
+from controller.wiring import Wiring
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from protocol.channels import Channels
 from protocol.radio import mrt_beams, rates_mbps, spectral_efficiency, tile_rows
@@ -57,12 +58,16 @@ def dual_association(gains: Gains, quotas: IntArray) -> DualOutcome:
     return DualOutcome(_settle(gains, quotas, closest), False)
 
 
-def alternate(channels: Channels, rng: np.random.Generator) -> Outcome:
+def alternate(
+    channels: Channels, rng: np.random.Generator, wiring: Wiring | None = None
+) -> Outcome:
     """Algorithm 2, from random phases and the direct link's beam.
 
     It ends when the sum rate changes by less than EPSILON of itself, or after MAX_ITERATIONS.
     """
     reflection: ComplexArray = random_phases(channels, rng)
+    if wiring:
+        reflection = wiring.spread(reflection[:, : wiring.groups])
     beams = mrt_beams(channels.direct)
     history: list[float] = []
     parts, scale = tile_rows(channels, reflection), channels.snr_amplitude
@@ -73,7 +78,7 @@ def alternate(channels: Channels, rng: np.random.Generator) -> Outcome:
         )
         association = dual_association(gains, channels.tiles_per_user).association
         beams = mrt_beams(own_rows(channels, parts, association))
-        reflection = aligned_phases(channels, association, beams)
+        reflection = aligned_phases(channels, association, beams, wiring)
         parts = tile_rows(channels, reflection)
         history.append(rates_mbps(channels, own_rows(channels, parts, association), beams).sum())
         if len(history) > 1 and abs(history[-1] - history[-2]) <= EPSILON * history[-2]:
@@ -93,12 +98,17 @@ def own_rows(channels: Channels, parts: ComplexArray, association: IntArray) -> 
     return channels.direct + (parts * own[..., None]).sum(axis=0)
 
 
-def aligned_phases(channels: Channels, association: IntArray, beams: ComplexArray) -> ComplexArray:
+def aligned_phases(
+    channels: Channels, association: IntArray, beams: ComplexArray, wiring: Wiring | None = None
+) -> ComplexArray:
     """Every tile in phase with its user's direct path, equation (19). -> (I, N)."""
     incident = (channels.bs_tile @ beams[association, :, None])[..., 0]
     weights = channels.tile_user[np.arange(channels.tiles), association] * incident
     offsets = (channels.direct * beams).sum(axis=-1)[association]
-    return align(weights * channels.snr_amplitude, offsets * channels.snr_amplitude)
+    weights, offsets = weights * channels.snr_amplitude, offsets * channels.snr_amplitude
+    return (
+        wiring.spread(align(wiring.pool(weights), offsets)) if wiring else align(weights, offsets)
+    )
 
 
 def _inverse_c(gains: Gains, claims: _Claims) -> FloatArray:

@@ -52,7 +52,7 @@ def _co(problem: Problem, gains: Gains | None = None) -> Choice:
 
 
 def _paper(problem: Problem) -> Choice:
-    outcome = paper.alternate(problem.links.balanced, problem.rng)
+    outcome = paper.alternate(problem.links.balanced, problem.rng, problem.links.wiring)
     return Choice(outcome.association, "paper", beams=outcome.beams)
 
 

@@ -46,7 +46,7 @@ class Controller:
         allow: A folder with the public keys that may connect.
         insecure: Bind beyond loopback without keys.
         decider: A ready Decider, in place of `policy`, `model`, `share_cells` and `seed`. For one
-            without states, a copy with the surface's states decides.
+            that lacks the surface's states or groups, a copy with them decides.
     """
 
     def __init__(

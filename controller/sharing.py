@@ -1,4 +1,7 @@
-"""Shared cells: climb the true sum rate, with every cell serving every user."""
+"""Shared cells: climb the true sum rate, with every cell serving every user.
+
+Reflections and tables here have one value for each of the `units` of `Links`.
+"""
 
 from collections.abc import Sequence
 
@@ -18,7 +21,7 @@ _LEAST_GAIN = 1e-5
 
 
 def share_phases(links: Links, reflection: ComplexArray) -> ComplexArray:
-    """Continuous phases with a sum rate at least that of `reflection`. (I, N) -> (I, N)."""
+    """Continuous phases with a sum rate at least that of `reflection`."""
     rate, pull = _rate_and_pull(links, reflection)
     for _ in range(_ROUNDS):
         candidate = unit_phasors(pull).conj()
@@ -55,9 +58,12 @@ def share_states(links: Links, tables: Table, states: Sequence[ComplexArray]) ->
 
 def _rate_and_pull(links: Links, reflection: ComplexArray) -> tuple[float, ComplexArray]:
     """The sum rate under MRT, and its gradient: a cell gains most where pull * reflection > 0."""
+    if links.wiring:
+        reflection = links.wiring.spread(reflection)
     through = links.tile_user * (links.scale * reflection.astype(np.complex64))[:, None, :]
     rows = links.direct + (through @ links.bs_tile).sum(axis=0)
     amplitude = np.linalg.norm(rows, axis=1)
     wishes = rows.conj() * (links.scale / (1 + amplitude**2))[:, None]
     pull = (links.tile_user * (wishes @ links.bs_tile.swapaxes(1, 2))).sum(axis=1)
-    return float(spectral_efficiency(amplitude.astype(float)).sum()), pull
+    rate = float(spectral_efficiency(amplitude.astype(float)).sum())
+    return rate, links.wiring.pool(pull) if links.wiring else pull

@@ -87,11 +87,7 @@ class Layout:
 
     def _check_group(self) -> None:
         down, across = self.group
-        if min(down, across) < 1 or self.rows % down or self.columns % across:
-            raise InputError(
-                f"groups of {down}x{across} do not fill {self.rows} x {self.columns} cells. "
-                f"A group is ROWSxCOLUMNS: {self.rows}x1 is a column, and 1x{self.columns} a row."
-            )
+        check_group_fills(self.shape, self.group)
         rows, columns = self.tile_shape
         if rows % down or columns % across:
             raise InputError(
@@ -109,6 +105,15 @@ def parse_grid(text: str, what: str) -> tuple[int, int]:
     if not (match := re.fullmatch(r"\s*([1-9]\d{0,3}) ?[xX\u00d7] ?([1-9]\d{0,3})\s*", text)):
         raise InputError(f"the {what} {text!r} is not ROWSxCOLUMNS, such as 1x2.")
     return int(match[1]), int(match[2])
+
+
+def check_group_fills(shape: tuple[int, int], group: tuple[int, int]) -> None:
+    (rows, columns), (down, across) = shape, group
+    if min(down, across) < 1 or rows % down or columns % across:
+        raise InputError(
+            f"groups of {down}x{across} do not fill {rows} x {columns} cells. "
+            f"A group is ROWSxCOLUMNS: {rows}x1 is a column, and 1x{columns} a row."
+        )
 
 
 def check_groups(layout: Layout, table: Table, name: str = "the board") -> None:

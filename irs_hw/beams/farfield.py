@@ -101,12 +101,12 @@ class FarField:
     def gain_db(self, target: Place) -> float:
         paths = responses(self.plan, self.frequency_hz, target)
         field = sum((path * one).sum() for path, one in zip(paths, self._currents, strict=True))
-        return float(_decibels(abs(field)))
+        return float(decibels(abs(field)))
 
     def gain_map_db(self, az_deg: ArrayLike, el_deg: ArrayLike) -> FloatArray:
         """The gain for every pair of the angles. (A,), (E,) -> (E, A)."""
         cuts = (_cosines(np.atleast_1d(az_deg), el) for el in np.atleast_1d(el_deg))
-        return _decibels(np.concatenate([self._amplitude(u, np.array([v])) for u, v in cuts]))
+        return decibels(np.concatenate([self._amplitude(u, np.array([v])) for u, v in cuts]))
 
     def lobes(self, *, count: int = 8) -> list[Lobe]:
         """The strongest local maxima in front of the surface, strongest first."""
@@ -171,7 +171,7 @@ def _cosines(az_deg: ArrayLike, el_deg: float) -> tuple[FloatArray, float]:
     return math.cos(el) * np.sin(np.radians(az_deg)), math.sin(el)
 
 
-def _decibels(amplitude: ArrayLike) -> FloatArray:
+def decibels(amplitude: ArrayLike) -> FloatArray:
     return 20 * np.log10(np.maximum(amplitude, 10 ** (_FLOOR_DB / 20)))
 
 
@@ -190,4 +190,4 @@ def _lobe(cosines: FloatArray, amplitude: float) -> Lobe:
     ahead = math.sqrt(max(0, 1 - u * u - v * v))
     az, el = math.atan2(u, ahead), math.atan2(v, math.hypot(u, ahead))
     # Adding zero turns -0.0 into 0.0.
-    return Lobe(*(round(float(x), 3) + 0.0 for x in (*np.degrees([az, el]), _decibels(amplitude))))
+    return Lobe(*(round(float(x), 3) + 0.0 for x in (*np.degrees([az, el]), decibels(amplitude))))

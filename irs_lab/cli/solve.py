@@ -1,3 +1,4 @@
+import math
 from pathlib import Path
 from typing import Any
 
@@ -6,6 +7,7 @@ import click
 from controller.decider import Decider
 from controller.network.model import load_model
 from irs_core.errors import InputError
+from irs_hw.layout import parse_grid
 from irs_lab.cli import output
 from irs_lab.cli.failures import attempt, spare_path
 from irs_lab.cli.options.channel import ChannelOptions, channel_options
@@ -23,10 +25,26 @@ from irs_lab.solution import Solved, gather, solve_each
 )
 @policy_options
 @states_options
+@click.option(
+    "--group",
+    metavar="ROWSxCOLUMNS",
+    help="Switch blocks of cells together; 16x1 is a tile of 16 rows, wired by columns.",
+)
+@click.option(
+    "--tile-shape",
+    metavar="ROWSxCOLUMNS",
+    help="For --group: how a tile's cells lie, which count row by row. By default, in a square.",
+)
 @channel_options
 @output.json_option
 def command(
-    file: Path, out: Path | None, model: Path | None, open_channels: ChannelOptions, **options: Any
+    file: Path,
+    out: Path | None,
+    model: Path | None,
+    group: str | None,
+    tile_shape: str | None,
+    open_channels: ChannelOptions,
+    **options: Any,
 ) -> None:
     """Decide phases for the frames of an .npz or .mat channel FILE, offline.
 
@@ -36,6 +54,11 @@ def command(
     network = load_model(model) if model else None
     if network and (reason := network.misfit(frames[0].tiles, frames[0].users)):
         raise InputError(f"{model} does not fit {file}: {reason}")
+    if group is not None:
+        options["group"] = parse_grid(group, "group")
+        options["tile_shape"] = _tile_shape(tile_shape, frames[0].cells)
+    elif tile_shape is not None:
+        raise InputError("--tile-shape matters only with --group. Give both, or neither.")
     decider = Decider(model=network, **options)
     solved: list[Solved] = []
     with attempt(once=lambda: solved), output.progress() as report:
@@ -50,3 +73,16 @@ def command(
                 output.note(f"The first {len(solved)} of {len(frames)} frames go to {out}.")
             solution.save(out)
     output.result(solution.summary, summary_text(solution.summary))
+
+
+def _tile_shape(given: str | None, cells: int) -> tuple[int, int]:
+    if given is not None:
+        if math.prod(shape := parse_grid(given, "tile shape")) != cells:
+            raise InputError(f"the channels' tiles have {cells} cells, not {given}.")
+        return shape
+    if (side := math.isqrt(cells)) ** 2 != cells:
+        raise InputError(
+            f"a tile of {cells} cells is no square, so --group needs --tile-shape ROWSxCOLUMNS."
+        )
+    output.note(f"note: a tile counts as {side} x {side} cells; --tile-shape gives another shape.")
+    return side, side
