@@ -10,7 +10,12 @@ import subprocess
 import sys
 import tempfile
 import threading
+from contextlib import suppress
 from typing import Any, Self
+
+STOP_SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)
+]
 
 _START_S = 60.0
 _STOP_S = 5.0
@@ -30,16 +35,27 @@ def spawn(*arguments: object, module: str = "irs_lab", **options: Any) -> "subpr
     if sys.platform == "linux":  # Covers a parent that is killed outright.
         prctl = ctypes.CDLL(None).prctl
         options["preexec_fn"] = functools.partial(prctl, _PR_SET_PDEATHSIG, int(signal.SIGTERM))
+    if sys.platform == "win32":
+        options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
+    else:
+        options["start_new_session"] = True
     # -P keeps the working folder's modules from standing in for ours.
     command = [sys.executable, "-P", "-m", module, *map(str, arguments)]
-    return subprocess.Popen(
-        command, stdin=subprocess.DEVNULL, text=True, start_new_session=True, **options
-    )
+    return subprocess.Popen(command, stdin=subprocess.DEVNULL, text=True, **options)
+
+
+def ask_to_stop(process: "subprocess.Popen[str]") -> None:
+    """Let a process from `spawn` finish in order. On Windows `terminate` would kill it."""
+    if sys.platform == "win32":
+        with suppress(OSError):  # Ctrl-Break needs a console.
+            process.send_signal(signal.CTRL_BREAK_EVENT)
+            return
+    process.terminate()
 
 
 def end(process: "subprocess.Popen[str]") -> int:
     """Ask a process to stop, kill it if it does not, and return its exit status."""
-    process.terminate()
+    ask_to_stop(process)
     try:
         return process.wait(_STOP_S)
     except subprocess.TimeoutExpired:
@@ -87,5 +103,14 @@ class Service:
 
 
 def resident_mb(pid: int) -> float:
-    """A running process's memory, as `ps` counts it."""
-    return int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(pid)])) * 1024 / 1e6
+    """A process's memory; 0 once it has ended.
+
+    Its children count, since on Windows an environment's Python only launches the real one.
+    """
+    import psutil
+
+    try:
+        process = psutil.Process(pid)
+        return sum(one.memory_info().rss for one in [process, *process.children()]) / 1e6
+    except psutil.NoSuchProcess:
+        return 0.0

@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+import sys
 from typing import NamedTuple
 
 from irs_core.errors import InputError
@@ -20,6 +21,8 @@ class Address(NamedTuple):
 def parse_address(text: str, *, to_bind: bool) -> Address:
     """`tcp://HOST:PORT`, `HOST:PORT` or `ipc://PATH`. To bind, port 0 means any free one."""
     if re.fullmatch("ipc://.+", text):
+        if sys.platform == "win32":
+            raise InputError(f"Windows has no ipc:// addresses. Write one like {DEFAULT_ADDRESS}.")
         return Address(text, local=True)
     match = _TCP.fullmatch(text)
     if not match or int(match["port"].replace("*", "0")) > 65535:

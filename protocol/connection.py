@@ -1,5 +1,6 @@
 """The base station's socket: one request at a time, with a deadline and bounded retries."""
 
+import itertools
 import math
 import time
 from contextlib import suppress
@@ -29,6 +30,7 @@ class Connection:
         self.handshake_failed = False
         self._address, self._curve = address, curve
         self._context = zmq.Context()
+        self._sockets_made = itertools.count()
         self._connect()
 
     def ask(self, request: Request, data: bytes, deadline: float) -> Reply | None:
@@ -93,7 +95,7 @@ class Connection:
             self._socket.curve_publickey, self._socket.curve_secretkey = self._curve[:2]
             self._socket.curve_serverkey = self._curve[2]
         # The default name comes from a descriptor that the socket before may not have let go of.
-        name = f"inproc://monitor-{time.monotonic_ns()}-{id(self._socket)}"
+        name = f"inproc://monitor-{next(self._sockets_made)}"
         self._monitor = self._socket.get_monitor_socket(_EVENTS, name)
         self._socket.connect(self._address.endpoint)
 

@@ -11,7 +11,8 @@ from irs_core.errors import InputError, RunError
 from irs_core.files import StrPath
 from protocol import wire
 from protocol.addresses import Address, parse_address
-from protocol.keys import read_allowed_keys, read_key_pair
+from protocol.gate import Gate
+from protocol.keys import read_key_pair
 from protocol.messages import Answer, Code, Frame, Refusal, Reply
 from protocol.runs import Runs, refuse
 from protocol.tiles import Tile, check_fit
@@ -54,7 +55,7 @@ class Listener:
             if key and allow:
                 self.socket.curve_publickey, self.socket.curve_secretkey = read_key_pair(key)
                 self.socket.curve_server = True
-                stack.callback(_guard(context, _AllowList(allow)))
+                stack.callback(Gate(self.socket, allow).close)
             self._bind(parsed)
             self.address = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
             self.close = stack.pop_all().close
@@ -116,30 +117,12 @@ class Server:
         except InputError as error:
             return refuse(frame, Code.BAD_FRAME, str(error))
         except Exception as error:  # Not even a bug of ours may end a night's campaign.
-            log.error("frame %d failed: %r", frame.number, error)
+            log.exception("frame %d failed: %r", frame.number, error)
             return refuse(frame, Code.INTERNAL, f"the controller failed on this frame: {error!r}")
 
     def _send(self, replies: list[tuple[Envelope, Reply]]) -> None:
         for envelope, reply in replies:  # A ROUTER never blocks: it drops what it cannot deliver.
             self._socket.send_multipart([*envelope, wire.encode(reply)])
-
-
-class _AllowList:
-    def __init__(self, folder: StrPath) -> None:
-        self._keys = read_allowed_keys(folder)
-
-    def callback(self, domain: str, key: bytes) -> bool:
-        return key in self._keys
-
-
-def _guard(context: zmq.Context[zmq.Socket[bytes]], allowed: _AllowList) -> Callable[[], None]:
-    """Start checking clients' keys, and return what stops it."""
-    from zmq.auth.thread import ThreadAuthenticator
-
-    authenticator = ThreadAuthenticator(context)
-    authenticator.configure_curve_callback(credentials_provider=allowed)
-    authenticator.start()
-    return authenticator.stop
 
 
 def _is_served_file(endpoint: str) -> bool:

@@ -12,6 +12,7 @@ from irs_lab.cli.options.config import config_option
 from irs_lab.cli.options.policy import policy_options
 from irs_lab.cli.options.surface import check_states, surface_options
 from irs_lab.cli.summary import counts
+from irs_lab.processes import STOP_SIGNALS
 from protocol.addresses import DEFAULT_ADDRESS
 
 
@@ -39,7 +40,7 @@ def command(mounts: list[Mount], frequency_hz: float | None, **options: Any) -> 
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
     with Controller(mounts, frequency_hz=frequency_hz, **options) as controller:
         check_states(controller.surface.plan, frequency_hz)
-        for stop in signal.SIGINT, signal.SIGTERM:
+        for stop in STOP_SIGNALS:
             signal.signal(stop, lambda *_: controller.stop())
         if hasattr(signal, "SIGHUP"):
             signal.signal(signal.SIGHUP, lambda *_: controller.reload())

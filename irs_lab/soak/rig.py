@@ -15,7 +15,7 @@ import numpy as np
 from irs_core.errors import RunError
 from irs_hw.emulation import emulate
 from irs_hw.kinds import default_layout
-from irs_lab.processes import Service, resident_mb
+from irs_lab.processes import Service, ask_to_stop, resident_mb
 from irs_lab.soak.judge import Told
 from protocol.keys import make_keys
 
@@ -73,7 +73,7 @@ class Rig:
         """End a process at a random moment of a frame. One that will not end is a hang."""
         time.sleep(self._rng.uniform(0, 0.02))
         process = self._processes[name]
-        process.kill() if kill else process.terminate()
+        process.kill() if kill else ask_to_stop(process)
         try:
             process.wait(HANG_S)
         except subprocess.TimeoutExpired:

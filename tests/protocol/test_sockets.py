@@ -18,6 +18,7 @@ from protocol import (
     make_keys,
     wire,
 )
+from protocol.keys import read_public_key
 from protocol.messages import Frame, Hello
 from protocol.server import Listener, Server
 from tests.radio_world import small_channels
@@ -224,7 +225,7 @@ def test_a_second_bs_takes_over_but_a_stray_hello_does_not(start):
                 first.exchange(CHANNELS)
 
 
-def test_bad_requests_and_even_bugs_leave_the_controller_serving(start, raw):
+def test_bad_requests_and_even_bugs_leave_the_controller_serving(start, raw, caplog):
     peer = start()
     bs = raw(peer.address, zmq.REQ)
 
@@ -238,6 +239,8 @@ def test_bad_requests_and_even_bugs_leave_the_controller_serving(start, raw):
     assert "3 tiles" in ask(wire.encode(Frame("r", 1, small_channels(tiles=3)))).message
     peer.hook = lambda frame: 1 / 0
     assert ask(wire.encode(Frame("r", 2, CHANNELS))).code == "internal"
+    assert "Traceback" in caplog.text
+    assert "1 / 0" in caplog.text
     peer.hook = lambda frame: None
     assert ask(wire.encode(Frame("r", 3, CHANNELS))).association == [0, 1]
 
@@ -261,7 +264,7 @@ def test_an_answer_that_cannot_be_true_fails_the_frame(start, states):
         client.exchange(CHANNELS)
 
 
-def test_only_allowed_keys_get_in_and_the_others_are_told_why(start, tmp_path):
+def test_only_allowed_keys_get_in_and_the_others_are_told_why(start, tmp_path, caplog):
     controller, controller_secret = make_keys("controller", tmp_path)
     _, friend = make_keys("friend", tmp_path / "allowed")
     stranger_public, stranger = make_keys("stranger", tmp_path)
@@ -278,6 +281,9 @@ def test_only_allowed_keys_get_in_and_the_others_are_told_why(start, tmp_path):
     with Client(peer.address, key=friend, controller_key=controller, **PATIENT) as client:
         client.exchange(CHANNELS)
     assert peer.applied == [0]
+    of_handshake, of_key = sorted(one.message for one in caplog.records if "gate" in one.name)
+    assert f"refused the key {read_public_key(stranger_public).decode()} from 127.0.0.1" in of_key
+    assert "another key than ours" in of_handshake
 
 
 @pytest.mark.parametrize("address", ["tcp://0.0.0.0:0", "tcp://*:0", "tcp://[::]:0"])
