@@ -34,7 +34,7 @@ def install_command(*requirements: str) -> str:
     """The command that installs these packages for this Python, to paste into a shell."""
     words = [sys.executable, "-m", "pip", "install", *requirements]
     if not find_spec("pip") and shutil.which("uv"):
-        words = ["uv", "pip", "install", "--python", sys.executable, *requirements]
+        words = ["uv", "pip", "install", "-p", sys.executable, *requirements]
     if sys.platform == "win32":  # Its shell knows no single quotes.
         return " ".join(
             word if re.fullmatch(r"[\w.:\\/-]+", word) else f'"{word}"' for word in words

@@ -46,7 +46,7 @@ def test_an_environment_of_roots_needs_sudo(monkeypatch):
 def test_an_environment_without_pip_is_left_to_uv(monkeypatch):
     monkeypatch.setitem(sys.modules, "pip", None)
     monkeypatch.setattr(extras.shutil, "which", lambda name: name)
-    expected = ["uv", "pip", "install", "--python", sys.executable, "a"]
+    expected = ["uv", "pip", "install", "-p", sys.executable, "a"]
     assert shlex.split(install_command("a")) == expected
 
 
