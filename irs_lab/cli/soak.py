@@ -2,7 +2,8 @@ import click
 
 from irs_lab.cli import output
 from irs_lab.cli.options.common import COUNT, seed_option
-from irs_lab.soak.campaign import Outcome, soak
+from irs_lab.soak.campaign import soak
+from irs_lab.soak.outcome import Outcome
 
 
 @click.command()
@@ -10,10 +11,11 @@ from irs_lab.soak.campaign import Outcome, soak
 @seed_option
 @output.json_option
 def command(frames: int, seed: int | None) -> None:
-    """Run emulated boards, a controller and a BS under every fault, and restart each of them.
+    """Run emulated boards, a controller and a BS under faults, and restart each of them.
 
-    Every confirmation is held against the emulator's true state. Exits with 1 after a false
-    one, a hang, a recovery slower than two seconds, or growing memory.
+    Every confirmation is held against the expected decision and the emulator's true state. Exits
+    with 1 after a wrong or false one, too many failed frames, a hang, a recovery slower than two
+    seconds, or growing memory. Dead latches, which no read-back shows, are counted apart.
     """
     with output.progress() as report:
         outcome = soak(frames, seed=seed, on_progress=lambda done: report("frames", done, frames))
@@ -26,12 +28,21 @@ def _text(outcome: Outcome) -> str:
     lines = [
         f"{outcome.frames} frames on emulated boards, {outcome.frames_failed} reported as failed; "
         f"the longest took {outcome.longest_frame_s:.2f} s",
+        f"{outcome.calm_frames} of them between disruptions, of which "
+        f"{outcome.calm_frames_failed} failed",
         f"{outcome.confirmations} tiles confirmed ({outcome.confirmations_of_unchanged_tiles} of "
-        f"them unchanged), {outcome.false_confirmations} falsely",
+        f"them unchanged), {outcome.wrong_tables} with another table than expected",
+        f"{outcome.false_confirmations} false confirmations under faults that a read-back shows",
+        f"the expected tables reached {outcome.focus:.0%} of the amplitude that the states allow",
     ]
     for name, count in outcome.disruptions.items():
         seconds = outcome.longest_recovery_s[name]
         lines.append(f"{name:<32}{count:>3} times, service back within {seconds:.2f} s")
     for name, (settled, final) in outcome.memory_mb.items():
         lines.append(f"{name + ' memory':<32}{settled:.1f} MB settled, {final:.1f} MB at the end")
+    lines += [
+        f"Then, with dead latches, {outcome.dead_latch_false_confirmations} of "
+        f"{outcome.dead_latch_confirmations} confirmed tiles did not hold their table.",
+        "Real boards answer from RAM too: only a measurement shows a dead latch or a stuck cell.",
+    ]
     return "\n".join(lines)

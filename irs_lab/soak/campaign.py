@@ -2,7 +2,6 @@
 
 import itertools
 import tempfile
-import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -10,41 +9,19 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from msgspec import Struct
 
 from irs_core.errors import RunError
 from irs_hw.emulation import EmulatedBoard
-from irs_lab.soak.judge import Judge, Told
+from irs_lab.soak.judge import Judge, Tally, Told, now
+from irs_lab.soak.outcome import Outcome
 from irs_lab.soak.rig import HANG_S, START_S, Rig
-
-MAX_RECOVERY_S = 2.0
-MAX_MEMORY_RATIO = 1.05
 
 _RESTARTS_SHARE = 0.5  # After it the processes stay, so that a leak has time to show.
 _SETTLED_SHARE = 0.6
 _ROUNDS = 5
-
-
-class Outcome(Struct, frozen=True, kw_only=True):
-    frames: int
-    frames_failed: int
-    confirmations: int
-    confirmations_of_unchanged_tiles: int
-    false_confirmations: int
-    longest_frame_s: float
-    disruptions: dict[str, int]
-    longest_recovery_s: dict[str, float]
-    memory_mb: dict[str, tuple[float, float]]  # Once settled, and at the end.
-
-    def shortcomings(self) -> list[str]:
-        found = [f"{self.false_confirmations} false confirmations"] * bool(self.false_confirmations)
-        for name, seconds in self.longest_recovery_s.items():
-            if seconds > MAX_RECOVERY_S:
-                found.append(f"service took {seconds:.1f} s to return after: {name}")
-        for name, (settled, final) in self.memory_mb.items():
-            if final > MAX_MEMORY_RATIO * settled:
-                found.append(f"the {name} grew from {settled:.0f} to {final:.0f} MB")
-        return found
+_LEAST_GAP = 15  # Frames between two disruptions.
+_HELD = 5  # Frames for which one lasts.
+_DEAD_LATCH_FRAMES = 20
 
 
 def soak(
@@ -62,7 +39,7 @@ class _Campaign:
         self._rig, self._on_progress = rig, on_progress
         self._judge = Judge(rig.boards)
         self._reports = rig.reports()
-        self._frames = self._failed = 0
+        self._frames = self._failed = self._calm = self._calm_failed = 0
         self._longest_frame_s = 0.0
         self._disruptions: Counter[str] = Counter()
         self._recovery_s: dict[str, float] = {}
@@ -87,7 +64,7 @@ class _Campaign:
             for kill in (True, False)
         ]
         everything = of_processes + of_boards
-        gap = max(5, int(frames * _RESTARTS_SHARE) // (_ROUNDS * len(everything)))
+        gap = max(_LEAST_GAP, int(frames * _RESTARTS_SHARE) // (_ROUNDS * len(everything)))
 
         self._disrupt(everything, gap, until=frames * _RESTARTS_SHARE)
         self._play(int(frames * _SETTLED_SHARE) - self._frames)
@@ -95,16 +72,24 @@ class _Campaign:
         if self._frames < frames - 2 * gap:
             self._disrupt(of_boards, gap, until=frames - 2 * gap)
         self._play(frames - self._frames)
+        final, tally = rig.memory_mb(), self._judge.tally
+        dead = self._with_dead_latches()
         return Outcome(
             frames=self._frames,
             frames_failed=self._failed,
-            confirmations=self._judge.confirmations,
-            confirmations_of_unchanged_tiles=self._judge.unchanged,
-            false_confirmations=self._judge.false_confirmations,
+            calm_frames=self._calm,
+            calm_frames_failed=self._calm_failed,
+            confirmations=tally.confirmations,
+            confirmations_of_unchanged_tiles=tally.unchanged,
+            false_confirmations=tally.false_confirmations,
+            wrong_tables=tally.wrong_tables,
+            focus=tally.focus / max(tally.right_frames, 1),
+            dead_latch_confirmations=dead.confirmations,
+            dead_latch_false_confirmations=dead.false_confirmations,
             longest_frame_s=self._longest_frame_s,
             disruptions=dict(self._disruptions),
             longest_recovery_s=self._recovery_s,
-            memory_mb={name: (settled[name], now) for name, now in rig.memory_mb().items()},
+            memory_mb={name: (settled[name], final[name]) for name in final},
         )
 
     def _disrupt(self, ways: list[tuple[str, "partial[float]"]], gap: int, until: float) -> None:
@@ -132,12 +117,28 @@ class _Campaign:
 
     def _play(self, frames: int) -> None:
         for _ in range(frames):
+            self._calm += 1
+            self._calm_failed += not self._next().confirmed
+
+    def _hold(self) -> None:
+        for _ in range(_HELD):
             self._next()
+
+    def _with_dead_latches(self) -> Tally:
+        """Show what no read-back can: cells that stay as they were, behind a firmware's RAM."""
+        self._judge.tally = Tally()
+        for board in self._rig.boards:
+            board.faults.dead_latch = 1
+        dead_at = now()
+        since = itertools.dropwhile(lambda told: told.sent_at < dead_at, self._reports)
+        for told in itertools.islice(since, _DEAD_LATCH_FRAMES):
+            self._judge.hear(told)
+        return self._judge.tally
 
     def _new_controller(self, kill: bool) -> float:
         self._rig.stop("controller", kill=kill)
         self._rig.start_controller()
-        return time.monotonic()
+        return now()
 
     def _new_station(self, kill: bool) -> float:
         self._rig.stop("bs", kill=kill)
@@ -148,17 +149,17 @@ class _Campaign:
 
     def _unplug(self, board: EmulatedBoard) -> float:
         board.unplug()
-        self._play(15)
+        self._hold()
         board.replug()
-        return time.monotonic() + START_S
+        return now() + START_S
 
     def _restart_board(self, board: EmulatedBoard) -> float:
-        restarted_at = time.monotonic()
+        restarted_at = now()
         board.restart()
         return restarted_at + START_S
 
     def _stick(self, board: EmulatedBoard) -> float:
         board.faults.stuck = 4
-        self._play(8)
+        self._hold()
         board.faults.stuck = 0
-        return time.monotonic()
+        return now()

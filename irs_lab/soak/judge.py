@@ -1,32 +1,57 @@
-"""Holding each confirmation against what the emulated cells truly held when the board answered."""
+"""Holding each confirmation against the expected decision, and against the emulated cells."""
 
 import functools
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
+import numpy as np
 from msgspec import Struct
 
+from irs_core.array_types import ComplexArray
 from irs_hw.emulation import EmulatedBoard
 from irs_hw.layout import Table
+from protocol.channels import Channels
 from protocol.messages import TileResult
+from protocol.radio import tile_rows
+
+now = time.perf_counter  # All processes share it. On Windows `monotonic` ticks only every 16 ms.
+
+
+class Expected(Struct, frozen=True):
+    """The right decision for a frame, and what it is worth."""
+
+    tables: list[list[int]]
+    focus: float
 
 
 class Told(Struct, frozen=True):
-    """What a BS was told, on the clock that all processes share. No tiles: no answer."""
+    """What a BS was told, and when. No tiles: no answer."""
 
     sent_at: float
     answered_at: float
     tiles: list[TileResult] | None  # None marks a BS that has just started.
+    expected: Expected | None = None
 
     @property
     def confirmed(self) -> bool:
         return bool(self.tiles) and all(tile.status == "confirmed" for tile in self.tiles or [])
 
 
+@dataclass
+class Tally:
+    confirmations: int = 0
+    unchanged: int = 0
+    false_confirmations: int = 0
+    wrong_tables: int = 0
+    right_frames: int = 0
+    focus: float = 0.0  # Summed over the right frames.
+
+
 class Judge:
     def __init__(self, boards: Sequence[EmulatedBoard]) -> None:
-        self.confirmations = self.unchanged = self.false_confirmations = 0
+        self.tally = Tally()
         self._layouts = [board.layout for board in boards]
         self._answers: list[deque[tuple[float, Table]]] = [deque() for _ in boards]
         self._before: dict[int, list[int] | None] = {}
@@ -38,16 +63,34 @@ class Judge:
         for layout, answers in zip(self._layouts, self._answers, strict=True):
             tables = [layout.split(table) for table in _during(told, answers)]
             histories += [[tiles[tile] for tiles in tables] for tile in range(layout.tile_count)]
-        for index, (tile, history) in enumerate(zip(told.tiles or [], histories, strict=False)):
+        if not (told.tiles and told.expected):
+            return
+        tally, expected = self.tally, told.expected
+        for index, (tile, history) in enumerate(zip(told.tiles, histories, strict=True)):
             if tile.status == "confirmed":
-                self.confirmations += 1
-                self.unchanged += tile.states == self._before.get(index)
-                self.false_confirmations += not _was_true(tile, history)
+                tally.confirmations += 1
+                tally.unchanged += tile.states == self._before.get(index)
+                tally.false_confirmations += not _was_true(tile, history)
+                tally.wrong_tables += tile.states != expected.tables[index]
             self._before[index] = tile.states
+        if told.confirmed and [tile.states for tile in told.tiles] == expected.tables:
+            tally.right_frames += 1
+            tally.focus += expected.focus
+
+
+def focus(channels: Channels, reflection: ComplexArray, state_counts: Sequence[int]) -> float:
+    """The mean amplitude that a tile gives its best user, as a share of what its states allow.
+
+    That is the amplitude with every path in phase, times sinc(1 / S) for S states: 2 / pi for two.
+    """
+    reached = np.linalg.norm(tile_rows(channels, reflection), axis=-1)
+    in_phase = np.abs(channels.tile_user) @ np.linalg.norm(channels.bs_tile, axis=-1, keepdims=True)
+    shares = (reached / in_phase[..., 0]).max(axis=1) / np.sinc(1 / np.array(state_counts))
+    return float(shares.mean())
 
 
 def _note(answers: deque[tuple[float, Table]], table: Table) -> None:
-    answers.append((time.monotonic(), table))
+    answers.append((now(), table))
 
 
 def _during(told: Told, answers: deque[tuple[float, Table]]) -> Iterator[Table]:

@@ -1,22 +1,152 @@
-import time
+import itertools
+import threading
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
+from msgspec import structs
 
+from controller import Controller, Decider
+from irs_hw.emulation import emulate
 from irs_hw.layout import Layout
-from irs_lab.soak.campaign import soak
-from irs_lab.soak.judge import Judge, Told
-from protocol import TileResult
+from irs_lab.cli import output
+from irs_lab.cli import soak as soak_command
+from irs_lab.soak import campaign
+from irs_lab.soak.base_station import exchanges
+from irs_lab.soak.judge import Expected, Judge, Told, focus, now
+from irs_lab.soak.outcome import Outcome
+from protocol import Channels, Client, TileResult
 
 
-def test_a_short_soak_has_no_false_confirmation_and_no_hang():
-    outcome = soak(200, seed=1)
-    assert outcome.false_confirmations == 0
+def test_a_short_soak_has_the_right_tables_no_false_confirmation_and_no_hang():
+    outcome = campaign.soak(150, seed=1)
+    assert (outcome.false_confirmations, outcome.wrong_tables) == (0, 0)
+    assert outcome.focus > 0.95
     assert outcome.confirmations > 400
     assert outcome.confirmations_of_unchanged_tiles > 50
-    assert outcome.frames_failed > 0
+    assert outcome.calm_frames_failed < outcome.frames_failed < outcome.frames / 2
+    assert outcome.dead_latch_false_confirmations > outcome.dead_latch_confirmations / 2
     assert len(outcome.disruptions) == 10
+
+
+class CalmRig:
+    """A real controller, boards and BS in this process, without faults."""
+
+    def __init__(self, _folder, _rng, stack):
+        self.boards = [stack.enter_context(emulate("opensourceris")) for _ in range(4)]
+        specs = [board.spec for board in self.boards]
+        controller = stack.enter_context(Controller(specs, bind="127.0.0.1:0"))
+        (thread := threading.Thread(target=controller.serve)).start()
+        stack.callback(thread.join)
+        stack.callback(controller.stop)
+        self._client = stack.enter_context(Client(controller.address, timeout_s=60))
+
+    def start_controller(self):
+        pass
+
+    start_station = start_controller
+
+    def reports(self):
+        return exchanges(self._client, seed=0)
+
+    def memory_mb(self):
+        return {}
+
+
+@pytest.fixture
+def shortcomings(monkeypatch):
+    monkeypatch.setattr(campaign, "Rig", CalmRig)
+    monkeypatch.setattr(campaign._Campaign, "_disrupt", lambda *_, **__: None)
+    monkeypatch.setattr(campaign, "_DEAD_LATCH_FRAMES", 3)
+    return lambda frames=3: campaign.soak(frames).shortcomings()
+
+
+def test_a_sound_controller_passes(shortcomings):
+    assert shortcomings() == []
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        np.zeros_like,
+        lambda tables: tables[::-1],
+        lambda tables: tables ^ np.eye(4, 256, dtype="u1"),
+    ],
+    ids=["zeros", "tiles swapped", "one cell"],
+)
+def test_a_controller_that_writes_other_tables_fails(shortcomings, monkeypatch, spoil):
+    apply = Controller.apply
+    monkeypatch.setattr(Controller, "apply", lambda self, tables: apply(self, spoil(tables)))
+    assert shortcomings() == ["12 confirmed tables differ from the expected decision"]
+
+
+def test_zeros_fail_even_if_both_ends_decide_on_them(shortcomings, monkeypatch):
+    def zeros(self, channels, decide=Decider.decide):
+        decision = decide(self, channels)
+        return replace(decision, states=0 * decision.states, reflection=np.ones((4, 256)))
+
+    monkeypatch.setattr(Decider, "decide", zeros)
+    (found,) = shortcomings()
+    assert "do not focus" in found
+
+
+def test_a_controller_that_drops_every_third_frame_fails(shortcomings, monkeypatch):
+    apply, divisors = Controller.apply, itertools.cycle([0, 1, 1])
+    monkeypatch.setattr(Controller, "apply", lambda *given: 1 / next(divisors) and apply(*given))
+    assert shortcomings(36) == ["between disruptions, 12 of 36 failed"]
+
+
+GOOD = Outcome(
+    frames=212,
+    frames_failed=30,
+    calm_frames=170,
+    calm_frames_failed=2,
+    confirmations=800,
+    confirmations_of_unchanged_tiles=160,
+    false_confirmations=0,
+    wrong_tables=0,
+    focus=0.98,
+    dead_latch_confirmations=80,
+    dead_latch_false_confirmations=80,
+    longest_frame_s=1.0,
+    disruptions={"bs killed": 1},
+    longest_recovery_s={"bs killed": 1.9},
+    memory_mb={"bs": (100, 104)},
+)
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        ({}, ""),
+        ({"false_confirmations": 1}, "1 false confirmations"),
+        ({"wrong_tables": 1}, "differ from the expected"),
+        ({"frames_failed": 128}, "128 of 212 frames failed"),
+        ({"calm_frames_failed": 14}, "14 of 170 failed"),
+        ({"dead_latch_false_confirmations": 0}, "could not have seen"),
+        ({"longest_recovery_s": {"bs killed": 2.1}}, "2.1 s to return after: bs killed"),
+        ({"memory_mb": {"bs": (100, 106)}}, "grew from 100 to 106"),
+    ],
+)
+def test_each_shortcoming_alone_fails_the_command(monkeypatch, change, said):
+    monkeypatch.setattr(soak_command, "soak", lambda *_, **__: structs.replace(GOOD, **change))
+    monkeypatch.setattr(output, "_errors", [])
+    done = CliRunner().invoke(soak_command.command)
+    assert (done.exit_code, bool(done.stderr)) == (bool(said), bool(said))
+    assert said in done.stderr
+    assert "answer from RAM" in done.stdout
+
+
+@pytest.mark.parametrize("count", [2, 4, 8])
+def test_focus_is_one_for_the_nearest_states_and_nothing_for_a_blank_tile(count):
+    turns = (np.arange(1000) + 0.5) / 1000
+    paths = np.exp(-2j * np.pi * turns)
+    channels = Channels(np.ones((1, 1)), paths[None, None], np.ones((1, 1000, 1)), 0, 0, 1e6)
+    nearest = np.exp(2j * np.pi * np.round(turns * count) / count)
+    assert focus(channels, nearest[None], [count]) == pytest.approx(1, abs=1e-3)
+    assert focus(channels, np.ones((1, 1000)), [count]) == pytest.approx(0, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -34,8 +164,8 @@ def test_the_judge_catches_a_false_confirmation(answers, false):
     board = SimpleNamespace(layout=Layout(1, 2, 1, 0.1, 0.1))
     judge = Judge([board])
     board.on_answer(np.array([[1, 0]]))  # True once, but before this frame.
-    sent_at = time.monotonic() + 1e-9
+    sent_at = now() + 1e-9
     for table in answers:
         board.on_answer(np.array([table]))
-    judge.hear(Told(sent_at, time.monotonic(), [TileResult("confirmed", [1, 0])]))
-    assert (judge.confirmations, judge.false_confirmations) == (1, false)
+    judge.hear(Told(sent_at, now(), [TileResult("confirmed", [1, 0])], Expected([[1, 0]], 1)))
+    assert (judge.tally.confirmations, judge.tally.false_confirmations) == (1, false)
