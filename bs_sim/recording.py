@@ -7,7 +7,7 @@ from typing import Any, overload
 
 from numpy.typing import NDArray
 
-from bs_sim.axes import CHANNEL_AXES, SETTINGS, Source
+from bs_sim.axes import CARRIER, CHANNEL_AXES, SETTINGS, Source
 from bs_sim.scenario import load_scenario
 from irs_core.errors import InputError
 from irs_core.readers.arrays import Arrays
@@ -37,6 +37,10 @@ class Recording(Sequence[Channels]):
         if tiles is not None:
             self._links |= _cut(self._links["tile_user"], self._links["bs_tile"], tiles)
         names = {key: mapped[key].variable if key in mapped else key for key in SETTINGS}
+        if CARRIER in mapped:
+            names[CARRIER] = mapped[CARRIER].variable
+        elif CARRIER in arrays and arrays[CARRIER].size == 1:  # A sweep's axis is no carrier.
+            names[CARRIER] = CARRIER
         self._settings = {
             key: _setting(key, arrays[name])
             for key, name in names.items()

@@ -180,3 +180,16 @@ def test_octave_text_gives_channels():
     assert (len(frames), frames[0].power_dbm) == (3, 2.5)
     assert frames[1].tile_user.tolist() == [[[3, 4j]]]
     assert np.array_equal(frames[1].bs_tile, np.array([[[3, 9], [4, 10]]]) * (1 - 2j))
+
+
+@pytest.mark.parametrize(
+    ("more", "maps", "carrier_hz"),
+    [
+        ({"frequency_hz": 28e9}, [], 28e9),
+        ({"fc": [[5.5e9]]}, ["frequency_hz=fc"], 5.5e9),
+        ({"fc": 5.5e9, "frequency_hz": [1e9, 2e9]}, [], None),
+    ],
+)
+def test_frames_state_the_carrier_that_their_file_knows(tmp_path, more, maps, carrier_hz):
+    np.savez(tmp_path / "c.npz", tile_user=np.ones((1, 1, 4)), bs_tile=np.ones((1, 4, 2)), **more)
+    assert load_channels(tmp_path / "c.npz", maps=maps)[0].frequency_hz == carrier_hz
