@@ -40,6 +40,8 @@ class Variables(dict[str, NDArray[Any]]):
         super().__init__({name: one.array for name, one in leaves.items() if one.array is not None})
         self.from_cells = {name for name, one in leaves.items() if one.from_cells}
         """These are cell or struct arrays. Their own axes come before those of their content."""
+        self.left_out = {name for name, one in leaves.items() if one.array is None}
+        """These hold text, or something else that is not plain numbers."""
         self.matlab = matlab
         """Whether trailing axes of length 1 may be missing."""
 

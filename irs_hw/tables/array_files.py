@@ -1,5 +1,6 @@
 """Tables among named arrays, and the frames of the solutions that `irs solve` writes."""
 
+import logging
 import re
 from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
@@ -13,11 +14,14 @@ from irs_core.errors import InputError
 from irs_core.readers.arrays import Arrays, read_arrays
 from irs_core.readers.text import listed, printable
 from irs_core.readers.versions import check_version
+from irs_hw.states import even_states
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.flat import flat_entries
 from irs_hw.tables.grid import MAX_ENTRIES, Found, Grid, flat_lengths, size_error
-from irs_hw.tables.ids import as_id
+from irs_hw.tables.ids import as_id, is_id_name
 from irs_hw.tables.reading import Reading
+
+log = logging.getLogger(__name__)
 
 SOLUTION_VERSION = 1
 
@@ -33,6 +37,10 @@ def read_array_file(path: Path, plan: Plan, reading: Reading) -> Iterator[Found]
 
     arrays = read_arrays(path, needed=[reading.variable] if reading.variable else [], enough=enough)
     if not is_solution(arrays):
+        if unread := sorted(name for name in arrays.left_out if _names_ids(name)):
+            log.warning(
+                "%s: %s is not numbers, so it gives the entries no ids", path, printable(unread[0])
+            )
         return named_entries(arrays, str(path), plan, reading, from_cells=arrays.from_cells)
     if reading.flat or reading.axes:
         raise InputError(f"{path} is a solution, whose order is known. Drop `flat=` and `axes=`.")
@@ -77,14 +85,20 @@ def _fitting(arrays: Arrays, plan: Plan, reading: Reading) -> list[str]:
 
 
 def _ids(arrays: Arrays, name: str, count: int) -> list[str]:
-    """From an array called `id` or `ids` beside the table, if it has one for each entry."""
+    """From an array such as `ids` or `index` beside the table, if it has one for each entry."""
     parent = name.rpartition(".")[0]
-    for other, array in arrays.items():
-        beside, _, field = other.rpartition(".")
-        is_named = re.fullmatch(r"(\w+_)?ids?", field, re.IGNORECASE)
-        if other != name and beside == parent and is_named and array.size == count > 1:
+    for other in sorted(
+        filter(_names_ids, arrays), key=lambda one: not re.search("(?i)ids?$", one)
+    ):
+        array = arrays[other]
+        if other != name and other.rpartition(".")[0] == parent and array.size == count > 1:
             return [as_id(str(value)) for value in array.ravel().tolist()]
     return []
+
+
+def _names_ids(name: str) -> bool:
+    field = re.sub(r"\{\d+\}", "", name).rpartition(".")[2]
+    return is_id_name(field) or bool(re.fullmatch(r"(?i)(\w+_)?ids?|indices", field))
 
 
 def _stack(
@@ -173,9 +187,18 @@ def _check_same_states(
         raise InputError(f"{path}: `states` must hold state numbers.")
     highest, frame = states.max(), states.max(axis=(1, 2)).argmax()
     for index, tile in enumerate(plan.tiles):
-        if highest < tile.states.size // 2 > 1 and not np.allclose(
-            tile.states[states[frame, index].astype(int)], reflection[frame, index], atol=1e-3
-        ):
+        if highest >= tile.states.size - 1:
+            continue
+        chosen, solved = states[frame, index].astype(int), reflection[frame, index]
+        own, *fewer = (
+            np.allclose(one[chosen], solved, atol=1e-3)
+            for one in [
+                tile.states,
+                *map(even_states, range(max(2, int(highest) + 1), tile.states.size)),
+            ]
+        )
+        # Measured states may leave some unused, but hardly the upper half.
+        if not own and (any(fewer) or highest < tile.states.size // 2 > 1):
             raise InputError(
                 f"{path} was solved for fewer states than the {tile.states.size} of "
                 f"{plan.mounts[tile.board].name}. Solve it again with the board's states."

@@ -10,13 +10,17 @@ import numpy as np
 from irs_core.errors import InputError
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.grid import Found, Grid, flat_lengths
+from irs_hw.tables.ids import Label
 from irs_hw.tables.reading import Flat
 
 
 def flat_entries(
-    book: Grid, plan: Plan, flat: Flat, ids: Sequence[str] | None = None
+    book: Grid, plan: Plan, flat: Flat, ids: Sequence[Label] | None = None
 ) -> Iterator[Found]:
-    """An entry for each row of `book`, which holds one board's cells, or every board's in turn."""
+    """An entry for each row of `book`, which holds one board's cells, or every board's in turn.
+
+    If only its columns have that length, they are the entries, and `ids` are theirs.
+    """
     lengths = flat_lengths(plan)
     book = replace(book, values=np.atleast_2d(book.values))
     if (
@@ -27,7 +31,7 @@ def flat_entries(
         if book.values.shape[1] > 1:
             logging.getLogger(__name__).warning("%s: each column counts as a table", book.where)
         place = book.place
-        book, ids = Grid(book.values.T, book.where, locate=lambda r, c: place(c, r)), None
+        book = Grid(book.values.T, book.where, locate=lambda r, c: place(c, r))
     if book.values.ndim != 2 or book.values.shape[1] not in lengths:
         raise length_error(book.where, book.values.shape, plan)
     layouts = plan.layouts[:1] if book.values.shape[1] == lengths[0] else plan.layouts
@@ -46,7 +50,8 @@ def flat_entries(
             Grid(values[indices], where, book.holds_states, locate=partial(locate, entry, board))
             for board, indices in enumerate(cells)
         ]
-        yield Found(ids[entry] if ids else str(entry), grids)
+        label = ids[entry] if ids else Label(str(entry))
+        yield Found(label.id, grids, label.doubt)
 
 
 def length_error(where: str, shape: tuple[int, ...], plan: Plan) -> InputError:

@@ -14,6 +14,7 @@ from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.flat import flat_entries
 from irs_hw.tables.grid import Found
 from irs_hw.tables.hex_patterns import has_patterns, read_patterns
+from irs_hw.tables.ids import Label
 from irs_hw.tables.json_codebooks import NotJsonError, parse_json, parse_python, read_document
 from irs_hw.tables.reading import Reading
 from irs_hw.tables.text_grids import read_grids
@@ -49,21 +50,25 @@ def read_entries(path: Path, plan: Plan, reading: Reading) -> Iterable[Found]:
             document = parse_json(text, source)
     if document is None and not has_hex:
         document = parse_python(text, source)
-    if document is None and ("[" in text or "{" in text) and not _has_whole_pattern(text, plan):
+    if document is None and _may_be_literals(text) and not _has_whole_pattern(text, plan):
         from irs_hw.tables.array_files import named_entries
-        from irs_hw.tables.literals import has_literals, read_literals
+        from irs_hw.tables.literals import has_literals, in_brackets, read_literals
 
-        if has_literals(text):
-            arrays = read_literals(text, source, plan.layouts[0])
+        if has_literals(code := in_brackets(text)):
+            arrays = read_literals(code, source, plan.layouts[0])
             return named_entries(arrays, source, plan, reading)
     if reading.variable is not None:
         raise InputError(f"{path} has no variables: `variable=` is for arrays and sheets.")
     _refuse_axes(source, reading)
     if document is not None:
-        return _unflattened(read_document(document, source), plan, reading)
+        return _unflattened(read_document(document, source, plan.layouts[0]), plan, reading)
     if has_hex:
         return _unflattened(read_patterns(text, source), plan, reading)
     return read_grids(iter_rows(text, source), source, plan, reading)
+
+
+def _may_be_literals(text: str) -> bool:
+    return "[" in text or "{" in text or bool(re.search(r"(?i)\d[ij]\b|true|false", text[:2000]))
 
 
 def _has_whole_pattern(text: str, plan: Plan) -> bool:
@@ -87,7 +92,7 @@ def _unflattened(entries: Iterable[Found], plan: Plan, reading: Reading) -> Iter
         book, *others = entry.grids
         if book.is_pattern or others:
             raise InputError(f"{book.where} is not a flat table of numbers. Drop `flat=`.")
-        ids = [entry.id] if len(book.values) == 1 else None
+        ids = [Label(entry.id)] if len(book.values) == 1 else None
         yield from flat_entries(book, plan, reading.flat, ids)
 
 

@@ -80,10 +80,14 @@ def _sized(grid: Grid, plan: Plan, board: int) -> Grid:
         if grid.values.shape != layout.shape:
             raise size_error(grid.where, grid.values.shape, plan, board)
         return grid
-    if layout.bits != 1 or grid.values.size != layout.rows * layout.columns:
+    if layout.state_count != 2 or grid.values.size != layout.rows * layout.columns:
         raise InputError(
             f"{grid.where}: {grid.values.size // 4} hex digits are {grid.values.size} one-bit "
             f"cells, but {plan.mounts[board].name} has {layout.rows * layout.columns} "
-            f"{layout.bits}-bit cells."
+            + (
+                f"cells of {layout.states} states."
+                if layout.states
+                else f"{layout.bits}-bit cells."
+            )
         )
     return replace(grid, values=grid.values.reshape(layout.shape))

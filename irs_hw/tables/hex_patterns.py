@@ -1,5 +1,6 @@
 """Hex patterns of one-bit boards, alone or as logged commands: an entry per line."""
 
+import logging
 import re
 from collections.abc import Iterator
 
@@ -48,7 +49,8 @@ def pattern_grid(pattern: str, where: str) -> Grid:
 def read_patterns(text: str, source: str) -> Iterator[Found]:
     has_commands = re.search(r"!0[xX]", text)
     entries: list[list[Grid]] = []
-    beside, others, header = [], [], ""
+    beside: list[str] = []
+    others, gaps, header = [], [], ""
     for number, column, record in _records(text):
         matches = [] if _COMMENT.match(record) else list(_PATTERN.finditer(record))
         if has_commands:  # Then `#0X...` is the board's answer to a read-back.
@@ -59,11 +61,26 @@ def read_patterns(text: str, source: str) -> Iterator[Found]:
             beside.append(_PATTERN.sub(PATTERN, record))
         elif record.strip():
             others.append(record)
+            if beside and not _COMMENT.match(record) and _are_alike(record, beside[-1]):
+                gaps.append(number)
             header = header if entries else record
         if len(entries) > MAX_ENTRIES:
             break
+    if gaps:
+        logging.getLogger(__name__).warning(
+            "%s, line %d has columns as the entries do, but no pattern. It is left out",
+            source,
+            gaps[0],
+        )
     for label, grids in zip(labels(beside, others, header), entries, strict=True):
         yield Found(label.id, grids, label.doubt)
+
+
+def _are_alike(line: str, entry: str) -> bool:
+    """Whether both are rows of one CSV file, and the line is no repeated header."""
+    return bool(re.search(r"\d", line)) and any(
+        line.count(one) == entry.count(one) > 0 for one in ";,\t"
+    )
 
 
 def _records(text: str) -> Iterator[tuple[int, int, str]]:

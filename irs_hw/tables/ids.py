@@ -77,6 +77,13 @@ def labels(lines: Sequence[str], others: Sequence[str], header: str) -> list[Lab
     return [Label(name or numbered.get(n, str(n)), reason) for n, name in enumerate(stated)]
 
 
+def column_labels(fields: Sequence[str], heading: str) -> list[Label]:
+    """The ids from a column in front of flat tables. Its numbers count as those beside patterns."""
+    if is_id_name(heading) or all(parse_number(field) is None for field in fields):
+        return [Label(as_id(field)) for field in fields]
+    return labels([f"{field};{PATTERN}" for field in fields], [], f"{heading};")
+
+
 def _by_header(lines: Sequence[str], header: str) -> tuple[list[str | None], Sequence[str]]:
     """The column that the header calls an id; and the lines, less what it calls measured."""
     separator = next((one for one in ";\t,|" if one in header), None)

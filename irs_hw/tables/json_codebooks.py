@@ -10,9 +10,11 @@ import numpy as np
 
 from irs_core.errors import InputError
 from irs_core.readers.text import quoted
+from irs_hw.layout import Layout
 from irs_hw.tables.grid import Found, Grid
 from irs_hw.tables.hex_patterns import pattern_grid
 from irs_hw.tables.ids import is_id_name
+from irs_hw.tables.text_grids import is_digit_run
 
 MAX_PYTHON_BYTES = 1 << 20
 
@@ -66,8 +68,8 @@ def _literal(node: ast.expr | None) -> Any:
     raise ValueError("not a literal")
 
 
-def read_document(document: Any, source: str) -> Iterator[Found]:
-    entries = _get(document, _LIST_KEYS, document)
+def read_document(document: Any, source: str, layout: Layout) -> Iterator[Found]:
+    entries = _spread_digits(_get(document, _LIST_KEYS, document), layout)
     if not isinstance(entries, list | dict) or _is_grid(entries) or _get(entries, _TABLE_KEYS):
         entries = [entries]
     if _is_row(entries):
@@ -75,13 +77,25 @@ def read_document(document: Any, source: str) -> Iterator[Found]:
     for key, entry in entries.items() if isinstance(entries, dict) else enumerate(entries):
         name = _id(entry, key)
         where = f"{source}, entry {quoted(name)}"
-        content = _get(entry, _TABLE_KEYS, entry)
+        content = _spread_digits(_get(entry, _TABLE_KEYS, entry), layout)
         if _is_row(content):
             content = [content]
         if isinstance(content, list) and content and not _is_grid(content):
             yield Found(name, [_grid(one, f"{where}, board {n}") for n, one in enumerate(content)])
         else:
             yield Found(name, [_grid(content, where)])
+
+
+def _spread_digits(item: Any, layout: Layout) -> Any:
+    """`["1110", "1000", ...]` in the board's size is a table's rows, and no list of patterns."""
+    if not isinstance(item, list) or len(item) != layout.rows or layout.columns < 2:
+        return item
+    if all(
+        isinstance(row, str) and len(row) == layout.columns and is_digit_run(row, layout)
+        for row in item
+    ):
+        return [list(map(int, row)) for row in item]
+    return item
 
 
 def _id(entry: Any, default: object) -> str:

@@ -22,15 +22,29 @@ _SAMPLE = 100_000
 
 _REAL = r"(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?\d++)?+"
 _COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)|(?://|[#%])[^\n]*", re.DOTALL)
+# Calls that change no value.
+_WRAPPER = (
+    r"(?:\w++\.)?(?:(?:as)?array|[tT]ensor|matrix|(?:u?int|float|complex)\d++|double|logical)\s*+\("
+)
 _TOKEN = re.compile(
-    r"(?P<name>[A-Za-z_][\w.]*+)\s*+(?P<sizes>(?:\[[^][\n]{0,40}\]\s*+){0,8})(?:PROGMEM\s*+)?="
-    r"|(?P<skip>(?:\w++\.)?(?:array|tensor|matrix)\s*+\(|\.\.\.(?= *\n))"
+    r"(?P<name>[A-Za-z_][\w.]*+)\s*+(?P<sizes>(?:\[[^][\n]{0,40}\]\s*+){0,8})"
+    r"(?:PROGMEM\s*+|__attribute__[^=;\n]{0,80})?="
+    rf"|(?P<skip>{_WRAPPER}|\(u?int\d++_t\)|\.\.\.(?= *\n))"
     r"|(?P<open>[\[{])|(?P<close>[\]}])|(?P<row>;)"
     rf"|(?P<value>[-+]?{_REAL} *+[-+]{_REAL}[ij]\b|[^][{{}}(),;\s]++)"
 )
 _NUMBER = re.compile(rf"([-+]?{_REAL}(?: *[-+]{_REAL}[ij]|[ij])?)[uUlLfF]{{0,3}}")
 _PACKED = re.compile(r"(?:0x([0-9a-f]+)|0?b([01]+))[ul]{0,3}", re.IGNORECASE)
 _DIGITS = re.compile(r"""["']?(\d+)["']?""")
+_OPERATION_BEFORE = re.compile(rf"=(?! *+(?:{_WRAPPER} *+)*+$)[^=;]*[-+*/~!(] *$")
+_OPERATION_AFTER = re.compile(
+    r"(?:(?:,[^()\n]{0,80})?\s*+\))*+ *+(?:[-+*/^@']|\.(?!astype)[\w*/^']|\[[^]\n]*:)"
+)
+_ASSIGNMENT = re.compile(
+    r"(?<![\w.])([A-Za-z_][\w.]*+)(?:[(\[][^=\n]{0,80}[)\]])? *+[-+*/^]?=(?!=)"
+)
+_CONDITIONAL = re.compile(r"(?m)^[ \t]*#[ \t]*(?:if|el)")
+_BARE = re.compile(rf"(?i)(?:[\s(),;]*+(?:[-+]?{_REAL} *+[-+]{_REAL}[ij]|true|false)\b){{2}}")
 _WORDS = {"true": 1, "false": 0, "high": 1, "low": 0}
 
 
@@ -40,6 +54,8 @@ class _List:
 
     name: str = ""
     sizes: str = ""
+    start: int = 0
+    end: int = 0
     items: list[Any] = field(default_factory=list)
     row_ends: list[int] = field(default_factory=list)
 
@@ -59,6 +75,13 @@ def has_literals(text: str) -> bool:
     return inside > 2 * outside or (inside > outside and "=" in code)
 
 
+def in_brackets(text: str) -> str:
+    """A bare grid of complex numbers or truth values as MATLAB's literal; other text as it is."""
+    if not _BARE.match(_COMMENT.sub("", text[:_SAMPLE])):
+        return text
+    return "[" + _COMMENT.sub("", text).replace(";", ",").replace("\n", ";\n") + "]"
+
+
 def read_literals(text: str, source: str, layout: Layout) -> dict[str, NDArray[Any]]:
     """Each array by the name that it is assigned to. Those without are stacked, under no name."""
     if len(text) > MAX_LITERAL_BYTES:
@@ -68,7 +91,7 @@ def read_literals(text: str, source: str, layout: Layout) -> dict[str, NDArray[A
         )
     code = _COMMENT.sub(lambda match: re.sub(r".", " ", match[0]), text)
     reader = _Reader(code, source, layout)
-    lists = [one for one in _lists(code, source) if _has_number(one)]
+    lists = [one for one in _lists(code, source) if _has_number(one) and not _is_body(one, code)]
     unnamed = [one for one in lists if not one.name]
     arrays = {}
     for one in lists:
@@ -78,7 +101,35 @@ def read_literals(text: str, source: str, layout: Layout) -> dict[str, NDArray[A
             arrays[one.name] = reader.array(one)
     if unnamed:
         arrays[""] = reader.array(unnamed[0] if len(unnamed) == 1 else _List(items=unnamed))
+    assignments = {match[1]: match for match in _ASSIGNMENT.finditer(code)}
+    for one in lists:
+        if arrays[one.name].size >= math.prod(layout.shape):
+            _refuse_computed(one, assignments.get(one.name), text, code, source)
     return arrays
+
+
+def _is_body(node: _List, code: str) -> bool:
+    """Whether these are the braces of a function, as in a sketch that holds a table."""
+    before = code[max(0, node.start - 80) : node.start].rstrip()
+    return code[node.start] == "{" and not node.name and before.endswith(")")
+
+
+def _refuse_computed(
+    node: _List, last_set: re.Match[str] | None, text: str, code: str, source: str
+) -> None:
+    """Transposed, scaled or changed later, the values in brackets are not the table."""
+    before = code[max(0, node.start - 200) : node.start].rpartition("\n")[2]
+    found = _CONDITIONAL.search(text, node.start, node.end) or _OPERATION_AFTER.match(
+        code, node.end
+    )
+    if not found and last_set and last_set.start() > node.end:
+        found = last_set
+    if found or _OPERATION_BEFORE.search(before):
+        line = 1 + code.count("\n", 0, found.end() if found else node.start)
+        raise InputError(
+            f"{source}, line {line}: code works on the values in brackets, and no code is run. "
+            "Run it yourself, and save the result."
+        )
 
 
 def _lists(code: str, source: str) -> Iterator[_List]:
@@ -91,12 +142,13 @@ def _lists(code: str, source: str) -> Iterator[_List]:
         elif token["open"]:
             if len(stack) == _MAX_DEPTH:
                 raise InputError(f"{_place(source, token)}: brackets over {_MAX_DEPTH} deep.")
-            stack.append(_List(name.strip(), sizes))
+            stack.append(_List(name.strip(), sizes, token.start()))
             name = sizes = ""
         elif not stack:
             name, sizes = (name, sizes) if token["skip"] else ("", "")
         elif token["close"]:
             closed = stack.pop()
+            closed.end = token.end()
             if stack:
                 stack[-1].items.append(closed)
             else:

@@ -1,20 +1,22 @@
 """Grids in text or a spreadsheet, with the titles and indices that people put around them."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from irs_core.errors import InputError
-from irs_core.readers.rows import Row
+from irs_core.readers.rows import Row, parse_number
 from irs_hw.layout import Layout, Table
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.flat import flat_entries, length_error
 from irs_hw.tables.grid import MAX_ENTRIES, Found, Grid, flat_lengths, size_error
-from irs_hw.tables.ids import as_id, is_id_name, is_series
+from irs_hw.tables.ids import Label, column_labels, is_id_name, is_series
 from irs_hw.tables.reading import Reading
 
 _SPARE_ROWS = 10_000
+_COMMON_FACTOR = re.compile(r"\s*[\d.]+e[-+]\d+ \*\s*")
 
 
 def format_tables(tables: Sequence[Table]) -> str:
@@ -28,6 +30,11 @@ def read_grids(lines: Iterable[Row], source: str, plan: Plan, reading: Reading) 
     most = MAX_ENTRIES if reading.flat else sum(layout.rows for layout in plan.layouts)
     rows: list[Row] = []
     for row in lines:
+        if _COMMON_FACTOR.fullmatch(row.text):
+            raise InputError(
+                f"{row.place(0)}: MATLAB shows these values rounded, with a common factor. "
+                "Save them with writematrix."
+            )
         rows.append(row if reading.unit else _spread_digits(row, plan))
         if len(rows) > most + _SPARE_ROWS:
             if reading.flat:
@@ -75,33 +82,39 @@ def _spread_digits(row: Row, plan: Plan) -> Row:
 
 def _flat_book(
     rows: list[Row], around: list[Row], plan: Plan, reading: Reading
-) -> tuple[Grid, list[str] | None]:
+) -> tuple[Grid, list[Label] | None]:
     """The values less a row of indices, and the ids if a first column has them."""
     lengths = flat_lengths(plan)
-    if len(rows) > 1 and any(_counts_up(rows[0].numbers[-n:]) for n in lengths if n > 3):
+    top = rows[0].numbers
+    if len(rows) > 1 and any(_counts_up(top[-n:]) for n in lengths if 3 < n <= len(top)):
         rows = rows[1:]
     where = f"{rows[0].source}, lines {rows[0].line} to {rows[-1].line}"
     start = min(next(c for c, field in enumerate(row.fields) if field) for row in rows)
     end = int(np.bincount([len(row.fields) for row in rows]).argmax())
+    above = [row for row in around if row.line < rows[0].line and len(row.fields) == end]
+    names = above[-1].fields[start:] if above else [""]
     ids = None
     if end - start not in lengths and end - start - 1 in lengths:
-        above = [row for row in around if row.line < rows[0].line and len(row.fields) == end]
-        named = bool(above) and is_id_name(above[-1].fields[start])
-        if not named and not _are_ids([row.numbers[start] for row in rows], plan, reading):
+        column = ["".join(row.fields[start : start + 1]) for row in rows]
+        if not is_id_name(names[0]) and not _are_no_cells(
+            list(map(parse_number, column)), plan, reading
+        ):
             raise InputError(
                 f"{where}: each row has one value more than the {end - start - 1} cells. "
                 "Remove that column or, if the first holds ids, put `id` above it."
             )
-        ids, start = [as_id("".join(row.fields[start : start + 1])) for row in rows], start + 1
-    elif end - start not in lengths and len(rows) not in lengths:
-        raise length_error(where, (len(rows), end - start), plan)
+        ids, start = column_labels(column, names[0]), start + 1
+    elif end - start not in lengths:
+        if len(rows) not in lengths:
+            raise length_error(where, (len(rows), end - start), plan)
+        ids = list(map(Label, names)) if all(names) else None
     for row in rows:
         if len(row.fields) > end:
             raise InputError(f"{row.place(end)}: a value beyond the table's {end - start} cells.")
     return _values(rows, start, end, where), ids
 
 
-def _are_ids(column: list[float | None], plan: Plan, reading: Reading) -> bool:
+def _are_no_cells(column: list[float | None], plan: Plan, reading: Reading) -> bool:
     """Names, numbers that count, or distinct ones that cannot all be states."""
     numbers = [number for number in column if number is not None]
     if len(numbers) < len(column):

@@ -71,6 +71,15 @@ def test_ordinary_files_give_the_letter_f(name):
         "rows = ['1110', '1000', '1100', '1000']",
         "Bits [0-1]\n0b1110\n0b1000\n0b1100\n0b1000",
         "0: 11 10\n1: 10 00\n2: 11 00\n3: 10 00",
+        str([list(row) for row in F]),
+        json.dumps(["1110", "1000", "1100", "1000"]),
+        "\n".join(",".join(map(str, row)) for row in (F > 0).tolist()),
+        "# saved\n" + "\n".join(" ".join(f"({v:.3e})" for v in row) for row in (1 - 2 * F + 0j)),
+        "\n".join(";".join("-1+1e-16i" if cell else "1+0i" for cell in row) for row in F),
+        "True delays\n1110\n1000\n1100\n1000",
+        f"pins = 2 * [1 2];\nT = uint8({F.tolist()});\nif T == 1, end",
+        "byte t[] __attribute__((aligned(4))) = {(uint8_t)0xE8, 0xC8};\n"
+        "void loop() { for (;;) { write(t[0]); } }",
         "row,bits\nA,1110\nB,1000\nC,1100\nD,1000",
     ],
     ids=lambda text: text[:20],
@@ -102,12 +111,33 @@ def test_wide_tables_as_bit_rows_and_as_numpy_wraps_them(write, shape):
         (f"a = {F.tolist()}\nb = {F.tolist()}", r"a \(4 x 4\), b \(4 x 4\).*`variable=`"),
         ("t[16] = {1,1,1,0,1,0,0,0,1,1,0,0,1,0,0,0};", "`flat="),
         ("1110\n100\n1100\n1000", "line 2"),
+        ("T =\n   1.0e+03 *\n" + "  1 1 0 1\n" * 4, "line 2.*common factor"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_spelling_that_is_not_whole_or_not_clear_is_refused(write, text, message):
     with pytest.raises(InputError, match=message):
         load_table(write(text), plan())
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "T = @';",
+        "T = ~@;",
+        "T = flipud(@);",
+        "T = 180 * @;",
+        "T = np.array(@, dtype=int).T",
+        "T = 1 - np.array(@)",
+        "T = np.array(@)[::-1]",
+        "T = @;\nT(1, 4) = 1;",
+        "T = np.array(@)\nT ^= 1",
+        "T[] = {\n#if 0\n@,\n#endif\n@};",
+    ],
+)
+def test_values_that_code_works_on_are_not_taken_for_the_table(write, code):
+    with pytest.raises(InputError, match="code works on the values"):
+        load_table(write(code.replace("@", str(F.tolist()))), plan())
 
 
 @given(
@@ -193,6 +223,63 @@ def test_flat_codebooks_in_every_form(tmp_path, write, flat, order):
         assert np.array_equal(load_table(path, plan(2, 3, 2), entry=1, flat=flat), [WIDE]), path
         with pytest.raises(InputError, match="`flat="):
             load_table(path, plan(2, 3, 2), entry=1)
+
+
+@pytest.mark.parametrize(
+    ("heading", "column", "ids"),
+    [
+        ("", (7, 9), ["7", "9"]),
+        ("", (-50, -51), ["0", "1"]),
+        ("snr_db", (20, 21), ["0", "1"]),
+        ("id", (-30, 30), ["-30", "30"]),
+        ("name", ("left", "right"), ["left", "right"]),
+    ],
+)
+def test_a_power_in_front_of_a_flat_table_is_no_id(write, heading, column, ids):
+    text = f"{heading},a,b,c,d,e,f\n" + "".join(f"{one},0,1,2,3,3,1\n" for one in column)
+    assert [one.id for one in load_codebook(write(text), plan(2, 3, 2), flat="rows")] == ids
+
+
+def test_flat_tables_in_columns_have_their_headings_as_ids(write):
+    path = write("beam 1,beam 0\n" + "".join(f"0,{cell}\n" for cell in F.flat))
+    assert np.array_equal(load_table(path, plan(), flat="rows", entry="beam 0"), [F])
+
+
+def test_an_array_of_indices_names_the_entries_and_one_of_text_is_mentioned(tmp_path, caplog):
+    np.savez(path := tmp_path / "t.npz", book=[F, 1 - F], index=[1, 0])
+    assert np.array_equal(load_table(path, plan(), entry=1), [F])
+    np.savez(path, book=[F, 1 - F], ids=["1", "0"])
+    assert np.array_equal(load_table(path, plan(), entry=0), [F])
+    assert "ids is not numbers" in caplog.text
+
+
+def test_a_row_that_lost_its_pattern_is_mentioned(write, caplog):
+    assert len(load_codebook(write("0xE8C8;-50\nn/a;-51\n0x1737;-52"), plan())) == 2
+    assert "line 2 has columns as the entries do, but no pattern" in caplog.text
+
+
+@pytest.mark.parametrize("count", [3, 5])
+def test_a_count_of_states_that_is_no_power_of_two(tmp_path, write, count):
+    def board(states):
+        layout = Layout(2, 2, (states - 1).bit_length(), 0.01, 0.01, states=states)
+        return Plan([Mount("native")], [layout])
+
+    table = np.array([[0, 1], [count - 1, 1]])
+    np.savetxt(path := tmp_path / "t.csv", (table - 0.4) * 360 / count)
+    assert np.array_equal(load_table(path, board(count), unit="deg"), [table])
+    np.savetxt(path, table + 1)
+    assert np.array_equal(load_table(path, board(count), first_state=1), [table])
+    with pytest.raises(InputError, match=rf"not a state of this board \(0 to {count - 1}\)"):
+        load_table(path, board(count))
+    with pytest.raises(InputError, match=f"4 cells of {count} states"):
+        load_table(write("0x6", "t.hex"), board(count))
+
+    states = table.reshape(1, 1, 4)
+    reflection = np.exp(2j * np.pi * states / count)
+    np.savez(path := tmp_path / "s.npz", association=[[0]], states=states, reflection=reflection)
+    assert np.array_equal(load_table(path, board(count)), [table])
+    with pytest.raises(InputError, match="solved for fewer states"):
+        load_table(path, board(count + 1))
 
 
 def test_a_flat_row_may_hold_every_board_in_turn(write):
