@@ -9,7 +9,7 @@ from typing import Any
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.readers.packed import Budget, reading
-from irs_core.readers.rows import MAX_COLUMNS, Row, parse_rows
+from irs_core.readers.rows import MAX_COLUMNS, Row, iter_rows
 from irs_core.readers.signatures import is_workbook
 from irs_core.readers.text import MAX_LINES, listed, quoted, read_text
 
@@ -17,10 +17,10 @@ MAX_WORKBOOK_BYTES = 32 << 20
 MAX_CELLS = 1 << 21
 
 
-def read_rows(path: StrPath) -> list[Row]:
+def read_rows(path: StrPath) -> Iterator[Row]:
     """The rows of a text file, or of the one sheet of a workbook that holds numbers."""
     if not is_workbook(path):
-        return parse_rows(read_text(path), str(path))
+        return iter_rows(read_text(path), str(path))
     sheets = read_sheets(path)
     filled = [name for name, rows in sheets.items() if any(row.number_count for row in rows)]
     if len(names := filled or list(sheets)) > 1:
@@ -28,7 +28,7 @@ def read_rows(path: StrPath) -> list[Row]:
             f"{path} has several sheets with values: {listed(list(map(quoted, names)))}. "
             "Hide the others, or save the one that you mean as CSV."
         )
-    return sheets[names[0]]
+    return iter(sheets[names[0]])
 
 
 def read_sheets(path: StrPath) -> dict[str, list[Row]]:

@@ -1,8 +1,10 @@
 """Finding the column names and the values among the other lines of an export."""
 
 import re
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import accumulate, islice, pairwise
 
 from irs_core.errors import InputError
 from irs_core.readers.rows import Row
@@ -12,11 +14,17 @@ MAX_PREAMBLE = 1000
 MAX_NAME = 2000
 MAX_BLOCKS = 8192
 
-_REMARK = re.compile(r'\s*("?!|#"|"?#Parameters\b|#?[-=_\s]{4,}$|#$|BEGIN\b|END\W*$)')
+_REMARK = re.compile(r'\s*("?!|#"|"?#Parameters\b|#?[-=_\s]{4,}$|#$|\W*BEGIN\b|\W*END\W*$)')
 _UNIT = re.compile(r"(?i)\W*(deg(rees?)?|grad|rad(ians?)?|db|[kmgt]?hz|lin(ear)?|m?v|units?)?\W*")
 # R&S leaves these units to its manual. Its older analyzers write no colon.
 _ROHDE_SCHWARZ = re.compile(r"(re|im|db|mag|ang)(?::|(?=Trc|Mem))(.+)")
 _ROHDE_SCHWARZ_UNITS = {"mag": "linear", "ang": "deg"}
+# Where a name may hold no point or sign, people write 2p5V, 2V5 and m5V.
+_NUMBERS_IN_NAMES = {
+    r"(?i)(?<=\d)p(?=\d+[ _]?(m?v|[kmg]?hz)(?![a-z]))": ".",
+    r"(?<=\d)V(\d+)": r".\1V",
+    r"(?i)(?<![a-z\d])(m|n|neg|minus)_?(?=[\d.]+[ _]?m?v(?![a-z]))": "-",
+}
 
 
 @dataclass(frozen=True)
@@ -29,9 +37,10 @@ class Block:
     parameters: dict[str, str]
 
 
-def split_blocks(rows: list[Row], source: str) -> list[Block]:
-    rows = _with_fieldfox_header(rows)
+def split_blocks(lines: Iterator[Row], source: str) -> list[Block]:
+    rows = _with_fieldfox_header(list(islice(lines, MAX_PREAMBLE)))
     first = _first_header(rows, source)
+    rows += lines  # Only now, so that a long file of another kind is refused at its start.
     starts = [first] + [
         at for at in range(first + 1, len(rows)) if _begins_alike(rows[at], rows[first])
     ]
@@ -59,7 +68,7 @@ def no_phase(source: str) -> InputError:
 def _first_header(rows: list[Row], source: str) -> int:
     """The last line above the values that names a part of the reflection: a title may, too."""
     naming: list[int] = []
-    for at, row in enumerate(rows[:MAX_PREAMBLE]):
+    for at, row in enumerate(rows):
         if row.has_words:
             if not row.number_count and _roles(row) and not _is_units(row):
                 naming.append(at)
@@ -67,7 +76,7 @@ def _first_header(rows: list[Row], source: str) -> int:
             # `Phase 0`, split at spaces, has a number.
             return max(naming or [at - 1], key=lambda one: (_fit(rows[one], row), one))
     # Each row has a word, such as its state's name.
-    last = max((at for at, row in enumerate(rows[:MAX_PREAMBLE]) if row.number_count), default=0)
+    last = max((at for at, row in enumerate(rows) if row.number_count), default=0)
     if not (naming := [at for at in naming if at < last] or naming):
         raise no_phase(source)
     best = max(naming, key=lambda one: (_fit(rows[one], rows[last]), one))
@@ -113,13 +122,16 @@ def _block(above: list[Row], header: Row, below: list[Row]) -> Block:
                 f"{row.place(len(names))}: a value with no column name. "
                 "With decimal commas, separate the columns by semicolons."
             )
+    if above and above[-1].line == header.line - 1:
+        names = _with_group_titles(names, above[-1].fields)
     return Block(header, describe_all(_with_anritsu_traces(names, above)), data, _parameters(above))
 
 
 def _gives_units(row: Row) -> bool:
     """Whether a line below the names has their units, and is no state that failed to export."""
     has_unit = re.search(r"(?i)deg|grad|rad|°|db|hz|lin|unit", row.text) is not None
-    return has_unit and not row.number_count and not _REMARK.match(row.text)
+    has_value = any(re.match(r"\W*\d", field) for field in row.fields)  # Also one such as 10°.
+    return has_unit and not has_value and not _REMARK.match(row.text)
 
 
 def _names(header: Row, width: int) -> list[str]:
@@ -152,7 +164,24 @@ def _rejoined(names: list[str]) -> list[str]:
 def _spelled_out(name: str) -> str:
     if found := _ROHDE_SCHWARZ.fullmatch(name):
         return f"{found[1]}:{found[2]} {_ROHDE_SCHWARZ_UNITS.get(found[1], '')}".strip()
+    for form, plain in _NUMBERS_IN_NAMES.items():
+        name = re.sub(form, plain, name)
     return name
+
+
+def _with_group_titles(names: list[str], above: list[str]) -> list[str]:
+    """Names that repeat, each with the title that a merged cell above gives its columns."""
+    counts = Counter(names)
+    padded = above + [""] * len(names)
+    titles: Iterator[str] = accumulate(padded, lambda last, title: title or last)
+    titled = [
+        f"{name} {title[:MAX_NAME]}"
+        if name and counts[name] > 1 and role_of(name) in PARTS
+        else name
+        for name, title in zip(names, titles, strict=False)
+    ]
+    parts = [name for name in titled if role_of(name) in PARTS]
+    return titled if len(set(parts)) == len(parts) else names
 
 
 def _parameters(above: list[Row]) -> dict[str, str]:
@@ -182,7 +211,7 @@ def _with_fieldfox_header(rows: list[Row]) -> list[Row]:
     form = re.compile(r"! (FREQ UNIT|DATA UNIT|DATA) (.*)")
     found = {
         match[1]: (at, re.split(r"\s*[,;\t]\s*", match[2].strip()))
-        for at, row in enumerate(rows[:MAX_PREAMBLE])
+        for at, row in enumerate(rows)
         if (match := form.match(row.text))
     }
     if len(found) < 3:

@@ -17,11 +17,11 @@ FACTORS = {
 
 # The first that matches wins, since `phase of state 1` is a phase.
 _ROLES = {
-    "phase": r"phase|\bc?ang(le)?\b|\barg\b|winkel",
+    "phase": r"phase|\bc?ang(le)?\b|\barg\b|winkel|∠",
     "loss": r"loss|atten",
     "magnitude": r"\b(log|lin)?mag|\bamp|\babs\b|betrag|\bdb(20)?\b|^\|.*\|",
-    "real": r"\b(re|real|realteil)(?![a-z])",
-    "imaginary": r"\bim(?![a-z])|\bimag(in|\d|\b)",
+    "real": r"\b(re|real|realteil)(?![a-z])|^s\d\d r$",
+    "imaginary": r"\bim(?![a-z])|\bimag(in|\d|\b)|^s\d\d i$",
     "frequency": r"freq|^f\b|^[kmgt]?hz$|^stimulus\W*[kmg]?hz",
     "state": r"^(state|zustand|code|index)\b",
     "voltage": r"volt|bias|spannung|^\$?v ?(b|r|dc|ctrl|tune|var)?\d?\b|\b[mk]?v\W*$",
@@ -31,7 +31,7 @@ _UNITS = {
     "magnitude": {r"\bdb(20)?\b|\blog ?mag": "db", r"\blin|\b(mag|abs) ?\(|\(mag\)|^\|": "linear"},
     "frequency": {rf"\b{unit}\b": unit for unit in ("hz", "khz", "mhz", "ghz", "thz")},
     "voltage": {
-        r"\bmv\b|millivolt": "mv",
+        r"\bm ?v\b|millivolt": "mv",
         r"\bkv\b": "kv",
         r"\b[uµ]v\b": "uv",
         r"\bv(olts?)?\b": "v",
@@ -58,9 +58,11 @@ _OTHER_QUANTITY = re.compile(
     r"\b(err|error|std|stdev|sd|sigma|dev|deviation|uncertainty|tolerance|rms|ripple|noise|snr"
     r"|isolation|v?swr|imp|impedance|admittance|zin|zref|db10|dbuv|eps|epsilon)\b"
     r"|(?<!\d)(?<!\d )(\bohms?\b|ω)"
-    r"|\b[zy] ?(\d,?\d\b|\([\w:]+,)|\(z\)"
+    r"|\b[zy] ?(\d,?\d\b|\([\w:]+,)|\(z\)|\|[zy]\|"
 )
-_CONDITION = re.compile(r"inciden|einfall|theta|\bphi\b|\baoi\b|azim|elev|scan|\btemp|[θϑ]")
+_CONDITION = re.compile(
+    r"inciden|einfall|theta|\b(phi|ao[iad]|az|el|[rt]x)\b|azim|elev|scan|steer|polari[sz]|\btemp|[θϑ]"
+)
 
 
 @dataclass(frozen=True)
@@ -121,7 +123,11 @@ def names_a_phase(name: str) -> bool:
 
 def words(name: str) -> str:
     """`phaseDeg_0` -> `phase deg 0`, leaving dB and GHz whole."""
-    spaced = re.sub(r"_|(?<=[a-z]{3})(?=[A-Z\d])", " ", name)
+    spaced = re.sub(
+        r"_|(?<=[a-z]{3})(?!(?<=d)B)(?=[A-Z\d])|(?<=[a-z])(?=dB)|(?<=[sS]\d\d)(?=[a-zA-Z])",
+        " ",
+        name,
+    )
     return spaced.lower().strip(" #")
 
 

@@ -1,5 +1,6 @@
 """Which rows of a block belong to one state."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from irs_core.readers.rows import Row
 from irs_core.readers.text import quoted
 from irs_hw.calibration.blocks import Block
 from irs_hw.calibration.columns import PARTS, Column, is_angle_in_space, is_condition, words
+from irs_hw.calibration.order import counting_order
 
 MAX_GROUPS = 4096
 
@@ -49,6 +51,8 @@ def group_rows(
         varying = [column for column in others if len(_grouped(block, [column])) > 1]
         if varying and all(is_angle_in_space(column.name) for column in varying):
             keys = varying
+        elif len(groups) <= MAX_GROUPS:
+            keys = [column for column in varying if _numbers_states(block, column)][:1]
     if len(groups) > MAX_GROUPS:
         raise InputError(
             f"{block.header.source} is over the limit of {MAX_GROUPS:,} {key_role}s. "
@@ -83,6 +87,12 @@ def _named_keys(
             if not _cell(row, column):
                 row.number(column.index)  # Refuses the empty cell.
     return named[:1]
+
+
+def _numbers_states(block: Block, column: Column) -> bool:
+    """Whether its name, as `diode` or `PIN state`, and its numbers, each once, say that it does."""
+    is_named = re.search(r"\b(state|bits?|code|diode|pin)$", words(column.name))
+    return bool(is_named and counting_order([_cell(row, column) for row in block.rows]))
 
 
 def _is_index(column: Column) -> bool:

@@ -4,10 +4,13 @@ import re
 
 from irs_core.errors import InputError
 from irs_core.readers.rows import parse_number
-from irs_core.readers.text import listed
+from irs_core.readers.text import listed, quoted
 from irs_hw.calibration.columns import is_condition, role_of
 from irs_hw.calibration.curve import Curve
 from irs_hw.calibration.notes import Notes
+
+# A spreadsheet's last row, a polarization, and one cell found in two ways.
+_NO_STATE = re.compile(r"(?i)total|sum|mean|average|te|tm|sim(ulat\w+)?|meas(ure\w+)?")
 
 
 def in_state_order(curves: list[Curve], names: list[str], notes: Notes) -> list[Curve]:
@@ -20,6 +23,11 @@ def in_state_order(curves: list[Curve], names: list[str], notes: Notes) -> list[
     labels = [
         " ".join(curve.settings.get(name, "") for name in names) or curve.label for curve in curves
     ]
+    if odd := [label for label in labels if _NO_STATE.fullmatch(label)]:
+        raise InputError(
+            f"{notes.source}: {quoted(odd[0])} is no state of a cell. Keep only the values "
+            "that are, or number the states."
+        )
     order = counting_order(labels)
     is_numbered = len(names) == 1 and role_of(names[0]) == "state"
     if is_numbered and not order and None not in map(parse_number, labels):

@@ -14,7 +14,7 @@ from irs_hw.calibration.order import counting_order
 # These may be all that a table has. Beside a plain phase, they are worked out from it or its aim.
 _SECONDARY = re.compile(
     r"\b(diff|delta|target|ideal|nominal|expected|desired|wanted|unwrap|shift|offset|rel(ative)?\b"
-    r"|delay|transmi|cross|xpol)|δ"
+    r"|delay|transmi|trans\b|cross|xpol|ref(erence)?\b|inciden|cable)|δ"
 )
 
 

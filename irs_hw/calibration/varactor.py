@@ -147,6 +147,12 @@ def _volts(table: Table) -> list[float]:
     named = [_VOLTS.findall(curve.column_name) for curve in table.curves]
     if any(len(found) != 1 for found in named):
         raise InputError(f"{source} has no column voltage_v. Name the bias so, or as voltage_mv.")
+    for curve in table.curves:
+        if re.search(r"(?i)(?<![a-z\d])\d+_\d+_?m?v", curve.column_name):
+            raise InputError(
+                f"{source}: cannot tell the voltage in {quoted(curve.column_name)}. "
+                "Write it with a point, as in phase_2.5V_deg."
+            )
     return [_in_volts("".join(found[0]), "", table) for found in named]
 
 

@@ -53,4 +53,4 @@ def test_a_single_column_without_end_is_refused_before_any_row_is_made(tmp_path,
     monkeypatch.delattr("irs_core.readers.rows.Row")
     (tmp_path / "t.csv").write_text("value\n" + "1\n" * 1_000_000)
     with pytest.raises(InputError, match="lines of a single column"):
-        read_rows(tmp_path / "t.csv")
+        next(read_rows(tmp_path / "t.csv"))

@@ -3,7 +3,9 @@
 import openpyxl
 import pytest
 
+from irs_core.readers.rows import iter_rows
 from irs_hw import InputError, load_states
+from irs_hw.calibration.blocks import split_blocks
 from tests.irs_hw.calibration.reflections import DATA, polar
 
 MINUS_1_DB, MINUS_6_DB = 0.8913, 0.5012
@@ -65,6 +67,11 @@ ANALYZERS = {
     + sweep("Fe9,{db},{deg},999,2,"),
     "LibreVNA, complex": "Frequency,S11_Magnitude,S11_Real,S11_Imaginary\n"
     + sweep("Fe9,{db},{re},{im}"),
+    "NanoVNA": "Freq,S11R,S11I,S21R,S21I\n" + sweep("Fe9,{re},{im},0,0"),
+    "names run together": "FreqGHz,S11dB,S11deg\n" + sweep("F,{db},{deg}"),
+    "saved again with quotes": '"BEGIN CH1_DATA"\n"Freq(Hz)","S11(DB)","S11(DEG)"\n'
+    + sweep('"Fe9","{db}","{deg}"')
+    + '"END"\n',
     "names with a bare comma": "Freq [GHz],dB(S(1,1)) [],ang_deg(S(1,1)) [deg]\n"
     + sweep("F,{db},{deg}"),
 }
@@ -143,6 +150,9 @@ def test_an_analyzers_one_displayed_trace(load, text):
         "index,state,f_ghz,phase_deg,mag_db\n" + sweep("0F,1,F,170,-6\n1F,0,F,10,-1"),
         "time,diode,f_ghz,phase_deg,mag_db\n" + sweep("0F,off,F,10,-1\n1F,on,F,170,-6"),
         "Phase of the cell\nstate,phase_deg,mag_db\nOFF,10,-1\nstate,phase_deg,mag_db\nON,170,-6\n",
+        "PIN state,PhaseDeg,MagdB\n1,170,-6\n0,10,-1\n",
+        "state,phase,magnitude\n0,10°,-1 dB\n1,170°,-6 dB\n",
+        ",State 1,,State 0\nf_ghz,mag_db,phase_deg,mag_db,phase_deg\n" + sweep("F,-6,170,-1,10"),
         "state,phase_deg,mag_db\nS2,170,-6\nS1,10,-1\n",
         "Phase OFF (deg),Phase ON (deg),Mag OFF (dB),Mag ON (dB)\n10,170,-1,-6\n",
         "phase_deg,phase_rad,mag_db,mag_linear,loss_db\n10,.17,-1,.89,1\n170,2.97,-6,.5,6\n",
@@ -165,6 +175,8 @@ def test_states_in_rows_or_columns(load, text):
         "S21 phase (deg)",
         "ang_deg(Z(1,1))",
         "snr_db",
+        "incident_phase_deg",
+        "|Z|",
     ],
 )
 def test_a_column_that_is_no_reflection_is_no_state(load, name, caplog):
@@ -220,6 +232,13 @@ def test_a_clear_table_needs_no_word_and_a_gain_does(load, caplog):
         ("state,phase_te_deg,phase_tm_deg\n0,1,2\n1,3,4\n", "several phase columns"),
         ("phase_a_deg,phase_b_deg,mag_b_db,mag_c_db\n1,2,0,0\n", "cannot pair"),
         ("phase_a_deg,phase_b_deg,mag_a_db\n1,2,0\n", "2 phase and 1 magnitude"),
+        ("phase_te_deg,phase_tm_deg\n1,2\n", "'te' is no state"),
+        ("state,phase_deg\noff,10\non,170\nTotal,180\n", "'Total' is no state"),
+        ("tx_angle_deg,rx_angle_deg\n10,45\n", "no column phase_deg"),
+        ("|S11|^2,phase_deg\n0.25,10\n0.5,170\n", "scaled or squared"),
+        ("phase/pi (rad)\n0\n1\n", "scaled or squared"),
+        ("ang_deg(S11) [mdeg]\n0\n900\n", "scaled or squared"),
+        ("phase_rad\n10°\n170°\n", "'10°' is not a number"),
         ("state,real\n0,1\n1,-1\n", "no column phase_deg"),
         ("S11 phase\n0.2\n3\n", "states no unit"),
         ("state,phase_deg\n0,1\n,2\n", "line 3, column 1: the cell is empty"),
@@ -237,6 +256,13 @@ def test_a_clear_table_needs_no_word_and_a_gain_does(load, caplog):
 def test_what_would_be_a_guess_is_refused(load, text, message):
     with pytest.raises(InputError, match=message):
         load(text, frequency_hz=5.5e9)
+
+
+def test_a_long_file_of_another_kind_is_refused_at_its_start():
+    lines = iter_rows("word\n" * 5000, "words.csv")
+    with pytest.raises(InputError, match="no column phase_deg"):
+        split_blocks(lines, "words.csv")
+    assert next(lines).line == 1001
 
 
 def test_a_workbook_is_read_as_text_is(tmp_path):

@@ -176,3 +176,11 @@ def test_the_choice_is_distinct_and_on_the_curve_even_if_that_is_flat(reflection
 def test_an_impossible_choice_is_refused(candidates, count, message):
     with pytest.raises(InputError, match=message):
         choose_volts(resonator(), np.array(candidates), count)
+
+
+def test_voltages_as_names_spell_them(load):
+    curve = load("phase_m5V_deg,phase_2p5V_deg,phase_3V3_deg\n1,2,3\n")
+    assert curve.volts == pytest.approx([-5, 2.5, 3.3])
+    assert load("Bias (M V),phase_deg\n0,1\n1500,2\n").volts == pytest.approx([0, 1.5])
+    with pytest.raises(InputError, match="cannot tell the voltage in 'phase_2_5V_deg'"):
+        load("phase_0V_deg,phase_2_5V_deg\n1,2\n")
