@@ -21,6 +21,7 @@ def run(
 ) -> Summary:
     """Play `frames` through a controller. A frame that fails is counted, and the run goes on.
 
+    A tile that is `acknowledged` or `sent` is served, and scored as holding what it was sent.
     While a board is unreachable the frames slow down, for ten seconds at most.
     """
     tally = Tally()
@@ -75,7 +76,7 @@ def _facts(answer: Answer) -> dict[str, Any]:
     troubles = (
         f"tile {index}: {tile.status}. {tile.detail}".strip()
         for index, tile in enumerate(answer.tiles)
-        if tile.status != "confirmed"
+        if not tile.served
     )
     return {
         "error": next(troubles, None),

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bs_sim.scores import Score, Summary
+from bs_sim.scores import Score, Summary, assumption
 from irs_core.array_types import ComplexArray
+from protocol.messages import UNCONFIRMED
 from protocol.tiles import Tile
 
 if TYPE_CHECKING:
@@ -27,9 +28,11 @@ class Report:
         self._stride = 1
         self._failed: set[int] = set()  # In strides, so that no failure drops out of the sample.
         self._reflection = np.zeros((len(tiles), max(tile.cells for tile in tiles)), complex)
+        self._status: list[str] | None = None
 
     def add(self, score: Score, reflection: ComplexArray) -> None:
         self._reflection[:] = reflection
+        self._status = score.status
         if score.error:
             self._failed.add(score.frame // self._stride)
         if score.frame % self._stride == 0:
@@ -42,6 +45,8 @@ class Report:
         from matplotlib.figure import Figure
 
         figure = Figure(figsize=(10, 7), layout="constrained")
+        if assumed := assumption(summary):
+            figure.supxlabel(f"Assumed: {assumed}.", fontsize="medium")
         top, bottom = figure.subfigures(2, height_ratios=[2, 1], squeeze=False).flat
         rates, users = top.subplots(2, sharex=True, height_ratios=[2.2, 1])
         self._draw_rates(rates, summary)
@@ -99,8 +104,11 @@ class Report:
             cells = self._reflection[index, : tile.cells].reshape(tile.rows, tile.columns)
             phase_deg = np.where(cells == 0, np.nan, np.angle(cells, deg=True) % 360)
             image = axes.imshow(phase_deg, cmap="twilight", vmin=0, vmax=360)
-            axes.set(
-                xticks=[], yticks=[], xlabel=f"tile {index}{'' if cells.any() else ': unknown'}"
-            )
+            axes.set(xticks=[], yticks=[], xlabel=self._label(index))
         figure.colorbar(image, ax=grid, label="phase (degrees)", ticks=range(0, 361, 90), pad=0.01)
         figure.suptitle("What the boards held in the last frame", fontsize="medium")
+
+    def _label(self, tile: int) -> str:
+        if self._status and self._status[tile] in UNCONFIRMED:
+            return f"tile {tile}:\nonly {self._status[tile]}"
+        return f"tile {tile}" if self._reflection[tile].any() else f"tile {tile}: unknown"

@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from irs_core.array_types import FloatArray
+from protocol.messages import UNCONFIRMED
 
 _BINS_PER_E_FOLD = 200  # Percentiles come out within 0.25%.
 
@@ -45,6 +46,14 @@ class Summary(Struct, frozen=True, kw_only=True):
     decision_ms: Percentiles
     frame_ms: Percentiles
     first_error: str | None
+    status: dict[str, int] = {}
+    """How often a tile had each status, over all frames."""
+
+
+def assumption(summary: Summary) -> str:
+    """What the rates take on trust, for people; or "" if the boards reported all that counted."""
+    names = " or ".join(name for name in UNCONFIRMED if name in summary.status)
+    return names and f"tiles that are only {names} hold what they were given"
 
 
 class Tally:
@@ -56,6 +65,7 @@ class Tally:
         self._no_irs = 0.0
         self._sources: Counter[str] = Counter()
         self._fallbacks: Counter[str] = Counter()
+        self._statuses: Counter[str] = Counter()
         self._decision_ms, self._frame_ms = _Durations(), _Durations()
         self._first_error: str | None = None
 
@@ -73,6 +83,7 @@ class Tally:
             self._sources[score.source] += 1
         if score.fallback:
             self._fallbacks[score.fallback] += 1
+        self._statuses.update(score.status or ())
         self._decision_ms.add(score.decision_ms)
         self._frame_ms.add(score.frame_ms)
 
@@ -89,6 +100,7 @@ class Tally:
             decision_ms=self._decision_ms.percentiles(),
             frame_ms=self._frame_ms.percentiles(),
             first_error=self._first_error,
+            status=dict(self._statuses.most_common()),
         )
 
 

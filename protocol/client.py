@@ -142,7 +142,7 @@ class Client:
         fits = len(answer.association) == len(answer.tiles) == len(self.tiles) and all(
             0 <= user < channels.users
             and (
-                result.status != "confirmed"
+                not result.served
                 if result.states is None
                 else len(result.states) == tile.cells and max(result.states) < len(tile.states)
             )

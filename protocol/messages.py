@@ -9,6 +9,9 @@ from msgspec import Meta, Struct
 from protocol.channels import MAX_DIMENSIONS, Channels
 from protocol.tiles import Tile
 
+UNCONFIRMED = ("acknowledged", "sent")
+"""The statuses of a tile that was served as well as its board can prove, without a read-back."""
+
 
 class Code(StrEnum):
     """Why a request was refused."""
@@ -52,8 +55,16 @@ class Frame:
 class TileResult(Struct, frozen=True):
     status: str
     states: list[Annotated[int, Meta(ge=0, le=255)]] | None
-    """What the board says it holds, cell by cell; None if that is unknown."""
+    """Cell by cell, what the board says it holds; None if that is unknown.
+
+    For `acknowledged` and `sent`, what it was sent.
+    """
     detail: str = ""
+
+    @property
+    def served(self) -> bool:
+        """Whether the status is the best that the board can give."""
+        return self.status == "confirmed" or self.status in UNCONFIRMED
 
 
 class Answer(Header, frozen=True, tag="answer"):

@@ -40,10 +40,10 @@ def live_view(tally: Tally, total: int) -> Iterator[Callable[[Score], None]]:
             due = time.monotonic() + _REFRESH_S
             # A small window cuts the ends of lines and the last lines, so failures come first.
             lines = [
-                (f"{'last frame':<13}{score.error or 'ok'}", "red" if score.error else "green"),
+                (f"{'last frame':<13}{score.error or 'ok'}", _color(score)),
                 (summary_text(tally.summary()), ""),
                 (f"{'recent rate':<13}{_sparkline(recent)}", "cyan"),
-                (_tiles(score), "red" if score.error else "green"),
+                (_tiles(score), _color(score)),
             ]
             texts = (
                 Text(printable(line), style, no_wrap=True, overflow="ellipsis")
@@ -53,6 +53,12 @@ def live_view(tally: Tally, total: int) -> Iterator[Callable[[Score], None]]:
             live.update(Group(*texts, bar), refresh=True)
 
         yield show
+
+
+def _color(score: Score) -> str:
+    if score.error:
+        return "red"
+    return "green" if set(score.status or ()) == {"confirmed"} else "yellow"
 
 
 def _sparkline(values: deque[float]) -> str:

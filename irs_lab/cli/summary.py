@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from bs_sim.scores import Percentiles, Summary
+from bs_sim.scores import Percentiles, Summary, assumption
 
 
 def counts(counted: Mapping[str, int]) -> str:
@@ -17,6 +17,8 @@ def summary_text(summary: Summary) -> str:
         "sum rate": f"{summary.sum_rate_mbps:.1f} Mbit/s{gain}",
         "without IRS": f"{without:.1f} Mbit/s",
         "per user": ", ".join(f"{rate:.1f}" for rate in summary.user_rate_mbps) + " Mbit/s",
+        "tiles": counts(summary.status) if summary.status else "",
+        "assumed": assumption(summary),
         "decided by": counts(summary.source),
         "fallbacks": counts(summary.fallbacks),
         "decision": _times(summary.decision_ms),

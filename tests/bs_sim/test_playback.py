@@ -8,6 +8,7 @@ from bs_sim import Score, run
 from bs_sim.frame_log import FrameLog
 from bs_sim.report import Report
 from bs_sim.scores import Tally
+from irs_lab.cli.summary import summary_text
 from protocol import Answer, RequestError, Tile, TileResult
 from tests.radio_world import small_channels, true_rates
 
@@ -46,6 +47,17 @@ def test_the_score_is_that_of_what_the_boards_hold():
     assert (summary.frames, summary.frames_failed) == (4, 3)
     assert (summary.source, summary.fallbacks) == ({"co": 3}, {"quota": 3})
     assert summary.first_error == "frame 1: tile 1: mismatch."
+
+
+def test_a_tile_is_served_by_the_best_status_that_its_board_can_give():
+    channels, cells = small_channels(), [0, 1, 1, 0]
+    pairs = [("confirmed", "sent"), ("acknowledged", "sent"), ("confirmed", "invented")]
+    summary = run(Scripted(*[[(each, cells) for each in pair] for pair in pairs]), [channels] * 3)
+    assert summary.user_rate_mbps == pytest.approx(true_rates(channels, [[1, 0.5j, 0.5j, 1]] * 2))
+    assert (summary.frames_failed, summary.first_error) == (1, "frame 2: tile 1: invented.")
+    assert summary.status == {"confirmed": 2, "sent": 2, "acknowledged": 1, "invented": 1}
+    assert "assumed      tiles that are only acknowledged or sent" in summary_text(summary)
+    assert "assumed" not in summary_text(run(Scripted([("confirmed", cells)] * 2), [channels]))
 
 
 @pytest.mark.parametrize("counts", [(4, 1), (4, 3), (1, 4)])
