@@ -2,7 +2,7 @@
 
 import logging
 import secrets
-from typing import Annotated
+from typing import Annotated, Literal, get_args
 
 import msgspec
 import numpy as np
@@ -12,11 +12,16 @@ from irs_core import journal
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.journal import Journal
+from irs_hw.beams.steering import flatten
+from irs_hw.board import Proof
 from irs_hw.layout import Table
-from irs_hw.surfaces.surface import Surface
+from irs_hw.surfaces.surface import Status, Surface
 from irs_measure.meters.meter import MAX_DBM
 
 _KIND = "irs-tune"
+
+StartFrom = Literal["read", "written", "zeros"]
+"""A board told its old table; or it cannot, and that is the last one written, or else all zeros."""
 
 
 class _Header(Struct):
@@ -24,6 +29,7 @@ class _Header(Struct):
     readings: int
     seed: Annotated[int, Meta(ge=0)]
     start: str
+    start_from: list[StartFrom] | None = None  # Release 1.0 read every board.
 
 
 class _Reading(Struct):
@@ -34,34 +40,45 @@ class _Reading(Struct):
 class Run:
     """A run's settings and its readings so far. Tables are flat, over every cell of the surface."""
 
-    def __init__(self, readings: int, seed: int, start: Table) -> None:
+    def __init__(self, readings: int, seed: int, start: Table, start_from: list[StartFrom]) -> None:
         self.readings, self.seed, self.start = readings, seed, start
+        self.start_from = start_from
         self.tables: list[Table] = []
         self.powers_dbm: list[float] = []
         self.log: Journal | None = None
 
-    def add(self, table: Table, power_dbm: float) -> None:
+    def add(self, table: Table, power_dbm: float, statuses: list[Status]) -> None:
         power_dbm = max(power_dbm, -MAX_DBM)  # JSON has no -inf.
         self.tables.append(table)
         self.powers_dbm.append(power_dbm)
         if self.log:
-            self.log.add(power_dbm=power_dbm, table=table.tobytes().hex())
+            weakest = max(statuses, key=get_args(Proof).index)
+            self.log.add(power_dbm=power_dbm, status=weakest, table=table.tobytes().hex())
 
-    def finish(self, *, improved: bool) -> None:
+    def finish(self, *, improved: bool, statuses: list[Status]) -> None:
         if self.log:
-            self.log.add(finished=True, improved=improved)
+            self.log.add(finished=True, improved=improved, tiles=statuses)
 
     def close(self) -> None:
         if self.log:
             self.log.close()
 
 
-def begin(
-    log: StrPath | None, surface: Surface, readings: int, seed: int | None, start: Table
-) -> Run:
-    run = Run(readings, secrets.randbits(32) if seed is None else seed, start)
+def begin(log: StrPath | None, surface: Surface, readings: int, seed: int | None) -> Run:
+    known = surface.last_known()
+    start = flatten(
+        [
+            np.zeros(layout.shape, np.uint8) if table is None else table
+            for table, layout in zip(known, surface.plan.layouts, strict=True)
+        ]
+    )
+    start_from: list[StartFrom] = [
+        "read" if readable else "zeros" if table is None else "written"
+        for table, readable in zip(known, surface.readable, strict=True)
+    ]
+    run = Run(readings, secrets.randbits(32) if seed is None else seed, start, start_from)
     if log is not None:
-        header = _Header(_describe(surface), readings, run.seed, start.tobytes().hex())
+        header = _Header(_describe(surface), readings, run.seed, start.tobytes().hex(), start_from)
         run.log = Journal.start(log, _KIND, **msgspec.structs.asdict(header))
     return run
 
@@ -86,9 +103,12 @@ def resume(log: StrPath, surface: Surface, readings: int | None) -> Run:
         if header.boards != _describe(surface):
             raise InputError(
                 f"{log} is the log of another surface: {'; '.join(header.boards)}.\n"
-                "Name those boards, in that order, or name another log."
+                "Name those boards, in that order and with those groups, or name another log."
             )
-        run = Run(header.readings, header.seed, table(header.start))
+        start_from = header.start_from or ["read"] * len(header.boards)
+        if len(start_from) != len(header.boards):
+            raise ValueError("start_from does not name one source for each board")
+        run = Run(header.readings, header.seed, table(header.start), start_from)
         for record in rest:
             line += 1
             reading = msgspec.convert(record, _Reading)
@@ -111,5 +131,6 @@ def _describe(surface: Surface) -> list[str]:
     return [
         f"{mount.kind} no. {serial_number}, {layout.rows} x {layout.columns} cells of "
         f"{layout.state_count} states, turned by {mount.rotation_deg}"
+        + ("" if layout.group == (1, 1) else ", in groups of {}x{}".format(*layout.group))
         for mount, layout, serial_number in boards
     ]

@@ -4,6 +4,7 @@ import numpy as np
 
 from irs_hw import Board, BoardError, Layout, Mount, SimulatedMeter, Surface, ideal_states, quantize
 from irs_measure import tune
+from tests.radio_world import varactor_states
 
 
 class InstantBoard(Board):
@@ -11,9 +12,9 @@ class InstantBoard(Board):
 
     wire_time_s = 0
 
-    def __init__(self, side, bits, serial_number):
-        self.layout = Layout(side, side, bits, 0.02, 0.02)
-        self.serial_number = serial_number
+    def __init__(self, side, count, serial_number="1", proof="confirmed"):
+        self.layout = Layout(side, side, (count - 1).bit_length(), 0.02, 0.02, states=count)
+        self.serial_number, self.proof, self.readable = serial_number, proof, proof == "confirmed"
         self.table = self.start = np.eye(side, dtype=np.uint8)
         self.failing = False
 
@@ -23,6 +24,7 @@ class InstantBoard(Board):
         self.table = np.array(table)
 
     def read(self):
+        assert self.readable
         return self.table
 
     def close(self):
@@ -30,11 +32,12 @@ class InstantBoard(Board):
 
 
 class Lab:
-    def __init__(self, side=4, states=(1, -1), boards=1, serial_number="1", **room):
+    def __init__(self, side=4, states=(1, -1), boards=1, proof="confirmed", group=None, **room):
         states = np.array(states, complex)
-        bits = len(states).bit_length() - 1
-        self.boards = [InstantBoard(side, bits, serial_number) for _ in range(boards)]
-        self.mounts = [Mount("native", states=states, rotation_deg=90 * n) for n in range(boards)]
+        self.boards = [InstantBoard(side, len(states), proof=proof) for _ in range(boards)]
+        self.mounts = [
+            Mount("native", states=states, rotation_deg=90 * n, group=group) for n in range(boards)
+        ]
         self.meter = SimulatedMeter(self.tables, states=states, **room)
         self.calls, self.seed = 0, room.get("seed", 0)
 
@@ -50,7 +53,15 @@ class Lab:
             return tune(surface, meter, seed=self.seed + 1, **options)
 
     def loss_db(self):
-        best = quantize(self.meter.paths, self.meter.states, self.meter.direct)
+        cells = np.arange(self.meter.paths.size).reshape(len(self.boards), *self.tables()[0].shape)
+        firsts = []  # For each cell, the first of its group.
+        for turns, (grid, mount) in enumerate(zip(cells, self.mounts, strict=True)):
+            down, across = (mount.group or (1, 1))[:: -1 if turns % 2 else 1]
+            firsts.append(grid[::down, ::across].repeat(down, axis=0).repeat(across, axis=1))
+        _, group = np.unique(np.ravel(firsts), return_inverse=True)
+        paths = np.zeros(group.max() + 1, complex)
+        np.add.at(paths, group, self.meter.paths)
+        best = quantize(paths, self.meter.states, self.meter.direct)[group]
         return self.meter.true_dbm([best]) - self.meter.true_dbm(self.tables())
 
     def is_restored(self):
@@ -70,6 +81,9 @@ CASES = [
     (20, 2048, {"direct_db": -38, "boards": 2}),
     (20, 512, {"direct_db": -38}),
     (20, 512, {"direct_db": -12}),
+    (20, 1024, {"direct_db": -38, "states": varactor_states(256)}),
+    (100, 96, {"direct_db": -38, "group": (16, 1)}),
+    (100, 96, {"direct_db": -38, "group": (16, 1), "states": varactor_states(256)}),
 ]
 
 if __name__ == "__main__":
@@ -80,4 +94,5 @@ if __name__ == "__main__":
             lab.tune(readings=readings)
             losses_db.append(lab.loss_db())
         median, worst = np.median(losses_db), max(losses_db)
-        print(f"{readings} readings, {settings}: median {median:.2f} dB, worst {worst:.2f} dB")
+        shown = settings | {"states": len(settings.get("states", "01"))}
+        print(f"{readings} readings, {shown}: median {median:.2f} dB, worst {worst:.2f} dB")

@@ -10,7 +10,7 @@ from irs_core.files import StrPath
 from irs_core.readers.rows import parse_rows
 from irs_core.readers.text import read_text
 from irs_hw.layout import Table
-from irs_hw.states import ideal_states
+from irs_hw.states import MAX_BITS, even_states
 
 TUNED_DBM = -40.0
 
@@ -18,22 +18,28 @@ TUNED_DBM = -40.0
 class SimulatedMeter:
     """Call it for a reading in dBm of whatever `tables()` says that the boards hold.
 
-    Each cell has its own Rayleigh path. Tuned, the surface alone gives -40 dBm; the direct path
-    is `direct_db` above that. `states` are those of one ideal bit unless given.
+    Each cell has its own Rayleigh path. Tuned cell by cell, the surface alone gives -40 dBm; the
+    direct path is `direct_db` above that. `states` is what each state reflects, or a number of
+    ideal ones; by default two.
     """
 
     def __init__(
         self,
         tables: Callable[[], Sequence[Table]],
         *,
-        states: ComplexArray | None = None,
+        states: ComplexArray | int | None = None,
         direct_db: float = -38.0,
         noise_db: float = 0.5,
         seed: int = 0,
     ) -> None:
         self._tables, self._noise_db = tables, noise_db
         self._rng = np.random.default_rng(seed)
-        self.states = ideal_states(1) if states is None else states
+        states = 2 if states is None else states
+        if isinstance(states, int):
+            if not 2 <= states <= 1 << MAX_BITS:
+                raise InputError(f"a cell has 2 to {1 << MAX_BITS} states, not {states}.")
+            states = even_states(states)
+        self.states = states
         paths = self._rng.normal(size=(sum(map(np.size, tables())), 2)) @ [1, 1j]
         reflected = paths[:, None] * self.states
         turns = np.exp(2j * np.pi * np.arange(90) / 90)
@@ -47,7 +53,8 @@ class SimulatedMeter:
         if held.size != self.paths.size or held.max() >= self.states.size:
             raise InputError(
                 f"the meter knows {self.paths.size} cells of {self.states.size} states, but sees "
-                f"{held.size} cells and state {held.max()}. Give it the boards' bits or `states=`."
+                f"{held.size} cells and state {held.max()}. "
+                "Give it the boards' `states=`, or their number."
             )
         return float(20 * np.log10(abs(self.direct + self.paths @ self.states[held])))
 

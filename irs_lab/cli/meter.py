@@ -6,7 +6,9 @@ from pathlib import Path
 import click
 
 from irs_core.array_types import ComplexArray
+from irs_core.errors import InputError
 from irs_hw.emulation.simulated_meter import SimulatedMeter, read_state_file
+from irs_hw.states import MAX_BITS
 from irs_lab.cli.options.common import INPUT_FILE, Number, seed_option
 from irs_lab.cli.options.surface import states_options
 
@@ -22,6 +24,12 @@ from irs_lab.cli.options.surface import states_options
     help="The one given to `irs emulate`. Repeat it for several boards.",
 )
 @states_options
+@click.option(
+    "--state-count",
+    type=click.IntRange(2, 1 << MAX_BITS),
+    metavar="S",
+    help="Take S ideal states, in place of --bits or --states.",
+)
 @click.option(
     "--direct-db",
     type=Number(-200, 100),
@@ -40,18 +48,21 @@ from irs_lab.cli.options.surface import states_options
 def command(
     files: tuple[Path, ...],
     states: ComplexArray | None,
+    state_count: int | None,
     direct_db: float,
     noise_db: float,
     seed: int | None,
 ) -> None:
     """Simulate a power meter for `irs tune --meter`: each line on stdin gets a reading in dBm.
 
-    Cells have one bit unless --bits or --states say otherwise. The room depends on --seed alone,
-    and the tuned surface gives about -40 dBm in it.
+    Cells have one bit unless --bits, --states or --state-count say otherwise. The room depends on
+    --seed alone, and the tuned surface gives about -40 dBm in it.
     """
+    if state_count and states is not None:
+        raise InputError("give only one of --bits, --states and --state-count.")
     meter = SimulatedMeter(
         lambda: [read_state_file(file) for file in files],
-        states=states,
+        states=state_count or states,
         direct_db=direct_db,
         noise_db=noise_db,
         seed=seed or 0,

@@ -18,7 +18,7 @@ from irs_lab.cli.options.surface import check_states, surface_options
 from irs_lab.cli.options.table import out_option
 from irs_measure.meters.command import CommandMeter
 from irs_measure.meters.meter import TIMEOUT_S
-from irs_measure.tuning import tune
+from irs_measure.tuning import Tuning, tune
 
 
 @click.command()
@@ -41,7 +41,7 @@ from irs_measure.tuning import tune
     "--readings",
     type=COUNT,
     metavar="N",
-    help="How many to take, the final check's too; 4 per cell if absent.",
+    help="How many to take, the final check's too. If absent, 4 per cell; or 4 per group, and 32.",
 )
 @click.option(
     "--log",
@@ -65,6 +65,7 @@ def command(
     """Find the best table from power readings alone, and leave it on the boards.
 
     The boards get their old table back unless repeated readings show that the new one is better.
+    On a board that cannot be read, the old table counts as state 0 in every cell.
     `irs meter` is a simulated meter to try it with.
     """
     _protect_meter_files(meter_command, log)
@@ -78,17 +79,32 @@ def command(
     if out:
         with attempt():
             save_table(out, found.tables)
-    verdict = (
-        "The new table is on the boards."
-        if found.improved
-        else "The new table is not clearly better, so the boards hold the old one again."
-    )
-    keys = ("readings", "start_dbm", "best_dbm", "candidate_dbm", "improved")
-    output.result(
-        {key: getattr(found, key) for key in keys},
-        f"{found.readings} readings: {found.start_dbm:.1f} dBm with the old table, "
-        f"{found.candidate_dbm:.1f} dBm with the new one.\n{verdict}",
-    )
+    keys = ("readings", "start_dbm", "best_dbm", "candidate_dbm", "improved", "start_from")
+    tiles = [
+        {"tile": number, "board": mounts[tile.board].name, "status": status}
+        for number, (tile, status) in enumerate(zip(surface.plan.tiles, found.status, strict=True))
+    ]
+    output.result({key: getattr(found, key) for key in keys} | {"tiles": tiles}, _text(found))
+
+
+def _text(found: Tuning) -> str:
+    old = "a table of zeros" if set(found.start_from) == {"zeros"} else "the old table"
+    lines = [
+        f"{found.readings} readings: {found.start_dbm:.1f} dBm with {old}, "
+        f"{found.candidate_dbm:.1f} dBm with the new one."
+    ]
+    if doubted := " or ".join(sorted(set(found.status) - {"confirmed"})):
+        lines += [
+            "The new table was written last."
+            if found.improved
+            else f"The new table is not clearly better, so {old} was written last.",
+            f"Tiles that are only {doubted} are assumed to hold each table that they were given.",
+        ]
+    elif found.improved:
+        lines.append("The new table is on the boards.")
+    else:
+        lines.append("The new table is not clearly better, so the boards hold the old one again.")
+    return "\n".join(lines)
 
 
 def _protect_meter_files(meter_command: str, log: Path | None) -> None:

@@ -1,4 +1,4 @@
-"""Phase retrieval: each cell's path, from the amplitudes that known tables gave.
+"""Phase retrieval: each unit's path, from the amplitudes that known tables gave.
 
 A `field` is the complex value behind each reading. Many guesses run at once, a column each.
 """
@@ -15,14 +15,14 @@ Amplitudes = NDArray[np.float32]
 
 # The right ridge grows with the meter's noise and the direct path, and neither is known.
 _RIDGES = np.array([0.01, 0.04, 0.16, 0.64], np.float32)
-# A column this much larger than the cells' own escapes the ridge.
+# A column this much larger than the units' own escapes the ridge.
 _DIRECT_SCALE = 20
 
 
 def retrieve(reflections: Matrix, amplitudes: FloatArray) -> tuple[complex, ComplexArray]:
     """Fit amplitudes = |direct + reflections @ paths|, up to a common factor.
 
-    (readings, cells), (readings,) -> direct, (cells,). Each column should have zero mean and
+    (readings, units), (readings,) -> direct, (units,). Each column should have zero mean and
     unit variance, so that the constant part of the field is all in `direct`.
     """
     design = np.column_stack([np.full(len(reflections), _DIRECT_SCALE, np.complex64), reflections])
@@ -62,7 +62,7 @@ class _Fit:
         gram = design.conj().T @ design
         self._unit = np.median(gram.diagonal().real)
         powers, directions = eigh(gram)
-        known = powers > 1e-3 * self._unit  # Fewer readings than cells leave some unknown.
+        known = powers > 1e-3 * self._unit  # Fewer readings than units leave some unknown.
         self._powers = powers[known, None]
         self._to_paths = directions[:, known] / np.sqrt(powers[known])
         self._basis = design @ self._to_paths

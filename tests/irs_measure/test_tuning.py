@@ -1,14 +1,16 @@
 import json
 import shutil
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from irs_core.errors import InputError, RunError
-from irs_hw import BoardError, Surface, ideal_states
+from irs_hw import BoardError, SimulatedMeter, Surface, flash, ideal_states
 from irs_measure.meters.meter import Meter
 from irs_measure.tuning import is_higher, tune
+from tests.radio_world import varactor_states
 from tests.tuning_lab import Lab
 
 
@@ -183,3 +185,71 @@ def test_a_log_that_does_not_fit_is_refused_and_left_alone(old_log, old, new, me
 def test_an_impossible_number_of_readings_is_refused(readings):
     with pytest.raises(InputError, match="`readings=` must be 16 to"):
         Lab().tune(readings=readings)
+
+
+@pytest.mark.parametrize("count", [3, 17, 256])
+def test_columns_of_varactors_take_readings_for_columns_and_not_for_cells(count):
+    assert median_loss_db(96, side=16, group=(16, 1), states=varactor_states(count)) <= 0.2
+
+
+def test_turned_boards_in_groups_end_with_the_best_table_of_all():
+    lab = Lab(side=2, boards=2, group=(2, 1), states=varactor_states(3), noise_db=0, direct_db=-9)
+    lab.tune()
+    best_dbm = max(
+        lab.meter.true_dbm([[[a, b], [a, b]], [[c, c], [d, d]]])
+        for a, b, c, d in product(range(3), repeat=4)
+    )
+    assert lab.meter() == pytest.approx(best_dbm)
+
+
+def test_the_default_and_the_limit_count_groups():
+    assert Lab(side=72, group=(72, 4)).tune().readings == 4 * 18 + 32
+    with pytest.raises(InputError, match="5184 cells are over the limit"):
+        Lab(side=72).tune()
+
+
+def test_an_old_table_that_breaks_the_groups_comes_back_and_other_groups_do_not_resume(tmp_path):
+    lab, log = Lab(group=(4, 1), noise_db=0), tmp_path / "log"
+    start_dbm = lab.meter()
+    with pytest.raises(KeyboardInterrupt):
+        lab.tune(interrupt_at(9), log=log)
+    assert lab.is_restored()
+    for group in None, (1, 4):
+        with pytest.raises(InputError, match="in groups of 4x1"):
+            Lab(group=group).tune(log=log)
+    assert lab.tune(log=log).start_dbm == pytest.approx(start_dbm)
+
+
+@pytest.mark.parametrize("proof", ["acknowledged", "sent"])
+def test_a_board_that_cannot_be_read_starts_from_zeros(proof, tmp_path, caplog):
+    lab, log = Lab(proof=proof, noise_db=0), tmp_path / "log"
+    with pytest.raises(KeyboardInterrupt):
+        lab.tune(interrupt_at(9), readings=128, log=log)
+    assert not lab.boards[0].table.any()
+    assert "its old table counts as state 0 in every cell" in caplog.text
+
+    zeros_dbm = lab.meter()
+    found = lab.tune(log=log)
+    assert (found.status, found.start_from) == ([proof], ["zeros"])
+    assert found.start_dbm == pytest.approx(zeros_dbm)
+    assert lab.loss_db() < 0.01
+    _, *readings, last = map(json.loads, log.read_text().splitlines())
+    assert ({one["status"] for one in readings}, last["tiles"]) == ({proof}, [proof])
+
+
+def test_a_board_that_cannot_be_read_gets_the_last_table_written_back(tmp_path):
+    lab, log = Lab(boards=2), tmp_path / "log"
+    lab.boards[1].proof, lab.boards[1].readable = "sent", False
+    with Surface(lab.mounts, lab.boards) as surface:
+        flash(surface, np.tri(4))
+        before = lab.tables()
+        found = tune(surface, lambda: -50.0, log=log)
+    assert np.array_equal(lab.tables(), before)
+    assert (found.status, found.start_from) == (["confirmed", "sent"], ["read", "written"])
+    assert json.loads(log.read_text().splitlines()[1])["status"] == "sent"
+
+
+def test_the_simulated_meter_takes_a_number_of_ideal_states():
+    table = np.zeros((1, 1), np.uint8)
+    meter = SimulatedMeter(lambda: [table], states=5)
+    assert meter.states == pytest.approx(np.exp(1j * np.radians([0, 72, 144, 216, 288])))
