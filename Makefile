@@ -5,6 +5,9 @@ PI_PYTHON ?= 3.11
 RUN := .venv
 DEV := .venv-dev
 
+# A Pi 4 or 5 calls itself aarch64 under a 32-bit system too: see docs/raspberry-pi.md.
+LINUX32 := $(if $(filter aarch64/32,$(shell uname -m)/$(shell getconf LONG_BIT)),linux32)
+
 .PHONY: demo test test-emulated test-install lint bench soak pi clean
 
 demo: $(RUN)/installed
@@ -38,5 +41,6 @@ clean:
 $(DEV)/installed: EXTRAS := [dev,train,touchstone,visa]
 $(RUN)/installed $(DEV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install --quiet --editable '.$(EXTRAS)'
+	$(if $(LINUX32),$(@D)/bin/pip install --quiet --upgrade pip)
+	$(LINUX32) $(@D)/bin/pip install --quiet --editable '.$(EXTRAS)'
 	touch $@

@@ -33,6 +33,8 @@ class Check:
     ok: bool
     detail: str
     """What was found, and for a fault what to do about it."""
+    caution: bool = False
+    """Of no use here, though the controller runs without it."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Diagnosis:
     runtime: str | None
     """The name of the TFLite runtime in use, or None if none works."""
     model_ok: bool
+    """Whether it passes its self-tests, and fits the surface as far as that is known."""
     ok: bool
     checks: tuple[Check, ...]
 
@@ -50,10 +53,21 @@ def diagnose(
     boards: Sequence[Mount | str] = (),
     key: StrPath | None = None,
     allow: StrPath | None = None,
+    users: int | None = None,
 ) -> Diagnosis:
     """Check the runtime, `model` or the shipped ones, `boards` or all USB ports, and the keys.
 
     No port is opened, since that resets many boards.
+
+    Args:
+        model: A .tflite file in place of the shipped models.
+        boards: Each a Mount or `KIND:PORT`.
+        key: A NAME.key_secret.
+        allow: A folder of public keys.
+        users: How many the frames will have. The model must serve that number.
+
+    Returns:
+        Every check, each fault with its remedy.
     """
     try:
         runtime = find_runtime()
@@ -61,13 +75,14 @@ def diagnose(
     except NoRuntimeError as error:
         name, checks = None, [Check("runtime", False, f"{error} Until then CO decides.")]
     mounts = [Mount.parse(board) if isinstance(board, str) else board for board in boards]
-    checks.append(model_check := _check("model", _describe_model, model, _count_tiles(mounts)))
+    checks.append(model_check := _check_model(model, _count_tiles(mounts), users))
     checks += [_check("port", _describe_board, mount) for mount in mounts] or _check_usb_ports()
     if key is not None:
         checks.append(_check("key", _describe_key, key))
     if allow is not None:
         checks.append(_check("allow", _describe_allowed, allow))
-    return Diagnosis(name, model_check.ok, all(check.ok for check in checks), tuple(checks))
+    model_ok = model_check.ok and not model_check.caution
+    return Diagnosis(name, model_ok, all(check.ok for check in checks), tuple(checks))
 
 
 def _check(topic: Topic, describe: Callable[..., str], *subject: object) -> Check:
@@ -85,15 +100,37 @@ def _count_tiles(mounts: Sequence[Mount]) -> int | None:
     return len(Plan.offline(mounts).tiles)
 
 
-def _describe_model(path: StrPath | None, tiles: int | None) -> str:
+def _check_model(path: StrPath | None, tiles: int | None, users: int | None) -> Check:
     try:
         model = load_model(path)
     except NoRuntimeError:
-        raise InputError("it cannot be tested without a runtime. Mend that first.") from None
-    if path is not None and tiles is not None and (reason := model.misfit(tiles)):
-        raise InputError(reason)
+        return Check("model", False, "it cannot be tested without a runtime. Mend that first.")
+    except InputError as error:
+        return Check("model", False, str(error).replace("\n", " "))
     tests = sum(len(card.self_tests) for card in model.cards)
-    return f"{model.name} passes its {tests} self-tests"
+    sound = f"{model.name} passes its {tests} self-tests"
+    sizes = {(one.tiles, len(one.quotas)) for card in model.cards for one in card.serves}
+    served = sorted({size[1] for size in sizes if tiles in (None, size[0])})
+    # With a single user there is nothing to decide, so that size alone makes no model fit.
+    if users in served if users else max(served, default=0) > 1:
+        where = f"on {_counted(tiles, 'tile')} it" if tiles else "depending on the tiles, it"
+        return Check("model", True, f"{sound}; {where} decides for {_listed(served)} users")
+    wanted = _counted(users, "user") if users else "several users"
+    size = f"{_counted(tiles, 'tile')} and {wanted}" if tiles else wanted
+    if path is None:
+        return Check("model", True, f"{sound}, but fits no frame of {size}: CO decides", True)
+    reason = tiles and model.misfit(tiles)
+    remedy = "Leave out `model=`; or `irs train` makes a model of that size."
+    return Check("model", False, reason or f"{path} fits no frame of {size}. {remedy}")
+
+
+def _counted(count: int, thing: str) -> str:
+    return f"{count} {thing}{'s' * (count != 1)}"
+
+
+def _listed(numbers: list[int]) -> str:
+    is_range = len(numbers) == numbers[-1] - numbers[0] + 1 > 2
+    return f"{numbers[0]} to {numbers[-1]}" if is_range else " or ".join(map(str, numbers))
 
 
 def _check_usb_ports() -> list[Check]:
@@ -189,4 +226,4 @@ def _describe_allowed(folder: StrPath) -> str:
         raise InputError(
             f"anyone here can add a key to {folder}. Run `chmod o-w {shlex.quote(str(folder))}`."
         )
-    return f"{folder} lets in {count} {'key' if count == 1 else 'keys'}"
+    return f"{folder} lets in {_counted(count, 'key')}"

@@ -23,6 +23,7 @@ PROJECT = HERE.parents[1]
 
 # The minor version of glibc in the release that comes with each Python: Bookworm and Trixie.
 GLIBC = {"3.11": 36, "3.13": 41}
+EXTRAS = {"touchstone"}
 SHIPPED_MODELS = "controller/models/"
 
 
@@ -74,7 +75,7 @@ def _download_dependencies(ours: Path, python: str, wheels: Path) -> None:
     target += [f"--platform={platform}_aarch64" for platform in platforms]
 
     # pip itself comes along, because Lite images have neither it nor ensurepip.
-    roots = {Requirement("pip"), *requirements_on_pi(ours, python, set())}
+    roots = {Requirement("pip"), *requirements_on_pi(ours, python, EXTRAS)}
     asked = set(roots)
     while True:
         with tempfile.TemporaryDirectory() as folder:

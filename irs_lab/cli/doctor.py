@@ -6,10 +6,11 @@ from pathlib import Path
 import click
 
 from irs_lab.cli import controller, output
+from irs_lab.cli.options.common import COUNT
 from irs_lab.cli.options.config import config_option
 from irs_lab.cli.options.surface import NamedBoards, board_options
 from irs_lab.cli.spelling import as_options
-from irs_lab.doctor import diagnose
+from irs_lab.doctor import Check, diagnose
 
 # Whether it exists and can be read is for the checks to say, with a remedy.
 _ANY_PATH = click.Path(readable=False, path_type=Path)
@@ -17,12 +18,15 @@ _ANY_PATH = click.Path(readable=False, path_type=Path)
 
 @click.command("doctor")
 @click.option("--model", type=_ANY_PATH, metavar="FILE", help="In place of the shipped models.")
+@click.option("--users", type=COUNT, metavar="N", help="The model must serve this many.")
 @board_options
 @click.option("--key", type=_ANY_PATH, metavar="FILE.key_secret", help="A secret key to check.")
 @click.option("--allow", type=_ANY_PATH, metavar="DIR", help="A folder of public keys to check.")
 @config_option(controller.command)
 @output.json_option
-def command(model: Path | None, boards: NamedBoards, key: Path | None, allow: Path | None) -> None:
+def command(
+    model: Path | None, users: int | None, boards: NamedBoards, key: Path | None, allow: Path | None
+) -> None:
     """Check runtime, model, ports and keys on this computer, and say how to mend each fault.
 
     Run it as the user who will run the controller. It opens no port. Unless boards are named, it
@@ -32,13 +36,17 @@ def command(model: Path | None, boards: NamedBoards, key: Path | None, allow: Pa
     configured = click.get_current_context().default_map is not None
     named = configured or boards.specs or boards.surface_file
     mounts = boards.mounts(calibrated=False) if named else []
-    found = diagnose(model=model, boards=mounts, key=key, allow=allow)
+    found = diagnose(model=model, boards=mounts, key=key, allow=allow, users=users)
     checks = tuple(replace(one, detail=as_options(one.detail)) for one in found.checks)
     found = replace(found, checks=checks)
-    lines = (
-        f"{'ok' if one.ok else 'FAULT':5}  {one.topic:7}  {one.detail}" for one in found.checks
-    )
+    lines = (f"{_verdict(one):5}  {one.topic:7}  {one.detail}" for one in found.checks)
     output.result(found, "\n".join(lines))
     if faults := [check for check in found.checks if not check.ok]:
         wrong_model = model is not None and found.runtime is not None and not found.model_ok
         output.fail(f"{faults[0].topic}: {faults[0].detail}", 2 if wrong_model else 1)
+
+
+def _verdict(check: Check) -> str:
+    if check.caution:
+        return "note"
+    return "ok" if check.ok else "FAULT"

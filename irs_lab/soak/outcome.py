@@ -6,7 +6,7 @@ from msgspec import Struct
 
 MAX_RECOVERY_S = 2.0
 MAX_MEMORY_RATIO = 1.05
-MIN_FOCUS = 0.9
+MIN_FOCUS = 0.95
 MAX_FAILED_SHARE = 0.5
 MAX_CALM_FAILED_SHARE = 0.02
 CALM_FAILURES_BY_CHANCE = 10  # One restart of a board costs several frames, however short the run.

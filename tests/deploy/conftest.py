@@ -1,7 +1,6 @@
 import json
 import os
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -20,8 +19,8 @@ def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("elsewhere")
     inherited = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
 
-    def run(*command, status=0, **environment):
-        options = {"cwd": folder, "env": inherited | environment, "text": True}
+    def run(*command, status=0, cwd=folder, **environment):
+        options = {"cwd": cwd, "env": inherited | environment, "text": True}
         done = subprocess.run(list(map(str, command)), capture_output=True, **options)
         assert done.returncode == status, done.stdout + done.stderr
         assert "Traceback" not in done.stderr
@@ -31,17 +30,16 @@ def run(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def build_archive(run, tmp_path_factory):
-    """Build the Pi archive and unpack it."""
-
-    def build(python):
-        out = tmp_path_factory.mktemp("dist")
-        run(sys.executable, PROJECT / "deploy/pi/build.py", "--python", python, "--out", out)
-        (archive,) = out.iterdir()
-        run("tar", "-xf", archive, "-C", out)
-        return out / archive.name.removesuffix(".tar.gz")
-
-    return build
+def checkout(run, tmp_path_factory):
+    """A repository of the working tree as it stands, less what git ignores."""
+    folder = tmp_path_factory.mktemp("checkout")
+    git = ["git", f"--git-dir={folder}/.git", f"--work-tree={PROJECT}"]
+    run("git", "init", "--quiet", folder)
+    run(*git, "add", "--all", PROJECT)
+    author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    run(*git, *author, "-c", "commit.gpgsign=false", "commit", "--quiet", "-m", "Snapshot")
+    run("git", "reset", "--quiet", "--hard", cwd=folder)
+    return folder
 
 
 @pytest.fixture

@@ -2,11 +2,15 @@
 
 import json
 import os
+import platform
+import re
 import shutil
 import subprocess
 import sys
 
 import pytest
+
+from tests.deploy.walkthrough import blocks
 
 pytestmark = [pytest.mark.install, pytest.mark.timeout(900)]
 
@@ -21,15 +25,8 @@ def wheel(run, project, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def git_url(run, project, tmp_path_factory):
-    """A repository of the working tree as it stands, less what git ignores."""
-    folder = tmp_path_factory.mktemp("repository")
-    git = ["git", f"--git-dir={folder}/.git", f"--work-tree={project}"]
-    run("git", "init", "--quiet", folder)
-    run(*git, "add", "--all", project)
-    author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
-    run(*git, *author, "-c", "commit.gpgsign=false", "commit", "--quiet", "-m", "Snapshot")
-    return f"git+{folder.as_uri()}"
+def git_url(checkout):
+    return f"git+{checkout.as_uri()}"
 
 
 @pytest.fixture
@@ -62,6 +59,12 @@ def test_the_demo_runs_with_its_model_and_scenarios_and_without_tensorflow(
     run(programs / "irs", "firmware", "--out", tmp_path)
     assert len(list((tmp_path / "irs_board").iterdir())) == 4
 
+    (state := tmp_path / "state.s1p").write_text("# GHz S MA R 50\n5.5 1 10\n")
+    read = f"import irs_hw; print(irs_hw.load_states([{str(state)!r}], frequency_hz=5.5e9))"
+    complaint = run(programs / "python", "-c", f"try: {read}\nexcept ValueError as e: print(e)")
+    run("sh", "-c", re.search("Run `(.*)`", complaint.stdout)[1], PIP_COMPILE="0")
+    run(programs / "python", "-c", "import skrf")
+
 
 # Every problem that any shipped model serves, on gains that both NumPys draw alike.
 DECIDE = """
@@ -83,7 +86,7 @@ print(json.dumps(answers))
 
 
 def test_tflite_runtime_decides_as_litert_does_and_its_clash_with_numpy_2_falls_back_to_co(
-    wheel, install, run, drive
+    checkout, run, drive, tmp_path
 ):
     def decisions(*irs):
         command = [*irs, "controller", "--board", "native:emulated", "--bind", "tcp://127.0.0.1:0"]
@@ -95,8 +98,15 @@ def test_tflite_runtime_decides_as_litert_does_and_its_clash_with_numpy_2_falls_
                 controller.terminate()
             return [(one["source"], one["association"]) for one in log], controller.stderr.read()
 
-    programs = install(f"{wheel}[tflite]")
-    run(programs / "pip", "uninstall", "--yes", "ai-edge-litert")  # As on a 32-bit Pi.
+    # Under linux32 this machine's name changes as a Pi's does. Its wheels must stay its own.
+    wheels = {"_PYTHON_HOST_PLATFORM": f"linux-{platform.machine()}", "PIP_COMPILE": "0"}
+    (commands,) = (text for label, text in blocks() if label == "sh 32-bit")
+    commands = commands.replace("~", str(tmp_path)).replace("python3", sys.executable)
+    run("sh", "-ec", commands, cwd=checkout, **wheels)
+    programs = tmp_path / "irs/bin"
+    assert "litert" not in run(programs / "pip", "freeze").stdout
+    tags = run(programs / "pip", "debug", "--verbose", _PYTHON_HOST_PLATFORM="linux-armv8l").stdout
+    assert "linux_armv7l" in tags
     report = json.loads(run(programs / "irs", "doctor", "--json").stdout)
     assert (report["runtime"], report["model_ok"]) == ("tflite-runtime", True)
 
@@ -119,12 +129,15 @@ def test_tflite_runtime_decides_as_litert_does_and_its_clash_with_numpy_2_falls_
     assert "Traceback" not in notices
 
 
-def test_the_archive_for_python_3_13_has_all_that_a_pi_needs(build_archive, run, tmp_path):
-    wheels = build_archive("3.13") / "wheels"
+def test_the_archive_for_python_3_13_has_all_that_a_pi_needs(project, run, tmp_path_factory):
+    out, tmp_path = tmp_path_factory.mktemp("dist"), tmp_path_factory.mktemp("wheels")
+    run(sys.executable, project / "deploy/pi/build.py", "--python", "3.13", "--out", out)
+    run("tar", "-xf", *out.iterdir(), "-C", out)
+    (wheels,) = out.glob("*/wheels")
     target = ["--python-version=3.13", "--only-binary=:all:", "--platform=manylinux2014_aarch64"]
     target += [f"--platform=manylinux_2_{minor}_aarch64" for minor in range(17, 42)]
     offline = ["--isolated", "--no-index", f"--find-links={wheels}", f"--dest={tmp_path}"]
-    wanted = ["irs-lab", "ai-edge-litert", "pip"]
+    wanted = ["irs-lab[touchstone]", "ai-edge-litert", "pip"]
     run(
         sys.executable,
         "-m",

@@ -7,12 +7,17 @@ import shlex
 import shutil
 import signal
 import subprocess
+import sys
 from contextlib import contextmanager
+from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
+import openpyxl
 import pytest
 
 from irs_hw.emulation import emulate
+from tests.deploy.walkthrough import Computer, Reader, Systemd
 
 pytestmark = [pytest.mark.emulated_cpu, pytest.mark.timeout(900)]
 
@@ -29,18 +34,25 @@ def files(folder):
 
 
 @pytest.fixture(scope="module")
-def pi(run, project, build_archive, tmp_path_factory):
-    sysroot, root = tmp_path_factory.mktemp("sysroot"), tmp_path_factory.mktemp("pi")
-    run("sh", project / "tests/deploy/sysroot.sh", sysroot)
+def pi(run, checkout, tmp_path_factory):
+    """As the page's first section leaves it."""
+    sysroot, root, home = map(tmp_path_factory.mktemp, ["sysroot", "pi", "home"])
+    run("sh", checkout / "tests/deploy/sysroot.sh", sysroot)
     python = sysroot / "usr/bin/python3"
-    archive = build_archive(run(python, "-c", "import sys; print(sys.version[:4])").stdout.strip())
+    version = run(python, "-c", "import sys; print(sys.version[:4])").stdout.strip()
+    # Compiling all of SciPy to byte code would take an emulated CPU minutes.
+    settings = {"DESTDIR": str(root), "PYTHON": str(python), "PIP_COMPILE": "0"}
+
+    computers = {
+        "pc": Computer(checkout, {"PYTHON": sys.executable, "PI_PYTHON": version}),
+        "pi": Computer(home, settings),
+    }
+    Reader(run, computers, {"3.11": version}).follow("Install from the archive")
+    (archive,) = filter(Path.is_dir, home.iterdir())
 
     def install(archive=archive, python=python, status=0):
-        # Compiling all of SciPy to byte code would take an emulated CPU minutes.
-        settings = {"DESTDIR": str(root), "PYTHON": str(python), "PIP_COMPILE": "0"}
-        return run(archive / "install.sh", status=status, **settings)
+        return run(archive / "install.sh", status=status, **settings | {"PYTHON": str(python)})
 
-    install()
     folders = {"root": root, "etc": root / "etc/irs-lab", "opt": root / "opt/irs-lab"}
     return SimpleNamespace(
         **folders, archive=archive, install=install, irs=root / "usr/local/bin/irs"
@@ -59,8 +71,9 @@ def service(pi, etc):
     command = re.search("(?m)^ExecStart=(.*)", (pi.root / UNIT).read_text())[1]
     command = command.replace("/opt/irs-lab", str(pi.opt)).replace("/etc/irs-lab", str(etc))
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    environment = {"PATH": os.environ["PATH"]}
-    with subprocess.Popen(shlex.split(command), cwd="/", env=environment, **pipes) as process:
+    with subprocess.Popen(
+        shlex.split(command), cwd="/", env={"PATH": os.environ["PATH"]}, **pipes
+    ) as process:
         try:
             yield process
         finally:
@@ -83,6 +96,54 @@ def test_it_is_complete_on_aarch64_and_has_no_tensorflow(pi, run):
     assert not [*pi.archive.glob("wheels/tensorflow*"), *pi.archive.glob("wheels/keras*")]
     report = json.loads(run(pi.irs, "doctor", "--json").stdout)
     assert (report["runtime"], report["model_ok"]) == ("ai-edge-litert", True)
+
+
+def test_the_walkthrough_works_word_for_word_and_the_shipped_models_decide(
+    pi, etc, run, project, tmp_path_factory
+):
+    home, desk = tmp_path_factory.mktemp("home"), tmp_path_factory.mktemp("desk")
+    shutil.copy(pi.opt / "current/models/spare-4.tflite", home / "new.tflite")
+    path = os.environ["PATH"]
+    computers = {
+        "pc": Computer(
+            desk, {"PATH": f"{Path(sys.executable).parent}:{path}", "PYTHONPATH": str(project)}
+        ),
+        "pi": Computer(home, {"PATH": f"{pi.irs.parent}:{path}"}),
+    }
+    with emulate("opensourceris") as board, Systemd(lambda: service(pi, etc)) as systemd:
+        places = {"/etc/irs-lab": str(etc), "/dev/ttyUSB0": board.port}
+        reader = Reader(run, computers, places, systemd)
+        said = reader.follow("Start the service")
+        assert board.port in said["irs boards"]
+        assert "on 1 tile it decides for 1 to 8 users" in said["irs doctor"]
+
+        summary = reader.follow("Let a base station in")["irs bs"]
+        assert int(re.search(r"fnn (\d+)", summary)[1]) >= 270, summary
+        assert board.table.any()
+
+        reader.follow("Deploy a model")
+        assert "reloaded" in next_line_with("reload", systemd.process.stderr)
+
+
+def test_it_reads_touchstone_files_and_workbooks(pi, run, tmp_path):
+    for name, phase_deg in ("off", 10), ("on", 170):
+        (tmp_path / f"{name}.s1p").write_text(f"# GHz S MA R 50\n5.5 1 {phase_deg}\n")
+    book, table = openpyxl.Workbook(), np.tri(16, dtype=int).tolist()
+    for row in table:
+        book.active.append(row)
+    book.save(tmp_path / "table.xlsx")
+
+    code = """
+import irs_core, irs_hw, irs_measure, numpy, openpyxl
+states = irs_hw.load_states(["off.s1p", "on.s1p"], frequency_hz=5.5e9)
+print(*numpy.angle(states, deg=True).round(), openpyxl.DEFUSEDXML)
+"""
+    assert (
+        run(pi.opt / "current/bin/python", "-c", code, cwd=tmp_path).stdout == "10.0 170.0 True\n"
+    )
+    flash = "flash", "table.xlsx", "--board=opensourceris", "--dry-run"
+    lines = run(pi.irs, *flash, cwd=tmp_path).stdout.splitlines()
+    assert np.loadtxt(lines, delimiter=",").tolist() == table
 
 
 def test_systemd_accepts_the_unit_and_its_user_may_open_ports_and_the_key(pi, run, tmp_path):
@@ -113,7 +174,8 @@ def test_it_decides_as_this_computer_does_with_keys_and_across_reloads(
     shutil.copy(etc.parent / "bs.key", etc / "allowed")
     keys = ["--key", "bs.key_secret", "--controller-key", etc / "keys/controller.key"]
     config = etc / "controller.toml"
-    config.write_text(re.sub("(?m)^# (key|allow) =", r"\1 =", config.read_text()))
+    config.write_text(re.sub("(?m)^# (key|allow|model) =", r"\1 =", config.read_text()))
+    shutil.copy(pi.opt / "current/models/square-4.tflite", etc / "model.tflite")
 
     with emulate("native") as board:
         name_board(etc, board.spec)

@@ -1,5 +1,9 @@
 import runpy
+import tomllib
 import zipfile
+
+import pytest
+from packaging.requirements import Requirement
 
 
 def test_requirements_are_judged_for_the_pi_and_not_for_this_computer(project, tmp_path):
@@ -23,3 +27,12 @@ def test_requirements_are_judged_for_the_pi_and_not_for_this_computer(project, t
 
     assert needed("3.11") == ["always>=1", "arm>=2", "old"]
     assert needed("3.13", "train") == ["always>=1", "arm>=2", "new", "heavy"]
+
+
+@pytest.mark.parametrize(
+    ("machine", "wanted"), [("aarch64", True), ("armv8l", False), ("armv7l", False)]
+)
+def test_litert_is_left_out_under_linux32_and_on_a_32_bit_kernel(project, machine, wanted):
+    listed = tomllib.loads((project / "pyproject.toml").read_text())["project"]["dependencies"]
+    (litert,) = (one for one in map(Requirement, listed) if one.name == "ai-edge-litert")
+    assert litert.marker.evaluate({"sys_platform": "linux", "platform_machine": machine}) == wanted

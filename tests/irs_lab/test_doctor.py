@@ -91,7 +91,21 @@ def test_a_missing_port_fails_the_command_and_names_the_remedy(irs, tmp_path):
 def test_a_model_for_another_number_of_tiles_is_a_fault(port):
     mount = Mount("opensourceris", port, split=(16, 16))
     assert "not 256 tiles" in only_fault(model=SHIPPED, boards=[mount])
-    assert diagnose(boards=[mount]).ok  # Without --model, CO takes over.
+    shipped = diagnose(boards=[mount])
+    assert (shipped.ok, shipped.model_ok, shipped.checks[1].caution) == (True, False, True)
+    assert "CO decides" in shipped.checks[1].detail
+
+
+def test_a_model_that_fits_no_frame_of_the_surface_is_a_fault():
+    square, board = SHIPPED.with_name("square-4.tflite"), "opensourceris:emulated"
+    assert "no frame of 1 tile and several users" in only_fault(model=square, boards=[board])
+    assert "no frame of 2 tiles and 4 users" in only_fault(
+        model=square, boards=[board] * 2, users=4
+    )
+    assert "no frame of 5 users" in only_fault(model=square, users=5)
+    assert diagnose(model=square, boards=[board], users=1).model_ok
+    assert "for 2 users" in diagnose(model=square, boards=[board] * 2).checks[1].detail
+    assert "on 1 tile it decides for 1 to 8 users" in diagnose(boards=[board]).checks[1].detail
 
 
 def test_a_missing_runtime_names_what_to_install(monkeypatch):

@@ -84,7 +84,6 @@ install_unless_there() {
 
 install_settings() {
     install_unless_there "$here/controller.toml" "$etc/controller.toml"
-    install_unless_there "$here/models/square-4.tflite" "$etc/model.tflite"
     mkdir -p "$etc/keys" "$etc/allowed"
     if [ ! -e "$etc/keys/controller.key_secret" ] && [ ! -e "$etc/keys/controller.key" ]; then
         "$release/bin/irs" keygen controller --out "$etc/keys" >/dev/null
