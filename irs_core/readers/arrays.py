@@ -4,7 +4,8 @@ import logging
 import math
 import re
 import zipfile
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from itertools import product
 from pathlib import Path
 from typing import IO, Any
 
@@ -65,6 +66,7 @@ def read_arrays(
         with reading(path):
             nodes, writer = _read(path, Unpacking(path, max_bytes, opens=opens))
             leaves = {k: v for name, node in nodes.items() for k, v in flatten(node, name).items()}
+        leaves |= _complex_pairs(leaves, dotted.values())
         leaves = {name: leaves[one] for name, one in dotted.items() if one in leaves} | leaves
         arrays = Variables(leaves, matlab=writer == "MATLAB")
         if enough(arrays):
@@ -85,6 +87,18 @@ def read_arrays(
     return arrays
 
 
+def _complex_pairs(leaves: Mapping[str, Leaf], names: Iterable[str]) -> dict[str, Leaf]:
+    """`G` from `G.real` and `G.imag`, or `G_re` and `G_im`: many writers know no complex type."""
+    joined = {}
+    for name, mark, ends in product(names, "._", (("real", "imag"), ("re", "im"))):
+        real, imaginary = (leaves.get(name + mark + end, Leaf(None)) for end in ends)
+        if name in leaves or real.array is None or imaginary.array is None:
+            continue
+        if real.array.shape == imaginary.array.shape:
+            joined[name] = Leaf(real.array + 1j * imaginary.array, real.from_cells)
+    return joined
+
+
 def _read(path: Path, unpacking: Unpacking) -> tuple[dict[str, Node], str]:
     """The variables, and whose conventions they follow."""
     unpacking.check(path.stat().st_size)
@@ -96,9 +110,8 @@ def _read(path: Path, unpacking: Unpacking) -> tuple[dict[str, Node], str]:
         if start.startswith(b"PK"):
             return _npz(file, unpacking), "NumPy"
         # HDF5 may begin after a block of the writer's own.
-        if (marked := start.startswith(b"MATLAB 7.3")) or any(
-            start.startswith(HDF5, offset) for offset in (0, 512, 1024, 2048)
-        ):
+        is_hdf5 = any(start.startswith(HDF5, offset) for offset in (0, 512, 1024, 2048))
+        if (marked := start.startswith(b"MATLAB 7.3")) or is_hdf5:
             nodes, matlab = read_hdf5(path, unpacking, matlab=marked)
             return nodes, "MATLAB" if matlab else "HDF5"
         if start.startswith(OCTAVE_BINARY):

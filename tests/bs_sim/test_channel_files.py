@@ -193,3 +193,13 @@ def test_octave_text_gives_channels():
 def test_frames_state_the_carrier_that_their_file_knows(tmp_path, more, maps, carrier_hz):
     np.savez(tmp_path / "c.npz", tile_user=np.ones((1, 1, 4)), bs_tile=np.ones((1, 4, 2)), **more)
     assert load_channels(tmp_path / "c.npz", maps=maps)[0].frequency_hz == carrier_hz
+
+
+def test_real_and_imaginary_parts_that_are_stored_apart_are_joined(tmp_path):
+    wanted = np.random.default_rng(0).normal(size=(4, 4, 2)) @ [1, 1j]
+    with h5py.File(tmp_path / "c.h5", "w") as file:
+        file.update({"run/G/real": wanted.real, "run/G/imag": wanted.imag})
+        file.update({"h_re": wanted.real, "h_im": -wanted.imag})
+    (frame,) = load_channels(tmp_path / "c.h5", maps=["bs_tile=run/G:NM", "tile_user=h:KN"])
+    assert frame.bs_tile[0] == pytest.approx(wanted, abs=1e-6)
+    assert frame.tile_user[0] == pytest.approx(wanted.conj(), abs=1e-6)
