@@ -1,6 +1,7 @@
 """The one interface that every board has."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Literal, Self
 
 import numpy as np
@@ -21,12 +22,14 @@ class Board(ABC):
         serial_number: What it reports, or "" if it has none.
         proof: What the last write proved; before any, what one is expected to.
         readable: Whether `read` works.
+        true_table: Gives what the cells truly hold, if the board runs an emulator of its own.
     """
 
     layout: Layout
     serial_number: str
     proof: Proof = "confirmed"
     readable: bool = True
+    true_table: Callable[[], Table] | None = None
 
     @abstractmethod
     def write(self, table: ArrayLike) -> None:

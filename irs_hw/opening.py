@@ -29,4 +29,6 @@ def open_board(
     from irs_hw.emulation import EmulatedBoard
 
     emulator = EmulatedBoard(kind, layout=layout, serial_number=serial_number, listed=False)
-    return SerialBoard(kind, emulator.port, None, on_close=emulator.close)
+    board = SerialBoard(kind, emulator.port, None, on_close=emulator.close)
+    board.true_table = lambda: emulator.table
+    return board

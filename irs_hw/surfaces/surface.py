@@ -144,6 +144,11 @@ class Surface:
 
         return _together(self._workers, known, range(len(self._keepers)))
 
+    def true_tables(self) -> list[Table | None]:
+        """What the cells of each `KIND:emulated` board truly hold, as mounted. None for others."""
+        views = [one.board.true_table if isinstance(one, Keeper) else None for one in self._keepers]
+        return [self.plan.mounted(n, view()) if view else None for n, view in enumerate(views)]
+
     def close(self) -> None:
         """Release the ports. The boards keep their tables."""
         self._closed = True
