@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pytest
 
+from irs_lab.pytest_room import irs_room as irs_room
+
 if TYPE_CHECKING:
     from subprocess import Popen
 
@@ -37,6 +39,7 @@ def pytest_configure(config: pytest.Config) -> None:
     for marker in (
         "irs_board(kind='native', **options): what the irs_board fixture emulates",
         "irs_controller(*options): more command-line options for the irs_controller fixture",
+        "irs_room(**options): the arguments of irs_measure.Room for the irs_room fixture",
     ):
         config.addinivalue_line("markers", marker)
 

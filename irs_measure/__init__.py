@@ -1,6 +1,10 @@
 """Measuring: meters, learning channels from their readings, and tuning a surface by them."""
 
+from irs_measure.emulation.room import Room
 from irs_measure.meters.command import CommandMeter
+from irs_measure.meters.meter import Meter
+from irs_measure.meters.opening import open_meter
+from irs_measure.meters.together import Meters
 from irs_measure.tuning import Tuning, tune
 
-__all__ = ["CommandMeter", "Tuning", "tune"]
+__all__ = ["CommandMeter", "Meter", "Meters", "Room", "Tuning", "open_meter", "tune"]

@@ -63,9 +63,10 @@ class SimulatedMeter:
 
 
 def read_state_file(path: StrPath) -> Table:
-    """The cells of the grid that `irs emulate --state-file` keeps, row by row."""
+    """The grid that `irs emulate --state-file` keeps."""
     rows = parse_rows(read_text(path), str(path))
     values = [row.number(column) for row in rows for column in range(len(row.fields))]
-    if not values or not set(values) <= set(range(256)):
+    widths = {len(row.fields) for row in rows}
+    if len(widths) != 1 or not set(values) <= set(range(256)):
         raise InputError(f"{path} is not a grid of states, as `irs emulate --state-file` writes.")
-    return np.array(values, dtype=np.uint8)
+    return np.array(values, dtype=np.uint8).reshape(len(rows), -1)

@@ -1,15 +1,15 @@
 """What a meter is, and what its values mean."""
 
-import cmath
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from irs_core.errors import RunError
+from irs_core.errors import InputError, RunError
 
 TIMEOUT_S = 10.0
 MAX_DBM = 300
@@ -49,23 +49,45 @@ def verify(meter: MeterFunction) -> None:
         meter.verify()
 
 
-def power_dbm(value: Any) -> float:
-    """-inf is a null too deep to measure. Raises RunError for what is no reading."""
-    try:
-        if not np.iscomplexobj(value):
-            level = float(value)
-        elif cmath.isfinite(value) and abs(value) < 10 ** (-MAX_DBM / 20):
-            level = -math.inf
-        else:
-            level = 20 * math.log10(abs(value))
-    except (TypeError, ValueError, OverflowError):
-        level = math.nan
-    if not (abs(level) <= MAX_DBM or level == -math.inf):  # Instruments say 9.91e37 for "no value".
-        shown = value.item() if isinstance(value, np.generic) else value
-        raise RunError(
-            f"the meter gave {shown!r:.60}, which is not a power in dBm. Check its range."
-        )
-    return level
+def checked(value: Any, meter: str = "") -> Value:
+    """A plain float or complex. Raises RunError for what is no reading; -inf is a deep null."""
+    with suppress(TypeError, ValueError, OverflowError):
+        number = complex(value) if np.iscomplexobj(value) else float(value)
+        level = _level_dbm(number)
+        if abs(level) <= MAX_DBM or level == -math.inf:  # Instruments say 9.91e37 for "no value".
+            return number
+    shown = value.item() if isinstance(value, np.generic) else value
+    raise RunError(
+        f"{f'the meter {meter}'.strip()} gave {shown!r:.60}, which is not a power in dBm. "
+        "Check its range."
+    )
+
+
+def user_values(reading: Any) -> list[Value]:
+    """What a meter returned, as a checked value for each user."""
+    if isinstance(reading, np.ndarray):
+        reading = reading.ravel().tolist()
+    is_several = isinstance(reading, list | tuple) and len(reading) > 0
+    return [checked(value) for value in (reading if is_several else [reading])]
+
+
+def powers_dbm(reading: Values) -> NDArray[np.float64]:
+    """Each user's power. -> (users,)."""
+    return np.array([_level_dbm(value) for value in user_values(reading)])
+
+
+def power_dbm(reading: Values) -> float:
+    """The power of the only user."""
+    first, *others = powers_dbm(reading)
+    if others:
+        raise InputError(f"the meter gives {1 + len(others)} users, but this takes just one.")
+    return float(first)
+
+
+def _level_dbm(value: Value) -> float:
+    if not isinstance(value, complex):
+        return value
+    return -math.inf if abs(value) < 10 ** (-MAX_DBM / 20) else 20 * math.log10(abs(value))
 
 
 def lift_nulls(powers_dbm: Sequence[float] | NDArray[np.float64]) -> NDArray[np.float64]:

@@ -14,7 +14,10 @@ DIGESTS = {
     "manual-1.0": "c04d056c472880a70554dc6e5bc53d73cbc12bbabde6a3301055fd4563221287",
 }
 # Exported since the last release.
-NEW = {"irs_hw": "quantize steer", "irs_measure": "CommandMeter Tuning tune"}
+NEW = {
+    "irs_hw": "quantize steer",
+    "irs_measure": "CommandMeter Meter Meters Room Tuning open_meter tune",
+}
 
 
 def released():

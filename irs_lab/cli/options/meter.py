@@ -1,0 +1,175 @@
+"""The options that name meters, for every command that measures."""
+
+import functools
+import os
+import shlex
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+
+from irs_core import claims
+from irs_core.errors import InputError
+from irs_hw.beams.farfield import Place
+from irs_hw.surfaces.surface import Surface
+from irs_lab.cli import output
+from irs_lab.cli.options.common import Command, Number, with_options
+from irs_lab.cli.options.room import antenna_options
+from irs_measure.emulation.room import RECEIVERS, TRANSMITTER, Room
+from irs_measure.meters.meter import TIMEOUT_S, MeterFunction
+from irs_measure.meters.opening import EMULATED, METER_KINDS, open_meter, parse_meter
+from irs_measure.meters.together import Meters
+
+
+@dataclass(frozen=True)
+class NamedMeters:
+    """What --meter and the options around it said."""
+
+    specs: tuple[str, ...]
+    settle_s: float
+    timeout_s: float
+    transmitter: Place | None
+    receivers: tuple[Place, ...]
+
+    @property
+    def emulated(self) -> bool:
+        """Whether any stands in the emulated room. A command's result says so."""
+        return any(map(_is_emulated, self.specs))
+
+    @property
+    def json_keys(self) -> dict[str, bool]:
+        """Never `false`: a command or an address may lead to an emulator too."""
+        return {"emulated": True} if self.emulated else {}
+
+    @contextmanager
+    def open(
+        self,
+        surface: Surface,
+        frequency_hz: float | None,
+        *,
+        source: Place | None = None,
+        seed: int | None = None,
+    ) -> Iterator[Meters]:
+        """All meters as one. An emulated transmitter stands at `source`, unless it was placed."""
+        with ExitStack() as running:
+            named: list[str | MeterFunction] = list(self.specs)
+            if self.emulated:
+                room = running.enter_context(self._room(surface, frequency_hz, source, seed))
+                output.note(f"note: the readings come from {room}.")
+                named, frequency_hz = _placed(self.specs, room), room.frequency_hz
+            with ExitStack() as opened:
+                start = functools.partial(
+                    open_meter, frequency_hz=frequency_hz, timeout_s=self.timeout_s
+                )
+                each = [opened.enter_context(start(x)) if isinstance(x, str) else x for x in named]
+                meters = running.enter_context(Meters(each, self.settle_s))
+                opened.pop_all()
+            yield meters
+
+    def _room(
+        self, surface: Surface, frequency_hz: float | None, source: Place | None, seed: int | None
+    ) -> Room:
+        specs = list(filter(_is_emulated, self.specs))
+        receivers = self.receivers or RECEIVERS[: len(specs)]
+        if len(receivers) != len(specs) and self.specs != (EMULATED,):
+            raise InputError(
+                f"give one --receiver for each emulated meter: {len(specs)}, not "
+                f"{len(self.receivers)}.\nAlone, `--meter emulated` reads any number of them."
+            )
+        return Room(
+            surface,
+            frequency_hz=frequency_hz,
+            transmitter=self.transmitter or source or TRANSMITTER,
+            receivers=receivers,
+            seed=seed or 0,  # A resumed run must find the same room.
+        )
+
+
+def meter_options(command: Command) -> Command:
+    """--meter, its timing, and the emulated room's antennas. Passes `meters: NamedMeters`."""
+    options = [
+        click.option(
+            "--meter",
+            "meter_specs",
+            multiple=True,
+            required=True,
+            metavar="METER",
+            help="KIND:tcp://HOST:PORT or KIND:VISA-RESOURCE, where KIND is "
+            f"{', '.join(METER_KINDS)} or FILE.toml; `emulated` or KIND:emulated; or a command "
+            "that answers each empty line with the power in dBm. May repeat.",
+        ),
+        click.option(
+            "--settle-s",
+            type=Number(0, 3600),
+            default=0.0,
+            metavar="X",
+            help="How long to wait between a table and its reading.",
+        ),
+        click.option(
+            "--meter-timeout-s",
+            type=Number(0, 1e6, min_open=True),
+            default=TIMEOUT_S,
+            metavar="X",
+            help="How long one reading may take.",
+        ),
+    ]
+
+    @functools.wraps(command)
+    def run(**given: Any) -> Any:
+        names = "meter_specs", "settle_s", "meter_timeout_s", "transmitter", "receivers"
+        meters = NamedMeters(*map(given.pop, names))
+        _check(meters)
+        for spec in meters.specs:
+            _protect_files(spec, given.get("log"))
+        return command(meters=meters, **given)
+
+    return with_options(options, antenna_options(run))
+
+
+def _is_emulated(spec: str) -> bool:
+    instrument = parse_meter(spec)
+    return (instrument.address if instrument else spec) == EMULATED
+
+
+def _placed(specs: tuple[str, ...], room: Room) -> list[str | MeterFunction]:
+    """Each emulated meter behind its receiver: as a function, or as an instrument to open."""
+    if specs == (EMULATED,):
+        return [room]
+    receivers = iter(range(len(room.receivers)))
+
+    def place(spec: str) -> str | MeterFunction:
+        if spec == EMULATED:
+            return room.antenna(next(receivers))
+        return room.serve(spec.rpartition(":")[0], receiver=next(receivers)).spec
+
+    return [place(spec) if _is_emulated(spec) else spec for spec in specs]
+
+
+def _check(meters: NamedMeters) -> None:
+    if (meters.transmitter or meters.receivers) and not meters.emulated:
+        raise InputError(
+            "--transmitter and --receiver place antennas in the emulated room, but no meter is "
+            "emulated. Drop them, or give `--meter emulated`."
+        )
+    real = [one for one in map(parse_meter, meters.specs) if one and one.address != EMULATED]
+    for instrument in real:
+        if real.count(instrument) > 1:  # The second would take the first one's set-up as found.
+            raise InputError(f"the meter {':'.join(instrument)} is named twice. Name each once.")
+
+
+def _protect_files(spec: str, log: Path | None) -> None:
+    """A description, a script and its data are inputs. A meter may be told of the log."""
+    words = []
+    if instrument := parse_meter(spec):
+        if instrument.kind not in METER_KINDS:
+            claims.will_read(instrument.kind)
+        return
+    with suppress(ValueError):  # An open quote, which the meter will explain.
+        words = shlex.split(spec, posix=os.name == "posix")
+    for word in words:
+        path = Path(word.rpartition("=")[2])
+        if path != log and os.path.isfile(path):  # noqa: PTH113 (a word may be too long a name)
+            claims.will_read(path)

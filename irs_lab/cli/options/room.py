@@ -1,0 +1,40 @@
+"""The options that place antennas in the emulated room."""
+
+import click
+
+from irs_core.errors import InputError
+from irs_hw.beams.farfield import Direction, Place, Point
+from irs_lab.cli.options.common import Command, with_options
+
+
+def _place(text: str) -> Place:
+    try:
+        numbers = [float(part) for part in text.split(",")]
+        return Point(*numbers) if len(numbers) > 2 else Direction(*numbers)
+    except InputError as error:
+        raise click.BadParameter(str(error)) from None
+    except (TypeError, ValueError):
+        raise click.BadParameter("write AZ or AZ,EL in degrees, or X,Y,Z in metres.") from None
+
+
+_PLACES = [
+    click.option(
+        "--transmitter",
+        type=_place,
+        metavar="PLACE",
+        help="Where it stands in the emulated room: AZ or AZ,EL in degrees, or X,Y,Z in metres.",
+    ),
+    click.option(
+        "--receiver",
+        "receivers",
+        type=_place,
+        metavar="PLACE",
+        multiple=True,
+        help="Likewise. Repeat it for several users.",
+    ),
+]
+
+
+def antenna_options(command: Command) -> Command:
+    """Passes `transmitter: Place | None` and `receivers: tuple[Place, ...]`."""
+    return with_options(_PLACES, command)

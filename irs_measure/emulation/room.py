@@ -1,0 +1,167 @@
+"""Emulated boards, a transmitter and receivers at real positions."""
+
+import functools
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from typing import Protocol
+
+import numpy as np
+
+from irs_core.array_types import ComplexArray, FloatArray
+from irs_core.errors import InputError
+from irs_hw.beams.farfield import SPEED_OF_LIGHT_M_S, Direction, Place
+from irs_hw.layout import Layout, Table
+from irs_hw.surfaces.plan import Mount, Plan
+from irs_hw.surfaces.surface import Surface
+from irs_measure.emulation.antenna import Antenna
+from irs_measure.emulation.servers import EmulatedInstrument, serve
+from irs_measure.emulation.waves import Waves
+from irs_measure.meters.meter import Meter, Value
+
+# One bit sends a mirror beam too. From this far off the axis, it misses a sweep of -60 to 60.
+TRANSMITTER = Direction(-45)
+RECEIVERS = (Direction(20), Direction(-10), Direction(5), Direction(-25))
+DIRECT_DB, ECHO_DB, NOISE_DB, SWEEP_S = -38.0, -25.0, 0.5, 0.01
+
+
+class Cells(Protocol):
+    """What a room needs of a board. An EmulatedBoard has it."""
+
+    @property
+    def kind(self) -> str: ...
+
+    @property
+    def layout(self) -> Layout: ...
+
+    @property
+    def table(self) -> Table: ...
+
+
+class Room(Meter):
+    """An emulated room, which sees what the boards' cells truly hold, whatever the boards say.
+
+    It is a meter: a call gives the receiver's complex amplitude, or a list if there are several.
+    Closing it ends the instruments that `serve` started.
+
+    Args:
+        boards: Boards from `emulate`, or an open Surface of `KIND:emulated` boards.
+        mounts: For boards from `emulate`: the position, rotation and measured states of each.
+            Without them the boards stand in a row, and their states are ideal.
+        frequency_hz: The carrier. If absent, the middle of the first board's band, or else the
+            one at which its cells are half a wavelength apart.
+        transmitter: A Point, or a Direction: that is 2 D^2 / wavelength away, and 3 m at least.
+        receivers: Likewise, one for each user.
+        direct_db: The path that misses the surface, relative to that of all cells in phase.
+        echo_db: The echoes on each side of the surface, relative to the line of sight.
+        noise_db: The standard deviation of a reading's power. Its phase errs as much.
+        seed: Places the scatterers, and draws the noise.
+
+    Raises:
+        InputError: A board is not emulated, or the carrier is outside its band.
+    """
+
+    def __init__(
+        self,
+        boards: Surface | Sequence[Cells],
+        *,
+        mounts: Sequence[Mount] | None = None,
+        frequency_hz: float | None = None,
+        transmitter: Place = TRANSMITTER,
+        receivers: Sequence[Place] = RECEIVERS[:1],
+        direct_db: float = DIRECT_DB,
+        echo_db: float = ECHO_DB,
+        noise_db: float = NOISE_DB,
+        seed: int = 0,
+    ) -> None:
+        if not receivers:
+            raise InputError("a room needs at least one receiver.")
+        self.plan, self._tables = _look_at(boards, mounts)
+        self.frequency_hz = _usual_carrier_hz(self.plan) if frequency_hz is None else frequency_hz
+        self.plan.check_band(self.frequency_hz)
+        self.transmitter, self.receivers = transmitter, list(receivers)
+        self._noise_db, self._rng = noise_db, np.random.default_rng(seed)
+        self._waves = Waves(
+            self.plan,
+            self.frequency_hz,
+            transmitter,
+            self.receivers,
+            direct_db=direct_db,
+            echo_db=echo_db,
+            rng=self._rng,
+        )
+        self._antennas = [self.antenna(receiver) for receiver in range(len(self.receivers))]
+        self._instruments = ExitStack()
+        self._reflections()  # Refuse boards that do not fit now, not in an instrument's thread.
+
+    def __call__(self) -> Value | list[Value]:
+        values: list[Value] = [antenna() for antenna in self._antennas]
+        return values if len(values) > 1 else values[0]
+
+    def __str__(self) -> str:
+        return (
+            f"an emulated room at {self.frequency_hz / 1e9:g} GHz, with the transmitter at "
+            f"{self.transmitter}, and "
+            + " and ".join(f"a receiver at {place}" for place in self.receivers)
+        )
+
+    def true_dbm(self) -> FloatArray:
+        """What each receiver gets now, without noise. -> (receivers,)."""
+        return 20 * np.log10([abs(antenna.true()) for antenna in self._antennas])
+
+    def serve(
+        self, kind: str, *, receiver: int = 0, port: int = 0, sweep_s: float = SWEEP_S
+    ) -> EmulatedInstrument:
+        """Put an emulated instrument behind a receiver. Give its `spec` to `open_meter`.
+
+        Args:
+            kind: `analyzer`, `pna`, `rs-vna`, `librevna` or `gnuradio`.
+            receiver: Its number, from 0.
+            port: On 127.0.0.1. 0 picks a free one.
+            sweep_s: How long a sweep takes; for `gnuradio`, how old samples are when they leave.
+        """
+        instrument = serve(kind, self.antenna(receiver), port=port, sweep_s=sweep_s)
+        return self._instruments.enter_context(instrument)
+
+    def antenna(self, receiver: int) -> Antenna:
+        """One receiver as a meter of its own."""
+        if receiver not in range(len(self.receivers)):
+            last = len(self.receivers) - 1
+            raise InputError(f"the room has the receivers 0 to {last}, not {receiver}.")
+        paths = functools.partial(self._waves.paths, receiver)
+        [rng] = self._rng.spawn(1)
+        return Antenna(paths, self._reflections, self.frequency_hz, self._noise_db, rng)
+
+    def close(self) -> None:
+        self._instruments.close()
+
+    def _reflections(self) -> ComplexArray:
+        reflections = []
+        for board, table in zip(self.plan.boards, self._tables(), strict=True):
+            if table is None:
+                raise InputError(
+                    f"{self.plan.mounts[board.board].name} is not an emulator of this program, so "
+                    "an emulated meter cannot see it.\nName a real meter, or the board as "
+                    "KIND:emulated. `irs meter` stands in front of `irs emulate`."
+                )
+            reflections.append(board.states[table].ravel())
+        return np.concatenate(reflections)
+
+
+def _look_at(
+    boards: Surface | Sequence[Cells], mounts: Sequence[Mount] | None
+) -> tuple[Plan, Callable[[], Sequence[Table | None]]]:
+    """The plan, and a way to see each board's true table as mounted."""
+    if isinstance(boards, Surface):
+        if mounts is not None:
+            raise InputError("a surface has its own mounts. Give those to `Surface.open`.")
+        return boards.plan, boards.true_tables
+    mounts = [Mount(board.kind) for board in boards] if mounts is None else mounts
+    if len(mounts) != len(boards):
+        raise InputError(f"got {len(mounts)} mounts for {len(boards)} boards.")
+    plan = Plan(mounts, [board.layout for board in boards])
+    return plan, lambda: [plan.mounted(number, one.table) for number, one in enumerate(boards)]
+
+
+def _usual_carrier_hz(plan: Plan) -> float:
+    first = plan.boards[0]
+    return sum(first.band_hz) / 2 if first.band_hz else SPEED_OF_LIGHT_M_S / (2 * first.pitch_x_m)

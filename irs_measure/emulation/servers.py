@@ -1,0 +1,153 @@
+"""Emulated instruments on loopback ports, each served by one thread."""
+
+import socket
+import threading
+import time
+from collections import deque
+from contextlib import ExitStack, suppress
+from typing import Self
+
+import numpy as np
+
+from irs_core.errors import InputError, RunError
+from irs_hw.ports.waiting import readable
+from irs_measure.emulation.analyzer import Analyzer
+from irs_measure.emulation.antenna import Antenna
+from irs_measure.emulation.scpi_machine import ScpiMachine
+from irs_measure.emulation.vnas import LibreVna, Pna, RsVna
+from irs_measure.meters.opening import GNU_RADIO, METER_KINDS
+
+MACHINES = {"analyzer": Analyzer, "pna": Pna, "rs-vna": RsVna, "librevna": LibreVna}
+_HOST = "127.0.0.1"
+_TICK_S, _IDLE_S = 0.002, 0.05
+_MAX_LINE_BYTES = 1 << 16
+_MAX_SWEEP_S = 60
+_TONE = np.exp(2j * np.pi * np.arange(512) / 16)
+
+
+class EmulatedInstrument:
+    """A running instrument; `Room.serve` starts one.
+
+    Attributes:
+        port: Its TCP port on 127.0.0.1.
+        spec: What `open_meter` and `irs tune --meter` take.
+    """
+
+    def __init__(self, kind: str, port: int, held: ExitStack) -> None:
+        self.port, self.spec = port, f"{kind}:tcp://{_HOST}:{port}"
+        self._held, self._running = held, True
+        self._failure: Exception | None = None
+        self._thread = threading.Thread(target=self._serve, name=f"emulated {kind}", daemon=True)
+        self._thread.start()
+
+    @property
+    def is_running(self) -> bool:
+        return self._thread.is_alive()
+
+    def close(self) -> None:
+        """Stop it. Raises RunError if it had stopped by itself."""
+        self._running = False
+        self._thread.join()
+        failure, self._failure = self._failure, None
+        if failure:
+            raise RunError(f"the emulated instrument stopped: {failure}") from failure
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _serve(self) -> None:
+        try:
+            with self._held:
+                while self._running:
+                    self._step()
+        except Exception as error:
+            self._failure = error
+
+    def _step(self) -> None:
+        raise NotImplementedError
+
+
+class ScpiServer(EmulatedInstrument):
+    """Serves one client. A new one takes its place, and finds the settings as they were left."""
+
+    def __init__(self, kind: str, machine: ScpiMachine, port: int = 0) -> None:
+        self.machine = machine
+        self._client: socket.socket | None = None
+        self._heard = b""
+        held = ExitStack()
+        self._listener = held.enter_context(socket.create_server((_HOST, port)))
+        held.callback(self._hang_up)
+        super().__init__(kind, self._listener.getsockname()[1], held)
+
+    def _step(self) -> None:
+        self.machine.advance()
+        wait_s = np.clip(self.machine.sweep_ends_at - time.monotonic(), _TICK_S, _IDLE_S)
+        waited_on = [one.fileno() for one in (self._listener, self._client) if one]
+        ready = readable(waited_on, float(wait_s))
+        if self._client and self._client.fileno() in ready:
+            self._answer(self._client)
+        elif ready:
+            self._hang_up()
+            self._client, _ = self._listener.accept()
+            self._client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._client.settimeout(1)  # One that reads nothing must not hold the thread.
+
+    def _answer(self, client: socket.socket) -> None:
+        with suppress(ConnectionError, TimeoutError):
+            received = client.recv(_MAX_LINE_BYTES)
+            *lines, self._heard = (self._heard + received).split(b"\n")
+            for line in lines:
+                if answer := self.machine.hear(line.decode("latin-1")):
+                    client.sendall(answer.encode("latin-1") + b"\n")
+            if received and len(self._heard) <= _MAX_LINE_BYTES:
+                return
+        self._hang_up()
+
+    def _hang_up(self) -> None:
+        if self._client:
+            self._client.close()
+        self._client, self._heard = None, b""
+
+
+class Flowgraph(EmulatedInstrument):
+    """A radio and a ZMQ PUB Sink: a tone in complex64, where 0 dBm is full scale."""
+
+    def __init__(self, antenna: Antenna, port: int, latency_s: float) -> None:
+        import zmq
+
+        self._antenna, self._latency_s = antenna, latency_s
+        self._buffered: deque[tuple[float, complex]] = deque()
+        with ExitStack() as held:
+            self._sink = held.enter_context(held.enter_context(zmq.Context()).socket(zmq.PUB))
+            self._sink.linger = 0
+            try:
+                self._sink.bind(f"tcp://{_HOST}:{port or '*'}")
+            except zmq.ZMQError as error:
+                raise OSError(error.errno, error.strerror) from None
+            port = int(self._sink.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
+            super().__init__(GNU_RADIO, port, held.pop_all())
+
+    def _step(self) -> None:
+        self._buffered.append((time.monotonic() + self._latency_s, self._antenna()))
+        while self._buffered and (late_s := time.monotonic() - self._buffered[0][0]) >= 0:
+            _, amplitude = self._buffered.popleft()
+            if late_s < 5 * _TICK_S:  # A busy computer loses samples, as in a radio's overflow.
+                self._sink.send((amplitude * _TONE).astype(np.complex64).tobytes())
+        time.sleep(_TICK_S)
+
+
+def serve(kind: str, antenna: Antenna, *, port: int, sweep_s: float) -> EmulatedInstrument:
+    if kind not in METER_KINDS:
+        raise InputError(f"there is no emulated {kind}. The kinds are {', '.join(METER_KINDS)}.")
+    if not 0 <= sweep_s <= _MAX_SWEEP_S:
+        raise InputError(f"`sweep_s=` must be 0 to {_MAX_SWEEP_S}, not {sweep_s}.")
+    try:
+        if kind == GNU_RADIO:
+            return Flowgraph(antenna, port, sweep_s)
+        return ScpiServer(kind, MACHINES[kind](antenna, sweep_s), port)
+    except (OSError, OverflowError) as error:
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"cannot listen on port {port}: {reason}. Change `port=`.") from None

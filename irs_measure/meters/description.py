@@ -1,0 +1,96 @@
+"""How to read a SCPI instrument, as data: the built-in descriptions, and users' copies of them."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from irs_core.errors import InputError
+from irs_core.files import StrPath
+from irs_core.readers.settings import read_toml, validate
+from irs_core.readers.text import quoted
+
+FORMAT_VERSION = 1
+BUILT_IN = {
+    kind: Path(__file__).with_name("descriptions") / f"{kind}.toml"
+    for kind in ("analyzer", "pna", "rs-vna", "librevna")
+}
+CARRIER, FOUND = "{frequency_hz}", "{found}"
+
+
+class Step(Struct, frozen=True, forbid_unknown_fields=True):
+    """One change to the instrument, and its way back."""
+
+    ask: str | None = None
+    when: str | None = None
+    """The step is taken only if the answer holds this."""
+    send: str | None = None
+    undo: str | None = None
+    optional: bool | str = False
+    """Skipped if `ask` is not understood. Steps with the same text here are alternatives."""
+
+
+class Poll(Struct, frozen=True, forbid_unknown_fields=True):
+    ask: str
+    when: str
+
+
+class Description(Struct, frozen=True, forbid_unknown_fields=True):
+    trigger: list[str]
+    read: list[str]
+    """Each query in it gives one user."""
+    answer: Literal["dbm", "re,im", "hz,re,im"]
+    setup: list[Step] = []
+    finished: Poll | None = None
+    frequencies: str | None = None
+    errors: str | None = None
+    port: Annotated[int, Meta(ge=1, le=65535)] = 5025
+
+
+def is_query(command: str) -> bool:
+    return "?" in re.sub(r"'[^']*'|\"[^\"]*\"", "", command)
+
+
+def load_description(path: StrPath) -> Description:
+    """Raises InputError, with the key, for whatever would only fail on the instrument."""
+    description = validate(read_toml(path, version=FORMAT_VERSION), Description, source=path)
+    for key, problem in _problems(description):
+        raise InputError(f"{path}: `{key}` {problem}.")
+    return description
+
+
+def _problems(found: Description) -> Iterator[tuple[str, str]]:
+    for key, command, query in _commands(found):
+        if not (command.strip() and command.isascii() and command.isprintable()):
+            yield key, f"must be one line of plain ASCII, not {quoted(command)}"
+        if query is not None and is_query(command) != query:
+            yield key, "must be a query, with a ?" if query else "must not be a query"
+        allowed = {"send": [CARRIER], "undo": [FOUND]}.get(key.rpartition(".")[2], [])
+        for blank in set(re.findall(r"\{[^}]*\}?", command)) - set(allowed):
+            yield key, f"holds {quoted(blank)}, but only `send` takes {CARRIER}, and `undo` {FOUND}"
+    for number, step in enumerate(found.setup):
+        if step.ask is None and (step.when or step.optional or FOUND in (step.undo or "")):
+            yield f"setup[{number}]", f"needs `ask` for its `when`, `optional` or {FOUND}"
+        if step.send is None and step.undo is None:
+            yield f"setup[{number}]", "does nothing. Give it `send` or `undo`"
+    if not any(map(is_query, found.read)):
+        yield "read", "needs a query, with a ?, for each user"
+    if found.frequencies and found.answer != "re,im":
+        yield "frequencies", 'goes only with answer = "re,im"'
+
+
+def _commands(found: Description) -> Iterator[tuple[str, str, bool | None]]:
+    """Each command with its key, and whether it must be a query (None: it may be)."""
+    commands: list[tuple[str, str | None, bool | None]] = [
+        ("errors", found.errors, True),
+        ("frequencies", found.frequencies, True),
+        ("finished.ask", found.finished.ask if found.finished else None, True),
+        *((f"trigger[{number}]", one, None) for number, one in enumerate(found.trigger)),
+        *((f"read[{number}]", one, None) for number, one in enumerate(found.read)),
+    ]
+    for number, step in enumerate(found.setup):
+        for name, query in ("ask", True), ("send", None), ("undo", False):
+            commands.append((f"setup[{number}].{name}", getattr(step, name), query))
+    return ((key, command, query) for key, command, query in commands if command is not None)

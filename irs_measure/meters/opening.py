@@ -1,0 +1,80 @@
+"""Opening a meter by its name."""
+
+import math
+import os
+import re
+import shutil
+from typing import NamedTuple
+
+from irs_core.errors import InputError
+from irs_measure.meters.command import CommandMeter
+from irs_measure.meters.description import BUILT_IN, load_description
+from irs_measure.meters.meter import TIMEOUT_S, Meter
+from irs_measure.meters.scpi import ScpiMeter
+
+GNU_RADIO = "gnuradio"
+METER_KINDS = (*BUILT_IN, GNU_RADIO)
+EMULATED = "emulated"
+
+
+class Instrument(NamedTuple):
+    kind: str
+    """One of METER_KINDS, or the path of a description."""
+    address: str
+
+
+def parse_meter(spec: str) -> Instrument | None:
+    """The parts of KIND:ADDRESS, or None for a command, which may hold colons too."""
+    kind, _, address = spec.partition(":")
+    if kind in METER_KINDS and address:
+        return Instrument(kind, address)
+    # With a space before the colon, the file may be a command's argument.
+    described = re.fullmatch(r"(.+?\.toml):(.+)", spec, re.IGNORECASE)
+    if described and (" " not in described[1] or os.path.isfile(described[1])):  # noqa: PTH113
+        return Instrument(described[1], described[2])
+    is_slip = re.fullmatch(rf"[\w-]{{2,}}:(tcp://\S*|\w+::\S*|{EMULATED})|\S+\.toml", spec)
+    if (is_slip or spec.rstrip(":") in METER_KINDS) and not shutil.which(spec):
+        raise InputError(
+            f"the meter {spec} is neither a program nor KIND:ADDRESS, such as "
+            f"analyzer:tcp://HOST:5025.\nKIND is {', '.join(METER_KINDS)} or a .toml file."
+        )
+    return None
+
+
+def open_meter(
+    spec: str, *, frequency_hz: float | None = None, timeout_s: float = TIMEOUT_S
+) -> Meter:
+    """Open an instrument, or start a program, that gives a fresh reading on each call.
+
+    Args:
+        spec: `KIND:ADDRESS`, or else a command line. KIND is `analyzer`, `pna`, `rs-vna`,
+            `librevna`, `gnuradio`, or the path of a description that ends in `.toml`. ADDRESS is
+            `tcp://HOST:PORT` or a VISA resource.
+        frequency_hz: The carrier. An analyzer is centred on it, and a VNA is read at its nearest
+            point. Without it, the middle of the instrument's own sweep counts.
+        timeout_s: How long the meter may take to answer.
+
+    Returns:
+        The meter. Close it, or use it in a `with` block: that leaves the instrument as found.
+
+    Raises:
+        InputError: The name or the description is wrong, or the sweep leaves out the carrier.
+        RunError: The instrument is away, or reports an error.
+    """
+    if not 0 < timeout_s <= 1e6:
+        raise InputError(f"`timeout_s=` must be above 0 and at most 1e6, not {timeout_s}.")
+    if (instrument := parse_meter(spec)) is None:
+        return CommandMeter(spec, timeout_s=timeout_s)
+    kind, address = instrument
+    if address == EMULATED:
+        raise InputError(f"{spec} needs a room to stand in. Open the `spec` of `Room.serve`.")
+    if kind == GNU_RADIO:
+        from irs_measure.meters.gnuradio import GnuRadioMeter
+
+        return GnuRadioMeter(address, name=spec, timeout_s=timeout_s)
+    if frequency_hz is not None and not 1e6 <= frequency_hz < math.inf:
+        raise InputError(f"{frequency_hz:g} Hz is no carrier. Give it in Hz, such as 5.53e9.")
+    description = load_description(BUILT_IN.get(kind, kind))
+    return ScpiMeter(
+        description, address, name=spec, frequency_hz=frequency_hz, timeout_s=timeout_s
+    )

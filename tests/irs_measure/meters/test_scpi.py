@@ -1,0 +1,235 @@
+import re
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+from irs_core.errors import InputError, RunError
+from irs_measure import open_meter
+from irs_measure.emulation.scpi_machine import ScpiError
+from irs_measure.meters import scpi
+from irs_measure.meters.description import BUILT_IN
+from irs_measure.meters.meter import power_dbm
+from irs_measure.meters.opening import METER_KINDS
+from tests.irs_measure.benches import CARRIER_HZ, aim, cells, changed, peak_deg, room_of
+
+# How a lab might have left each: all of it would spoil a reading.
+BY_HAND = {
+    "analyzer": "DISP:TRAC:MODE MAXH;AVER ON;UNIT:POW W;FREQ:CENT 1 GHz",
+    "pna": "SENS:AVER ON;FORM REAL,64",
+    "rs-vna": "SENS:AVER ON;FORM REAL,32",
+    "librevna": "VNA:ACQ:AVG 10",
+}
+
+
+@pytest.fixture
+def board():
+    return cells()
+
+
+@pytest.fixture
+def room(board):
+    with room_of(board, noise_db=0) as room:
+        yield room
+
+
+def opened(spec, **options):
+    return open_meter(spec, **{"frequency_hz": CARRIER_HZ, "timeout_s": 60} | options)
+
+
+def state(machine):
+    return (
+        dict(machine.settings),
+        dict(getattr(machine, "measurements", {})),
+        vars(machine).get("selected"),
+    )
+
+
+def rewire(machine, pattern, handler):
+    machine._handlers.insert(0, (re.compile(pattern), handler))
+
+
+def unknown(_):
+    raise ScpiError('-113,"Undefined header"')
+
+
+@pytest.mark.parametrize("kind", METER_KINDS)
+def test_a_sweep_peaks_at_the_receiver(kind):
+    board = cells()
+    with room_of(board) as room, opened(room.serve(kind, sweep_s=0.002).spec) as meter:
+        assert peak_deg(board, room, meter) == room.receivers[0].az_deg == 20
+
+
+@pytest.mark.parametrize("kind", BUILT_IN)
+def test_without_its_trigger_it_does_not(kind, tmp_path):
+    trigger = re.search(r"(?m)^trigger = .*", BUILT_IN[kind].read_text())[0]
+    lazy, board = changed(kind, tmp_path, trigger, "trigger = []"), cells()
+    with room_of(board) as room:
+        port = room.serve(kind, sweep_s=0.002).port
+        with opened(f"{lazy}:tcp://127.0.0.1:{port}") as meter:
+            assert peak_deg(board, room, meter) != 20
+
+
+@pytest.mark.parametrize("kind", BUILT_IN)
+def test_readings_are_fresh_and_the_instrument_is_left_as_found(kind, board, room, caplog):
+    instrument = room.serve(kind)
+    instrument.machine.hear(BY_HAND[kind])
+    assert not instrument.machine.errors
+    before = state(instrument.machine)
+    instrument.machine.errors.append('-100,"From before"')
+    with opened(instrument.spec) as meter:
+        for az_deg in 20, -30, 20:
+            aim(board, room, az_deg)
+            assert power_dbm(meter()) == pytest.approx(room.true_dbm()[0], abs=0.5)
+        if kind != "analyzer":
+            assert meter() == pytest.approx(room(), rel=0.01)
+    assert state(instrument.machine) == before
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("kind", BUILT_IN)
+def test_ctrl_c_during_a_sweep_leaves_it_as_found_and_no_late_answer_counts(kind, room, caplog):
+    instrument = room.serve(kind)
+    before = state(instrument.machine)
+    meter = opened(instrument.spec)
+    link = meter._session._link
+
+    def interrupt(_):
+        del link.receive
+        raise KeyboardInterrupt
+
+    link.receive = interrupt
+    with pytest.raises(KeyboardInterrupt):
+        meter()
+    assert (state(instrument.machine), caplog.text) == (before, "")
+    with pytest.raises(RunError, match="is closed"):
+        meter()
+
+
+@pytest.mark.parametrize(
+    ("kind", "query", "answer", "message"),
+    [
+        ("analyzer", "CALC:MARK1:Y", "9.91E37", r"gave 9.91e\+37, which is not a power"),
+        ("analyzer", "CALC:MARK1:Y", "-9.9E37", "not a power"),
+        ("analyzer", "CALC:MARK1:Y", "low", r"answered CALC:MARK1:Y\? with 'low'"),
+        ("analyzer", r"\*OPC", "-47", r"answered INIT:IMM;\*OPC\? with '-47'"),
+        ("pna", "CALC1:DATA", ",".join(["9.91e37"] * 102), "not a power"),
+        ("rs-vna", "CALC1:DATA", "1,2,3,4", "4 numbers in place of 102"),
+        ("librevna", "VNA:TRACE:DATA", ",".join(["[1,nan,nan]"] * 51), "not a power"),
+    ],
+    ids=range(7),
+)
+def test_no_value_ends_the_run(room, kind, query, answer, message):
+    instrument = room.serve(kind, sweep_s=0)
+    before = state(instrument.machine)
+    with opened(instrument.spec) as meter:
+        rewire(instrument.machine, query + r"\?", lambda _: answer)
+        with pytest.raises(RunError, match=message):
+            meter()
+    assert state(instrument.machine) == before
+
+
+@pytest.mark.parametrize(("kind", "shown"), [("pna", "Overload"), ("librevna", "gives 32")])
+def test_an_error_on_the_instrument_ends_the_run(room, kind, shown):
+    instrument = room.serve(kind, sweep_s=0)
+    with opened(instrument.spec) as meter:
+        instrument.machine.errors.append('201,"Overload"')
+        with pytest.raises(RunError, match=f"reports an error after a reading.*{shown}"):
+            meter()
+
+
+def test_a_sweep_that_never_ends_times_out(room):
+    release, instrument = threading.Event(), room.serve("analyzer", sweep_s=0)
+    with opened(instrument.spec) as meter:
+        rewire(instrument.machine, r"\*OPC\?", lambda _: release.wait(60) and "1")
+        catch_up, meter._session.timeout_s = meter._session.catch_up, 0.02
+        meter._session.catch_up = lambda _: release.set() or catch_up(60)
+        with pytest.raises(RunError, match=r"did not answer INIT:IMM;\*OPC\? within 0.02 s"):
+            meter()
+    assert instrument.machine.settings["continuous"] == "1"
+
+
+def test_an_instrument_that_goes_away_is_named_with_what_would_put_it_back(room, caplog):
+    instrument = room.serve("analyzer", sweep_s=0)
+    with opened(instrument.spec) as meter:
+        instrument.close()
+        with pytest.raises(RunError, match=f"lost the meter {instrument.spec}"):
+            meter()
+    assert re.search("may not be as it was found.*INIT:CONT 1", caplog.text)
+    with pytest.raises(RunError, match="cannot reach the meter"):
+        opened(instrument.spec)
+
+
+def test_a_set_up_that_fails_half_way_is_undone(room, tmp_path):
+    instrument = room.serve("pna", sweep_s=0)
+    before, wrong = state(instrument.machine), changed("pna", tmp_path, "SEL 'irs_lab'", "PICK 1")
+    with pytest.raises(RunError, match=r"after CALC1:PAR:PICK 1: .*Undefined header"):
+        opened(f"{wrong}:tcp://127.0.0.1:{instrument.port}")
+    assert state(instrument.machine) == before
+
+
+def test_another_makers_word_for_max_hold_is_found_and_none_is_told(room, monkeypatch, caplog):
+    monkeypatch.setattr(scpi, "_OPTIONAL_WAIT_S", 1e-6)  # So every answer is a late one, too.
+    instrument = room.serve("analyzer", sweep_s=0)
+    rewire(instrument.machine, "DISP:.*", unknown)
+    opened(instrument.spec).close()
+    assert caplog.messages == [
+        f"{instrument.spec} knows no command of ours for max-hold. Check it by hand."
+    ]
+    instrument.machine.setting("mode", "TRAC1:MODE", "MAXH", str)
+    with opened(instrument.spec):
+        assert instrument.machine.settings["mode"] == "WRIT"
+    assert (instrument.machine.settings["mode"], len(caplog.messages)) == ("MAXH", 1)
+
+
+def test_an_old_librevna_that_answers_every_line_is_read_too(room, caplog):
+    instrument = room.serve("librevna", sweep_s=0)
+    hear = instrument.machine.hear
+    instrument.machine.hear = lambda line: (
+        "ERROR" if line in ("*ESR?", ":VNA:ACQ:RUN?") else hear(line) or "\r"
+    )
+    instrument.machine.settings["device"] = "Not connected"
+    with opened(instrument.spec) as meter:
+        assert power_dbm(meter()) == pytest.approx(room.true_dbm()[0], abs=0.5)
+    assert "does not know *ESR?" in caplog.text
+    assert instrument.machine.settings["device"] == "Not connected"
+
+
+def test_a_trace_that_a_killed_run_left_is_no_obstacle(room):
+    instrument = room.serve("rs-vna", sweep_s=0)
+    instrument.machine.hear("CALC:PAR:SDEF 'irs_lab','S12'")
+    with opened(instrument.spec) as meter:
+        assert power_dbm(meter()) == pytest.approx(room.true_dbm()[0], abs=0.5)
+
+
+def test_a_vna_is_read_at_the_carrier_and_a_sweep_without_it_is_refused(board, room, caplog):
+    aim(board, room, 20)
+    instrument = room.serve("pna", sweep_s=0)
+    instrument.machine.hear("FREQ:STAR 5.4e9;FREQ:STOP 6.4e9;SWE:POIN 11")
+    with opened(instrument.spec) as meter:
+        assert meter() == pytest.approx(room(), rel=0.01)
+    opened(instrument.spec, frequency_hz=None).close()
+    assert "at 5.9 GHz, its point in the middle" in caplog.text
+    with pytest.raises(InputError, match=r"from 5.4 to 6.4 GHz, which leaves out 28 GHz"):
+        opened(instrument.spec, frequency_hz=28e9)
+    assert instrument.machine.settings["mode"] == "CONT"
+
+
+def test_each_query_in_read_is_a_user(room, tmp_path):
+    two = changed("librevna", tmp_path, 'S21"]', 'S21", ":VNA:TRACE:DATA? S11"]')
+    with opened(f"{two}:127.0.0.1:{room.serve('librevna').port}") as meter:
+        assert np.allclose(meter(), [room(), 0.1], atol=1e-5)
+
+
+def test_visa_reaches_the_same_instrument(room, monkeypatch):
+    monkeypatch.setenv("PYVISA_LIBRARY", "@py")
+    monkeypatch.setattr(scpi, "_OPTIONAL_WAIT_S", 0.01)
+    instrument = room.serve("analyzer", sweep_s=0)
+    rewire(instrument.machine, "AVER.*", unknown)
+    spec = f"analyzer:TCPIP::127.0.0.1::{instrument.port}::SOCKET"
+    with opened(spec) as meter:
+        assert meter() == pytest.approx(room.true_dbm()[0], abs=0.5)
+    monkeypatch.setitem(sys.modules, "pyvisa", None)
+    with pytest.raises(InputError, match=r"needs PyVISA: .*install.*pyvisa-py"):
+        opened(spec)
