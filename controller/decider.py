@@ -68,7 +68,9 @@ class Decider:
             raise InputError(f"the policy {policy} uses no model. Leave out `model=` or `policy=`.")
         if (group is None) != (tile_shape is None):
             raise InputError("`group=` and `tile_shape=` go together: channels have no rows.")
-        self._every_tile = Wiring([TileWiring(tile_shape, group)]) if group and tile_shape else None
+        self._every_tile = None
+        if group and tile_shape and tuple(group) != (1, 1):
+            self._every_tile = Wiring([TileWiring(tile_shape, group)])
         self._wiring: Wiring | None = None
         self._policy = POLICIES[policy]
         self._states = None if states is None else _distinct(states)

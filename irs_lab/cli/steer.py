@@ -43,7 +43,7 @@ def command(
         check_states(plan, frequency_hz)
         tables = steer(plan, frequency_hz=frequency_hz, source=source, target=target)
         gain_db = FarField(plan, tables, frequency_hz=frequency_hz, source=source).gain_db(target)
-        output.note(f"predicted gain at the target: {gain_db:.1f} dB (0 dB: all cells in phase)")
+        output.note(f"predicted gain at the target: {gain_db:z.1f} dB (0 dB: all cells in phase)")
         loss_db = group_loss_db(plan, frequency_hz=frequency_hz, source=source, target=target)
         if loss_db >= _NOTABLE_LOSS_DB:
             output.note(_beyond_reach(plan, source, loss_db))

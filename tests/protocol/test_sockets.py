@@ -35,6 +35,7 @@ class Peer:
         self.applied, self.states, self.hook = [], [0, 1, 1, 0], lambda frame: None
         self._listener = Listener(address, key=key, allow=allow, insecure=False)
         self.address, self._running = self._listener.address, True
+        self.status = "confirmed"
         self._thread = threading.Thread(target=self._serve, args=[tiles])
         self._thread.start()
 
@@ -47,7 +48,7 @@ class Peer:
     def _handle(self, frame):
         self.hook(frame)
         self.applied.append(frame.number)
-        tiles = [TileResult("confirmed", self.states)] * 2
+        tiles = [TileResult(self.status, self.states)] * 2
         return Answer(frame.run, frame.number, [0, 1], "co", None, 1, 1, tiles)
 
     def stop(self):
@@ -256,10 +257,13 @@ def test_an_oversized_message_costs_its_sender_the_connection(start, raw):
         assert client.exchange(CHANNELS).number == 0
 
 
-@pytest.mark.parametrize("states", [[0, 1], [0, 1, 2, 0], None])
-def test_an_answer_that_cannot_be_true_fails_the_frame(start, states):
+@pytest.mark.parametrize(
+    ("status", "states"),
+    [("confirmed", [0, 1]), ("confirmed", [0, 1, 2, 0]), ("confirmed", None), ("sent", None)],
+)
+def test_an_answer_that_cannot_be_true_fails_the_frame(start, status, states):
     peer = start()
-    peer.states = states
+    peer.status, peer.states = status, states
     with Client(peer.address, **PATIENT) as client, pytest.raises(RequestError, match="not fit"):
         client.exchange(CHANNELS)
 
