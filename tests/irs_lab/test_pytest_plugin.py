@@ -13,7 +13,7 @@ import protocol
 
 def test_nothing_of_ours_is_loaded_yet():
     ours = {name for name in sys.modules if name.startswith(("irs_", "bs_sim", "training"))}
-    assert ours == {"irs_lab", "irs_lab.pytest_plugin"}
+    assert ours == {"irs_lab", "irs_lab.pytest_plugin", "irs_lab.pytest_room"}
 
 
 @pytest.mark.irs_board("opensourceris", faults={"no_latch": 1})
