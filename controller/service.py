@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import ExitStack
 from typing import Self
 
@@ -12,7 +12,7 @@ from controller.network.model import Model, load_model
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_hw.layout import Table
-from irs_hw.surfaces.plan import Mount
+from irs_hw.surfaces.mount import Boards
 from irs_hw.surfaces.plan import Tile as MountedTile
 from irs_hw.surfaces.surface import Surface, TileReport
 from protocol.addresses import DEFAULT_ADDRESS
@@ -34,7 +34,7 @@ class Controller:
     between two frames.
 
     Args:
-        boards: Each a Mount or `KIND:PORT`; or an open Surface, which stays the caller's to close.
+        boards: As for `Surface.open`; or an open Surface, which stays the caller's to close.
         bind: Where to listen. `address` tells which port 0 became.
         frequency_hz: The carrier that measured states are for; a frame that states another one
             is refused.
@@ -51,7 +51,7 @@ class Controller:
 
     def __init__(
         self,
-        boards: Sequence[Mount | str] | Surface,
+        boards: Boards | Surface,
         *,
         bind: str = DEFAULT_ADDRESS,
         frequency_hz: float | None = None,

@@ -61,6 +61,10 @@ class Program:
             _in_thread(_listen, process.stderr, self._keep_complaint, max_line_bytes),
         ]
 
+    @property
+    def has_ended(self) -> bool:
+        return self._process.poll() is not None
+
     def ask(self, request: str = "") -> str:
         """Send one line, and return the answer."""
         self.expect_silence()  # A line too many would shift every later answer.

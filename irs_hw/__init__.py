@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from irs_hw.board import Board as Board
     from irs_hw.calibration.load import load_states as load_states
     from irs_hw.emulation import emulate as emulate
+    from irs_hw.emulation.preview import preview as preview
     from irs_hw.emulation.simulated_meter import SimulatedMeter as SimulatedMeter
     from irs_hw.errors import BoardError as BoardError
     from irs_hw.errors import MismatchError as MismatchError
@@ -25,7 +26,8 @@ if TYPE_CHECKING:
     from irs_hw.states import ideal_states as ideal_states
     from irs_hw.surfaces.flashing import flash as flash
     from irs_hw.surfaces.flashing import play as play
-    from irs_hw.surfaces.plan import Mount as Mount
+    from irs_hw.surfaces.mount import Mount as Mount
+    from irs_hw.surfaces.patterns import wiring_pattern as wiring_pattern
     from irs_hw.surfaces.plan import Plan as Plan
     from irs_hw.surfaces.surface import Surface as Surface
     from irs_hw.surfaces.surface import TileReport as TileReport
@@ -44,6 +46,7 @@ _MODULES = {
     "irs_hw.board": ["Board"],
     "irs_hw.calibration.load": ["load_states"],
     "irs_hw.emulation": ["emulate"],
+    "irs_hw.emulation.preview": ["preview"],
     "irs_hw.emulation.simulated_meter": ["SimulatedMeter"],
     "irs_hw.errors": ["BoardError", "MismatchError"],
     "irs_hw.layout": ["Layout", "Table"],
@@ -52,7 +55,9 @@ _MODULES = {
     "irs_hw.ports.discovery": ["list_boards"],
     "irs_hw.states": ["ideal_states"],
     "irs_hw.surfaces.flashing": ["flash", "play"],
-    "irs_hw.surfaces.plan": ["Mount", "Plan"],
+    "irs_hw.surfaces.mount": ["Mount"],
+    "irs_hw.surfaces.patterns": ["wiring_pattern"],
+    "irs_hw.surfaces.plan": ["Plan"],
     "irs_hw.surfaces.surface": ["Surface", "TileReport"],
     "irs_hw.surfaces.surface_file": ["load_surface"],
     "irs_hw.tables.load": ["Entry", "load_codebook", "load_table", "save_table"],

@@ -2,16 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Literal, Self
+from contextlib import suppress
+from typing import Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from irs_core.errors import InputError
+from irs_hw.errors import RefusedError
 from irs_hw.layout import Layout, Table, check_groups
 
 Proof = Literal["confirmed", "acknowledged", "sent"]
 """The board gave the table back; it only said yes; or it never answers."""
+PROOFS: tuple[Proof, ...] = get_args(Proof)
 
 
 class Board(ABC):
@@ -45,12 +48,12 @@ class Board(ABC):
         Raises InputError unless the board is `readable`.
         """
 
-    def check(self) -> None:
-        """For a board that cannot be read: raise BoardError if it is known to be away.
+    def check(self) -> bool:
+        """For a board that cannot be read: False if it shows that it has lost its table.
 
-        That includes a board that has restarted, and so lost its table, since the last write.
+        Raises BoardError if it is known to be away.
         """
-        return
+        return True
 
     @abstractmethod
     def close(self) -> None:
@@ -69,7 +72,24 @@ class Board(ABC):
 
 
 def checked_table(layout: Layout, table: ArrayLike) -> Table:
-    """A private copy of `table`, which must hold one of the board's states for each cell."""
+    """A private copy of `table`, which must hold one of the board's states for each group."""
+    checked = _as_states(layout, table)
+    check_groups(layout, checked)
+    return checked
+
+
+def reported_table(layout: Layout, table: ArrayLike, name: str) -> Table:
+    """What a board says it holds, as (rows, columns) or row by row. Nonsense is its own fault."""
+    try:
+        with suppress(ValueError):
+            if np.shape(table) == (layout.rows * layout.columns,):
+                table = np.reshape(table, layout.shape)
+        return _as_states(layout, table)
+    except InputError as error:
+        raise RefusedError(f"{name} gave no table of its own cells back: {error}") from None
+
+
+def _as_states(layout: Layout, table: ArrayLike) -> Table:
     try:
         values = np.asarray(table)
     except ValueError:
@@ -79,7 +99,6 @@ def checked_table(layout: Layout, table: ArrayLike) -> Table:
     if values.dtype.kind not in "buif":
         raise InputError(f"a table holds state numbers, not values of type {values.dtype}.")
     if values.dtype == np.uint8 and values.max() <= layout.state_count - 1:
-        check_groups(layout, values)
         return values.copy()
     valid = (values >= 0) & (values <= layout.state_count - 1)
     if values.dtype.kind == "f":
@@ -90,7 +109,6 @@ def checked_table(layout: Layout, table: ArrayLike) -> Table:
             f"table[{row}, {column}] is {values[row, column]}, but the board's states are the "
             f"whole numbers 0 to {layout.state_count - 1}."
         )
-    check_groups(layout, values)
     return values.astype(np.uint8, order="C")
 
 

@@ -1,10 +1,14 @@
-"""What every board must do, as pytest tests. They leave its table as they found it.
+"""What every board must do, as pytest tests. They leave a readable board's table as they found it.
 
 They need one fixture, `irs_conformance_board`, that gives a board as "KIND:PORT":
 
     pytest --pyargs irs_hw.conformance --irs-board opensourceris:/dev/ttyUSB0
+
+A board that cannot be read is checked against its emulator's cells, for the port `emulated`.
+A real one can only be held to its answers, and a warning says so.
 """
 
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 
@@ -12,94 +16,130 @@ import numpy as np
 import pytest
 
 from irs_core.errors import InputError
-from irs_hw.board import Board
-from irs_hw.emulation import emulate
+from irs_hw.board import PROOFS, Board
+from irs_hw.boards.kind import Kind
+from irs_hw.emulation import EmulatedBoard
 from irs_hw.errors import BoardError
-from irs_hw.kinds import EMULATED, find_kind
+from irs_hw.kinds import EMULATED, resolve, split_spec
 from irs_hw.layout import Layout, Table
 from irs_hw.opening import open_board
 from irs_hw.ports.port import Port
 
 
+def _grouped(layout: Layout, table: Table) -> Table:
+    return layout.per_cell(layout.per_group(table))
+
+
 def _random_table(layout: Layout, seed: int) -> Table:
-    return np.random.default_rng(seed).integers(layout.state_count, size=layout.shape, dtype="u1")
+    random = np.random.default_rng(seed)
+    return layout.per_cell(random.integers(layout.state_count, size=layout.group_grid, dtype="u1"))
 
 
-def _write_and_check(board: Board, table: Table) -> None:
-    board.write(table)
-    np.testing.assert_array_equal(board.read(), table)
+def _with_own_line(spec: str) -> tuple[Kind, str]:
+    kind, port = resolve(*split_spec(spec))
+    if not (kind.driver and kind.survives_garbage):
+        pytest.skip("its protocol does not promise to survive stray bytes")
+    return kind, port
 
 
 class TestBoardConformance:
+    _emulator: EmulatedBoard | None = None
+
     @pytest.fixture
     def spec(self, irs_conformance_board: str) -> Iterator[str]:
         """The board, on a port that outlasts each open, and with its table put back afterwards."""
         spec = irs_conformance_board
-        kind, _, port = spec.partition(":")
+        name, given = split_spec(spec)
+        kind, port = resolve(name, given)
         with ExitStack() as stack:
             if port == EMULATED:
-                spec = stack.enter_context(emulate(kind)).spec
+                self._emulator = stack.enter_context(EmulatedBoard(name, found=kind))
+                spec = self._emulator.spec + given.removeprefix(EMULATED)
             with open_board(spec) as board:
-                found = board.read()
+                found = board.read() if board.readable else None
+            if found is None and self._emulator is None:
+                warnings.warn(
+                    f"{spec} cannot be read: only its answers are checked, and its table is lost.",
+                    stacklevel=1,
+                )
             yield spec
-            with open_board(spec) as board:
-                board.write(found)
+            if found is not None:
+                with open_board(spec) as board:
+                    board.write(found)
 
     @pytest.fixture
     def board(self, spec: str) -> Iterator[Board]:
         with open_board(spec) as board:
             yield board
 
+    def _check(self, board: Board, table: Table) -> None:
+        if self._emulator:
+            np.testing.assert_array_equal(self._emulator.table, table)
+        if board.readable:
+            np.testing.assert_array_equal(board.read(), table)
+        else:
+            assert board.check(), "the board has restarted"
+
+    def _write_and_check(self, board: Board, table: Table) -> None:
+        board.write(table)
+        assert board.proof in PROOFS
+        self._check(board, table)
+
     def test_is_the_same_board_at_each_open(self, spec: str) -> None:
         with open_board(spec) as first:
             layout, serial_number = first.layout, first.serial_number
-        with open_board(spec, serial_number=serial_number) as second:
+        with open_board(spec, serial_number=serial_number or None) as second:
             assert second.layout == layout
-            assert second.read().shape == layout.shape
+            if second.readable:
+                assert second.read().shape == layout.shape
+            else:
+                with pytest.raises(InputError):
+                    second.read()
         with pytest.raises(BoardError, match="no table was sent"):
             open_board(spec, serial_number=serial_number + "0")
 
     def test_holds_random_tables(self, board: Board) -> None:
         for seed in range(5):
-            _write_and_check(board, _random_table(board.layout, seed))
+            self._write_and_check(board, _random_table(board.layout, seed))
 
     def test_sets_and_clears_every_bit_of_every_cell(self, board: Board) -> None:
         for state in (0, *(1 << bit for bit in range(board.layout.bits)), 0):
-            _write_and_check(board, np.full(board.layout.shape, state, np.uint8))
+            self._write_and_check(board, np.full(board.layout.shape, state, np.uint8))
 
     def test_tells_its_corners_apart(self, board: Board) -> None:
         for corner in ((0, 0), (0, -1), (-1, 0), (-1, -1)):
-            table = np.zeros(board.layout.shape, np.uint8)
-            table[corner] = board.layout.state_count - 1
-            _write_and_check(board, table)
+            groups = np.zeros(board.layout.group_grid, np.uint8)
+            groups[corner] = board.layout.state_count - 1
+            self._write_and_check(board, board.layout.per_cell(groups))
 
     def test_changes_one_tile_and_keeps_the_others(self, board: Board) -> None:
         layout = board.layout
         tiles = layout.split(_random_table(layout, 1))
         board.write(layout.join(tiles))
         for tile in sorted({0, layout.tile_count // 2, layout.tile_count - 1}):
-            tiles[tile] ^= 1
-            _write_and_check(board, layout.join(tiles))
+            tiles[tile] = (tiles[tile].astype(int) + 1) % layout.state_count
+            self._write_and_check(board, layout.join(tiles))
 
     def test_confirms_the_same_table_twice(self, board: Board) -> None:
         table = _random_table(board.layout, 2)
         board.write(table)
-        _write_and_check(board, table)
+        self._write_and_check(board, table)
 
     def test_holds_tables_whose_bytes_mean_something_on_a_line(self, board: Board) -> None:
         layout = board.layout
         # Frame flag, escape, LF, CR, XON, XOFF and NUL, as a table's packed bits.
         special = np.unpackbits(np.frombuffer(b"\x7e\x7d\x5e\x7e\x7e\n\r\x11\x13\0", np.uint8))
         bits = np.resize(special, (layout.rows * layout.columns, layout.bits))
-        states = bits @ (1 << np.arange(layout.bits)[::-1])
-        _write_and_check(board, layout.join(states.astype(np.uint8)))
+        states = bits @ (1 << np.arange(layout.bits)[::-1]) % layout.state_count
+        self._write_and_check(board, _grouped(layout, layout.join(states.astype(np.uint8))))
 
     def test_keeps_its_table_when_closed_opened_and_read(self, spec: str) -> None:
         with open_board(spec) as board:
             table = _random_table(board.layout, 3)
             board.write(table)
         with open_board(spec) as board:
-            np.testing.assert_array_equal([board.read(), board.read()], [table, table])
+            self._check(board, table)
+            self._check(board, table)
 
     def test_keeps_its_table_when_a_wrong_one_is_refused(self, board: Board) -> None:
         table = _random_table(board.layout, 4)
@@ -107,33 +147,34 @@ class TestBoardConformance:
         for wrong in (table[1:], np.full(table.shape, board.layout.state_count), table - 0.5):
             with pytest.raises(InputError):
                 board.write(wrong)
-        np.testing.assert_array_equal(board.read(), table)
+        self._check(board, table)
 
     def test_keeps_its_table_and_works_on_after_garbage(self, spec: str) -> None:
+        kind, name = _with_own_line(spec)
         with open_board(spec) as board:
             table = _random_table(board.layout, 5)
             board.write(table)
-        kind, _, name = spec.partition(":")
-        with closing(Port(name, find_kind(kind).baud)) as port:
+        with closing(Port(name, kind.baud)) as port:
             port.send(np.random.default_rng(6).bytes(100) + b"!0x12\x7e\x03\x7d")
             port.receive(0.05)
         with open_board(spec) as board:
-            np.testing.assert_array_equal(board.read(), table)
-            _write_and_check(board, _random_table(board.layout, 7))
+            self._check(board, table)
+            self._write_and_check(board, _random_table(board.layout, 7))
 
     def test_keeps_its_table_when_a_write_is_cut_off(self, spec: str) -> None:
-        kind, _, name = spec.partition(":")
-        driver = find_kind(kind).driver()
+        kind, name = _with_own_line(spec)
+        assert kind.driver
+        driver = kind.driver()
         with open_board(spec) as board:
             table = _random_table(board.layout, 8)
             board.write(table)
-        with closing(_BreakingPort(name, find_kind(kind).baud)) as port:
+        with closing(_BreakingPort(name, kind.baud)) as port:
             driver.identify(port)
             port.breaks = True
             with pytest.raises(ConnectionAbortedError):
                 driver.write(port, _random_table(board.layout, 9))
         with open_board(spec) as board:
-            np.testing.assert_array_equal(board.read(), table)
+            self._check(board, table)
 
 
 class _BreakingPort(Port):

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Protocol, TypeVar
 
+from irs_hw.board import Proof
 from irs_hw.errors import BoardError
 from irs_hw.layout import Layout, Table
 
@@ -35,13 +36,24 @@ class Line(Protocol):
 
     def now(self) -> float: ...
 
+    def sleep(self, duration_s: float) -> None: ...
+
 
 class SilenceError(BoardError):
     """The port works, but nothing intelligible answers on it."""
 
 
 class Driver(ABC):
-    """Speaks one protocol. It outlives a line, since answers can be late across a reconnect."""
+    """Speaks one protocol. It outlives a line, since answers can be late across a reconnect.
+
+    Attributes:
+        proof: What a write proves.
+        readable: Whether `read` works.
+        restarts: How often the board was seen to restart.
+    """
+
+    proof: Proof = "confirmed"
+    readable = True
 
     def __init__(self) -> None:
         self.restarts = 0
@@ -54,11 +66,22 @@ class Driver(ABC):
 
     @abstractmethod
     def write(self, line: Line, table: Table) -> Table:
-        """Send `table` once, and return what the board then provably holds."""
+        """Send `table` once, and return what the board then provably holds.
+
+        Only a driver whose `proof` is less than "confirmed" may return the table that it sent.
+        """
 
     @abstractmethod
     def read(self, line: Line) -> Table:
         """What the board provably holds."""
+
+    def check(self, line: Line) -> None:
+        """Stands in for an idle board's `read`: raise if the line is lost, and count restarts."""
+        line.receive(0)
+
+    def leave(self, line: Line) -> None:
+        """The last words before a working line is closed. They change no table."""
+        return
 
     def _insist(
         self, line: Line, what: str, attempt: Callable[[], Answer | None], patience_s: float

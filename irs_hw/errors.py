@@ -1,10 +1,16 @@
 """What can go wrong with boards, sorted by what the caller can do about it."""
 
+import numpy as np
+
 from irs_hw.layout import Table
 
 
 class BoardError(Exception):
     """A board could not be reached or did not answer. What it holds is unknown."""
+
+
+class RefusedError(BoardError):
+    """The board is there, but said no to a table. What it holds is unknown."""
 
 
 class MismatchError(BoardError):
@@ -13,3 +19,12 @@ class MismatchError(BoardError):
     def __init__(self, message: str, held: Table) -> None:
         super().__init__(message)
         self.held = held
+
+
+def mismatch(name: str, wanted: Table, held: Table, advice: str) -> MismatchError:
+    wrong = np.argwhere(held != wanted)
+    return MismatchError(
+        f"{name} holds another table: {len(wrong)} of {held.size} cells differ, the first at "
+        f"[{wrong[0, 0]}, {wrong[0, 1]}].\n{advice}",
+        held,
+    )

@@ -18,10 +18,11 @@ from controller.network.runtime import NoRuntimeError, find_runtime
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_hw.errors import BoardError
-from irs_hw.kinds import EMULATED, find_kind
+from irs_hw.kinds import EMULATED
 from irs_hw.ports import devices
 from irs_hw.ports.discovery import locate
-from irs_hw.surfaces.plan import Mount, Plan
+from irs_hw.surfaces.mount import Mount, as_mounts, kind_of, port_of
+from irs_hw.surfaces.plan import Plan
 from protocol import keys
 
 Topic = Literal["runtime", "model", "port", "key", "allow"]
@@ -74,7 +75,7 @@ def diagnose(
         name, checks = runtime.name, [Check("runtime", True, str(runtime))]
     except NoRuntimeError as error:
         name, checks = None, [Check("runtime", False, f"{error} Until then CO decides.")]
-    mounts = [Mount.parse(board) if isinstance(board, str) else board for board in boards]
+    mounts = as_mounts(boards)
     checks.append(model_check := _check_model(model, _count_tiles(mounts), users))
     checks += [_check("port", _describe_board, mount) for mount in mounts] or _check_usb_ports()
     if key is not None:
@@ -94,8 +95,8 @@ def _check(topic: Topic, describe: Callable[..., str], *subject: object) -> Chec
 
 def _count_tiles(mounts: Sequence[Mount]) -> int | None:
     """None where only a board itself could tell."""
-    asked = [one for one in mounts if find_kind(one.kind).reports_layout]
-    if not mounts or any(one.port != EMULATED for one in asked):
+    asked = [one for one in mounts if kind_of(one).reports_layout and not one.layout]
+    if not mounts or any(port_of(one) != EMULATED or not kind_of(one).layout for one in asked):
         return None
     return len(Plan.offline(mounts).tiles)
 
@@ -140,16 +141,28 @@ def _check_usb_ports() -> list[Check]:
 
 
 def _describe_board(mount: Mount) -> str:
-    if mount.port == EMULATED:
+    kind, text = kind_of(mount), _describe_access(mount)
+    if kind.driver and (proof := kind.driver().proof) != "confirmed":
+        text += f"; its writes can only be {proof}"
+    if kind.volts is not None:
+        text += f"; its states are {', '.join(f'{one:.4g}' for one in kind.volts)} V"
+    return text
+
+
+def _describe_access(mount: Mount) -> str:
+    kind, port = kind_of(mount), port_of(mount)
+    if kind.open:
+        return f"{mount.name} was not started; `irs wiring` does that"
+    if port == EMULATED:
         return f"{mount.name} is an emulator, and needs no port"
-    if mount.port is None and mount.serial_number is None:
+    if not port and mount.serial_number is None:
         raise BoardError(f"{mount.name} has no port. Write KIND:PORT; `irs boards` lists them.")
-    return _describe_port(locate(mount.kind, mount.port, mount.serial_number).port)
+    return _describe_port(locate(mount.kind, port or None, mount.serial_number).port)
 
 
 def _describe_port(port: str) -> str:
     if "://" in port:
-        return f"{port} was not tried; `irs read` does that"
+        return f"{port} was not tried; `irs read` or `irs wiring` does that"
     listed = any(device.port.lower() == port.lower() for device in devices.attached())
     if not listed and not os.access(port, os.F_OK):
         raise BoardError(

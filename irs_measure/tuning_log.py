@@ -2,6 +2,7 @@
 
 import logging
 import secrets
+from pathlib import Path
 from typing import Annotated, Literal, get_args
 
 import msgspec
@@ -129,7 +130,7 @@ def _describe(surface: Surface) -> list[str]:
     """What must stay the same for readings to keep their meaning. A port's name need not."""
     boards = zip(surface.plan.mounts, surface.plan.layouts, surface.serial_numbers, strict=True)
     return [
-        f"{mount.kind} no. {serial_number}, {layout.rows} x {layout.columns} cells of "
+        f"{Path(mount.kind).name} no. {serial_number}, {layout.rows} x {layout.columns} cells of "
         f"{layout.state_count} states, turned by {mount.rotation_deg}"
         + ("" if layout.group == (1, 1) else ", in groups of {}x{}".format(*layout.group))
         for mount, layout, serial_number in boards

@@ -40,7 +40,7 @@ def library_texts():
 def test_no_imports_form_a_circle_inside_functions_either():
     graph = grimp.build_graph(*PACKAGES, cache_dir=None)
     imports = {one: graph.find_modules_directly_imported_by(one) for one in graph.modules}
-    assert "irs_hw.emulation" in imports["irs_hw.opening"]  # A late import, so those are seen.
+    assert "irs_hw.emulation.own" in imports["irs_hw.opening"]  # So late imports are seen.
     graphlib.TopologicalSorter(imports).prepare()
 
 

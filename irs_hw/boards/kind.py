@@ -1,11 +1,14 @@
 """What a kind of board must provide."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+from typing import Literal, NamedTuple, Protocol
 
+from irs_core.array_types import ComplexArray, FloatArray
 from irs_hw.driver import Driver
 from irs_hw.layout import Layout, Table
+from irs_hw.wiring import Wiring
 
 
 class Cells(Protocol):
@@ -25,6 +28,8 @@ class Reply(NamedTuple):
     data: bytes
     after_s: float = 0
     """How long the board works before it answers."""
+    then: Literal["hang up", "stop"] | None = None
+    """What a server does next: close this connection, or end altogether."""
 
 
 class Firmware(Protocol):
@@ -34,17 +39,69 @@ class Firmware(Protocol):
         """Forget everything, as at power-on, and return what the board then prints."""
 
     def receive(self, data: bytes) -> Iterator[bytes | Reply]:
-        """Carry out each command that `data` completes, and yield its answer."""
+        """Carry out each command that `data` completes, and yield its answer, or b"" for none."""
 
 
-@dataclass(frozen=True)
-class Kind:
-    baud: int
-    layout: Layout
-    driver: Callable[[], Driver]
-    firmware: Callable[[Cells, str], Firmware]
-    """Takes the cells and the serial number; raises InputError for those it cannot have."""
-    reports_layout: bool = False
-    """Whether each board has a layout and tiles of its own. Then `layout` is only the usual one."""
+@dataclass(frozen=True, kw_only=True)
+class Habits:
+    """How an emulated board treats its line."""
+
     deaf_while_busy: bool = False
     """Whether bytes are lost from the end of a command to the end of its answer."""
+    pause_s: float | None = None
+    """After so long without bytes, and at each new connection, the firmware receives b""."""
+    greeting: bytes = b""
+    """What a server says to each new connection."""
+    resets_on_open: bool = False
+    start_s: float = 0
+    """How long it hears nothing after a restart."""
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """A kind of board: either a protocol on a line, or a function that opens one by other means.
+
+    Attributes:
+        baud: Of its serial line; 0 for a network.
+        layout: Its cells. None if only an open board can tell.
+        driver: Makes the host's side of the protocol.
+        firmware: Makes the board's side, for an emulator, from the cells and a serial number. It
+            raises InputError for those that the board cannot have.
+        reports_layout: Whether each board has a layout of its own. Then `layout` is the usual one.
+        open: In place of a driver: takes the text after `KIND:`, and returns the board.
+        line: What the driver speaks over. A serial line may also be reached through a socket.
+        habits: Those of its emulator.
+        survives_garbage: Whether stray bytes and half messages are sure to leave its table alone.
+        wiring: The order of cells on the line, where a user may have got it wrong.
+        states: What each state reflects, (S,), if that is known.
+        volts: Each state's bias, (S,), for varactors.
+        configure: Takes the settings in `PORT?NAME=VALUE&...`, and returns the kind so set.
+        part: Which of the boards behind one port this is, if several share its connection.
+        locate: Takes a port from a file, and that file's folder; makes paths in it absolute.
+    """
+
+    baud: int = 0
+    layout: Layout | None = None
+    driver: Callable[[], Driver] | None = None
+    firmware: Callable[[Cells, str], Firmware] | None = None
+    reports_layout: bool = False
+    _: KW_ONLY
+    open: Callable[[str], object] | None = None
+    line: Literal["serial", "tcp", "udp"] = "serial"
+    habits: Habits = Habits()
+    survives_garbage: bool = True
+    wiring: Wiring | None = None
+    states: ComplexArray | None = None
+    volts: FloatArray | None = None
+    configure: "Callable[[Mapping[str, str]], Kind] | None" = None
+    part: str | None = None
+    locate: Callable[[str, Path], str] | None = None
+
+    @property
+    def reports_tiles(self) -> bool:
+        return self.reports_layout and self.driver is not None
+
+    @property
+    def is_unreadable(self) -> bool:
+        """Whether that is known without opening a board."""
+        return self.driver is not None and not self.driver().readable

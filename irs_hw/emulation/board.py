@@ -14,6 +14,7 @@ import numpy as np
 
 from irs_core.errors import InputError
 from irs_core.files import StrPath, write_whole
+from irs_hw.boards.kind import Kind
 from irs_hw.emulation.connectors import Connector, connector
 from irs_hw.emulation.faults import Faults
 from irs_hw.emulation.link import linked
@@ -27,6 +28,7 @@ from irs_hw.ports.waiting import readable
 _DEFAULT_SERIAL_NUMBER = "1"
 _LOOK_FOR_OPEN_S = 0.01
 _IDLE_S = 1.0
+_CATCH_UP_S = 2.0
 # A long sleep overshoots more than a short one, so each ends with a short one.
 _LAST_SLEEP_S = 0.0003
 
@@ -49,9 +51,16 @@ class EmulatedBoard:
         seed: int | None = None,
         serial_number: str | None = None,
         listed: bool = True,
+        port_number: int | None = None,
+        found: Kind | None = None,
     ) -> None:
-        found = find_kind(kind)
-        self.kind, self.layout = kind, layout or found.layout
+        found = found or find_kind(kind)
+        if found.firmware is None or (layout := layout or found.layout) is None:
+            raise InputError(f"the kind {kind} has no emulator.")
+        self.kind, self.layout = kind, layout
+        self.states = found.states
+        self._line, self._port_number = found.line, port_number
+        self._is_silent = found.driver is not None and found.driver().proof == "sent"
         self.serial_number = _DEFAULT_SERIAL_NUMBER if serial_number is None else serial_number
         self.on_answer: Callable[[Table], None] | None = None
         self._machine = Machine(found, self.layout, self.serial_number, faults or Faults(), seed)
@@ -68,7 +77,7 @@ class EmulatedBoard:
         self._device: str | None = None
         self._plug = ExitStack()
         self._jobs: SimpleQueue[tuple[Callable[[], None], threading.Event]] = SimpleQueue()
-        self._running = True
+        self._running, self._is_calm = True, True
         self._failure: Exception | None = None
         self._save()
         with self._plug:
@@ -90,11 +99,24 @@ class EmulatedBoard:
     @property
     def table(self) -> Table:
         """What the cells truly hold, whatever the board says."""
+        self.catch_up()
         return self._machine.cells.outputs.copy()
 
     @property
     def faults(self) -> Faults:
         return self._machine.faults
+
+    def catch_up(self) -> None:
+        """Wait for a board that never answers to take in what was sent. Its host cannot."""
+        if not self._is_silent or threading.current_thread() is self._thread:
+            return
+        deadline = time.monotonic() + _CATCH_UP_S
+        with suppress(BoardError):
+            while time.monotonic() < deadline:
+                self._do(self._note_whether_calm)
+                if self._is_calm:
+                    return
+                time.sleep(0.001)
 
     def restart(self) -> None:
         """Cut the power for an instant: the table is lost, and the port stays."""
@@ -171,13 +193,12 @@ class EmulatedBoard:
 
         now = time.monotonic()
         if port and machine.has_room and (fileno is None or fileno in ready):
-            opens, data = port.opens, port.read()
-            if port.opens > opens and self.faults.reset_on_open:
-                machine.restart(now)
-            machine.hear(now, data)
+            self._listen(port, now)
         arrived = machine.advance(now)
         if arrived and port:
             port.write(arrived)
+        if machine.hangs_up() and port:
+            port.hang_up()
         self._follow_plug()
         self._save()
 
@@ -190,12 +211,26 @@ class EmulatedBoard:
                 self._save()
                 done.set()
 
+    def _listen(self, port: Connector, now: float) -> bool:
+        """Take in what a program has done to the port, and return whether it did anything."""
+        opens, fileno, data = port.opens, port.fileno(), port.read()
+        if port.opens > opens:
+            self._machine.connect(now)
+        self._machine.hear(now, data)
+        return bool(data) or port.fileno() != fileno
+
+    def _note_whether_calm(self) -> None:
+        has_news = self._connector is not None and self._listen(self._connector, time.monotonic())
+        self._is_calm = self._machine.has_heard_all and not has_news
+
     def _follow_plug(self) -> None:
         if self._connector and not self._machine.plugged:
             self._connector = None
             self._plug.close()
         elif self._machine.plugged and not self._connector:
-            self._connector = self._plug.enter_context(closing(connector(self._device)))
+            self._connector = self._plug.enter_context(
+                closing(connector(self._line, self._device, self._port_number))
+            )
             self._device = self._connector.port
             if self._listed:
                 self._plug.enter_context(devices.announced(self._as_device(self._device)))
@@ -228,7 +263,7 @@ class EmulatedBoard:
 
 
 def emulate(
-    kind: str,
+    kind: StrPath,
     *,
     layout: Layout | None = None,
     link: StrPath | None = None,
@@ -236,14 +271,23 @@ def emulate(
     faults: Faults | Mapping[str, float | str] | None = None,
     seed: int | None = None,
     serial_number: str | None = None,
+    port_number: int | None = None,
 ) -> EmulatedBoard:
     """Start an emulated board, with all cells at 0. Close it, or use it in a `with` block.
 
-    `link` becomes a lasting name for its port. `state_file` holds its true table as plain CSV,
-    renewed before each answer. `seed` makes the faults repeatable.
+    Args:
+        kind: A kind's name, or the path of a description.
+        layout: In place of the kind's usual one, if it can have another.
+        link: Becomes a lasting name for its serial port.
+        state_file: Holds its true table as plain CSV, renewed before each answer.
+        faults: A Faults, or its values by name.
+        seed: Makes the faults repeatable.
+        serial_number: What it reports, and is found by.
+        port_number: Listen on this loopback port, even for a serial board; 0 picks a free one.
     """
     return EmulatedBoard(
-        kind,
+        os.fspath(kind),
+        port_number=port_number,
         layout=layout,
         link=link,
         state_file=state_file,

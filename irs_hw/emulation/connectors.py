@@ -1,4 +1,4 @@
-"""Where programs reach an emulated board: a pseudo-terminal, or else a loopback socket."""
+"""Where programs reach an emulated board: a pseudo-terminal, or a loopback socket."""
 
 import os
 import socket
@@ -6,11 +6,13 @@ import sys
 from contextlib import suppress
 from typing import Protocol
 
+from irs_core.errors import InputError
+
 if sys.platform != "win32":
     import termios
     import tty
 
-_READ_BYTES = 4096
+_READ_BYTES = 1 << 16
 
 
 class Connector(Protocol):
@@ -26,13 +28,20 @@ class Connector(Protocol):
     def write(self, data: bytes) -> None:
         """Bytes that nobody takes are lost, as on a real line."""
 
+    def hang_up(self) -> None:
+        """End the present connection, on a line that has such."""
+
     def close(self) -> None: ...
 
 
-def connector(previous_port: str | None) -> Connector:
+def connector(line: str, previous_port: str | None, number: int | None = None) -> Connector:
     """A new port. A terminal gets another name than before; a socket, which has no link, not."""
-    if not hasattr(os, "openpty"):
-        return Loopback(int(previous_port.rpartition(":")[2]) if previous_port else 0)
+    if line != "serial" or number is not None or not hasattr(os, "openpty"):
+        number = int(previous_port.rpartition(":")[2]) if previous_port else number or 0
+        try:
+            return Datagrams(number) if line == "udp" else Loopback(number)
+        except (OSError, OverflowError) as error:
+            raise InputError(f"cannot listen on port {number} ({error}). Choose another.") from None
     first = Terminal()
     if first.port != previous_port:
         return first
@@ -77,6 +86,9 @@ class Terminal:
             with suppress(OSError):
                 os.write(self._master, data)
 
+    def hang_up(self) -> None:
+        pass
+
     def close(self) -> None:
         os.close(self._master)
 
@@ -107,7 +119,7 @@ class Loopback:
             return b""
         except ConnectionError:
             pass
-        self._hang_up()
+        self.hang_up()
         return b""
 
     def write(self, data: bytes) -> None:
@@ -116,10 +128,48 @@ class Loopback:
                 self._client.send(data)
 
     def close(self) -> None:
-        self._hang_up()
+        self.hang_up()
         self._server.close()
 
-    def _hang_up(self) -> None:
+    def hang_up(self) -> None:
         if self._client:
             self._client.close()
             self._client = None
+
+
+class Datagrams:
+    """Answers whoever spoke last."""
+
+    opens = 0
+
+    def __init__(self, number: int) -> None:
+        self._socket = socket.socket(type=socket.SOCK_DGRAM)
+        try:
+            self._socket.bind(("127.0.0.1", number))
+        except BaseException:
+            self._socket.close()
+            raise
+        self._socket.setblocking(False)
+        self._peer: tuple[str, int] | None = None
+        self.port = f"udp://127.0.0.1:{self._socket.getsockname()[1]}"
+
+    def fileno(self) -> int:
+        return self._socket.fileno()
+
+    def read(self) -> bytes:
+        try:
+            data, self._peer = self._socket.recvfrom(_READ_BYTES)
+        except (BlockingIOError, ConnectionError):
+            return b""
+        return data
+
+    def write(self, data: bytes) -> None:
+        if self._peer:
+            with suppress(OSError):
+                self._socket.sendto(data, self._peer)
+
+    def hang_up(self) -> None:
+        pass
+
+    def close(self) -> None:
+        self._socket.close()

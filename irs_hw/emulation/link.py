@@ -13,7 +13,9 @@ from irs_hw.ports.serial_stream import PSEUDO_TERMINAL
 def linked(link: Path, port: str) -> Iterator[None]:
     """Point `link` at `port`. It replaces nothing but the link of an emulator that was killed."""
     if not PSEUDO_TERMINAL.fullmatch(port):
-        raise InputError("a link needs pseudo-terminals, which this system lacks. Leave it out.")
+        raise InputError(
+            f"a link needs a pseudo-terminal, and this board is on {port}. Leave it out."
+        )
     try:
         if link.is_symlink() and PSEUDO_TERMINAL.fullmatch(str(link.readlink())):
             link.unlink()

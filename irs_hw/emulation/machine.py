@@ -8,7 +8,7 @@ from random import Random
 import numpy as np
 
 from irs_hw.boards.kind import Kind, Reply
-from irs_hw.driver import BITS_PER_BYTE
+from irs_hw.driver import wire_time_s
 from irs_hw.emulation.faults import Faults
 from irs_hw.layout import Layout, Table
 
@@ -21,7 +21,7 @@ class Wire:
     """One direction of the cable. It keeps the order of bytes, and delivers none too early."""
 
     def __init__(self, baud: int, faults: Faults, random: Random) -> None:
-        self.byte_s = BITS_PER_BYTE / baud
+        self.byte_s = wire_time_s(1, baud)
         self._faults, self._random = faults, random
         self._bursts: deque[tuple[float, bytes]] = deque()
         self._free_at = -math.inf
@@ -36,7 +36,7 @@ class Wire:
 
     def put(self, at: float, data: bytes) -> None:
         at = max(at, self._free_at)
-        size = int(_BURST_S / self.byte_s)
+        size = max(int(_BURST_S / self.byte_s) if self.byte_s else len(data), 1)
         for start in range(0, len(data), size):
             burst = data[start : start + size]
             at = self._free_at = at + len(burst) * self.byte_s
@@ -101,10 +101,13 @@ class Machine:
         self.cells = FaultyCells(layout, faults, cells)
         self.on_answer: Callable[[Table], None] = lambda table: None
         self.plugged = True
+        assert kind.firmware
         self._firmware = kind.firmware(self.cells, serial_number)
         self._inward = Wire(kind.baud, faults, inward)
         self._outward = Wire(kind.baud, faults, outward)
-        self._deaf_while_busy = kind.deaf_while_busy
+        self._habits, self._is_server = kind.habits, kind.line == "tcp"
+        self._pause_at = math.inf
+        self._ending: str | None = None  # Of the connection, once the last answer is out.
         self._ready_at, self._replug_at = -math.inf, math.inf
         self._works_until = self._busy_until = -math.inf  # Until its answer begins, and ends.
 
@@ -113,11 +116,39 @@ class Machine:
         # A burst is worked on while it is still on the wire. Its answer leaves no sooner for
         # that, but the emulator's own work, such as its state file, then delays nothing.
         work_at = self._inward.next_arrival - _BURST_S
-        return min(work_at, self._outward.next_arrival, self._replug_at)
+        return min(work_at, self._outward.next_arrival, self._replug_at, self._pause_at)
 
     @property
     def has_room(self) -> bool:
         return not self._inward.full
+
+    @property
+    def has_heard_all(self) -> bool:
+        """Whether no byte, and no pause that may end a message, is still to come."""
+        return self._inward.next_arrival == math.inf and not self._pause_matters
+
+    @property
+    def _pause_matters(self) -> bool:
+        return self._pause_at < math.inf and (self._habits.pause_s or 0) < _BURST_S
+
+    def connect(self, now: float) -> None:
+        """A program has opened the port."""
+        if self._is_server:
+            self._pause(now)
+            self._outward.clear()
+            self._ending = None
+            self._outward.put(now, self._habits.greeting)
+        if self.faults.reset_on_open or self._habits.resets_on_open:
+            self.restart(now)
+            self._ending = None
+
+    def hangs_up(self) -> bool:
+        """Whether to close the connection now. A server that has ended is no longer `plugged`."""
+        if self._ending is None or self._outward.next_arrival < math.inf:
+            return False
+        self.plugged &= self._ending != "stop"
+        self._ending = None
+        return True
 
     def hear(self, now: float, data: bytes) -> None:
         """The host starts to send `data`."""
@@ -130,6 +161,8 @@ class Machine:
         while (at := self.next_event) <= now:
             if at == self._replug_at:
                 self.replug(at)
+            elif at == self._pause_at:
+                self._pause(at)
             elif at == self._outward.next_arrival:
                 arrived += self._outward.take()[1]
             else:
@@ -142,7 +175,8 @@ class Machine:
         if now < max(self._ready_at, self._works_until):
             self._outward.clear()  # What it was about to say is never said.
         self._busy_until = self._works_until = -math.inf
-        self._ready_at = now + self.faults.start_s
+        self._ready_at = now + max(self.faults.start_s, self._habits.start_s)
+        self._ending = "hang up" if self._is_server else None
         self._outward.put(self._ready_at, self._firmware.start())
 
     def unplug(self, until: float = math.inf) -> None:
@@ -151,27 +185,41 @@ class Machine:
         self._firmware.start()
         self._inward.clear()
         self._outward.clear()
-        self._replug_at = until
+        self._replug_at, self._pause_at = until, math.inf
 
     def replug(self, now: float) -> None:
         if not self.plugged:
             self.plugged, self._replug_at = True, math.inf
             self.restart(now)
+            self._ending = None
 
     def _receive(self, at: float, data: bytes) -> None:
         """The last byte of `data` arrives `at`."""
         if at < self._ready_at or self._outward.full:
             return
-        size = 1 if self._deaf_while_busy else max(len(data), 1)
+        if at - len(data) * self._inward.byte_s >= self._pause_at:
+            self._pause(self._pause_at)
+        if self._habits.pause_s is not None:
+            self._pause_at = at + self._habits.pause_s
+        size = 1 if self._habits.deaf_while_busy else max(len(data), 1)
         for start in range(0, len(data), size):
             piece_at = at - (len(data) - start - size) * self._inward.byte_s
-            if piece_at <= self._busy_until:
-                continue
-            for answer in self._firmware.receive(data[start : start + size]):
-                if not self._answer(
-                    piece_at, answer if isinstance(answer, Reply) else Reply(answer)
-                ):
-                    return
+            if piece_at > self._busy_until and not self._pass_on(
+                piece_at, data[start : start + size]
+            ):
+                return
+
+    def _pause(self, at: float) -> None:
+        self._pause_at = math.inf
+        if self._habits.pause_s is not None:
+            self._pass_on(at, b"")
+
+    def _pass_on(self, at: float, data: bytes) -> bool:
+        """Give the firmware `data`, and return whether it goes on listening."""
+        answers = self._firmware.receive(data)
+        return all(
+            self._answer(at, one if isinstance(one, Reply) else Reply(one)) for one in answers
+        )
 
     def _answer(self, at: float, reply: Reply) -> bool:
         """Send `reply` with its faults, and return whether the board goes on listening."""
@@ -182,7 +230,8 @@ class Machine:
         self.on_answer(self.cells.outputs)
         if reply.after_s:
             at = self._works_until = at + reply.after_s
-        if self._deaf_while_busy:
+        self._ending = reply.then or self._ending
+        if self._habits.deaf_while_busy:
             self._busy_until = at + len(answer) * self._outward.byte_s
         if random.random() < faults.noise:
             answer = random.randbytes(random.randint(1, 16)) + answer

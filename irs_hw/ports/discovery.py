@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import re
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
@@ -51,8 +52,12 @@ class Address:
     target: str
     device: Device | None
 
-    def has_usb_serial(self, serial_number: str) -> bool:
-        return self.device is not None and self.device.usb_serial_number == serial_number
+    def vouches_for(self, serial_number: str, reported: str) -> bool:
+        """Whether the port itself has that number. An emulator's counts for a board with none."""
+        if (device := self.device) is None:
+            return False
+        lent = device.serial_number if device.emulated and not reported else None
+        return serial_number in (device.usb_serial_number, lent)
 
     def current_port(self) -> str:
         if self.device is None or self.device.identity is None:
@@ -112,9 +117,14 @@ def _device_at(port: str, attached: list[Device]) -> Device | None:
 
 
 def _probe(device: Device) -> Device:
+    if device.emulated and device.kind not in KINDS:
+        return replace(device, note="not asked: its kind answers no probe.")
+    if re.search(r"://.*:(13591|13585)\b", device.port):
+        return replace(device, note="not asked: a probe would end an OpenRIS server on this port.")
     device = replace(device, kind=None, serial_number=None)
     for name in KINDS:
         kind = find_kind(name)
+        assert kind.driver
         driver = kind.driver()
         try:
             with closing(Port(device.port, kind.baud)) as port:

@@ -1,6 +1,7 @@
 """A serial or network port whose every failure is a BoardError."""
 
 import logging
+import threading
 import time
 
 from irs_hw.driver import wire_time_s
@@ -19,7 +20,7 @@ class Port:
     def __init__(self, name: str, baud: int) -> None:
         self.name, self.baud = name, baud
         self.wire_time_s = 0.0
-        self._cancelled = False
+        self._cancelled = threading.Event()
         self._stream = SocketStream(name) if name.startswith(SCHEMES) else SerialStream(name, baud)
 
     def send(self, data: bytes) -> None:
@@ -31,7 +32,7 @@ class Port:
         self.wire_time_s += wire_time_s(len(data), self.baud)
 
     def receive(self, timeout_s: float) -> bytes:
-        if self._cancelled:
+        if self._cancelled.is_set():
             raise BoardError(f"{self.name} was closed.")
         try:
             data = self._stream.read(timeout_s)
@@ -42,9 +43,13 @@ class Port:
             self.wire_time_s += wire_time_s(len(data), self.baud)
         return data
 
+    def sleep(self, duration_s: float) -> None:
+        if duration_s > 0 and self._cancelled.wait(duration_s):
+            raise BoardError(f"{self.name} was closed.")
+
     def cancel(self) -> None:
         """Make the thread that uses the port give up. Closing it under that thread is unsafe."""
-        self._cancelled = True
+        self._cancelled.set()
 
     def close(self) -> None:
         self._stream.close()

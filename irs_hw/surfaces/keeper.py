@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from irs_hw.board import Board, Proof
-from irs_hw.errors import BoardError, MismatchError
+from irs_hw.errors import BoardError, MismatchError, RefusedError
 from irs_hw.layout import Table
 
 _log = logging.getLogger(__name__)
@@ -72,6 +72,9 @@ class Keeper:
         except MismatchError as error:
             self._reached = error.held.copy()
             raise
+        except BoardError:
+            self._reached = None
+            raise
         self._reached = table
 
     @contextmanager
@@ -79,7 +82,7 @@ class Keeper:
         try:
             yield
         except BoardError as error:
-            if not isinstance(error, MismatchError):
+            if not isinstance(error, MismatchError | RefusedError):
                 self._away = str(error)
             raise
         finally:
@@ -111,13 +114,13 @@ class Keeper:
     def _serve(self) -> None:
         """Look at the board, restore its table if need be, and declare it present."""
         if self.board.readable:
-            held: Table | None = self.board.read()
+            held = self.board.read()
+            is_kept = self._reached is not None and np.array_equal(held, self._reached)
         else:
-            self.board.check()
-            held = self._reached  # With no sign against it, a board is taken to keep its table.
+            is_kept = self.board.check()  # With no sign against it, that is assumed.
         if self._away is None:
             # It may lag behind `_wanted`, whose write is then waiting for its turn.
-            if self._reached is not None and not np.array_equal(np.asarray(held), self._reached):
+            if self._reached is not None and not is_kept:
                 self._restore(self._wanted)
                 _log.warning("%s had lost its table, which is now restored.", self._name)
             return
@@ -131,5 +134,5 @@ class Keeper:
         try:
             if table is not None:
                 self._put(table)
-        except MismatchError as error:
+        except (MismatchError, RefusedError) as error:
             _log.warning("%s", error)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Self
 
@@ -10,58 +10,10 @@ import numpy as np
 
 from irs_core.array_types import ComplexArray, FloatArray
 from irs_core.errors import InputError
-from irs_hw.kinds import EMULATED, default_layout
 from irs_hw.layout import Layout, Table, check_groups
 from irs_hw.states import even_states
-
-
-@dataclass(frozen=True, eq=False)
-class Mount:
-    """One board of a surface: how to reach it, how it hangs, and what its states reflect."""
-
-    kind: str
-    port: str | None = None
-    _: KW_ONLY
-    serial_number: str | None = None
-    position_m: tuple[float, float] | None = None
-    """Its centre, x to the right and y up, seen from the front. None: beside the board before."""
-    rotation_deg: int = 0
-    """Clockwise, seen from the front."""
-    split: tuple[int, int] | None = None
-    """Rows and columns of equal tiles, as mounted."""
-    states: ComplexArray | None = None
-    """What each state reflects. None: they count as ideal."""
-    layout: Layout | None = None
-    """Stands in for a native board's own report where no port is opened."""
-    group: tuple[int, int] | None = None
-    """Rows and columns of each block of cells that switch together, as mounted."""
-
-    def __post_init__(self) -> None:
-        if self.group is not None and min(self.group) < 1:
-            raise InputError(f"a group has at least one row and one column, not {self.group}.")
-        if self.rotation_deg not in (0, 90, 180, 270):
-            raise InputError(f"rotation_deg must be 0, 90, 180 or 270, not {self.rotation_deg}.")
-
-    @classmethod
-    def parse(cls, spec: str) -> Self:
-        """From `KIND:PORT`, or `KIND` alone where no port is needed."""
-        kind, _, port = spec.partition(":")
-        return cls(kind, port or None)
-
-    @property
-    def name(self) -> str:
-        if self.port is not None:
-            return f"{self.kind}:{self.port}"
-        return self.kind if self.serial_number is None else f"{self.kind} no. {self.serial_number}"
-
-
-def check_distinct(mounts: Sequence[Mount]) -> None:
-    """Refuse a board that is named twice, before its second open fails as `busy`."""
-    for first, second in combinations(mounts, 2):
-        if first.port == second.port and first.port not in (None, EMULATED):
-            raise InputError(f"the port {first.port} is named twice. Name each board once.")
-        if first.name == second.name and first.port is None and first.serial_number is not None:
-            raise InputError(f"{first.name} is named twice. Name each board once.")
+from irs_hw.surfaces.mount import Boards, as_mounts, known_states, offline_layout
+from irs_hw.surfaces.mount import Mount as Mount
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,10 +68,10 @@ class Plan:
         )
 
     @classmethod
-    def offline(cls, mounts: Sequence[Mount | str]) -> Self:
+    def offline(cls, mounts: Boards) -> Self:
         """The plan without opening a port."""
-        parsed = [Mount.parse(one) if isinstance(one, str) else one for one in mounts]
-        return cls(parsed, [mount.layout or default_layout(mount.kind) for mount in parsed])
+        parsed = as_mounts(mounts)
+        return cls(parsed, list(map(offline_layout, parsed)))
 
     def check_band(self, frequency_hz: float) -> None:
         for mount, layout in zip(self.mounts, self.layouts, strict=True):
@@ -244,7 +196,8 @@ def _centers(mounts: Sequence[Mount], layouts: Sequence[Layout]) -> FloatArray:
 
 def _whole_board(board: int, mount: Mount, layout: Layout, center: FloatArray) -> Tile:
     ideal = even_states(layout.state_count)
-    states = ideal if mount.states is None else np.asarray(mount.states, dtype=complex)
+    known = known_states(mount)
+    states = ideal if known is None else np.asarray(known, dtype=complex)
     if states.shape != ideal.shape:
         raise InputError(
             f"{mount.name} has {ideal.size} states, but {states.size} were given. "

@@ -3,20 +3,28 @@
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
-from typing import Literal, Self, TypeVar, get_args
+from dataclasses import dataclass
+from typing import Literal, Self, TypeVar
 
 import numpy as np
 
 from irs_core.errors import InputError
-from irs_hw.board import Board, Proof, checked_table, unreadable
+from irs_hw.board import PROOFS, Board, Proof, checked_table, unreadable
 from irs_hw.errors import BoardError, MismatchError
-from irs_hw.kinds import default_layout
 from irs_hw.layout import Table
-from irs_hw.opening import open_board
+from irs_hw.opening import open_kind
 from irs_hw.ports.discovery import real_port
 from irs_hw.surfaces.keeper import Keeper
-from irs_hw.surfaces.plan import Mount, Plan, check_distinct
+from irs_hw.surfaces.mount import (
+    Boards,
+    Mount,
+    as_mounts,
+    check_distinct,
+    kind_of,
+    offline_layout,
+    port_of,
+)
+from irs_hw.surfaces.plan import Plan
 
 Status = Literal["confirmed", "acknowledged", "sent", "mismatch", "unreachable", "dry-run"]
 _Job = TypeVar("_Job")
@@ -43,7 +51,7 @@ class TileReport:
     @property
     def served(self) -> bool:
         """Whether the status is the best that the board can give."""
-        return self.status in get_args(Proof)
+        return self.status in PROOFS
 
 
 class Surface:
@@ -51,7 +59,7 @@ class Surface:
 
     def __init__(self, mounts: Sequence[Mount], boards: Sequence[Board | BoardError]) -> None:
         self._layouts = [
-            board.layout if isinstance(board, Board) else mount.layout or default_layout(mount.kind)
+            board.layout if isinstance(board, Board) else offline_layout(mount)
             for mount, board in zip(mounts, boards, strict=True)
         ]
         self.plan = Plan(mounts, self._layouts)
@@ -63,21 +71,28 @@ class Surface:
         self._closed = False
 
     @classmethod
-    def open(cls, mounts: Sequence[Mount | str], *, partial: bool = False) -> Self:
-        """Open every board, each a Mount or `KIND:PORT`, and change no table.
+    def open(cls, mounts: Boards, *, partial: bool = False) -> Self:
+        """Open every board, and change no table.
 
-        A board that cannot be opened raises BoardError. With `partial` its tiles are
-        `unreachable` instead, for as long as the surface is open, provided that another opens.
+        Args:
+            mounts: Each a Mount, `KIND:PORT`, or an object of your own as `Mount.of` takes it.
+            partial: The tiles of a board that cannot be opened are `unreachable` for as long as
+                the surface is open, provided that another opens and its own layout is known.
+
+        Raises:
+            BoardError: A board cannot be opened.
         """
-        parsed = [Mount.parse(one) if isinstance(one, str) else one for one in mounts]
-        check_distinct([replace(one, port=one.port and real_port(one.port)) for one in parsed])
+        parsed = as_mounts(mounts)
+        check_distinct(parsed, real_port)
         with ExitStack() as opened:
 
             def attempt(mount: Mount) -> Board | BoardError:
-                spec = f"{mount.kind}:{mount.port or ''}"
+                kind, port = kind_of(mount), port_of(mount)
                 try:
-                    board = open_board(spec, serial_number=mount.serial_number, layout=mount.layout)
+                    board = open_kind(mount.kind, kind, port, mount.serial_number, mount.layout)
                 except BoardError as error:
+                    if not (mount.layout or kind.layout):
+                        raise
                     return error
                 return opened.enter_context(board)
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from typing import Annotated, Literal
+from urllib.parse import urlencode
 
 from msgspec import Meta, Struct
 
@@ -11,10 +12,10 @@ from irs_core.files import StrPath
 from irs_core.readers.settings import read_toml, validate
 from irs_core.readers.text import MAX_TEXT_BYTES
 from irs_hw.calibration.load import load_states
-from irs_hw.kinds import find_kind
+from irs_hw.kinds import anchored, find_kind
 from irs_hw.layout import Layout, bits_for, parse_grid
 from irs_hw.states import MAX_BITS
-from irs_hw.surfaces.plan import Mount, check_distinct
+from irs_hw.surfaces.mount import Mount, check_distinct
 
 FORMAT_VERSION = 1
 MAX_BOARDS = 256
@@ -45,6 +46,7 @@ class _Board(Struct, forbid_unknown_fields=True):
     group: str | None = None
     states: _Text | Annotated[list[_Text], Meta(min_length=1)] | None = None
     layout: _Layout | None = None
+    settings: dict[str, str | bool | int | float] = {}
 
 
 class _Surface(Struct, forbid_unknown_fields=True):
@@ -73,17 +75,26 @@ def load_surface(
 
 
 def _mount(board: _Board, folder: Path, frequency_hz: float | None, calibrated: bool) -> Mount:
-    kind = find_kind(board.kind)
+    name, port = anchored(board.kind, board.port or "", folder)
+    kind = find_kind(name)
+    if board.settings and not kind.configure:
+        raise InputError(f"{board.kind} has no settings. Leave `settings` out.")
+    if board.settings:
+        texts = {
+            key: str(one).lower() if isinstance(one, bool) else one
+            for key, one in board.settings.items()
+        }
+        port += ("&" if "?" in port else "?") + urlencode(texts)
     if board.layout and not kind.reports_layout:
         raise InputError(f"the layout of {board.kind} is fixed. Leave `layout` out.")
     names = [board.states] if isinstance(board.states, str) else board.states or []
-    paths = [folder / name for name in names]
+    paths = [folder / one for one in names]
     for path in paths:  # No output may replace them, even where this run has no use for them.
         claims.will_read(path)
     states = load_states(paths, frequency_hz=frequency_hz) if paths and calibrated else None
     return Mount(
-        board.kind,
-        board.port,
+        name,
+        port or None,
         serial_number=None if board.serial_number is None else str(board.serial_number),
         position_m=board.position_m,
         rotation_deg=board.rotation_deg,

@@ -1,24 +1,30 @@
 import sys
+from contextlib import ExitStack
 from typing import Any
 
 import click
 
 from bs_sim.scenario import load_scenario
+from irs_hw.kinds import EMULATED
+from irs_hw.surfaces.mount import port_of
 from irs_lab.cli import logs, output
 from irs_lab.cli.options.policy import policy_options
 from irs_lab.cli.options.run import run_options
+from irs_lab.cli.options.surface import NamedBoards, board_options
 from irs_lab.demo import emulated_system
-from irs_lab.processes import end, spawn
+from irs_lab.processes import Service, end, spawn
 
 
 @click.command()
 @run_options
+@board_options
 @policy_options
 @output.json_option
-def command(**options: Any) -> None:
+def command(boards: NamedBoards, **options: Any) -> None:
     """Run emulated boards, the controller and the base station as separate processes.
 
-    Shows what the surface gained. No hardware is needed or touched.
+    Shows what the surface gained. No hardware is needed or touched, unless you name boards of
+    your own. The scenario is then `lab` by default.
     """
 
     def flags(*names: str) -> list[str]:
@@ -30,10 +36,22 @@ def command(**options: Any) -> None:
         ]
 
     options |= {"json": output.json_wanted(), "verbose": logs.is_verbose()}
+    own = boards.as_flags()
+    emulated = not (boards.specs or boards.surface_file)
+    if not emulated:
+        options["scenario"] = options["scenario"] or "lab"
     scenario = load_scenario(options["scenario"] or "paper")
     deciding = flags("policy", "model", "share_cells", "seed", "verbose")
-    with emulated_system(scenario, *deciding) as controller:
-        output.note(f"The boards are emulated; the controller is at {controller.ready}.")
+    with ExitStack() as stack:
+        if emulated:
+            controller = stack.enter_context(emulated_system(scenario, *own, *deciding))
+        else:
+            mounts = boards.mounts(frequency_hz=scenario.frequency_hz)
+            emulated = all(port_of(mount) == EMULATED for mount in mounts)
+            own += ["--bind=tcp://127.0.0.1:0", f"--frequency-hz={scenario.frequency_hz}"]
+            controller = stack.enter_context(Service("controller", *own, *deciding))
+        which = "emulated" if emulated else "those that you named"
+        output.note(f"The boards are {which}; the controller is at {controller.ready}.")
         output.note((told := controller.messages()).rstrip())
         run = flags("scenario", "frames", "log", "report", "seed", "json", "verbose")
         station = spawn("bs", f"--connect={controller.ready}", *run)

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import click
 
+from irs_core.errors import InputError
 from irs_hw.emulation import Faults, emulate
-from irs_hw.kinds import KINDS, default_layout
+from irs_hw.kinds import KINDS, find_kind
 from irs_lab.cli.options.common import POSITIVE, OutputFile, seed_option
 
 _FAULTS = "\n".join(f"  {one.name:<15}{one.metadata['meaning']}" for one in fields(Faults))
@@ -28,15 +29,26 @@ def _grid(
     raise click.BadParameter(f"{text!r} is not ROWSxCOLUMNS, such as 2x4.")
 
 
+class _AnyKind(click.types.StringParamType):
+    choices = tuple(KINDS)  # Those that every release has taken; `find_kind` knows the rest.
+
+
 @click.command(epilog=f"\b\nFaults:\n{_FAULTS}")
-@click.argument("kind", type=click.Choice(list(KINDS)))
+@click.argument("kind", type=_AnyKind())
 @click.option("--link", type=Path, metavar="PATH", help="Make this a lasting name of the port.")
+@click.option(
+    "--port",
+    "port_number",
+    type=click.IntRange(0, 65535),
+    metavar="N",
+    help="Listen on this loopback port, even for a serial board.",
+)
 @click.option("--state-file", type=OutputFile(), help="Keep the true table here, as plain CSV.")
 @click.option(
     "--fault", "faults", multiple=True, callback=_pairs, metavar="NAME=VALUE", help="See below."
 )
 @click.option("--serial-number", metavar="TEXT", help="What the board reports.  [default: 1]")
-@click.option("--tiles", callback=_grid, metavar="RxC", help="Native: tiles.  [default: 1x4]")
+@click.option("--tiles", callback=_grid, metavar="RxC", help="Native (1x4) or openris (1x1).")
 @click.option("--cells", callback=_grid, metavar="RxC", help="Native: per tile.  [default: 20x20]")
 @click.option("--bits", type=click.IntRange(1, 8), help="Native: bits per cell.  [default: 2]")
 @click.option("--pitch-m", type=POSITIVE, help="Native: cell spacing.  [default: 0.005353]")
@@ -44,6 +56,7 @@ def _grid(
 def command(
     kind: str,
     link: Path | None,
+    port_number: int | None,
     state_file: Path | None,
     faults: dict[str, str],
     serial_number: str | None,
@@ -53,11 +66,13 @@ def command(
     pitch_m: float | None,
     seed: int | None,
 ) -> None:
-    """Run an emulated board on a serial port that any program can open, until Ctrl-C.
+    """Run an emulated board on a port that any program can open, until Ctrl-C.
 
-    The first line printed is the port. Pass it to other commands as --board KIND:PORT.
+    KIND is opensourceris, native, openris, a description's FILE.toml, or a plug-in. The first line
+    printed is the port. Pass it to other commands as --board KIND:PORT.
     """
-    usual = default_layout(kind)
+    if (usual := find_kind(kind).layout) is None:
+        raise InputError(f"the kind {kind} has no emulator.")
     (down, across), (rows, columns) = tiles or usual.tile_grid, cells or usual.tile_shape
     layout = replace(
         usual,
@@ -65,6 +80,7 @@ def command(
         columns=across * columns,
         tile_grid=(down, across),
         bits=bits or usual.bits,
+        states=None if bits else usual.states,
         pitch_x_m=pitch_m or usual.pitch_x_m,
         pitch_y_m=pitch_m or usual.pitch_y_m,
     )
@@ -74,6 +90,7 @@ def command(
             kind,
             layout=layout,
             link=link,
+            port_number=port_number,
             state_file=state_file,
             faults=faults,
             seed=seed,

@@ -7,6 +7,7 @@ import click
 from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError
 from irs_core.readers.text import printable
+from irs_hw.board import PROOFS
 from irs_hw.tables.load import Entry
 from irs_hw.tables.text_grids import format_tables
 from irs_lab.cli import output
@@ -18,7 +19,7 @@ from irs_lab.cli.options.surface import (
     check_states,
     states_and_frequency_options,
 )
-from irs_lab.cli.options.table import TableFile, dry_run_option, table_options
+from irs_lab.cli.options.table import TableFile, bytes_option, dry_run_option, table_options
 
 
 @click.command()
@@ -26,12 +27,13 @@ from irs_lab.cli.options.table import TableFile, dry_run_option, table_options
 @board_options
 @states_and_frequency_options
 @dry_run_option
+@bytes_option
 @click.option("--play", is_flag=True, help="Apply every entry of a codebook in turn.")
 @click.option(
     "--dwell-s",
     type=Number(0, 1e6),
     metavar="X",
-    help="With --play: how long each confirmed entry stays; 1 if absent.",
+    help="With --play: how long each entry stays; 1 if absent.",
 )
 @click.option(
     "--log", type=OutputFile(), metavar="FILE.jsonl", help="With --play: when each entry was live."
@@ -43,11 +45,12 @@ def command(
     states: ComplexArray | None,
     frequency_hz: float | None,
     dry_run: bool,
+    show_bytes: bool,
     play: bool,
     dwell_s: float | None,
     log: Path | None,
 ) -> None:
-    """Write TABLE to boards and verify it.
+    """Write TABLE to boards, and verify it as far as they allow.
 
     TABLE is a grid in text or .xlsx, hex patterns, a JSON codebook, a C array, or a NumPy,
     MATLAB, Octave or HDF5 file. It holds one table for all boards, or one for each, as seen
@@ -55,11 +58,13 @@ def command(
     """
     if play and table.entry is not None:
         raise InputError("--play applies every entry. Drop --entry or --play.")
+    if play and show_bytes:
+        raise InputError("--bytes shows one table. Choose it with --entry, in place of --play.")
     if not play and (dwell_s is not None or log):
         raise InputError("--dwell-s and --log are for playing a codebook. Add --play.")
     # State numbers need no calibration, and so no frequency to read it at.
     mounts = boards.mounts(states, frequency_hz, calibrated=table.may_hold_phases)
-    with LateBoards(mounts, dry_run=dry_run) as late:
+    with LateBoards(mounts, dry_run=dry_run, show_bytes=show_bytes) as late:
         plan = late.plan()
         entries = table.entries(plan)
         if entries[0].from_phases:
@@ -80,8 +85,12 @@ def command(
 def _play(late: LateBoards, entries: list[Entry], dwell_s: float, log: Path | None) -> None:
     from irs_hw.surfaces.flashing import play
 
+    surface = late.surface()
+    weakest = [0] * len(surface.plan.mounts)
     with output.progress() as report:
-        for done, _ in enumerate(play(late.surface(), entries, dwell_s=dwell_s, log=log), start=1):
+        for done, _ in enumerate(play(surface, entries, dwell_s=dwell_s, log=log), start=1):
+            weakest = list(map(max, weakest, map(PROOFS.index, surface.proofs)))
             report("playing", done, len(entries))
-    text = f"played {len(entries)} entries, each confirmed"
-    late.report_all("confirmed", text, entries=[one.id for one in entries])
+    proofs = [PROOFS[at] for at in weakest]
+    text = f"played {len(entries)} entries, each {' or '.join(dict.fromkeys(proofs))}"
+    late.report_proofs(proofs, text, entries=[one.id for one in entries])

@@ -1,38 +1,51 @@
 """How `irs flash` and `irs steer` reach their boards, and report on each tile."""
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from irs_core.errors import InputError
+from irs_core.readers.text import printable
 from irs_hw.errors import BoardError
-from irs_hw.kinds import EMULATED, find_kind
+from irs_hw.kinds import EMULATED
 from irs_hw.layout import Table
-from irs_hw.surfaces.plan import Mount, Plan
+from irs_hw.surfaces.mount import Mount, kind_of, port_of
+from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.text_grids import format_tables
 from irs_lab.cli import output
 
 if TYPE_CHECKING:
     from irs_hw.surfaces.surface import Surface, TileReport
 
+_MEANINGS = {
+    "acknowledged": " (the board said yes; it cannot show its table)",
+    "sent": " (the board never answers)",
+}
+
 
 def _must_be_asked(mount: Mount) -> bool:
-    has_board = mount.port not in (None, EMULATED) or mount.serial_number is not None
-    return find_kind(mount.kind).reports_layout and mount.layout is None and has_board
+    kind = kind_of(mount)
+    has_board = port_of(mount) not in ("", EMULATED) or mount.serial_number is not None
+    return kind.reports_layout and mount.layout is None and (has_board or kind.layout is None)
 
 
 def offline_plan(mounts: Sequence[Mount]) -> Plan:
+    plan = Plan.offline(mounts)
     for mount in filter(_must_be_asked, mounts):
         output.note(
             f"note: {mount.name} is not opened, so it counts as the paper's surface. "
             "A surface file can state another layout."
         )
-    return Plan.offline(mounts)
+    return plan
 
 
 class LateBoards:
     """A command's boards, opened as late as possible, so that wrong input never disturbs them."""
 
-    def __init__(self, mounts: Sequence[Mount], *, dry_run: bool) -> None:
-        self._mounts, self._dry_run = mounts, dry_run
+    def __init__(self, mounts: Sequence[Mount], *, dry_run: bool, show_bytes: bool = False) -> None:
+        if show_bytes and not dry_run:
+            raise InputError("--bytes is for a dry run. Add --dry-run; --verbose shows a real one.")
+        self._mounts, self._dry_run, self._show_bytes = mounts, dry_run, show_bytes
         self._surface: Surface | None = None
 
     def plan(self) -> Plan:
@@ -49,21 +62,34 @@ class LateBoards:
     def apply(self, tables: Sequence[Table], **facts: Any) -> None:
         """Write the tables and report on each tile. `facts` join the JSON result."""
         if self._dry_run:
-            grids = [table.tolist() for table in tables]
-            self.report_all("dry-run", format_tables(tables).rstrip(), tables=grids, **facts)
+            text = format_tables(tables).rstrip()
+            if self._show_bytes:
+                facts["exchanges"], listing = _exchanges(Plan.offline(self._mounts), tables)
+                text += f"\n{listing}"
+            self.report_all("dry-run", text, tables=[one.tolist() for one in tables], **facts)
             return
         from irs_hw.surfaces.flashing import require_served
 
         plan = self.surface().plan
         reports = self.surface().write(plan.split(tables))
-        tiles = list(map(_with_report, _tiles(plan, ""), reports))
-        lines = [f"tile {one['tile']} on {one['board']}: {one['status']}" for one in tiles]
+        tiles = list(map(_with_report, _tiles(plan, [""] * len(plan.mounts)), reports))
+        lines = [
+            f"tile {one['tile']} on {one['board']}: {one['status']}"
+            + _MEANINGS.get(one["status"], "")
+            for one in tiles
+        ]
         output.result({"tiles": tiles, **facts}, "\n".join(lines))
         require_served(reports)
 
     def report_all(self, status: str, text: str, **facts: Any) -> None:
-        plan = self._surface.plan if self._surface else Plan.offline(self._mounts)
-        output.result({"tiles": _tiles(plan, status), **facts}, text)
+        """Report on boards that were not opened."""
+        is_known = all(one.layout or kind_of(one).layout for one in self._mounts)
+        tiles = _tiles(Plan.offline(self._mounts), [status] * len(self._mounts)) if is_known else []
+        output.result({"tiles": tiles, **facts}, text)
+
+    def report_proofs(self, proofs: Sequence[str], text: str, **facts: Any) -> None:
+        """Report what each open board has proved."""
+        output.result({"tiles": _tiles(self.surface().plan, proofs), **facts}, text)
 
     def __enter__(self) -> "LateBoards":
         return self
@@ -75,12 +101,41 @@ class LateBoards:
             self.report_all("unreachable", "no board was reached", error=str(error))
 
 
-def _tiles(plan: Plan, status: str) -> list[dict[str, Any]]:
+def _tiles(plan: Plan, statuses: Sequence[str]) -> list[dict[str, Any]]:
     return [
-        {"tile": number, "board": plan.mounts[tile.board].name, "status": status}
+        {"tile": number, "board": plan.mounts[tile.board].name, "status": statuses[tile.board]}
         for number, tile in enumerate(plan.tiles)
     ]
 
 
 def _with_report(tile: dict[str, Any], report: "TileReport") -> dict[str, Any]:
     return tile | {"status": report.status} | ({"detail": report.detail} if report.detail else {})
+
+
+def _exchanges(plan: Plan, tables: Sequence[Table]) -> tuple[list[dict[str, Any]], str]:
+    """For the JSON result; and as comments, so that the text is still a table file."""
+    from irs_hw.emulation.preview import preview
+
+    facts, lines = [], []
+    for mount, exchanges in zip(plan.mounts, preview(plan, tables), strict=True):
+        lines.append(f"# {printable(mount.name)}")
+        for stage, sent, answer in exchanges:
+            facts.append(
+                {
+                    "board": mount.name,
+                    "stage": stage,
+                    "send_hex": sent.hex(),
+                    "expect_hex": answer.hex(),
+                }
+            )
+            lines += [
+                f"# {stage:<5} {verb:<6} {_spelled(data)}"
+                for verb, data in (("send", sent), ("expect", answer))
+                if data
+            ]
+    return facts, "\n".join(lines)
+
+
+def _spelled(data: bytes) -> str:
+    is_text = re.fullmatch(rb"[ -~\t\r\n]*", data)
+    return repr(data)[1:] if is_text else f"{data.hex(' ')} (hex)"

@@ -2,6 +2,8 @@
 
 import click
 
+from irs_hw.board import unreadable
+from irs_hw.surfaces.mount import kind_of
 from irs_hw.surfaces.surface import Surface
 from irs_hw.tables.text_grids import format_tables
 from irs_lab.cli import output
@@ -16,6 +18,10 @@ def command(boards: NamedBoards) -> None:
 
     `irs flash` takes the output as it is.
     """
-    with Surface.open(boards.mounts(calibrated=False)) as surface:
+    mounts = boards.mounts(calibrated=False)
+    for mount in mounts:  # Before any is opened, which may reset it.
+        if kind_of(mount).is_unreadable:
+            raise unreadable(mount.name)
+    with Surface.open(mounts) as surface:
         tables = surface.read()
     output.result({"tables": [table.tolist() for table in tables]}, format_tables(tables).rstrip())

@@ -12,7 +12,13 @@ from irs_lab.cli import output
 from irs_lab.cli.failures import saving
 from irs_lab.cli.late_boards import LateBoards
 from irs_lab.cli.options.surface import check_states, surface_options
-from irs_lab.cli.options.table import dry_run_option, out_option, place_options, required_frequency
+from irs_lab.cli.options.table import (
+    bytes_option,
+    dry_run_option,
+    out_option,
+    place_options,
+    required_frequency,
+)
 
 _NOTABLE_LOSS_DB = 1.0
 
@@ -23,6 +29,7 @@ _NOTABLE_LOSS_DB = 1.0
 @place_options("to", "target")
 @out_option
 @dry_run_option
+@bytes_option
 @output.json_option
 def command(
     mounts: list[Mount],
@@ -31,6 +38,7 @@ def command(
     target: Place,
     out: Path | None,
     dry_run: bool,
+    show_bytes: bool,
 ) -> None:
     """Aim a surface from a source to a target, at --frequency-hz.
 
@@ -38,7 +46,7 @@ def command(
     front, x to the right, y up, and z towards you.
     """
     frequency_hz = required_frequency(frequency_hz)
-    with LateBoards(mounts, dry_run=dry_run) as late:
+    with LateBoards(mounts, dry_run=dry_run, show_bytes=show_bytes) as late:
         plan = late.plan()
         check_states(plan, frequency_hz)
         tables = steer(plan, frequency_hz=frequency_hz, source=source, target=target)

@@ -9,6 +9,7 @@ import click
 
 from irs_core.errors import InputError
 from irs_core.readers.settings import read_toml
+from irs_hw.kinds import anchored, split_spec
 from irs_lab.cli.options.common import INPUT_FILE, Command
 
 FORMAT_VERSION = 1
@@ -51,6 +52,8 @@ def _as_typed(path: Path, key: str, value: Any, option: click.Parameter) -> Any:
         )
     is_path = isinstance(option.type, click.Path)
     texts = [str(path.parent / str(each) if is_path else each) for each in values]
+    if key == "board":
+        texts = [":".join(anchored(*split_spec(text), path.parent)) for text in texts]
     return texts if option.multiple else texts[0]
 
 

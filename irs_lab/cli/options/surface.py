@@ -9,10 +9,10 @@ import click
 
 from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError
-from irs_hw.kinds import find_kind
 from irs_hw.layout import parse_grid
 from irs_hw.states import MAX_BITS, ideal_states
-from irs_hw.surfaces.plan import Mount, Plan, check_distinct
+from irs_hw.surfaces.mount import Mount, check_distinct, kind_of, known_states
+from irs_hw.surfaces.plan import Plan
 from irs_lab.cli import output
 from irs_lab.cli.options.common import INPUT_FILE, POSITIVE, Command, with_options
 
@@ -22,7 +22,8 @@ _BOARDS = [
         "specs",
         multiple=True,
         metavar="KIND:PORT",
-        help="A board, such as opensourceris:/dev/ttyUSB0 or native:emulated. May repeat.",
+        help="A board, such as opensourceris:/dev/ttyUSB0, mine.toml:COM3 or native:emulated. "
+        "May repeat.",
     ),
     click.option(
         "--surface",
@@ -67,6 +68,12 @@ class NamedBoards:
     split: str | None
     group: str | None = None
 
+    def as_flags(self) -> list[str]:
+        """For another command."""
+        others = {"surface": self.surface_file, "split": self.split, "group": self.group}
+        given = [*(("board", spec) for spec in self.specs), *others.items()]
+        return [f"--{name}={value}" for name, value in given if value is not None]
+
     def mounts(
         self,
         states: ComplexArray | None = None,
@@ -90,7 +97,7 @@ class NamedBoards:
         if self.split is not None:
             split = parse_grid(self.split, "split")
             # Beside other boards, one that reports its own tiles keeps them.
-            cut = [mount for mount in mounts if not find_kind(mount.kind).reports_layout] or mounts
+            cut = [mount for mount in mounts if not kind_of(mount).reports_tiles] or mounts
             mounts = [replace(one, split=split) if one in cut else one for one in mounts]
         if self.group is not None:
             mounts = [replace(one, group=parse_grid(self.group, "group")) for one in mounts]
@@ -152,7 +159,7 @@ def check_states(plan: Plan, frequency_hz: float | None) -> None:
     """Refuse a frequency outside a board's band, and say which boards' states count as ideal."""
     if frequency_hz is not None:
         plan.check_band(frequency_hz)
-    if names := dict.fromkeys(mount.name for mount in plan.mounts if mount.states is None):
+    if names := dict.fromkeys(mount.name for mount in plan.mounts if known_states(mount) is None):
         output.note(
             f"note: the states of {', '.join(names)} count as ideal; --states gives measured ones."
         )

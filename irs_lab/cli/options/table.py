@@ -24,6 +24,9 @@ out_option = click.option(
 dry_run_option = click.option(
     "--dry-run", is_flag=True, help="Open no port; print the states as `irs read` would."
 )
+bytes_option = click.option(
+    "--bytes", "show_bytes", is_flag=True, help="With --dry-run: also show the bytes on each line."
+)
 
 
 # Each is the argument of `load_codebook` that has its name.

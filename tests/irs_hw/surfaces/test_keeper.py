@@ -16,7 +16,7 @@ def quick_keeper(monkeypatch):
 
 @pytest.fixture
 def board():
-    return InstantBoard(2, 2, "1")
+    return InstantBoard(2, 4)
 
 
 @pytest.fixture

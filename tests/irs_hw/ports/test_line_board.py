@@ -13,7 +13,7 @@ from irs_hw.errors import BoardError, MismatchError
 from irs_hw.kinds import KINDS, find_kind
 from irs_hw.layout import Layout
 from irs_hw.opening import open_board
-from irs_hw.ports import serial_board
+from irs_hw.ports import connection
 
 
 class Cable:
@@ -57,7 +57,7 @@ def kind(request):
 @pytest.fixture
 def connect(monkeypatch):
     def connect(cable):
-        monkeypatch.setattr(serial_board, "Port", lambda name, baud: cable)
+        monkeypatch.setattr(connection, "Port", lambda name, baud: cable)
         return open_board(f"{cable.kind}:cable"), cable
 
     return connect

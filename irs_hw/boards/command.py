@@ -1,0 +1,170 @@
+"""A program as a board: for closed SDKs, GPIO and other Pythons."""
+
+import re
+import shlex
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import numpy as np
+from msgspec import Meta
+from numpy.typing import ArrayLike
+
+from irs_core.errors import InputError
+from irs_core.programs import Program, ProgramError
+from irs_core.readers.text import printable, quoted
+from irs_hw.board import Board, checked_table, reported_table, unreadable
+from irs_hw.boards.kind import Kind
+from irs_hw.errors import BoardError, RefusedError, mismatch
+from irs_hw.layout import Layout, Table, bits_for, parse_grid
+
+_START_S = 60.0
+_MOST_LINE_BYTES = 8 << 20
+
+_Side = Annotated[int, Meta(ge=1, le=1024)]
+_Pitch = Annotated[float, Meta(gt=0, le=1)]
+
+
+class _Greeting(msgspec.Struct):
+    rows: _Side
+    columns: _Side
+    states: Annotated[int, Meta(ge=2, le=256)]
+    pitch_m: tuple[_Pitch, _Pitch]
+    readable: bool = False
+    group: str = "1x1"
+    serial_number: str | int = ""
+    timeout_s: Annotated[float, Meta(gt=0, le=3600)] = 10
+
+
+class CommandBoard(Board):
+    """Starts `command` once. A program that ends, hangs or gets out of step stays unreachable."""
+
+    def __init__(self, command: str) -> None:
+        if not command.strip():
+            raise InputError('the board needs its program, as in "command:python my_board.py".')
+        self._name = f"the program {quoted(command)}"
+        self._failure: str | None = None
+        self._lock = threading.Lock()
+        self._program = Program(
+            command, role="board", timeout_s=_START_S, max_line_bytes=_MOST_LINE_BYTES
+        )
+        try:
+            with self._talking():
+                greeting = self._greeting(self._program.read())
+            self.layout = _layout(greeting)
+        except BaseException:
+            self.close()
+            raise
+        self._program.timeout_s = greeting.timeout_s
+        self.serial_number, self.readable = str(greeting.serial_number), greeting.readable
+        self.proof = "acknowledged"
+
+    @property
+    def wire_time_s(self) -> float:
+        return 0
+
+    def write(self, table: ArrayLike) -> None:
+        wanted = checked_table(self.layout, table)
+        answer = self._ask(",".join(map(str, wanted.ravel().tolist())))
+        if answer.lower() == "ok":
+            self.proof = "acknowledged"
+            return
+        held = self._table(answer, "`ok`, `error` or a table")
+        self.proof = "confirmed"
+        if not np.array_equal(held, wanted):
+            raise mismatch(self._name, wanted, held, "Does it give the cells back row by row?")
+
+    def read(self) -> Table:
+        if not self.readable:
+            raise unreadable(self._name)
+        return self._table(self._ask("read"), "a table")
+
+    def check(self) -> bool:
+        with self._talking():
+            self._program.expect_silence()
+            if self._program.has_ended:
+                self._program.read()  # It raises, with the program's last words.
+        return True
+
+    def close(self) -> None:
+        self._program.close()
+
+    def _greeting(self, line: str) -> _Greeting:
+        try:
+            return msgspec.json.decode(line, type=_Greeting)
+        except msgspec.DecodeError as error:
+            raise InputError(
+                f"{self._name} began with {quoted(line)}: {str(error).replace('`$.', '`')}.\n"
+                "Its first line must be JSON with rows, columns, states and pitch_m ([x, y])."
+            ) from None
+
+    def _ask(self, request: str) -> str:
+        with self._talking():
+            answer = self._program.ask(request)
+        if re.match(r"(?i)error\b", answer):
+            raise RefusedError(f"{self._name} answered: {printable(answer[:500])}")
+        return answer
+
+    def _table(self, answer: str, expected: str) -> Table:
+        if re.fullmatch(r"[0-9]{1,9}(?: *+, *+[0-9]{1,9})*+", answer):
+            return reported_table(self.layout, list(map(int, answer.split(","))), self._name)
+        # Its real answer may follow, and would pass for that to the next table.
+        self._failure = (
+            f"{self._name} printed {quoted(answer)} in place of {expected}, and was ended.\n"
+            "It must print one line for each line that it gets, and all else on stderr."
+        )
+        self.close()
+        raise BoardError(self._failure)
+
+    @contextmanager
+    def _talking(self) -> Iterator[None]:
+        with self._lock:
+            if self._failure is None:
+                try:
+                    yield
+                    return
+                except ProgramError as error:
+                    self._failure = f"{self._name}: {error}"
+            raise BoardError(self._failure)
+
+
+def _layout(given: _Greeting) -> Layout:
+    return Layout(
+        *(given.rows, given.columns, bits_for(given.states), *given.pitch_m),
+        states=given.states,
+        group=parse_grid(given.group, "group"),
+    )
+
+
+def _locate(command: str, folder: Path) -> str:
+    """Each word that names a file in `folder` becomes its whole path."""
+    is_posix = sys.platform != "win32"
+    try:
+        words = shlex.split(command, posix=is_posix)
+    except ValueError:
+        return command  # Starting it tells what is wrong.
+    words = words if is_posix else [word.strip('"') for word in words]
+    found = [
+        str((folder / word).absolute())
+        if re.search(r"[./\\]", word) and _is_file(folder / word)
+        else word
+        for word in words
+    ]
+    if found == words:
+        return command
+    return shlex.join(found) if is_posix else subprocess.list2cmdline(found)
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:  # A word may be too long for a name.
+        return False
+
+
+KIND = Kind(reports_layout=True, open=CommandBoard, locate=_locate)

@@ -1,0 +1,125 @@
+"""From a description's `codes` and `[table]` to the coding that a placeholder stands for."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import TypeVar
+
+from irs_hw.boards.described import codings
+from irs_hw.boards.described.keys import Code, TableKeys, wrong
+from irs_hw.boards.described.template import literal
+from irs_hw.wiring import Wiring
+
+_Code = TypeVar("_Code", int, bytes)
+
+_PACKED = {
+    "bytes": codings.Packed,
+    "hex": codings.Hex,
+    "HEX": codings.UpperHex,
+    "number": codings.Number,
+}
+_FORMAT = re.compile(r"\+?0?\d{0,2}(\.\df|[dxXb])")
+
+
+class Codings:
+    """Makes each coding on request, and so knows which keys were of no use."""
+
+    def __init__(
+        self,
+        keys: TableKeys,
+        wiring: Wiring,
+        codes: Sequence[Code],
+        pad: Code,
+        dac_bits: int | None,
+    ) -> None:
+        self._dac_bits = dac_bits
+        self._keys, self._wiring, self._codes, self._pad = keys, wiring, codes, pad
+        self._asked: set[str] = set()
+
+    def __call__(self, name: str) -> codings.Coding | None:
+        """The coding for `{name}`, or None if there is no such placeholder."""
+        self._asked.add(name)
+        if name == "text":
+            return self._text()
+        return self._packed(name) if name in _PACKED else None
+
+    def refuse_idle_keys(self) -> None:
+        """A key that changes no byte is a misunderstanding, which would show only on the board."""
+        idle: dict[str, str] = {}
+        if "text" not in self._asked:
+            idle |= dict.fromkeys(["format", "separator", "line_separator", "label"], "{text}")
+        if not self._asked & set(_PACKED):
+            idle |= dict.fromkeys(["bits", "first", "fill"], "{bytes}, {hex} and {number}")
+        for name, use in idle.items():
+            if getattr(self._keys, name):
+                raise wrong(f"table.{name}", f"is only for {use}, which no step has. Drop it.")
+
+    def _text(self) -> codings.Text:
+        keys = self._keys
+        codes = _distinct([as_text(code, keys.format) for code in self._codes])
+        separator = literal(keys.separator, "table.separator")
+        line_separator = separator
+        if keys.line_separator is not None:
+            line_separator = literal(keys.line_separator, "table.line_separator")
+        label = literal(keys.label, "table.label")
+        if len(set(map(len, codes))) > 1:
+            gaps = separator + label, line_separator + label
+            if any(not gap or gap[0] in b"".join(codes) for gap in gaps):
+                raise wrong(
+                    "table.separator",
+                    "must set the codes apart, since they differ in length. Give one that is no "
+                    'part of a code, or a `format` such as "03d" that makes them equally long.',
+                )
+        return codings.Text(
+            self._wiring,
+            codes,
+            separator=separator,
+            line_separator=line_separator,
+            label=label,
+            padding=as_text(self._pad, keys.format),
+        )
+
+    def _packed(self, name: str) -> codings.Packed:
+        keys = self._keys
+        *codes, pad = (_as_number(code, name) for code in (*self._codes, self._pad))
+        needed = max(*codes, pad).bit_length()
+        if needed > (most := keys.bits or 32):
+            raise wrong("table.bits", f"allows {most} bits, but a code needs {needed}.")
+        bits = keys.bits or self._dac_bits or needed
+        if name == "number" and bits * len(self._wiring.places) > codings.Number.MAX_BITS:
+            raise wrong("table", f"is over the {codings.Number.MAX_BITS:,} bits of a {{number}}.")
+        return _PACKED[name](
+            self._wiring,
+            _distinct(codes),
+            bits=bits,
+            lowest_first=keys.first == "lowest",
+            fill_before=keys.fill == "before",
+            padding=pad,
+        )
+
+
+def as_text(code: Code, form: str | None) -> bytes:
+    if isinstance(code, str):
+        if not code:
+            raise wrong("table.codes", "has an empty code.")
+        return literal(code, "table.codes")
+    if not math.isfinite(code):
+        raise wrong("table.codes", f"has {code}, which is no finite number.")
+    if form is not None and not _FORMAT.fullmatch(form):
+        raise wrong("table.format", f'is {form!r}, not a format such as "04d", "03X" or ".2f".')
+    if isinstance(code, float) and form and not form.endswith("f"):
+        raise wrong("table.format", f'is for whole numbers, unlike {code}. Try ".2f".')
+    return format(code, form or "").encode()
+
+
+def _as_number(code: Code, name: str) -> int:
+    if not isinstance(code, int) or code < 0:
+        raise wrong("table.codes", f"has {code!r}, but {{{name}}} packs whole numbers from 0.")
+    return code
+
+
+def _distinct(codes: list[_Code]) -> list[_Code]:
+    for state, code in enumerate(codes):
+        if (first := codes.index(code)) != state:
+            raise wrong("table.codes", f"gives states {first} and {state} the same code.")
+    return codes

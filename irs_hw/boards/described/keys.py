@@ -1,0 +1,142 @@
+"""The keys of a board description, with their types and ranges."""
+
+import difflib
+import re
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+
+from irs_core.errors import InputError
+from irs_core.files import StrPath
+from irs_core.readers.settings import read_toml, validate
+from irs_hw.board import Proof
+
+FORMAT_VERSION = 1
+MAX_CELLS = 1 << 16
+MAX_STEPS = 32
+
+_Side = Annotated[int, Meta(ge=1, le=1024)]
+_Hertz = Annotated[float, Meta(ge=1e6, le=1e15)]
+_Volts = Annotated[float, Meta(ge=-1000, le=1000)]
+_Seconds = Annotated[float, Meta(ge=0, le=60)]
+_Count = Annotated[int, Meta(ge=0, le=1024)]
+_Short = Annotated[str, Meta(max_length=64)]
+_Message = Annotated[str, Meta(min_length=1, max_length=4096)]
+_Messages = _Message | Annotated[list[_Message], Meta(max_length=MAX_STEPS)]
+
+Code = int | float | _Short
+Corner = Literal["top-left", "top-right", "bottom-left", "bottom-right"]
+
+
+class _Keys(Struct, frozen=True, forbid_unknown_fields=True):
+    pass
+
+
+class LineKeys(_Keys, frozen=True):
+    type: Literal["serial", "tcp", "udp"]
+    baud: Annotated[int, Meta(ge=300, le=100_000_000)] | None = None
+    wait_s: _Seconds = 0
+    banner: _Message | None = None
+    timeout_s: Annotated[float, Meta(ge=0.01, le=60)] = 1
+    settle_s: _Seconds = 0
+    refuse: _Messages = []
+    ignore: _Messages = []
+
+
+class PaddingKeys(_Keys, frozen=True):
+    before: _Count = 0
+    after: _Count = 0
+    before_line: _Count = 0
+    after_line: _Count = 0
+    code: Code | None = None
+
+
+class TableKeys(_Keys, frozen=True):
+    order: Literal["rows", "columns"] | list[int | list[int]] = "rows"
+    start: Corner | None = None
+    snake: bool = False
+    per: Literal["group", "cell"] = "group"
+    codes: Annotated[list[Code], Meta(min_length=2, max_length=256)] | None = None
+    padding: PaddingKeys = field(default_factory=PaddingKeys)
+    # For {text}.
+    format: _Short | None = None
+    separator: _Short = ""
+    line_separator: _Short | None = None
+    label: _Short = ""
+    # For the packed forms.
+    bits: Annotated[int, Meta(ge=1, le=32)] | None = None
+    first: Literal["highest", "lowest"] | None = None
+    fill: Literal["after", "before"] | None = None
+
+
+class StepKeys(_Keys, frozen=True):
+    send: _Message | None = None
+    expect: _Message | None = None
+    wait_s: _Seconds = 0
+
+
+class VaractorKeys(_Keys, frozen=True):
+    curve: Annotated[str, Meta(min_length=1, pattern=r"^[^\x00]*$")]
+    range_v: tuple[_Volts, _Volts]
+    send: Literal["volts", "words"]
+    frequency_hz: _Hertz | None = None
+    dac_bits: Annotated[int, Meta(ge=1, le=16)] | None = None
+    dac_range_v: tuple[_Volts, _Volts] | None = None
+    volts: Annotated[tuple[_Volts, ...], Meta(min_length=2, max_length=256)] | None = None
+
+
+Steps = StepKeys | Annotated[list[StepKeys], Meta(max_length=MAX_STEPS)]
+
+
+class DescriptionKeys(_Keys, frozen=True):
+    rows: _Side
+    columns: _Side
+    pitch_m: float | tuple[float, float]  # msgspec garbles ranges in this union.
+    line: LineKeys
+    write: Steps
+    states: Annotated[int, Meta(ge=2, le=256)] | None = None
+    group: str = "1x1"
+    tiles: str = "1x1"
+    band_hz: tuple[_Hertz, _Hertz] | None = None
+    proof: Proof | None = None
+    table: TableKeys = field(default_factory=TableKeys)
+    varactor: VaractorKeys | None = None
+    open: Steps = []
+    read: Steps = []
+    close: Steps = []
+
+
+_SECTIONS: dict[str, type[_Keys]] = {
+    "": DescriptionKeys,
+    "line": LineKeys,
+    "table": TableKeys,
+    "table.padding": PaddingKeys,
+    "varactor": VaractorKeys,
+    **dict.fromkeys(["open", "write", "read", "close"], StepKeys),
+}
+
+
+def read_keys(path: StrPath) -> DescriptionKeys:
+    keys = read_toml(path, version=FORMAT_VERSION)
+    if "board" in keys:
+        raise InputError(f"{path} is a surface file, not the description of one board.")
+    try:
+        return validate(keys, DescriptionKeys, source=path)
+    except InputError as error:
+        raise InputError(f"{error}{_advice(str(error))}") from None
+
+
+def wrong(key: str, problem: str) -> InputError:
+    """The error for a value that its type lets through."""
+    return InputError(f"`{key}` {problem}")
+
+
+def _advice(message: str) -> str:
+    if not (found := re.search(r"unknown field `(.*?)`(?: - at `([a-z.]+))?", message)):
+        return ""
+    name, known = found[1], _SECTIONS[found[2] or ""].__struct_fields__
+    for section, keys in _SECTIONS.items():
+        if name in keys.__struct_fields__:  # In TOML, a key belongs to the [section] above it.
+            return f"\nIt belongs {f'under [{section}]' if section else 'above every [section]'}."
+    close = difflib.get_close_matches(name, known, 1)
+    return f"\nDid you mean `{close[0]}`?" if close else f"\nThe keys are {', '.join(known)}."

@@ -1,0 +1,101 @@
+"""From a description's file to a kind of board."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from irs_core.errors import InputError
+from irs_core.files import StrPath
+from irs_hw.boards.described.codes import Codings
+from irs_hw.boards.described.dialogue import Dialogue
+from irs_hw.boards.described.driver import DescribedDriver
+from irs_hw.boards.described.emulator import DescribedFirmware, habits_of
+from irs_hw.boards.described.keys import MAX_CELLS, Code, DescriptionKeys, read_keys, wrong
+from irs_hw.boards.described.order import wiring_of
+from irs_hw.boards.kind import Kind
+from irs_hw.layout import Layout, bits_for, parse_grid
+
+_CURVE_HOLDS = 0.01  # Of its frequency, to either side.
+
+
+def load_description(path: StrPath) -> Kind:
+    """The kind of board that a TOML file describes. An error names the file and the key."""
+    keys = read_keys(path)
+    try:
+        return described_kind(keys, Path(path).parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def described_kind(keys: DescriptionKeys, folder: Path = Path()) -> Kind:
+    layout, table = _layout(keys), keys.table
+    codes: Sequence[Code] = table.codes or range(layout.state_count)
+    pad = 0 if table.padding.code is None else table.padding.code
+    reflection = volts = None
+    if varactor := keys.varactor:
+        from irs_hw.boards.described.varactor import VOLTS_FORMAT, biases_of
+
+        if table.codes or table.padding.code is not None:
+            key = "table.codes" if table.codes else "table.padding.code"
+            raise wrong(key, "does not go with [varactor], which keeps every code in range.")
+        codes, volts, reflection = biases_of(varactor, folder, layout.state_count, table.format)
+        pad = codes[0]
+        if varactor.send == "volts":
+            table = replace(table, format=table.format or VOLTS_FORMAT)
+    wiring = wiring_of(table, layout)
+    codings = Codings(table, wiring, codes, pad, dac_bits=varactor.dac_bits if varactor else None)
+    dialogue = Dialogue.of(keys, codings)
+    codings.refuse_idle_keys()
+    return Kind(
+        keys.line.baud or 0,
+        layout,
+        partial(DescribedDriver, layout, dialogue),
+        partial(DescribedFirmware, layout, dialogue),
+        line=keys.line.type,
+        habits=habits_of(dialogue),
+        survives_garbage=False,
+        wiring=wiring,
+        states=reflection,
+        volts=volts,
+    )
+
+
+def _layout(keys: DescriptionKeys) -> Layout:
+    if keys.rows * keys.columns > MAX_CELLS:
+        raise wrong("rows", f"times `columns` is over the limit of {MAX_CELLS:,} cells.")
+    count, pitch_m = _state_count(keys), keys.pitch_m
+    pitch_x_m, pitch_y_m = pitch_m if isinstance(pitch_m, tuple) else (pitch_m, pitch_m)
+    if not (0 < pitch_x_m <= 1 and 0 < pitch_y_m <= 1):
+        raise wrong("pitch_m", "is the cells' spacing in metres, over 0 and up to 1.")
+    down, across = parse_grid(keys.tiles, "`tiles`")
+    if keys.rows % down or keys.columns % across:
+        raise wrong("tiles", f"does not divide {keys.rows} x {keys.columns} cells.")
+    band_hz = keys.band_hz
+    if band_hz and band_hz[0] > band_hz[1]:
+        raise wrong("band_hz", "takes the lowest carrier, then the highest.")
+    if not band_hz and keys.varactor and (carrier_hz := keys.varactor.frequency_hz):
+        band_hz = carrier_hz * (1 - _CURVE_HOLDS), carrier_hz * (1 + _CURVE_HOLDS)
+    group = parse_grid(keys.group, "`group`")
+    try:
+        return Layout(
+            *(keys.rows, keys.columns, bits_for(count), pitch_x_m, pitch_y_m),
+            tile_grid=(down, across),
+            band_hz=band_hz,
+            states=count,
+            group=group,
+        )
+    except InputError as error:
+        raise wrong("group", f"does not fit: {error}") from None
+
+
+def _state_count(keys: DescriptionKeys) -> int:
+    key, listed = "table.codes", len(keys.table.codes or ())
+    if keys.varactor:
+        key, listed = "varactor.volts", len(keys.varactor.volts or ())
+    if listed and keys.states and listed != keys.states:
+        raise wrong(key, f"has {listed} values, but `states` is {keys.states}.")
+    if not (count := listed or keys.states):
+        raise wrong("states", "is missing. Give how many a cell has, such as 2.")
+    return count

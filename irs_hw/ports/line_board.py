@@ -1,0 +1,66 @@
+"""A board whose driver speaks over a port: writes are repeated until it holds the table."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from irs_hw.board import Board, checked_table, unreadable
+from irs_hw.boards.kind import Kind
+from irs_hw.errors import BoardError, mismatch
+from irs_hw.layout import Table
+from irs_hw.ports.connection import Connection
+from irs_hw.ports.port import Port
+
+_WRITE_ATTEMPTS = 8
+
+_Result = TypeVar("_Result")
+
+
+class LineBoard(Board):
+    def __init__(self, kind: Kind, connection: Connection) -> None:
+        self._connection, self._part = connection, kind.part
+        self._driver = kind.driver() if kind.driver and kind.part else connection.driver
+        self.layout, self.serial_number = connection.layout, connection.serial_number
+        self.proof, self.readable = self._driver.proof, self._driver.readable
+        self._restarts = connection.driver.restarts
+        self._closed = False
+
+    @property
+    def wire_time_s(self) -> float:
+        return self._connection.wire_time_s
+
+    def write(self, table: ArrayLike) -> None:
+        wanted = checked_table(self.layout, table)
+
+        def insist(port: Port) -> tuple[str, Table]:
+            for _ in range(_WRITE_ATTEMPTS):
+                if np.array_equal(held := self._driver.write(port, wanted), wanted):
+                    break
+            return port.name, held
+
+        name, held = self._use(insist)
+        self._restarts = self._connection.driver.restarts
+        if not np.array_equal(held, wanted):
+            advice = "Check its power and its cable; if the cells never change, its firmware."
+            raise mismatch(f"after {_WRITE_ATTEMPTS} writes, {name}", wanted, held, advice)
+
+    def read(self) -> Table:
+        if not self.readable:
+            raise unreadable(self._connection.name)
+        return self._use(self._driver.read)
+
+    def check(self) -> bool:
+        self._use(self._driver.check)
+        return self._restarts == self._connection.driver.restarts
+
+    def close(self) -> None:
+        was_open, self._closed = not self._closed, True
+        if was_open:
+            self._connection.release(self._part)
+
+    def _use(self, action: Callable[[Port], _Result]) -> _Result:
+        if self._closed:
+            raise BoardError(f"{self._connection.name} was closed.")
+        return self._connection.use(action)

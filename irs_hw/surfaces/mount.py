@@ -1,0 +1,136 @@
+"""One board of a surface: how to reach it, how it hangs, and what its states reflect."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Any, Self
+
+from irs_core.array_types import ComplexArray
+from irs_core.errors import InputError
+from irs_hw.boards.kind import Kind
+from irs_hw.boards.wrapped import layout_of
+from irs_hw.kinds import EMULATED, resolve, split_spec, unknown_layout
+from irs_hw.layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Mount:
+    """One board of a surface. Lengths and directions are as seen from the front.
+
+    Attributes:
+        kind: A kind's name, or the path of a description.
+        port: Where it is, with any settings, as after the colon of `KIND:PORT`.
+        serial_number: Only that board will do.
+        position_m: Its centre, x to the right and y up. None: beside the board before.
+        rotation_deg: 0, 90, 180 or 270, clockwise.
+        split: Rows and columns of equal tiles, as mounted.
+        states: What each state reflects, (S,). None: what its description says, or else ideal.
+        layout: Stands in for the board's own report where no port is opened.
+        group: Rows and columns of each block of cells that switch together, as mounted.
+        board: Your own object in place of a kind and port; `Mount.of` sets it.
+    """
+
+    kind: str
+    port: str | None = None
+    _: KW_ONLY
+    serial_number: str | None = None
+    position_m: tuple[float, float] | None = None
+    rotation_deg: int = 0
+    split: tuple[int, int] | None = None
+    states: ComplexArray | None = None
+    layout: Layout | None = None
+    group: tuple[int, int] | None = None
+    board: object = None
+
+    def __post_init__(self) -> None:
+        if self.group is not None and min(self.group) < 1:
+            raise InputError(f"a group has at least one row and one column, not {self.group}.")
+        if self.rotation_deg not in (0, 90, 180, 270):
+            raise InputError(f"rotation_deg must be 0, 90, 180 or 270, not {self.rotation_deg}.")
+
+    @classmethod
+    def parse(cls, spec: str) -> Self:
+        """From `KIND:PORT`, or `KIND` alone where no port is needed."""
+        kind, port = split_spec(spec)
+        return cls(kind, port or None)
+
+    @classmethod
+    def of(cls, board: object, **placement: Any) -> Self:
+        """Mount an object of your own. The surface that opens it also closes it.
+
+        Args:
+            board: It has `layout`, a Layout, and `write(table)`, which gets (rows, columns) state
+                numbers. That returns None for `sent`, True for `acknowledged`, False for a
+                refusal, or the table that the hardware reports, which can make it `confirmed`.
+                If it has `read()`, that table decides. `close()` is optional. They are called
+                from several threads, one at a time. An exception makes the board `unreachable`.
+            **placement: Other attributes, such as `position_m` or `states`.
+        """
+        layout_of(board)
+        return cls(type(board).__name__, board=board, **placement)
+
+    @property
+    def name(self) -> str:
+        if self.port is not None:
+            return f"{self.kind}:{self.port}"
+        return self.kind if self.serial_number is None else f"{self.kind} no. {self.serial_number}"
+
+    @cached_property
+    def _resolved(self) -> tuple[Kind, str]:
+        if self.board is None:
+            return resolve(self.kind, self.port or "")
+        return Kind(layout=layout_of(self.board), open=lambda _: self.board), ""
+
+
+Boards = Sequence[Mount | str | object]
+"""Each a Mount, `KIND:PORT`, or an object as `Mount.of` takes it."""
+
+
+def as_mounts(boards: Boards) -> list[Mount]:
+    if isinstance(boards, str):
+        raise InputError(f"give a list of boards, as in [{boards!r}].")
+    return [
+        one
+        if isinstance(one, Mount)
+        else Mount.parse(one)
+        if isinstance(one, str)
+        else Mount.of(one)
+        for one in boards
+    ]
+
+
+def kind_of(mount: Mount) -> Kind:
+    return mount._resolved[0]
+
+
+def port_of(mount: Mount) -> str:
+    """Without its settings; "" if it has none."""
+    return mount._resolved[1]
+
+
+def offline_layout(mount: Mount) -> Layout:
+    return mount.layout or kind_of(mount).layout or unknown_layout(mount.name)
+
+
+def known_states(mount: Mount) -> ComplexArray | None:
+    """What its states reflect, unless they count as ideal."""
+    return kind_of(mount).states if mount.states is None else mount.states
+
+
+def check_distinct(mounts: Sequence[Mount], real_port: Callable[[str], str] = str) -> None:
+    """Refuse a board that is named twice, before its second open fails as `busy`."""
+    for first, second in combinations(mounts, 2):
+        if first.board is not None and first.board is second.board:
+            raise InputError(f"one {first.name} is given twice. Give each board once.")
+        if first.name == second.name and first.port is None and first.serial_number is not None:
+            raise InputError(f"{first.name} is named twice. Name each board once.")
+    parts: dict[str, list[str | None]] = {}
+    for mount in mounts:
+        kind, port = mount._resolved
+        if port not in ("", EMULATED) and kind.driver:
+            others = parts.setdefault(real_port(port), [])
+            if others and (kind.part is None or {kind.part, None} & set(others)):
+                twice = f"{kind.part} of " if kind.part and kind.part in others else ""
+                raise InputError(f"{twice}the port {port} is named twice. Name each board once.")
+            others.append(kind.part)
