@@ -53,7 +53,9 @@ def will_write(path: str | os.PathLike[str], name: str | None = None) -> None:
     before means that same output.
     """
     target = Path(path)
-    if _run is None or (name is None and target in _run.outputs.values()):
+    if _run is None or (
+        name is None and target.absolute() in map(Path.absolute, _run.outputs.values())
+    ):
         return
     name = name or f"the output {target}"
     for source in _run.inputs:
