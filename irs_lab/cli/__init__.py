@@ -27,7 +27,7 @@ COMMANDS = {
     "steer": "Aim a surface from one direction or point to another.",
     "pattern": "Predict the far field of a table.",
     "tune": "Find the best table from power readings alone.",
-    "meter": "Simulate a power meter in front of emulated boards.",
+    "meter": "Emulate a meter or an instrument in front of emulated boards.",
     "emulate": "Run an emulated board on a serial or network port.",
     "firmware": "Write out the Arduino sketch for home-made boards.",
     "train": "Train an association network and export it to TFLite.",
