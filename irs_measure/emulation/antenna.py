@@ -8,7 +8,7 @@ import numpy as np
 
 from irs_core.array_types import ComplexArray, FloatArray
 
-FLOOR_DBM = -120.0
+FLOOR_DBM = -160.0  # A large surface has its far field so far out that little arrives.
 _NEPERS_PER_DB = np.log(10) / 20
 
 
