@@ -1,0 +1,65 @@
+"""Wavefronts: paths whose phase is a quadratic in the position on one board.
+
+A wavefront's `shape` holds the phases in rad that its terms x, y, x^2 and y^2 reach at the
+board's far edge. So neither the carrier nor the board's place has to be known.
+"""
+
+import math
+
+import numpy as np
+
+from irs_core.array_types import ComplexArray, FloatArray
+
+_OVERSAMPLING = 4
+# In steps of 1 rad. For 16 x 16 cells, 6 is both antennas at about twice the board's width.
+_BENDS_PER_CELL = 6 / 16
+
+
+class Aperture:
+    """A board's units, row by row: `rows` x `columns` of them, `aspect` times as high as wide."""
+
+    def __init__(self, rows: int, columns: int, aspect: float = 1.0) -> None:
+        self.rows, self.columns, self.size = rows, columns, rows * columns
+        half = max(rows * aspect, columns) / 2
+        x, y = _centered(columns) / half, _centered(rows) * aspect / half
+        across, down = np.tile(x, rows), np.repeat(y, columns)
+        terms = np.column_stack([across, down, across**2, down**2])
+        self.terms: FloatArray = terms - terms.mean(axis=0)  # (units, 4)
+
+        # Both signs, since instruments and boards differ on which way a phase counts.
+        most = math.ceil(_BENDS_PER_CELL * max(rows, columns))
+        self._bends = np.arange(-most, most + 1)
+        self._slopes = _slopes(columns) * half, _slopes(rows) * half / aspect
+        self._across, self._down = (
+            np.exp(-1j * (slopes[:, None] * at + self._bends[:, None, None] * at**2)).astype("c8")
+            for slopes, at in zip(self._slopes, (x, y), strict=True)
+        )
+
+    def waves(self, shapes: FloatArray) -> ComplexArray:
+        """The wavefronts' paths, each of magnitude 1. (..., 4) -> (..., units)."""
+        return np.asarray(np.exp(1j * (shapes @ self.terms.T)), complex)
+
+    def strongest(self, paths: ComplexArray, count: int = 1) -> FloatArray:
+        """The shapes that match `paths` best, the best first, each in a direction of its own.
+
+        (units,) -> (at most `count`, 4). Of several columns, (units, C), the powers add up.
+        """
+        grids = np.asarray(paths, np.complex64).T.reshape(-1, self.rows, self.columns)
+        power = sum(np.abs(self._down @ grid @ self._across.swapaxes(1, 2)) ** 2 for grid in grids)
+        best = np.max(power, axis=0)
+        around = best
+        for axis in 0, 1:
+            around = np.maximum.reduce([np.roll(around, step, axis) for step in (-1, 0, 1)])
+        peaks = np.flatnonzero(best == around)
+        down, across = np.divmod(peaks[np.argsort(-best.flat[peaks])[:count]], best.shape[1])
+        bends = self._bends[np.asarray(power)[:, down, across].argmax(axis=0)]
+        return np.column_stack([self._slopes[0][across], self._slopes[1][down], bends, bends])
+
+
+def _centered(count: int) -> FloatArray:
+    return np.arange(count, dtype=float) - (count - 1) / 2
+
+
+def _slopes(count: int) -> FloatArray:
+    """Every step in phase from one unit to the next that `count` of them can tell apart."""
+    return np.asarray(2 * np.pi * np.fft.fftfreq(_OVERSAMPLING * count if count > 1 else 1), float)
