@@ -83,7 +83,7 @@ class _Campaign:
             confirmations_of_unchanged_tiles=tally.unchanged,
             false_confirmations=tally.false_confirmations,
             wrong_tables=tally.wrong_tables,
-            focus=tally.focus / max(tally.right_frames, 1),
+            focus=tally.focus / max(tally.answers, 1),
             dead_latch_confirmations=dead.confirmations,
             dead_latch_false_confirmations=dead.false_confirmations,
             longest_frame_s=self._longest_frame_s,

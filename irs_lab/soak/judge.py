@@ -45,8 +45,8 @@ class Tally:
     unchanged: int = 0
     false_confirmations: int = 0
     wrong_tables: int = 0
-    right_frames: int = 0
-    focus: float = 0.0  # Summed over the right frames.
+    answers: int = 0
+    focus: float = 0.0  # Of the expected tables, summed over the answers.
 
 
 class Judge:
@@ -66,6 +66,8 @@ class Judge:
         if not (told.tiles and told.expected):
             return
         tally, expected = self.tally, told.expected
+        tally.answers += 1
+        tally.focus += expected.focus
         for index, (tile, history) in enumerate(zip(told.tiles, histories, strict=True)):
             if tile.status == "confirmed":
                 tally.confirmations += 1
@@ -73,9 +75,6 @@ class Judge:
                 tally.false_confirmations += not _was_true(tile, history)
                 tally.wrong_tables += tile.states != expected.tables[index]
             self._before[index] = tile.states
-        if told.confirmed and [tile.states for tile in told.tiles] == expected.tables:
-            tally.right_frames += 1
-            tally.focus += expected.focus
 
 
 def focus(channels: Channels, reflection: ComplexArray, state_counts: Sequence[int]) -> float:

@@ -21,7 +21,7 @@ class Outcome(Struct, frozen=True, kw_only=True):
     confirmations_of_unchanged_tiles: int
     false_confirmations: int  # Under faults that a read-back shows.
     wrong_tables: int  # Confirmed, but not what should have been decided.
-    focus: float  # See `judge.focus`. The mean over the frames that were confirmed as expected.
+    focus: float  # See `judge.focus`. The mean of the expected tables.
     dead_latch_confirmations: int  # In extra frames, which no other figure counts.
     dead_latch_false_confirmations: int
     longest_frame_s: float
@@ -39,9 +39,9 @@ class Outcome(Struct, frozen=True, kw_only=True):
         if self.wrong_tables:
             yield f"{self.wrong_tables} confirmed tables differ from the expected decision"
         # Both ends decide by the same code, so only this shows a fault in that code.
-        elif self.focus < MIN_FOCUS:
+        if self.focus < MIN_FOCUS:
             yield f"the tables do not focus: they reach {self.focus:.0%} of the possible amplitude"
-        elif not self.dead_latch_false_confirmations:
+        elif not (self.dead_latch_false_confirmations or self.wrong_tables):
             yield "dead latches left no trace, so this run could not have seen a false confirmation"
 
     def _of_service(self) -> Iterator[str]:
