@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -35,6 +36,25 @@ def irs(tmp_path):
         assert "Traceback" not in done.stderr
         assert "error: unexpected" not in done.stderr
         return done
+
+    return run
+
+
+@pytest.fixture
+def irs_here(tmp_path, monkeypatch, capsys):
+    """As `irs`, but in this process, which saves a second each time."""
+    from irs_lab import cli
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+
+    def run(line, *more, status=0):
+        with pytest.raises(SystemExit) as ended:
+            cli.main([*line.split(), *map(str, more)])
+        said = capsys.readouterr()
+        assert (ended.value.code or 0) == status, said
+        return said
 
     return run
 

@@ -36,6 +36,7 @@ class Connection:
         self._parts: set[str] = set()
         self._closed = self._trusted = False
         self._earlier_wire_time_s = 0.0
+        self.openings = 0
         try:
             self.layout, self.serial_number = self.driver.identify(self._open(address.port))
             if serial_number is not None and not address.vouches_for(
@@ -150,6 +151,7 @@ class Connection:
 
     def _open(self, name: str) -> Port:
         self._port = Port(name, self._kind.baud)
+        self.openings += 1
         if self._closed:
             self._port.cancel()
         return self._port

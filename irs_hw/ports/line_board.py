@@ -24,7 +24,8 @@ class LineBoard(Board):
         self._driver = kind.driver() if kind.driver and kind.part else connection.driver
         self.layout, self.serial_number = connection.layout, connection.serial_number
         self.proof, self.readable = self._driver.proof, self._driver.readable
-        self._restarts = connection.driver.restarts
+        self._note_history()
+        self._drops_in_a_row = 0
         self._closed = False
 
     @property
@@ -41,7 +42,7 @@ class LineBoard(Board):
             return port.name, held
 
         name, held = self._use(insist)
-        self._restarts = self._connection.driver.restarts
+        self._note_history()
         if not np.array_equal(held, wanted):
             advice = "Check its power and its cable; if the cells never change, its firmware."
             raise mismatch(f"after {_WRITE_ATTEMPTS} writes, {name}", wanted, held, advice)
@@ -53,12 +54,20 @@ class LineBoard(Board):
 
     def check(self) -> bool:
         self._use(self._driver.check)
-        return self._restarts == self._connection.driver.restarts
+        restarts, openings = self._restarts, self._openings
+        self._note_history()
+        # A server that hung up may have restarted, unless it does so after every table.
+        if self._drops_in_a_row < 2:
+            self._drops_in_a_row = self._drops_in_a_row + 1 if self._openings > openings else 0
+        return self._restarts == restarts and self._drops_in_a_row != 1
 
     def close(self) -> None:
         was_open, self._closed = not self._closed, True
         if was_open:
             self._connection.release(self._part)
+
+    def _note_history(self) -> None:
+        self._restarts, self._openings = self._connection.driver.restarts, self._connection.openings
 
     def _use(self, action: Callable[[Port], _Result]) -> _Result:
         if self._closed:

@@ -122,7 +122,8 @@ class Keeper:
             # It may lag behind `_wanted`, whose write is then waiting for its turn.
             if self._reached is not None and not is_kept:
                 self._restore(self._wanted)
-                _log.warning("%s had lost its table, which is now restored.", self._name)
+                had = "had" if self.board.readable else "may have"
+                _log.warning("%s %s lost its table, which is now restored.", self._name, had)
             return
         self._restore(restored := self._wanted)
         with self._news:

@@ -4,7 +4,7 @@ import platform
 import click
 import numpy as np
 
-from irs_lab.benchmarks import decisions, meters, system
+from irs_lab.benchmarks import decisions, described, meters, system
 from irs_lab.benchmarks.figure import Figure
 from irs_lab.cli import output
 
@@ -14,6 +14,7 @@ _BENCHMARKS = {
     "sharing": decisions.sharing,
     "association": decisions.association,
     "wire": system.wire,
+    "described": described.writes,
     "meters": meters.meters,
     "scaling": system.scaling,
     "start": system.start,

@@ -149,3 +149,12 @@ def test_the_archive_for_python_3_13_has_all_that_a_pi_needs(project, run, tmp_p
         PIP_CONFIG_FILE=os.devnull,
     )
     assert {path.name for path in tmp_path.iterdir()} == {path.name for path in wheels.iterdir()}
+
+
+def test_the_example_plug_in_installs_and_conforms(project, run, tmp_path):
+    plug_in = ["--target", tmp_path / "site", project / "examples/board-plugin"]
+    run(sys.executable, "-m", "pip", "install", *plug_in)
+    suite = ["--pyargs", "irs_hw.conformance", "--irs-board", "summing:emulated"]
+    path = os.pathsep.join([str(tmp_path / "site"), str(project)])
+    done = run(sys.executable, "-m", "pytest", *suite, cwd=tmp_path, PYTHONPATH=path)
+    assert re.search(r"= 11 passed in", done.stdout), done.stdout

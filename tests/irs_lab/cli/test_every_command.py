@@ -4,7 +4,6 @@ import json
 import logging
 import os
 import shutil
-import tempfile
 from pathlib import Path
 from threading import Thread
 from types import SimpleNamespace
@@ -20,22 +19,6 @@ from tests.radio_world import small_channels, true_rates
 
 STEER = "steer --board opensourceris --dry-run --frequency-hz 5.5e9 --from-az 0 --to-az 30"
 STATES = "state,phase_deg\n0,10\n1,170\n"
-
-
-@pytest.fixture
-def irs_here(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("signal.signal", lambda *_: None)
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-
-    def run(line, *more, status=0):
-        with pytest.raises(SystemExit) as ended:
-            cli.main([*line.split(), *more])
-        said = capsys.readouterr()
-        assert (ended.value.code or 0) == status, said
-        return said
-
-    return run
 
 
 @pytest.fixture(scope="module")
