@@ -8,13 +8,16 @@ DEV := .venv-dev
 # A Pi 4 or 5 calls itself aarch64 under a 32-bit system too: see docs/raspberry-pi.md.
 LINUX32 := $(if $(filter aarch64/32,$(shell uname -m)/$(shell getconf LONG_BIT)),linux32)
 
-.PHONY: demo test test-emulated test-install lint bench soak pi clean
+.PHONY: demo test test-browser test-emulated test-install lint bench soak pi clean
 
 demo: $(RUN)/installed
 	$(RUN)/bin/irs demo
 
 test: $(DEV)/installed
 	$(DEV)/bin/pytest -n 2
+
+test-browser: $(DEV)/installed
+	$(DEV)/bin/pytest -m browser
 
 test-emulated: $(DEV)/installed
 	$(DEV)/bin/pytest -m emulated_cpu
