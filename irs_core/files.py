@@ -12,7 +12,16 @@ from irs_core.errors import InputError
 StrPath = str | os.PathLike[str]
 FailedWrite = Callable[[Path, bytes, Exception], None]
 
+PICTURES = ".png", ".pdf", ".svg"
+
 _on_failure: ContextVar[FailedWrite | None] = ContextVar("on_failure", default=None)
+
+
+def check_ending(path: StrPath, *endings: str) -> str:
+    """The file's ending in lower case, which must be one of `endings`."""
+    if (ending := Path(path).suffix.lower()) not in endings:
+        raise InputError(f"{path} must end in {' or '.join(endings)}.")
+    return ending
 
 
 def check_writable(path: StrPath) -> None:

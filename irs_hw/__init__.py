@@ -32,10 +32,12 @@ if TYPE_CHECKING:
     from irs_hw.surfaces.surface import Surface as Surface
     from irs_hw.surfaces.surface import TileReport as TileReport
     from irs_hw.surfaces.surface_file import load_surface as load_surface
+    from irs_hw.tables.codebooks import save_codebook as save_codebook
     from irs_hw.tables.load import Entry as Entry
     from irs_hw.tables.load import load_codebook as load_codebook
     from irs_hw.tables.load import load_table as load_table
     from irs_hw.tables.load import save_table as save_table
+    from irs_hw.tables.picture import plot_tables as plot_tables
 
 # Each name is imported on first use, so that a command pays only for what it needs.
 _MODULES = {
@@ -60,7 +62,9 @@ _MODULES = {
     "irs_hw.surfaces.plan": ["Plan"],
     "irs_hw.surfaces.surface": ["Surface", "TileReport"],
     "irs_hw.surfaces.surface_file": ["load_surface"],
+    "irs_hw.tables.codebooks": ["save_codebook"],
     "irs_hw.tables.load": ["Entry", "load_codebook", "load_table", "save_table"],
+    "irs_hw.tables.picture": ["plot_tables"],
 }
 
 if not TYPE_CHECKING:

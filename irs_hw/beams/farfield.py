@@ -1,112 +1,133 @@
-"""The field that a surface reflects, and its lobes.
-
-Time goes as exp(+j omega t). Seen from the front, x runs towards rising column numbers, y towards
-row 0, and z out of the surface. Cells are isotropic and do not couple.
-"""
+"""The field that a surface reflects, and its lobes. Cells do not couple."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from irs_core.array_types import ComplexArray, FloatArray
 from irs_core.errors import InputError
+from irs_core.files import PICTURES, StrPath, check_ending, write_whole
+from irs_hw.beams.places import Direction as Direction
+from irs_hw.beams.places import Lobe as Lobe
+from irs_hw.beams.places import Place as Place
+from irs_hw.beams.places import Places, cosines, each, is_one
+from irs_hw.beams.places import Point as Point
 from irs_hw.layout import Table
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.load import as_tables
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 MAX_APERTURE_WAVELENGTHS = 200
 _FLOOR_DB = -200.0
+_CUT_DEG = np.arange(-900, 901) / 10
+_AT_ONCE = 4096  # Directions, each of which takes a row of every board's size.
+
+CellPattern = Literal["isotropic", "cosine"]
 
 
-@dataclass(frozen=True)
-class Direction:
-    """Somewhere far away: azimuth from broadside towards +x, elevation towards +y."""
-
-    az_deg: float
-    el_deg: float = 0.0
-
-    def __post_init__(self) -> None:
-        if not (abs(self.az_deg) <= 90 and abs(self.el_deg) <= 90):
-            raise InputError(f"{self} is not in front of the surface: angles run from -90 to 90.")
-
-    def __str__(self) -> str:
-        return f"azimuth {self.az_deg:g}, elevation {self.el_deg:g}"
-
-    def response(self, x_m: FloatArray, y_m: FloatArray, wavenumber: float) -> ComplexArray:
-        """The path to each cell, relative to that to the origin. -> (rows, columns)."""
-        u, v = _cosines(self.az_deg, self.el_deg)
-        return np.exp(1j * wavenumber * (u * x_m + v * y_m[:, None]))
-
-
-@dataclass(frozen=True)
-class Point:
-    """Somewhere near, from the origin of the boards' positions (by default, their middle)."""
-
-    x_m: float
-    y_m: float
-    z_m: float
-
-    def __post_init__(self) -> None:
-        if not (self.z_m >= 1e-6 and math.hypot(self.x_m, self.y_m, self.z_m) <= 1e8):
-            raise InputError(f"{self} is not in front of the surface: z must be above 0.")
-
-    def __str__(self) -> str:
-        return f"the point ({self.x_m:g}, {self.y_m:g}, {self.z_m:g}) m"
-
-    def response(self, x_m: FloatArray, y_m: FloatArray, wavenumber: float) -> ComplexArray:
-        """A spherical wave at each cell, relative to that at the origin. -> (rows, columns)."""
-        to_origin = math.hypot(self.x_m, self.y_m, self.z_m)
-        to_cell = np.sqrt((x_m - self.x_m) ** 2 + (y_m[:, None] - self.y_m) ** 2 + self.z_m**2)
-        return to_origin / to_cell * np.exp(-1j * wavenumber * (to_cell - to_origin))
-
-
-Place = Direction | Point
-
-
-@dataclass(frozen=True)
-class Lobe:
-    az_deg: float
-    el_deg: float
-    gain_db: float
-
-
-def responses(plan: Plan, frequency_hz: float, place: Place) -> list[ComplexArray]:
+def responses(
+    plan: Plan, frequency_hz: float, place: Place, cell_pattern: CellPattern = "isotropic"
+) -> list[ComplexArray]:
     """The path between `place` and every cell, as one grid per board."""
     plan.check_band(frequency_hz)
-    return [place.response(one.x_m, one.y_m, _wavenumber(frequency_hz)) for one in plan.boards]
+    if not is_one(place):
+        raise InputError(f"this takes one place, not many: {place}.")
+    return [
+        place.response(one.x_m, one.y_m, _wavenumber(frequency_hz))
+        * (np.sqrt(place.obliquity(one.x_m, one.y_m)) if cell_pattern == "cosine" else 1)
+        for one in plan.boards
+    ]
 
 
 class FarField:
     """What a surface that holds `tables` makes of a wave from `source`.
 
-    0 dB is every cell in phase and lossless.
+    0 dB is every cell in phase and lossless. In a notebook it shows itself as a picture.
+
+    Args:
+        plan: The boards, from `Plan.offline` or `Surface.plan`.
+        tables: One (rows, columns) table for all boards, or one for each, as mounted.
+        frequency_hz: The carrier.
+        source: A Direction or a Point.
+        cell_pattern: With "cosine", a cell's amplitude goes as the root of the cosine of the
+            angle from its normal, both towards the source and towards the target.
+
+    Raises:
+        InputError: A table does not fit, or the carrier is outside a board's band.
     """
 
     def __init__(
-        self, plan: Plan, tables: Table | Sequence[Table], *, frequency_hz: float, source: Place
+        self,
+        plan: Plan,
+        tables: Table | Sequence[Table],
+        *,
+        frequency_hz: float,
+        source: Place,
+        cell_pattern: CellPattern = "isotropic",
     ) -> None:
+        if cell_pattern not in get_args(CellPattern):
+            raise InputError(f"`cell_pattern=` is 'isotropic' or 'cosine', not {cell_pattern!r}.")
         self.plan, self.frequency_hz, self.source = plan, frequency_hz, source
-        self.tables = as_tables(tables, plan)
+        self.tables, self.cell_pattern = as_tables(tables, plan), cell_pattern
         cells = sum(board.cell_count for board in plan.boards)
-        lit = responses(plan, frequency_hz, source)
+        lit = responses(plan, frequency_hz, source, cell_pattern)
         self._currents = [
             board.states[table] * incoming / cells
             for board, table, incoming in zip(plan.boards, self.tables, lit, strict=True)
         ]
 
-    def gain_db(self, target: Place) -> float:
-        paths = responses(self.plan, self.frequency_hz, target)
-        field = sum((path * one).sum() for path, one in zip(paths, self._currents, strict=True))
-        return float(decibels(abs(field)))
+    def gain_db(self, target: Places) -> Any:
+        """The gain towards one place, or towards many.
+
+        Args:
+            target: A Direction or a Point, a list of them, or a Direction whose angles are arrays.
+
+        Returns:
+            A float for one place. Otherwise an array, in the shape of the list or of the angles.
+        """
+        if is_one(target):
+            return self._gain_db(each(target)[0])
+        if not isinstance(target, Direction):
+            return np.array([self._gain_db(one) for one in each(target)])
+        u, v = np.broadcast_arrays(*cosines(target.az_deg, target.el_deg))
+        parts = np.array_split(np.stack([u, v]).reshape(2, -1), 1 + u.size // _AT_ONCE, axis=1)
+        amplitudes = np.concatenate([self._amplitude(x[:, None], y) for x, y in parts])
+        return decibels(amplitudes.reshape(u.shape))
 
     def gain_map_db(self, az_deg: ArrayLike, el_deg: ArrayLike) -> FloatArray:
         """The gain for every pair of the angles. (A,), (E,) -> (E, A)."""
-        cuts = (_cosines(np.atleast_1d(az_deg), el) for el in np.atleast_1d(el_deg))
+        cuts = (cosines(np.atleast_1d(az_deg), el) for el in np.atleast_1d(el_deg))
         return decibels(np.concatenate([self._amplitude(u, np.array([v])) for u, v in cuts]))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the gain in every direction on Matplotlib's axes, or on new ones. Returns them."""
+        from irs_core.pictures import axes_or_new
+        from irs_hw.beams.farfield_picture import draw_map
+
+        draw_map(ax := axes_or_new(ax), self, self.lobes())
+        return ax
+
+    def save(self, path: StrPath, *, lobes: int = 8) -> None:
+        """Write the cuts through the strongest lobe, or a picture.
+
+        Args:
+            path: A .csv gets the columns `cut` (azimuth or elevation), `az_deg`, `el_deg` and
+                `gain_db`, in steps of 0.1 degrees. A .png, .pdf or .svg gets the picture.
+            lobes: How many the picture numbers.
+        """
+        if check_ending(path, ".csv", *PICTURES) == ".csv":
+            write_whole(path, self._cuts_csv().encode())
+            return
+        from irs_core.pictures import save_figure
+        from irs_hw.beams.farfield_picture import whole_figure
+
+        save_figure(path, whole_figure(self, self.lobes(count=lobes)))
 
     def lobes(self, *, count: int = 8) -> list[Lobe]:
         """The strongest local maxima in front of the surface, strongest first."""
@@ -126,6 +147,30 @@ class FarField:
                 kept.append(index)
         return [_lobe(points[index], amplitudes[index]) for index in kept[:count]]
 
+    def _repr_png_(self) -> bytes:
+        from irs_core.pictures import as_bytes
+        from irs_hw.beams.farfield_picture import whole_figure
+
+        return as_bytes(whole_figure(self, self.lobes()))
+
+    def _gain_db(self, target: Place) -> float:
+        paths = responses(self.plan, self.frequency_hz, target, self.cell_pattern)
+        field = sum((path * one).sum() for path, one in zip(paths, self._currents, strict=True))
+        return float(decibels(abs(field)))
+
+    def _cuts_csv(self) -> str:
+        [top] = self.lobes(count=1)
+        cuts = {
+            "azimuth": Direction(_CUT_DEG, top.el_deg),
+            "elevation": Direction(top.az_deg, _CUT_DEG),
+        }
+        lines = [
+            f"{name},{az:zg},{el:zg},{gain:z.3f}\n"
+            for name, cut in cuts.items()
+            for az, el, gain in np.broadcast(cut.az_deg, cut.el_deg, self.gain_db(cut))
+        ]
+        return "".join(["cut,az_deg,el_deg,gain_db\n", *lines])
+
     def _amplitude(self, u: FloatArray, v: FloatArray) -> FloatArray:
         """|field| by direction cosines: u (U,) for a grid or (V, 1) for points, v (V,)."""
         k = _wavenumber(self.frequency_hz)
@@ -134,6 +179,8 @@ class FarField:
             columns = np.exp(1j * k * v[:, None] * board.y_m) @ currents
             across = np.exp(1j * k * u[..., None] * board.x_m)
             field += columns @ across.T if u.ndim == 1 else (columns[:, None] * across).sum(-1)
+        if self.cell_pattern == "cosine":
+            return np.abs(field) * np.maximum(0, 1 - u**2 - v[:, None] ** 2) ** 0.25
         return np.abs(field)
 
     def _search_axis(self, positions_m: FloatArray) -> FloatArray:
@@ -166,11 +213,6 @@ def _wavenumber(frequency_hz: float) -> float:
     return 2 * math.pi * frequency_hz / SPEED_OF_LIGHT_M_S
 
 
-def _cosines(az_deg: ArrayLike, el_deg: float) -> tuple[FloatArray, float]:
-    el = math.radians(el_deg)
-    return math.cos(el) * np.sin(np.radians(az_deg)), math.sin(el)
-
-
 def decibels(amplitude: ArrayLike) -> FloatArray:
     return 20 * np.log10(np.maximum(amplitude, 10 ** (_FLOOR_DB / 20)))
 
@@ -185,8 +227,8 @@ def _peaks(values: FloatArray) -> tuple[np.ndarray, np.ndarray]:
     return rows[order], columns[order]
 
 
-def _lobe(cosines: FloatArray, amplitude: float) -> Lobe:
-    u, v = cosines
+def _lobe(point: FloatArray, amplitude: float) -> Lobe:
+    u, v = point
     ahead = math.sqrt(max(0, 1 - u * u - v * v))
     az, el = math.atan2(u, ahead), math.atan2(v, math.hypot(u, ahead))
     # Adding zero turns -0.0 into 0.0.

@@ -1,40 +1,53 @@
 """A picture of a far field: the table, the gain in every direction, and a cut through a lobe."""
 
-import io
 import math
 from collections.abc import Sequence
-from pathlib import Path
+from typing import Protocol
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
-from irs_core.files import StrPath, write_whole
-from irs_hw.beams.farfield import Direction, FarField, Lobe
+from irs_core.array_types import FloatArray
+from irs_hw.beams.places import Direction, Lobe, Place
+from irs_hw.layout import Table
+from irs_hw.surfaces.plan import Plan
+from irs_hw.tables.picture import plot_tables
 
 _RANGE_DB = 35
 _ANGLES_DEG = np.linspace(-90, 90, 361)
 _TICKS_DEG = range(-90, 91, 30)
 
 
-def save_picture(path: StrPath, field: FarField, lobes: Sequence[Lobe]) -> None:
-    """The format follows the file's ending: .png, .pdf or .svg."""
+class Field(Protocol):
+    """What the picture needs of a FarField."""
+
+    plan: Plan
+    tables: list[Table]
+    frequency_hz: float
+    source: Place
+
+    @property
+    def cell_pattern(self) -> str: ...
+
+    def gain_map_db(self, az_deg: ArrayLike, el_deg: ArrayLike) -> FloatArray: ...
+
+
+def whole_figure(field: Field, lobes: Sequence[Lobe]) -> Figure:
     figure = Figure(figsize=(11, 5.6), layout="constrained")
     axes = figure.subplot_mosaic([["map", "table"], ["map", "cut"]], width_ratios=[1.3, 1])
-    figure.suptitle(f"Far field at {field.frequency_hz / 1e9:g} GHz, lit from {field.source}")
-    top_db = 5 * float(np.ceil(lobes[0].gain_db / 5))
-    _draw_map(figure, axes["map"], field, lobes, top_db)
-    _draw_tables(figure, axes["table"], field)
-    _draw_cut(axes["cut"], field, lobes[0], top_db)
-    picture = io.BytesIO()
-    figure.savefig(picture, format=Path(path).suffix[1:].lower(), dpi=110)
-    write_whole(path, picture.getvalue())
+    cells = "" if field.cell_pattern == "isotropic" else f", with {field.cell_pattern} cells"
+    carrier = f"{field.frequency_hz / 1e9:g} GHz"
+    figure.suptitle(f"Far field at {carrier}, lit from {field.source}{cells}")
+    draw_map(axes["map"], field, lobes)
+    plot_tables(field.plan, field.tables, axes["table"])
+    _draw_cut(axes["cut"], field, lobes[0])
+    return figure
 
 
-def _draw_map(
-    figure: Figure, axes: Axes, field: FarField, lobes: Sequence[Lobe], top_db: float
-) -> None:
+def draw_map(axes: Axes, field: Field, lobes: Sequence[Lobe]) -> None:
+    top_db = _top_db(lobes[0])
     image = axes.imshow(
         field.gain_map_db(_ANGLES_DEG, _ANGLES_DEG),
         origin="lower",
@@ -43,7 +56,7 @@ def _draw_map(
         vmin=top_db - _RANGE_DB,
         vmax=top_db,
     )
-    figure.colorbar(image, label="gain (dB)", shrink=0.8)
+    axes.figure.colorbar(image, ax=axes, label="gain (dB)", shrink=0.8)
     labelled: list[tuple[float, float]] = []
     for number, lobe in enumerate(lobes, start=1):
         at = lobe.az_deg, lobe.el_deg
@@ -65,18 +78,12 @@ def _draw_map(
     axes.set(xticks=_TICKS_DEG, yticks=_TICKS_DEG)
 
 
-def _draw_tables(figure: Figure, axes: Axes, field: FarField) -> None:
-    count = max(board.states.size for board in field.plan.boards)
-    colors = colormaps["cividis"].resampled(count)
-    for board, table in zip(field.plan.boards, field.tables, strict=True):
-        x_m = np.append(board.x_m, board.x_m[-1] + board.pitch_x_m) - board.pitch_x_m / 2
-        y_m = np.append(board.y_m, board.y_m[-1] - board.pitch_y_m) + board.pitch_y_m / 2
-        mesh = axes.pcolormesh(x_m, y_m, table, cmap=colors, vmin=-0.5, vmax=count - 0.5)
-    figure.colorbar(mesh, label="state", ticks=range(0, count, max(1, count // 8)), shrink=0.8)
-    axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)", title="Table, seen from the front")
+def _top_db(lobe: Lobe) -> float:
+    return 5 * math.ceil(lobe.gain_db / 5)
 
 
-def _draw_cut(axes: Axes, field: FarField, lobe: Lobe, top_db: float) -> None:
+def _draw_cut(axes: Axes, field: Field, lobe: Lobe) -> None:
+    top_db = _top_db(lobe)
     az_deg = np.linspace(-90, 90, 1801)
     axes.plot(az_deg, field.gain_map_db(az_deg, lobe.el_deg)[0])
     axes.set(xlim=(-90, 90), ylim=(top_db - _RANGE_DB, top_db + 1), xticks=_TICKS_DEG)

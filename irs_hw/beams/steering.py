@@ -1,24 +1,89 @@
 """Tables that focus a whole surface: on given paths, or from one place to another."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import product
+from typing import overload
 
 import numpy as np
 
-from irs_core.array_types import ComplexArray
-from irs_hw.beams.farfield import Place, decibels, responses
+from irs_core.array_types import ComplexArray, FloatArray
+from irs_core.progress import Progress
+from irs_hw.beams.farfield import decibels, responses
+from irs_hw.beams.places import Place, Places, each, is_one
 from irs_hw.beams.quantizer import quantize
 from irs_hw.layout import Table
 from irs_hw.surfaces.plan import Plan
+from irs_hw.tables.entry import Entry
+from irs_hw.tables.grid import check_count
 
 
-def steer(plan: Plan, *, frequency_hz: float, source: Place, target: Place) -> list[Table]:
-    """The tables, one per board, that send the most from `source` to `target`.
+@overload
+def steer(plan: Plan, *, frequency_hz: float, source: Place, target: Place) -> list[Table]: ...
+@overload
+def steer(
+    plan: Plan, *, frequency_hz: float, source: Places, target: Iterable[Place]
+) -> list[Entry]: ...
+@overload
+def steer(
+    plan: Plan, *, frequency_hz: float, source: Iterable[Place], target: Place
+) -> list[Entry]: ...
+def steer(
+    plan: Plan, *, frequency_hz: float, source: Places, target: Places
+) -> list[Table] | list[Entry]:
+    """The tables that send the most from `source` to `target`; for many places, a codebook.
 
     They are the exact best of all that the boards' states and groups allow.
+
+    Args:
+        plan: The boards, from `Plan.offline` or `Surface.plan`.
+        frequency_hz: The carrier.
+        source: A Direction or a Point, a list of them, or a Direction whose angles are arrays.
+        target: Likewise.
+
+    Returns:
+        For two single places, one (rows, columns) table per board, as mounted. Otherwise an
+        Entry for each source and target, numbered from 0, for `sweep` or `save_codebook`.
+
+    Raises:
+        InputError: The carrier is outside a board's band, or there are too many beams.
     """
-    paths = pool(plan, _paths(plan, frequency_hz, source, target))
-    return per_cell(plan, focus(plan, paths, [board.states for board in plan.boards]))
+    entries = beams(plan, frequency_hz, each(source), each(target))
+    return entries[0].tables if is_one(source) and is_one(target) else entries
+
+
+def beams(
+    plan: Plan,
+    frequency_hz: float,
+    sources: Sequence[Place],
+    targets: Sequence[Place],
+    progress: Progress | None = None,
+) -> list[Entry]:
+    """An entry for each pair. The target changes fastest."""
+    check_count(count := len(sources) * len(targets), plan, "beams")
+    states, entries = [board.states for board in plan.boards], []
+    for number, (source, target) in enumerate(product(sources, targets)):
+        paths = pool(plan, _paths(plan, frequency_hz, source, target))
+        tables = per_cell(plan, focus(plan, paths, states))
+        entries.append(
+            Entry(str(number), tables, source=source, target=target, frequency_hz=frequency_hz)
+        )
+        if progress:
+            progress("steering", number + 1, count)
+    return entries
+
+
+def gains_db(
+    plan: Plan, entries: Sequence[Entry], *, frequency_hz: float, source: Place, target: Place
+) -> FloatArray:
+    """What each entry sends from `source` to `target`, as `FarField` has it. -> (entries,)."""
+    paths = flatten(_paths(plan, frequency_hz, source, target))
+
+    def field(entry: Entry) -> complex:
+        pairs = zip(plan.boards, entry.tables, strict=True)
+        return flatten([board.states[table] for board, table in pairs]) @ paths
+
+    return decibels(np.abs(list(map(field, entries))) / paths.size)
 
 
 def group_loss_db(plan: Plan, *, frequency_hz: float, source: Place, target: Place) -> float:

@@ -16,6 +16,7 @@ from irs_core.readers.text import listed, printable
 from irs_core.readers.versions import check_version
 from irs_hw.states import even_states
 from irs_hw.surfaces.plan import Plan
+from irs_hw.tables import codebooks
 from irs_hw.tables.flat import flat_entries
 from irs_hw.tables.grid import MAX_ENTRIES, Found, Grid, flat_lengths, size_error
 from irs_hw.tables.ids import as_id, is_id_name
@@ -37,10 +38,14 @@ def read_array_file(path: Path, plan: Plan, reading: Reading) -> Iterator[Found]
 
     arrays = read_arrays(path, needed=[reading.variable] if reading.variable else [], enough=enough)
     if not is_solution(arrays):
-        if unread := sorted(name for name in arrays.left_out if _names_ids(name)):
+        is_ours = reading.variable is None and codebooks.are_ours(arrays)
+        unread = sorted(name for name in arrays.left_out if _names_ids(name))
+        if unread and not (is_ours and "ids" in arrays):
             log.warning(
                 "%s: %s is not numbers, so it gives the entries no ids", path, printable(unread[0])
             )
+        if is_ours:
+            return codebooks.from_arrays(arrays, str(path), plan, reading)
         return named_entries(arrays, str(path), plan, reading, from_cells=arrays.from_cells)
     if reading.flat or reading.axes:
         raise InputError(f"{path} is a solution, whose order is known. Drop `flat=` and `axes=`.")

@@ -59,6 +59,10 @@ def read_entries(path: Path, plan: Plan, reading: Reading) -> Iterable[Found]:
             return named_entries(arrays, source, plan, reading)
     if reading.variable is not None:
         raise InputError(f"{path} has no variables: `variable=` is for arrays and sheets.")
+    if isinstance(document, dict) and document.get("format") == "irs-codebook":
+        from irs_hw.tables.codebooks import from_document
+
+        return from_document(document, source, plan, reading)
     _refuse_axes(source, reading)
     if document is not None:
         return _unflattened(read_document(document, source, plan.layouts[0]), plan, reading)

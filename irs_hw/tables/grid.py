@@ -7,9 +7,11 @@ from typing import Any, Literal, NamedTuple
 from numpy.typing import NDArray
 
 from irs_core.errors import InputError
+from irs_hw.beams.places import Place
 from irs_hw.surfaces.plan import Plan
 
 MAX_ENTRIES = 100_000
+MAX_ENTRIES_TIMES_CELLS = 1 << 26
 
 Unit = Literal["deg", "rad"]
 
@@ -31,6 +33,14 @@ class Grid:
         return f"{self.where}, row {row + 1}, column {column + 1}"
 
 
+class Beam(NamedTuple):
+    """What an entry was steered for, as far as its file says."""
+
+    source: Place | None = None
+    target: Place | None = None
+    frequency_hz: float | None = None
+
+
 class Found(NamedTuple):
     """An entry as a reader found it: one grid for all boards, or one for each."""
 
@@ -38,6 +48,7 @@ class Found(NamedTuple):
     grids: list[Grid]
     doubt: str | None = None
     """Why the file may mean another id than this one."""
+    beam: Beam = Beam()
 
 
 def for_each_board(grids: Sequence[Grid], plan: Plan) -> list[Grid]:
@@ -49,6 +60,16 @@ def for_each_board(grids: Sequence[Grid], plan: Plan) -> list[Grid]:
             "Give one table for all boards, or name a board for each table."
         )
     return [_sized(grids[board % len(grids)], plan, board) for board in range(count)]
+
+
+def check_count(count: int, plan: Plan, what: str) -> None:
+    """Refuse to make or to log more tables than can be held, and read back."""
+    cells = sum(board.cell_count for board in plan.boards)
+    if count > (most := min(MAX_ENTRIES, MAX_ENTRIES_TIMES_CELLS // cells)):
+        raise InputError(
+            f"{count:,} {what} are over the limit of {most:,} for {cells:,} cells. "
+            "Take fewer, or do it in parts."
+        )
 
 
 def flat_lengths(plan: Plan) -> tuple[int, int]:

@@ -1,7 +1,6 @@
 """Any table file, or arrays in memory, as checked tables for a surface."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -12,23 +11,12 @@ from irs_core.files import StrPath, write_whole
 from irs_core.readers.text import listed, quoted
 from irs_hw.layout import Table
 from irs_hw.surfaces.plan import Plan
+from irs_hw.tables.entry import Entry as Entry
 from irs_hw.tables.forms import read_entries
 from irs_hw.tables.grid import MAX_ENTRIES, Found, Grid, Unit, for_each_board
 from irs_hw.tables.reading import Flat, Reading
 from irs_hw.tables.text_grids import format_tables
 from irs_hw.tables.values import to_tables
-
-
-@dataclass(frozen=True, eq=False)
-class Entry:
-    """An entry of a codebook: its id, and one table per board, as mounted."""
-
-    id: str
-    tables: list[Table]
-    from_phases: bool = False
-    """Whether the file held phases, which became the nearest states."""
-    id_doubt: str | None = field(default=None, repr=False)
-    """What in the file may be the real id. Then `id` is only a position, and chooses nothing."""
 
 
 def load_codebook(
@@ -53,7 +41,8 @@ def load_codebook(
         first_state: 1 if the file counts its states from 1.
 
     Returns:
-        The entries in the file's order, each with one (rows, columns) table per board.
+        The entries in the file's order, each with one (rows, columns) table per board. Those
+        of `save_codebook` have their places and their carrier again.
     """
     reading = Reading(unit, variable, flat, axes, first_state)
     found: list[Found] = []
@@ -71,7 +60,8 @@ def load_codebook(
             where = f"{path}, entry {quoted(one.id)}" if len(found) > 1 else path
             raise InputError(f"{where}: {error}") from None
     return [
-        Entry(one.id, own, from_phases, one.doubt) for one, own in zip(found, tables, strict=True)
+        Entry(one.id, own, from_phases, one.doubt, **one.beam._asdict())
+        for one, own in zip(found, tables, strict=True)
     ]
 
 

@@ -1,41 +1,46 @@
 """irs steer"""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
-from irs_hw.beams.farfield import Direction, FarField, Place
-from irs_hw.beams.steering import group_loss_db, steer
+from irs_core.errors import InputError
+from irs_hw.beams.places import Direction, Place, each
+from irs_hw.beams.steering import beams, gains_db, group_loss_db
 from irs_hw.surfaces.plan import Mount, Plan
+from irs_hw.tables.entry import Entry, angles_deg
 from irs_hw.tables.load import save_table
 from irs_lab.cli import output
 from irs_lab.cli.failures import saving
 from irs_lab.cli.late_boards import LateBoards
+from irs_lab.cli.options.common import OutputFile
+from irs_lab.cli.options.place import place_options
 from irs_lab.cli.options.surface import check_states, surface_options
-from irs_lab.cli.options.table import (
-    bytes_option,
-    dry_run_option,
-    out_option,
-    place_options,
-    required_frequency,
-)
+from irs_lab.cli.options.table import bytes_option, dry_run_option, required_frequency
 
 _NOTABLE_LOSS_DB = 1.0
+_CODEBOOKS = ".npz", ".json", ".mat"
 
 
 @click.command()
 @surface_options
-@place_options("from", "source")
-@place_options("to", "target")
-@out_option
+@place_options("from", "source", ranges=True)
+@place_options("to", "target", ranges=True)
+@click.option(
+    "--out",
+    type=OutputFile(".csv", ".txt", *_CODEBOOKS),
+    metavar="FILE",
+    help="Save the table as .csv, or a codebook that keeps its angles as .npz, .json or .mat.",
+)
 @dry_run_option
 @bytes_option
 @output.json_option
 def command(
     mounts: list[Mount],
     frequency_hz: float | None,
-    source: Place,
-    target: Place,
+    source: Place | list[Place],
+    target: Place | list[Place],
     out: Path | None,
     dry_run: bool,
     show_bytes: bool,
@@ -44,25 +49,90 @@ def command(
 
     Each is a direction, or a point in metres from the middle of the surface: seen from the
     front, x to the right, y up, and z towards you.
+
+    With a range of angles, such as --to-az -60:5:60, it only saves a codebook to --out, and
+    writes to no board.
     """
     frequency_hz = required_frequency(frequency_hz)
+    is_range = isinstance(source, list) or isinstance(target, list)
+    book = out if out and out.suffix.lower() in _CODEBOOKS else None
+    if is_range and not book:
+        raise InputError(
+            "a range of angles only saves a codebook, so it needs --out BOOK.npz, .json or .mat.\n"
+            "`irs sweep` takes the same range, and measures each beam."
+        )
+    if is_range and show_bytes:
+        raise InputError("--bytes shows one table. Give one angle in place of the range.")
+    sources, targets = each(source), each(target)
     with LateBoards(mounts, dry_run=dry_run, show_bytes=show_bytes) as late:
         plan = late.plan()
         check_states(plan, frequency_hz)
-        tables = steer(plan, frequency_hz=frequency_hz, source=source, target=target)
-        gain_db = FarField(plan, tables, frequency_hz=frequency_hz, source=source).gain_db(target)
-        output.note(f"predicted gain at the target: {gain_db:z.1f} dB (0 dB: all cells in phase)")
-        loss_db = group_loss_db(plan, frequency_hz=frequency_hz, source=source, target=target)
-        if loss_db >= _NOTABLE_LOSS_DB:
-            output.note(_beyond_reach(plan, source, loss_db))
-        if out:
-            with saving():
-                save_table(out, tables)
-        late.apply(tables, gain_db=gain_db, group_loss_db=round(loss_db, 3))
+        if book:
+            from irs_hw.tables.codebooks import check_size, save_codebook
+
+            check_size(book, len(sources) * len(targets), plan)
+        entries = steered(plan, frequency_hz, sources, targets)
+        with saving() as unwritten:
+            if book:
+                save_codebook(book, entries, plan)
+            elif out:
+                save_table(out, entries[0].tables)
+        facts = [_facts(plan, entry) for entry in entries]
+        if is_range:
+            _report_book(entries, facts, None if unwritten else book)
+        else:
+            gain_db = facts[0]["gain_db"]
+            output.note(
+                f"predicted gain at the target: {gain_db:z.1f} dB (0 dB: all cells in phase)"
+            )
+            late.apply(entries[0].tables, **facts[0])
 
 
-def _beyond_reach(plan: Plan, source: Place, loss_db: float) -> str:
-    lines = [f"note: cells that switch together lose {loss_db:.1f} dB towards this target."]
+def steered(
+    plan: Plan, frequency_hz: float, sources: list[Place], targets: list[Place]
+) -> list[Entry]:
+    """An entry for each pair, with a note on the one that the wiring serves worst."""
+    with output.progress() as report:
+        is_many = len(sources) * len(targets) > 1
+        entries = beams(plan, frequency_hz, sources, targets, report if is_many else None)
+    losses_db = [_loss_db(plan, entry) for entry in entries]
+    if (loss_db := max(losses_db)) >= _NOTABLE_LOSS_DB:
+        worst = entries[losses_db.index(loss_db)]
+        output.note(_beyond_reach(plan, worst, loss_db, is_many))
+    return entries
+
+
+def _ends(entry: Entry) -> dict[str, Any]:
+    return {"frequency_hz": entry.frequency_hz, "source": entry.source, "target": entry.target}
+
+
+def _loss_db(plan: Plan, entry: Entry) -> float:
+    is_grouped = any(layout.group != (1, 1) for layout in plan.layouts)
+    return group_loss_db(plan, **_ends(entry)) if is_grouped else 0.0
+
+
+def _facts(plan: Plan, entry: Entry) -> dict[str, float]:
+    [gain_db] = gains_db(plan, [entry], **_ends(entry))
+    return {"gain_db": float(gain_db), "group_loss_db": round(_loss_db(plan, entry), 3)}
+
+
+def _report_book(entries: list[Entry], facts: list[dict[str, float]], saved: Path | None) -> None:
+    rows = [
+        {"entry": entry.id, **angles_deg(entry), **more}
+        for entry, more in zip(entries, facts, strict=True)
+    ]
+    gains = [one["gain_db"] for one in facts]
+    output.result(
+        {"entries": rows},
+        f"{len(rows)} beam{'s' * (len(rows) > 1)}{f' saved in {saved}' if saved else ''}, with "
+        f"predicted gains of {min(gains):z.1f} to {max(gains):z.1f} dB. No board was written to.",
+    )
+
+
+def _beyond_reach(plan: Plan, entry: Entry, loss_db: float, is_worst: bool) -> str:
+    source = entry.source
+    target = f"{entry.target}, the worst of these targets" if is_worst else "this target"
+    lines = [f"note: cells that switch together lose {loss_db:.1f} dB towards {target}."]
     if any(one.rows > 1 and one.group == (one.rows, 1) for one in plan.layouts):
         mirrored = f", to elevation {0 - source.el_deg:g}" if isinstance(source, Direction) else ""
         lines.append(

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from irs_core import claims
-from irs_core.files import check_writable
+from irs_core.files import PICTURES, check_writable
 
 Command = Callable[..., Any]
 
@@ -64,6 +64,12 @@ def with_options(options: Sequence[Callable[[Command], Command]], command: Comma
 POSITIVE = Number(min=0, min_open=True)
 COUNT = click.IntRange(min=1)
 INPUT_FILE = InputFile()
+
+
+def report_option(help_text: str) -> Callable[[Command], Command]:
+    text = f"{help_text} Also .pdf or .svg."
+    return click.option("--report", type=OutputFile(*PICTURES), metavar="FILE.png", help=text)
+
 
 seed_option = click.option(
     "--seed", type=click.IntRange(0, 2**32 - 1), metavar="N", help="Make what is random repeatable."

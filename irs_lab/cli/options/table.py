@@ -1,4 +1,4 @@
-"""The options of the bench commands that name a table or a place."""
+"""The options of the bench commands that name a table."""
 
 import functools
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from irs_core.errors import InputError
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.forms import may_hold_reflections
 from irs_hw.tables.load import Entry, choose, load_codebook
-from irs_lab.cli.options.common import INPUT_FILE, Command, Number, OutputFile, with_options
+from irs_lab.cli.options.common import INPUT_FILE, Command, OutputFile, with_options
 from irs_lab.cli.spelling import flag
 
 out_option = click.option(
@@ -27,7 +27,7 @@ dry_run_option = click.option(
 bytes_option = click.option(
     "--bytes", "show_bytes", is_flag=True, help="With --dry-run: also show the bytes on each line."
 )
-
+_ENTRY = click.option("--entry", metavar="ID", help="A codebook's entry, or a solution's frame.")
 
 # Each is the argument of `load_codebook` that has its name.
 _READING_OPTIONS: dict[str, dict[str, Any]] = {
@@ -72,51 +72,32 @@ class TableFile:
 
 def table_options(command: Command) -> Command:
     """Passes `table: TableFile`."""
+    return _file_options(command, click.argument("table", type=INPUT_FILE), _ENTRY)
 
+
+def optional_table_options(command: Command) -> Command:
+    """Passes `table: TableFile | None`."""
+    return _file_options(command, click.argument("table", type=INPUT_FILE, required=False), _ENTRY)
+
+
+def codebook_options(command: Command) -> Command:
+    """Passes `table: TableFile | None`, for a command that takes every entry."""
+    book = click.argument("table", type=INPUT_FILE, required=False, metavar="[CODEBOOK]")
+    return _file_options(command, book)
+
+
+def _file_options(command: Command, *first: Callable[[Command], Command]) -> Command:
     @functools.wraps(command)
-    def run(*, table: Path, entry: str | None, **rest: Any) -> Any:
+    def run(*, table: Path | None, entry: str | None = None, **rest: Any) -> Any:
         reading = {name: rest.pop(name) for name in _READING_OPTIONS}
-        return command(table=TableFile(table, entry, reading), **rest)
+        if table is not None:
+            return command(table=TableFile(table, entry, reading), **rest)
+        if given := [name for name, value in (reading | {"entry": entry}).items() if value]:
+            raise InputError(f"{flag(given[0])} says how to read a file. Name one, or drop it.")
+        return command(table=None, **rest)
 
-    options = [
-        click.argument("table", type=INPUT_FILE),
-        click.option("--entry", metavar="ID", help="A codebook's entry, or a solution's frame."),
-        *(click.option(flag(name), **settings) for name, settings in _READING_OPTIONS.items()),
-    ]
-    return with_options(options, run)
-
-
-def place_options(end: str, name: str) -> Callable[[Command], Command]:
-    """--END-az with --END-el, or --END-m. Passes a Direction or a Point as `name`."""
-    angle = functools.partial(click.option, type=Number(-90, 90), metavar="DEG")
-    options = [
-        angle(f"--{end}-az", help=f"The {name}'s azimuth, positive towards higher columns."),
-        angle(f"--{end}-el", help=f"The {name}'s elevation, positive towards row 0; 0 if absent."),
-        click.option(f"--{end}-m", metavar="X,Y,Z", help=f"A near {name}, in place of its angles."),
-    ]
-
-    def decorate(command: Command) -> Command:
-        @functools.wraps(command)
-        def run(**given: Any) -> Any:
-            from irs_hw.beams.farfield import Direction, Point
-
-            az, el, point = (given.pop(f"{end}_{part}") for part in ("az", "el", "m"))
-            if (point is None) == (az is None) or (point is not None and el is not None):
-                raise InputError(f"give either --{end}-az and --{end}-el, or --{end}-m X,Y,Z.")
-            given[name] = Direction(az, el or 0) if point is None else Point(*_point(point, end))
-            return command(**given)
-
-        return with_options(options, run)
-
-    return decorate
-
-
-def _point(text: str, end: str) -> tuple[float, float, float]:
-    try:
-        x, y, z = map(float, text.split(","))
-    except ValueError:
-        raise InputError(f"--{end}-m takes X,Y,Z in metres, such as 0.2,0,1.5.") from None
-    return x, y, z
+    options = (click.option(flag(name), **settings) for name, settings in _READING_OPTIONS.items())
+    return with_options([*first, *options], run)
 
 
 def required_frequency(frequency_hz: float | None) -> float:

@@ -83,3 +83,42 @@ def test_a_near_point_has_a_spherical_wave():
     # One cell 5 m from a point that is 4 m from the origin, at a wavelength of 4 m.
     path = Point(0, 0, 4).response(np.array([3.0]), np.array([0.0]), 2 * np.pi / 4)
     assert path == pytest.approx(-0.8j)
+
+
+def random_field(**options):
+    plan = Plan.offline(["opensourceris"])
+    table = np.random.default_rng(1).integers(2, size=(16, 16))
+    return FarField(plan, table, **{"frequency_hz": 5.5e9, "source": Direction(-40, 10)} | options)
+
+
+@pytest.mark.parametrize("cell_pattern", ["isotropic", "cosine"])
+def test_gains_take_arrays_and_lists(cell_pattern):
+    field = random_field(cell_pattern=cell_pattern)
+    az, el = np.array([-70, 0, 33]), np.array([[-20], [45]])
+    one_by_one = [[field.gain_db(Direction(x, y)) for x in az] for y in el[:, 0]]
+    assert field.gain_db(Direction(az, el)) == pytest.approx(np.array(one_by_one))
+    assert field.gain_map_db(az, el[:, 0]) == pytest.approx(np.array(one_by_one))
+    far = Point(0, 1e5 * np.sin(np.pi / 4), 1e5 * np.cos(np.pi / 4))
+    listed = field.gain_db([Direction(-70, -20), far])
+    assert listed == pytest.approx([one_by_one[0][0], one_by_one[1][1]], abs=0.01)
+
+
+def test_cosine_cells_lose_the_cosine_of_each_angle_in_power():
+    lost_db = random_field(cell_pattern="cosine").gain_db(Direction(60, 30))
+    lost_db -= random_field().gain_db(Direction(60, 30))
+    assert lost_db == pytest.approx(10 * np.log10(np.cos(np.radians([40, 10, 60, 30])).prod()))
+
+
+def test_the_strongest_lobe_of_cosine_cells_is_the_highest_gain():
+    field, angles = random_field(cell_pattern="cosine"), np.linspace(-90, 90, 721)
+    highest_db = field.gain_map_db(angles, angles).max()
+    assert field.lobes()[0].gain_db == pytest.approx(highest_db, abs=0.01)
+
+
+def test_a_far_field_draws_itself():
+    from matplotlib.figure import Figure
+
+    field, ax = random_field(), Figure().subplots()
+    assert field.plot(ax) is ax
+    assert ax.images[0].get_array()[180, 240] == pytest.approx(field.gain_db(Direction(30)))
+    assert field._repr_png_().startswith(b"\x89PNG")

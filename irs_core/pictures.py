@@ -1,0 +1,32 @@
+"""Figures as files and in notebooks. Matplotlib is slow to load, so import this late."""
+
+import io
+import warnings
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from irs_core.files import StrPath, write_whole
+
+
+def as_bytes(figure: Figure, form: str = "png") -> bytes:
+    picture = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # In a user's label: a box is drawn.
+        figure.savefig(picture, format=form, dpi=110)
+    return picture.getvalue()
+
+
+def save_figure(path: StrPath, figure: Figure) -> None:
+    """The format follows the file's ending: .png, .pdf or .svg."""
+    write_whole(path, as_bytes(figure, Path(path).suffix[1:].lower()))
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    """New axes are pyplot's, so that a notebook or `pyplot.show` displays them."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
