@@ -80,7 +80,7 @@ class Report:
         grid = np.array([score.association or np.full(tiles, np.nan) for score in self._kept])
         colors = colormaps["tab10"](range(users)) if users <= 10 else None
         image = axes.imshow(
-            grid.T,
+            np.ma.masked_less(grid.T, 0),  # Such a tile has no one user.
             cmap="turbo" if colors is None else ListedColormap(colors),
             vmin=-0.5,
             vmax=users - 0.5,

@@ -14,7 +14,8 @@ from controller.alignment import align, batches, cell_weights, converge, sprint,
 from controller.gains import Gains
 from controller.links import Links
 from controller.network.model import Declined, Model, load_model
-from controller.policies import POLICIES, Choice, Problem
+from controller.own_policy import Policy, Reflections, find_policy, name_of
+from controller.policies import Choice, Problem
 from controller.wiring import TileWiring, Wiring
 from irs_core.array_types import ComplexArray, IntArray
 from irs_core.errors import InputError
@@ -40,7 +41,9 @@ class Decider:
     """Decides frames by one policy.
 
     Args:
-        policy: Who gives tiles to users: fnn, co, paper, exhaustive or random.
+        policy: Who gives tiles to users: fnn, co, paper, exhaustive or random. Or your own, as a
+            function or as `FILE.py:FUNCTION`. It takes one `Channels`, and returns the user of each
+            tile, (I,), or the reflection of each cell, (I, N).
         model: The network of the policy fnn; by default the shipped one.
         states: The reflection coefficients that a cell can take, (S,), or a list of those for
             each tile. Without them phases are continuous.
@@ -54,7 +57,7 @@ class Decider:
     def __init__(
         self,
         *,
-        policy: str = "fnn",
+        policy: Policy = "fnn",
         model: Model | None = None,
         states: ComplexArray | Sequence[ComplexArray] | None = None,
         share_cells: bool = False,
@@ -62,17 +65,17 @@ class Decider:
         group: tuple[int, int] | None = None,
         tile_shape: tuple[int, int] | None = None,
     ) -> None:
-        if policy not in POLICIES:
-            raise InputError(f"there is no policy {policy!r}. Choose from {', '.join(POLICIES)}.")
+        self._policy = find_policy(policy)
         if model and policy != "fnn":
-            raise InputError(f"the policy {policy} uses no model. Leave out `model=` or `policy=`.")
+            raise InputError(
+                f"the policy {name_of(policy)} uses no model. Leave out `model=` or `policy=`."
+            )
         if (group is None) != (tile_shape is None):
             raise InputError("`group=` and `tile_shape=` go together: channels have no rows.")
         self._every_tile = None
         if group and tile_shape and tuple(group) != (1, 1):
             self._every_tile = Wiring([TileWiring(tile_shape, group)])
         self._wiring: Wiring | None = None
-        self._policy = POLICIES[policy]
         self._states = None if states is None else _distinct(states)
         self._share_cells = share_cells
         self._rng = np.random.default_rng(seed)
@@ -139,8 +142,12 @@ class Decider:
         return self._wiring
 
 
-def _fill(links: Links, choice: Choice, states: Sequence[ComplexArray] | None) -> np.ndarray:
+def _fill(
+    links: Links, choice: Choice | Reflections, states: Sequence[ComplexArray] | None
+) -> np.ndarray:
     """Set every unit for its user: to a state if there are any, else to a phase. -> (I, units)."""
+    if isinstance(choice, Reflections):
+        return choice.fitted(states)
     sprints = None if choice.thorough else sprints_needed(links, choice.association)
     filled = np.empty((links.tiles, links.units), np.complex64 if states is None else np.uint8)
     for batch in batches(choice.association):

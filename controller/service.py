@@ -1,6 +1,7 @@
 """The running controller: frames in from the backhaul, tables out to the boards."""
 
 import logging
+import math
 import time
 from collections import Counter
 from collections.abc import Iterable
@@ -9,6 +10,7 @@ from typing import Self
 
 from controller.decider import Decider, Decision
 from controller.network.model import Model, load_model
+from controller.own_policy import AnswerError, Policy, PolicyError, failure_kind
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_hw.layout import Table
@@ -17,7 +19,8 @@ from irs_hw.surfaces.plan import Tile as MountedTile
 from irs_hw.surfaces.surface import Surface, TileReport
 from protocol.addresses import DEFAULT_ADDRESS
 from protocol.channels import Channels
-from protocol.messages import Answer, Frame, TileResult
+from protocol.messages import Answer, Code, Frame, Refusal, TileResult
+from protocol.runs import refuse
 from protocol.server import Listener, Server
 from protocol.tiles import Tile
 
@@ -38,7 +41,7 @@ class Controller:
         bind: Where to listen. `address` tells which port 0 became.
         frequency_hz: The carrier that measured states are for; a frame that states another one
             is refused.
-        policy: As for Decider.
+        policy: As for Decider. If your own fails on a frame, that frame is refused and logged.
         model: A .tflite file in place of the shipped models.
         share_cells: As for Decider.
         seed: As for Decider.
@@ -55,7 +58,7 @@ class Controller:
         *,
         bind: str = DEFAULT_ADDRESS,
         frequency_hz: float | None = None,
-        policy: str = "fnn",
+        policy: Policy = "fnn",
         model: StrPath | None = None,
         share_cells: bool = False,
         seed: int | None = None,
@@ -72,6 +75,7 @@ class Controller:
         self.fallbacks: Counter[str] = Counter()
         self._model_path, self._owns_decider = model, decider is None
         self._stopping = self._reloading = False
+        self._policy_failures: Counter[str] = Counter()
         loaded = None if model is None else load_model(model)
         with ExitStack() as stack:
             listener = Listener(bind, key=key, allow=allow, insecure=insecure)
@@ -133,8 +137,11 @@ class Controller:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _answer(self, frame: Frame) -> Answer:
-        decision = self.decide(frame.channels)
+    def _answer(self, frame: Frame) -> Answer | Refusal:
+        try:
+            decision = self.decide(frame.channels)
+        except (PolicyError, AnswerError) as error:
+            return self._refuse(frame, error)
         started = time.perf_counter()
         reports = self.apply(() if decision.states is None else decision.states)
         return Answer(
@@ -147,6 +154,16 @@ class Controller:
             write_ms=round((time.perf_counter() - started) * 1000, 4),
             tiles=[_result(report) for report in reports],
         )
+
+    def _refuse(self, frame: Frame, error: PolicyError | AnswerError) -> Refusal:
+        """Log each kind of failure the 1st, 10th, 100th time and so on; in full the first."""
+        summary = str(error).partition("\n")[0]
+        self._policy_failures[kind := failure_kind(error)] += 1
+        if (count := self._policy_failures[kind]) == 1:
+            log.error("frame %d: %s", frame.number, error)
+        elif math.log10(count).is_integer():
+            log.error("frame %d: %s (%d such frames so far)", frame.number, summary, count)
+        return refuse(frame, Code.POLICY_FAILED, summary)
 
     def _count(self, source: str, fallback: str | None) -> None:
         self.sources[source] += 1

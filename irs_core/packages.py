@@ -8,6 +8,7 @@ from pathlib import Path
 from irs_core.errors import HiddenPackageError
 
 _HOME = Path(__file__).resolve().parents[1]
+_PLAIN_NAMES = ("bs_sim", "controller", "protocol", "training")
 
 
 def require_ours(*names: str) -> None:
@@ -29,6 +30,12 @@ def require_ours(*names: str) -> None:
 def prefer_ours(*names: str) -> None:
     """Search last in each folder that would hide one of these packages. For our own programs."""
     sys.path.sort(key=lambda at: any(_stranger(PathFinder.find_spec(one, [at])) for one in names))
+
+
+def is_ours(name: str) -> bool:
+    """Whether importing `name` gives one of our packages."""
+    spec = find_spec(name) if name in _PLAIN_NAMES else None
+    return spec is not None and not _stranger(spec)
 
 
 def _stranger(spec: ModuleSpec | None) -> str | None:

@@ -1,7 +1,7 @@
 """Deciding recorded frames offline, and keeping the result."""
 
 import io
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ require_ours("bs_sim", "controller", "protocol")
 from bs_sim.playback import score
 from bs_sim.scores import Score, Summary, Tally
 from controller.decider import Decider, Decision
+from controller.own_policy import PolicyError
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from irs_core.errors import InputError
 from irs_core.files import StrPath, write_whole
@@ -62,18 +63,38 @@ def solve(
     frames: Sequence[Channels],
     decider: Decider,
     *,
+    score_on: Sequence[Channels] | None = None,
     on_progress: Callable[[int], None] | None = None,
 ) -> Solution:
-    """Decide every frame, and score it as if the boards held exactly that."""
+    """Decide every frame, and score it as if the boards held exactly that.
+
+    Args:
+        frames: What the decider sees, as from `load_channels`.
+        decider: Who decides, and for which states.
+        score_on: The true channels, frame for frame, if `frames` are only estimates. Beams and
+            rates then come from these, with their power, noise and bandwidth.
+        on_progress: Called with the number of frames done.
+
+    Returns:
+        Every frame's decision, beams and rates, and their summary.
+
+    Raises:
+        InputError: The frames do not fit each other or the decider, or a policy's answer is wrong.
+        RunError: A policy of your own raised an error.
+    """
     solved = []
-    for frame in solve_each(frames, decider):
+    for frame in solve_each(frames, decider, score_on):
         solved.append(frame)
         if on_progress:
             on_progress(len(solved))
     return gather(solved)
 
 
-def solve_each(frames: Iterable[Channels], decider: Decider) -> Iterator[Solved]:
+def solve_each(
+    frames: Sequence[Channels], decider: Decider, score_on: Sequence[Channels] | None = None
+) -> Iterator[Solved]:
+    if score_on is not None:
+        _check_alike(frames, score_on)
     surface = None
     for number, channels in enumerate(frames):
         surface = surface or (channels.tiles, channels.cells)
@@ -86,10 +107,28 @@ def solve_each(frames: Iterable[Channels], decider: Decider) -> Iterator[Solved]
             decision = decider.decide(channels)
         except InputError as error:
             raise InputError(f"frame {number}: {error}") from None
+        except PolicyError as error:
+            raise PolicyError(f"frame {number}: {error}") from error.__cause__
+        truth = channels if score_on is None else score_on[number]
         reflection = decision.reflection.astype(complex)
         facts = {key: getattr(decision, key) for key in ("source", "fallback", "decision_ms")}
-        beam = mrt_beams(rows(channels, reflection))
-        yield Solved(decision, beam, score(number, channels, reflection, **facts))
+        beam = mrt_beams(rows(truth, reflection))
+        yield Solved(decision, beam, score(number, truth, reflection, **facts))
+
+
+def _check_alike(frames: Sequence[Channels], score_on: Sequence[Channels]) -> None:
+    if len(frames) != len(score_on):
+        raise InputError(
+            f"`score_on=` has {len(score_on)} frames, but there are {len(frames)} to decide on. "
+            "Give the true channels of each frame."
+        )
+    for number, pair in enumerate(zip(frames, score_on, strict=True)):
+        seen, true = ((one.tiles, one.cells, one.users, one.antennas) for one in pair)
+        if seen != true:
+            raise InputError(
+                f"frame {number}: `score_on=` has {true} tiles, cells, users and antennas, but the "
+                f"frame to decide on has {seen}."
+            )
 
 
 def gather(solved: Sequence[Solved]) -> Solution:

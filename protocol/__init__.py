@@ -6,6 +6,7 @@ from protocol.client import Client
 from protocol.errors import RequestError
 from protocol.keys import make_keys
 from protocol.messages import Answer, TileResult
+from protocol.radio import user_rates_mbps
 from protocol.tiles import Tile
 
 __all__ = [
@@ -18,4 +19,5 @@ __all__ = [
     "Tile",
     "TileResult",
     "make_keys",
+    "user_rates_mbps",
 ]

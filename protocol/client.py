@@ -140,7 +140,7 @@ class Client:
 
     def _check(self, answer: Answer, channels: Channels) -> None:
         fits = len(answer.association) == len(answer.tiles) == len(self.tiles) and all(
-            0 <= user < channels.users
+            -1 <= user < channels.users  # -1: the policy set the cells, for no one user.
             and (
                 not result.served
                 if result.states is None

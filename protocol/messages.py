@@ -23,6 +23,7 @@ class Code(StrEnum):
     UNKNOWN_RUN = "unknown_run"
     RUN_ENDED = "run_ended"
     TAKEN_OVER = "taken_over"
+    POLICY_FAILED = "policy_failed"
     INTERNAL = "internal"
 
 

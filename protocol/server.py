@@ -81,7 +81,7 @@ class Server:
     """Answers hellos with `tiles`, and frames that fit them with `handle`."""
 
     def __init__(
-        self, listener: Listener, tiles: Sequence[Tile], handle: Callable[[Frame], Answer]
+        self, listener: Listener, tiles: Sequence[Tile], handle: Callable[[Frame], Answer | Refusal]
     ) -> None:
         self._socket, self._tiles, self._handle = listener.socket, tiles, handle
         self._runs: Runs[Envelope] = Runs(tiles)

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from bs_sim.scenario import load_scenario
+from controller.policy_file import split_policy
 from irs_hw.kinds import EMULATED
 from irs_hw.surfaces.mount import port_of
 from irs_lab.cli import logs, output
@@ -59,7 +60,7 @@ def command(boards: NamedBoards, **options: Any) -> None:
             station.wait()
         except KeyboardInterrupt:
             end(station)
-        if options["verbose"]:
+        if options["verbose"] or split_policy(options["policy"]):  # Its prints and tracebacks.
             output.note_as_is(controller.messages().removeprefix(told).rstrip())
     if station.returncode < 0:
         output.fail("the base station was stopped before it could report.")

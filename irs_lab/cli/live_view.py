@@ -68,5 +68,8 @@ def _sparkline(values: deque[float]) -> str:
 
 def _tiles(score: Score) -> str:
     pairs = zip(score.association or [], score.status or [], strict=True)
-    lines = [f"tile {tile:<8}user {user}, {status}" for tile, (user, status) in enumerate(pairs)]
+    lines = [
+        f"tile {tile:<8}{'all users' if user < 0 else f'user {user}'}, {status}"
+        for tile, (user, status) in enumerate(pairs)
+    ]
     return "\n".join(lines[:_MAX_TILES])

@@ -23,6 +23,12 @@ from irs_lab.solution import Solved, gather, solve_each
 @click.option(
     "--out", type=OutputFile(".npz", ".mat"), metavar="OUT.npz", help="Write .npz or .mat."
 )
+@click.option(
+    "--score-on",
+    type=INPUT_FILE,
+    metavar="FILE",
+    help="The true channels, if FILE holds estimates: beams and rates come from these.",
+)
 @policy_options
 @states_options
 @click.option(
@@ -40,6 +46,7 @@ from irs_lab.solution import Solved, gather, solve_each
 def command(
     file: Path,
     out: Path | None,
+    score_on: Path | None,
     model: Path | None,
     group: str | None,
     tile_shape: str | None,
@@ -51,6 +58,7 @@ def command(
     Phases are continuous unless --bits or --states is given.
     """
     frames = open_channels(file)
+    truth = open_channels(score_on) if score_on else None
     network = load_model(model) if model else None
     if network and (reason := network.misfit(frames[0].tiles, frames[0].users)):
         raise InputError(f"{model} does not fit {file}: {reason}")
@@ -62,7 +70,7 @@ def command(
     decider = Decider(model=network, **options)
     solved: list[Solved] = []
     with attempt(once=lambda: solved), output.progress() as report:
-        for frame in solve_each(frames, decider):
+        for frame in solve_each(frames, decider, truth):
             solved.append(frame)
             report("solving", len(solved), len(frames))
     solution = gather(solved)

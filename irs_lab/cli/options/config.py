@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from controller.policy_file import split_policy
 from irs_core.errors import InputError
 from irs_core.readers.settings import read_toml
 from irs_hw.kinds import anchored, split_spec
@@ -54,6 +55,8 @@ def _as_typed(path: Path, key: str, value: Any, option: click.Parameter) -> Any:
     texts = [str(path.parent / str(each) if is_path else each) for each in values]
     if key == "board":
         texts = [":".join(anchored(*split_spec(text), path.parent)) for text in texts]
+    if key == "policy" and (own := split_policy(texts[0])):
+        texts = [f"{path.parent / own[0]}:{own[1]}"]
     return texts if option.multiple else texts[0]
 
 

@@ -1,26 +1,54 @@
 """The options that say who decides."""
 
+from typing import Any
+
 import click
 
+from controller.own_policy import policy_file
 from controller.policies import POLICIES
+from irs_core.errors import InputError
 from irs_lab.cli.options.common import INPUT_FILE, Command, seed_option, with_options
 
+
+class PolicyName(click.Choice[str]):
+    """One of ours, or FILE.py:FUNCTION. The file must be readable, and is not run yet."""
+
+    def __init__(self, *others: str) -> None:
+        super().__init__([*POLICIES, *others])
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        try:
+            if value not in self.choices:
+                policy_file(value)
+        except InputError as error:
+            self.fail(str(error), param, ctx)
+        return str(value)
+
+    def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
+        return f"[{'|'.join(POLICIES)}|FILE.py:FUNCTION]"
+
+
 _OPTIONS = [
-    click.option(
-        "--policy",
-        type=click.Choice(list(POLICIES)),
-        default="fnn",
-        help="Who gives tiles to users: the network (with CO as its fallback), CO, the paper's "
-        "algorithms as printed, exhaustive search, or chance.",
-    ),
     click.option(
         "--model", type=INPUT_FILE, metavar="FILE", help="A .tflite in place of the shipped one."
     ),
     click.option("--share-cells", is_flag=True, help="Let every cell serve every user."),
     seed_option,
 ]
+_POLICY = click.option(
+    "--policy",
+    type=PolicyName(),
+    default="fnn",
+    help="Who gives tiles to users: the network (with CO as its fallback), CO, the paper's "
+    "algorithms as printed, exhaustive search, chance, or a function of your own.",
+)
+
+
+def decision_options(command: Command) -> Command:
+    """Passes `model`, `share_cells` and `seed`."""
+    return with_options(_OPTIONS, command)
 
 
 def policy_options(command: Command) -> Command:
     """Passes `policy`, `model`, `share_cells` and `seed`."""
-    return with_options(_OPTIONS, command)
+    return _POLICY(decision_options(command))
