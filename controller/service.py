@@ -1,37 +1,31 @@
 """The running controller: frames in from the backhaul, tables out to the boards."""
 
 import logging
-import math
-import time
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import ExitStack
 from typing import Self
 
 from controller.decider import Decider, Decision
+from controller.desk import Desk
 from controller.network.model import Model, load_model
-from controller.own_policy import AnswerError, Policy, PolicyError, failure_kind
+from controller.own_policy import Policy
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_hw.layout import Table
 from irs_hw.surfaces.mount import Boards
-from irs_hw.surfaces.plan import Tile as MountedTile
 from irs_hw.surfaces.surface import Surface, TileReport
 from protocol.addresses import DEFAULT_ADDRESS
 from protocol.channels import Channels
-from protocol.messages import Answer, Code, Frame, Refusal, TileResult
-from protocol.runs import refuse
 from protocol.server import Listener, Server
-from protocol.tiles import Tile
 
 _WAKE_S = 0.1
-_STATES_HOLD = 0.01  # Of their frequency, to either side.
 
 log = logging.getLogger(__name__)
 
 
 class Controller:
-    """Binds and opens the boards at once, and answers base stations during `serve`.
+    """Binds and opens the boards at once, and answers its clients during `serve`.
 
     `stop` and `reload` may be called from a signal handler or another thread. Both take effect
     between two frames.
@@ -75,7 +69,6 @@ class Controller:
         self.fallbacks: Counter[str] = Counter()
         self._model_path, self._owns_decider = model, decider is None
         self._stopping = self._reloading = False
-        self._policy_failures: Counter[str] = Counter()
         loaded = None if model is None else load_model(model)
         with ExitStack() as stack:
             listener = Listener(bind, key=key, allow=allow, insecure=insecure)
@@ -91,9 +84,8 @@ class Controller:
                 seed=seed,
             )
             self._decider = decider.for_tiles(self._tiles)
-            self._server = Server(
-                listener, [_advertise(tile, frequency_hz) for tile in self._tiles], self._answer
-            )
+            desk = Desk(self, frequency_hz)
+            self._server = Server(listener, desk.tiles, desk)
             self._resources = stack.pop_all()
 
     def decide(self, channels: Channels) -> Decision:
@@ -137,34 +129,6 @@ class Controller:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _answer(self, frame: Frame) -> Answer | Refusal:
-        try:
-            decision = self.decide(frame.channels)
-        except (PolicyError, AnswerError) as error:
-            return self._refuse(frame, error)
-        started = time.perf_counter()
-        reports = self.apply(() if decision.states is None else decision.states)
-        return Answer(
-            frame.run,
-            frame.number,
-            association=decision.association.tolist(),
-            source=decision.source,
-            fallback=decision.fallback,
-            decision_ms=round(decision.decision_ms, 4),
-            write_ms=round((time.perf_counter() - started) * 1000, 4),
-            tiles=[_result(report) for report in reports],
-        )
-
-    def _refuse(self, frame: Frame, error: PolicyError | AnswerError) -> Refusal:
-        """Log each kind of failure the 1st, 10th, 100th time and so on; in full the first."""
-        summary = str(error).partition("\n")[0]
-        self._policy_failures[kind := failure_kind(error)] += 1
-        if (count := self._policy_failures[kind]) == 1:
-            log.error("frame %d: %s", frame.number, error)
-        elif math.log10(count).is_integer():
-            log.error("frame %d: %s (%d such frames so far)", frame.number, summary, count)
-        return refuse(frame, Code.POLICY_FAILED, summary)
-
     def _count(self, source: str, fallback: str | None) -> None:
         self.sources[source] += 1
         if fallback:
@@ -189,22 +153,3 @@ class Controller:
         if reason := model.misfit(len(self._tiles)):
             raise InputError(f"{self._model_path} does not fit this surface: {reason}")
         return model
-
-
-def _advertise(tile: MountedTile, frequency_hz: float | None) -> Tile:
-    band_hz = tile.band_hz
-    if frequency_hz and tile.measured:
-        band_hz = frequency_hz * (1 - _STATES_HOLD), frequency_hz * (1 + _STATES_HOLD)
-    return Tile(
-        rows=tile.rows,
-        columns=tile.columns,
-        pitch_m=(tile.pitch_x_m, tile.pitch_y_m),
-        center_m=tile.center_m,
-        states=tuple((state.real, state.imag) for state in tile.states.tolist()),
-        band_hz=band_hz,
-    )
-
-
-def _result(report: TileReport) -> TileResult:
-    states = None if report.states is None else report.states.tolist()
-    return TileResult(report.status, states, report.detail)

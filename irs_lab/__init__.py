@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bs_sim.channel_files import load_channels
+    from irs_lab.remote import connect
     from irs_lab.solution import Solution, solve
 
-__all__ = ["Solution", "load_channels", "solve"]
+__all__ = ["Solution", "connect", "load_channels", "solve"]
 
 # Imported on first use: the pytest plugin and the quick commands live in this package too.
 _HOMES = {
     "Solution": "irs_lab.solution",
+    "connect": "irs_lab.remote",
     "load_channels": "bs_sim.channel_files",
     "solve": "irs_lab.solution",
 }

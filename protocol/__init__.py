@@ -3,7 +3,7 @@
 from irs_core.errors import InputError, RunError
 from protocol.channels import Channels
 from protocol.client import Client
-from protocol.errors import RequestError
+from protocol.errors import InUseError, RequestError
 from protocol.keys import make_keys
 from protocol.messages import Answer, TileResult
 from protocol.radio import user_rates_mbps
@@ -13,6 +13,7 @@ __all__ = [
     "Answer",
     "Channels",
     "Client",
+    "InUseError",
     "InputError",
     "RequestError",
     "RunError",

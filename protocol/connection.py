@@ -1,4 +1,4 @@
-"""The base station's socket: one request at a time, with a deadline and bounded retries."""
+"""A client's socket: one request at a time, with a deadline and bounded retries."""
 
 import itertools
 import math

@@ -1,4 +1,4 @@
-"""The five messages of the backhaul. Readers ignore keys that they do not know."""
+"""The messages of the backhaul. Readers ignore keys that they do not know."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -6,11 +6,20 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from protocol.boards import Board
 from protocol.channels import MAX_DIMENSIONS, Channels
 from protocol.tiles import Tile
 
 UNCONFIRMED = ("acknowledged", "sent")
 """The statuses of a tile that was served as well as its board can prove, without a read-back."""
+
+HOLD_S = 10.0
+"""How long a silent run counts as having the surface, unless its claim says otherwise."""
+MAX_HOLD_S = 3600
+
+_Tiles = Annotated[tuple[Tile, ...], Meta(min_length=1, max_length=MAX_DIMENSIONS["tiles"])]
+_States = list[Annotated[int, Meta(ge=0, le=255)]]
+_Time = Annotated[float, Meta(ge=0)]
 
 
 class Code(StrEnum):
@@ -19,10 +28,12 @@ class Code(StrEnum):
     MALFORMED = "malformed"
     UNKNOWN_VERSION = "unknown_version"
     BAD_FRAME = "bad_frame"
+    BAD_TABLE = "bad_table"
     STALE = "stale"
     UNKNOWN_RUN = "unknown_run"
     RUN_ENDED = "run_ended"
     TAKEN_OVER = "taken_over"
+    IN_USE = "in_use"
     POLICY_FAILED = "policy_failed"
     INTERNAL = "internal"
 
@@ -38,15 +49,32 @@ class Hello(Header, frozen=True, tag="hello"):
     """Opens a run, and ends the one before."""
 
 
+class Claim(Header, frozen=True, tag="claim"):
+    """As a hello, but without `take_over` it is refused while another run has the surface."""
+
+    take_over: bool = False
+    hold_s: Annotated[float, Meta(ge=0, le=MAX_HOLD_S)] = HOLD_S
+
+
 class Welcome(Header, frozen=True, tag="welcome"):
-    tiles: Annotated[tuple[Tile, ...], Meta(min_length=1, max_length=MAX_DIMENSIONS["tiles"])]
+    tiles: _Tiles
     max_message_bytes: int
     max_dimensions: dict[str, int]
+    hold_s: _Time | None = None
+    """None from release 1.0, which knows only hellos and frames."""
+
+
+class Release(Header, frozen=True, tag="release"):
+    """Leaves the surface to others, until the run writes again."""
+
+
+class Released(Header, frozen=True, tag="released"):
+    pass
 
 
 @dataclass(frozen=True)
 class Frame:
-    """Channels to decide on. The only message that is more than its header."""
+    """Channels to decide on."""
 
     run: str
     number: int
@@ -55,7 +83,7 @@ class Frame:
 
 class TileResult(Struct, frozen=True):
     status: str
-    states: list[Annotated[int, Meta(ge=0, le=255)]] | None
+    states: _States | None
     """Cell by cell, what the board says it holds; None if that is unknown.
 
     For `acknowledged` and `sent`, what it was sent.
@@ -72,9 +100,92 @@ class Answer(Header, frozen=True, tag="answer"):
     association: list[int]
     source: str
     fallback: str | None
-    decision_ms: Annotated[float, Meta(ge=0)]
-    write_ms: Annotated[float, Meta(ge=0)]
+    decision_ms: _Time
+    write_ms: _Time
     tiles: list[TileResult]
+
+
+@dataclass(frozen=True)
+class Apply:
+    """Tables to write as they are. It counts as a frame of its run."""
+
+    run: str
+    number: int
+    cells: bytes
+    """A state's number for each cell, tile after tile."""
+    restore: bool = False
+    """Whether only the hardware's own groups must be kept."""
+
+
+class Applied(Header, frozen=True, tag="applied"):
+    write_ms: _Time
+    tiles: list[TileResult]
+
+
+class Describe(Header, frozen=True, tag="describe"):
+    """Asks for the boards, and opens no run."""
+
+
+class Description(Header, frozen=True, tag="description"):
+    instance: str
+    """Changes when the controller restarts."""
+    frequency_hz: float | None
+    boards: Annotated[tuple[Board, ...], Meta(min_length=1)]
+    tiles: _Tiles
+    max_message_bytes: int
+    max_dimensions: dict[str, int]
+
+
+class Look(Header, frozen=True):
+    """Asks what the boards hold, and opens no run."""
+
+    truth: bool = False
+    """Whether to add what emulated cells truly hold."""
+
+
+class Watch(Look, frozen=True, tag="watch"):
+    """Answered from the controller's memory."""
+
+
+class Read(Look, frozen=True, tag="read"):
+    """Answered once each board that can be read was asked."""
+
+
+class LastFrame(Struct, frozen=True):
+    """The newest frame that the controller decided, of whichever run."""
+
+    association: list[int]
+    source: str
+    fallback: str | None
+    decision_ms: _Time
+    write_ms: _Time
+    age_s: _Time
+    live: bool
+    """False once other tables were applied."""
+
+
+class View(Header, frozen=True, tag="view"):
+    """What a controller's boards hold, and what it has done since it started.
+
+    Attributes:
+        instance: Changes when the controller restarts.
+        holder: Who has the surface: "nobody", "you" or "other".
+        tiles: Each tile's status and states. The status may also be "unknown".
+        frame: The last frame's association, who decided it, and its timings; None before any.
+        writes: How many frames and given tables were written.
+        sources: How many frames each policy decided.
+        fallbacks: How often CO decided in the network's place, by reason.
+        truth: If asked for: for each tile, what its cells hold if they are emulated, else None.
+    """
+
+    instance: str
+    holder: str
+    tiles: list[TileResult]
+    frame: LastFrame | None
+    writes: int
+    sources: dict[str, int]
+    fallbacks: dict[str, int]
+    truth: list[_States | None] | None = None
 
 
 class Refusal(Header, frozen=True, tag="error"):
@@ -82,5 +193,7 @@ class Refusal(Header, frozen=True, tag="error"):
     message: str
 
 
-Request = Hello | Frame
-Reply = Welcome | Answer | Refusal
+Write = Frame | Apply
+Query = Describe | Watch | Read
+Request = Hello | Claim | Release | Write | Query
+Reply = Welcome | Released | Answer | Applied | Description | View | Refusal

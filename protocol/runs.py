@@ -1,11 +1,24 @@
 """The controller's end of the backhaul as a state machine: which request gets which reply."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from typing import Generic, TypeVar
 
 from protocol.channels import MAX_DIMENSIONS
-from protocol.messages import Answer, Code, Frame, Hello, Refusal, Reply, Request, Welcome
+from protocol.messages import (
+    HOLD_S,
+    Claim,
+    Code,
+    Hello,
+    Refusal,
+    Release,
+    Released,
+    Reply,
+    Request,
+    Welcome,
+    Write,
+)
 from protocol.tiles import Tile
 from protocol.wire import MAX_MESSAGE_BYTES
 
@@ -17,24 +30,40 @@ _REMEMBERED_RUNS = 1024
 class Runs(Generic[Sender]):
     """Feed it every request that has arrived, work on `waiting`, and hand the reply to `finish`.
 
-    Only the newest frame of the newest run ever waits, and none waits twice.
+    Only the newest write of the newest run ever waits, and none waits twice. `now_s` is the time
+    on any steady clock.
     """
 
     def __init__(self, tiles: Sequence[Tile]) -> None:
-        self.waiting: Frame | None = None
+        self.waiting: Write | None = None
         self._askers: list[Sender] = []
         self._tiles = tuple(tiles)
         self._run: str | None = None
         self._ended: deque[str] = deque(maxlen=_REMEMBERED_RUNS)
         self._newest = -1
         self._last_reply: Reply | None = None
+        self._hold_s, self._held_until_s = HOLD_S, -math.inf
 
-    def receive(self, sender: Sender, request: Request) -> list[tuple[Sender, Reply]]:
+    def holder(self, run: str, now_s: float) -> str:
+        """Who has the surface, as `run` sees it."""
+        if now_s >= self._held_until_s and not self.waiting:
+            return "nobody"
+        return "you" if run == self._run else "other"
+
+    def receive(
+        self, sender: Sender, request: Hello | Claim | Release | Write, now_s: float = 0
+    ) -> list[tuple[Sender, Reply]]:
         """The replies that are due at once, each with whom it goes to."""
+        if isinstance(request, Release):
+            if request.run == self._run and request.number > self._newest:
+                self._held_until_s = -math.inf
+            return [(sender, Released(request.run, request.number))]
         if request.run in self._ended:
             return [(sender, self._refuse_ended(request))]
         if isinstance(request, Hello):
-            return self._hello(sender, request)
+            request = Claim(request.run, request.number, take_over=True)
+        if isinstance(request, Claim):
+            return self._claim(sender, request, now_s)
         if request.run != self._run:
             message = "the controller does not know this run; it may have restarted. Say hello."
             return [(sender, refuse(request, Code.UNKNOWN_RUN, message))]
@@ -48,25 +77,30 @@ class Runs(Generic[Sender]):
             if self.waiting:
                 replies = self.finish(_refuse_stale(self.waiting, request.number))
             self.waiting, self._newest, self._last_reply = request, request.number, None
+            self._held_until_s = now_s + self._hold_s
         if sender not in self._askers:
             self._askers.append(sender)
         return replies
 
-    def finish(self, reply: Answer | Refusal) -> list[tuple[Sender, Reply]]:
-        """Settle the waiting frame. A repeat of it will get the same reply."""
+    def finish(self, reply: Reply) -> list[tuple[Sender, Reply]]:
+        """Settle the waiting write. A repeat of it will get the same reply."""
         askers, self._askers = self._askers, []
         self.waiting, self._last_reply = None, reply
         return [(asker, reply) for asker in askers]
 
-    def _hello(self, sender: Sender, hello: Hello) -> list[tuple[Sender, Reply]]:
+    def _claim(self, sender: Sender, claim: Claim, now_s: float) -> list[tuple[Sender, Reply]]:
+        if not claim.take_over and self.holder(claim.run, now_s) == "other":
+            return [(sender, refuse(claim, Code.IN_USE, "another client has the surface."))]
         replies = []
-        if hello.run != self._run:
+        if claim.run != self._run:
             if self._run is not None:
                 self._ended.append(self._run)
-            self._run, self._newest = hello.run, -1
+            self._run, self._newest = claim.run, -1
             if self.waiting:
                 replies = self.finish(self._refuse_ended(self.waiting))
-        welcome = Welcome(hello.run, hello.number, self._tiles, MAX_MESSAGE_BYTES, MAX_DIMENSIONS)
+        self._hold_s, self._held_until_s = claim.hold_s, now_s + claim.hold_s
+        limits = MAX_MESSAGE_BYTES, MAX_DIMENSIONS
+        welcome = Welcome(claim.run, claim.number, self._tiles, *limits, claim.hold_s)
         return [*replies, (sender, welcome)]
 
     def _refuse_ended(self, request: Request) -> Refusal:
@@ -79,5 +113,5 @@ def refuse(request: Request, code: Code, message: str) -> Refusal:
     return Refusal(request.run, request.number, code, message)
 
 
-def _refuse_stale(frame: Frame, newest: int) -> Refusal:
+def _refuse_stale(frame: Write, newest: int) -> Refusal:
     return refuse(frame, Code.STALE, f"frame {frame.number} is older than frame {newest}.")

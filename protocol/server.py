@@ -2,10 +2,14 @@
 
 import logging
 import socket
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
+from typing import Protocol
 
+import numpy as np
 import zmq
+from numpy.typing import NDArray
 
 from irs_core.errors import InputError, RunError
 from irs_core.files import StrPath
@@ -13,9 +17,25 @@ from protocol import wire
 from protocol.addresses import Address, parse_address
 from protocol.gate import Gate
 from protocol.keys import read_key_pair
-from protocol.messages import Answer, Code, Frame, Refusal, Reply
+from protocol.messages import (
+    Answer,
+    Applied,
+    Apply,
+    Code,
+    Describe,
+    Description,
+    Frame,
+    Query,
+    Read,
+    Refusal,
+    Reply,
+    Request,
+    View,
+    Watch,
+    Write,
+)
 from protocol.runs import Runs, refuse
-from protocol.tiles import Tile, check_fit
+from protocol.tiles import Tile, check_fit, cut_tables
 
 _QUEUE_LENGTH = 16
 _MAX_REQUESTS_PER_POLL = 1024  # A peer that never pauses must not keep frames from being served.
@@ -77,28 +97,45 @@ class Listener:
             ) from None
 
 
-class Server:
-    """Answers hellos with `tiles`, and frames that fit them with `handle`."""
+class Service(Protocol):
+    """What a controller does for each request. An InputError refuses it."""
 
-    def __init__(
-        self, listener: Listener, tiles: Sequence[Tile], handle: Callable[[Frame], Answer | Refusal]
-    ) -> None:
-        self._socket, self._tiles, self._handle = listener.socket, tiles, handle
+    def answer(self, frame: Frame) -> Answer | Refusal: ...
+
+    def apply(self, request: Apply, tables: list[NDArray[np.uint8]]) -> Applied: ...
+
+    def describe(self, request: Describe) -> Description: ...
+
+    def view(self, request: Watch | Read, holder: str) -> View: ...
+
+
+class Server:
+    """Keeps the runs, and hands `service` each request that fits `tiles`."""
+
+    def __init__(self, listener: Listener, tiles: Sequence[Tile], service: Service) -> None:
+        self._socket, self._tiles, self._service = listener.socket, tiles, service
         self._runs: Runs[Envelope] = Runs(tiles)
+        self._queries: dict[tuple[Envelope, Query], None] = {}  # In order, and a repeat only once.
 
     def poll(self, timeout_s: float) -> None:
-        """Take in all that has arrived, waiting up to `timeout_s`, and serve the newest frame."""
-        wait_ms = int(timeout_s * 1000)
-        for count in range(_MAX_REQUESTS_PER_POLL):
+        """Take in all that has arrived, waiting up to `timeout_s`, and serve the newest write.
+
+        Queries come after it, so that they never hold it up and see what it did.
+        """
+        wait_ms, writes = int(timeout_s * 1000), 0
+        for _ in range(_MAX_REQUESTS_PER_POLL):
             if not self._socket.poll(wait_ms):
                 break
-            self._receive()
+            writes += not isinstance(self._receive(), Query)
             # Behind a backlog there may be more, which ZeroMQ has yet to fetch from the kernel.
-            wait_ms = _BACKLOG_PAUSE_MS if count else 0
-        if frame := self._runs.waiting:
-            self._send(self._runs.finish(self._serve(frame)))
+            wait_ms = _BACKLOG_PAUSE_MS if writes > 1 else 0
+        if write := self._runs.waiting:
+            self._send(self._runs.finish(self._serve(write)))
+        queries, self._queries = self._queries, {}
+        for envelope, query in queries:
+            self._send([(envelope, self._serve(query))])
 
-    def _receive(self) -> None:
+    def _receive(self) -> Request | None:
         identity, *parts = self._socket.recv_multipart(copy=False)
         envelope: Envelope = (identity.bytes,)
         if len(parts) > 1 and not len(parts[0]):  # The empty part that a REQ socket puts first.
@@ -106,19 +143,36 @@ class Server:
         try:
             if len(parts) != 1:
                 raise wire.WireError(Code.MALFORMED, f"a message is one part, not {len(parts)}.")
-            self._send(self._runs.receive(envelope, wire.decode_request(parts[0].buffer)))
+            request = wire.decode_request(parts[0].buffer)
         except wire.WireError as error:
             self._send([(envelope, error.refusal)])
+            return None
+        if isinstance(request, Query):
+            self._queries[envelope, request] = None
+        else:
+            self._send(self._runs.receive(envelope, request, time.monotonic()))
+        return request
 
-    def _serve(self, frame: Frame) -> Answer | Refusal:
+    def _serve(self, request: Write | Query) -> Reply:
         try:
-            check_fit(frame.channels, self._tiles)
-            return self._handle(frame)
-        except InputError as error:
-            return refuse(frame, Code.BAD_FRAME, str(error))
+            match request:
+                case Frame():
+                    check_fit(request.channels, self._tiles)
+                    return self._service.answer(request)
+                case Apply():
+                    return self._service.apply(request, cut_tables(request.cells, self._tiles))
+                case Describe():
+                    return self._service.describe(request)
+            return self._service.view(request, self._runs.holder(request.run, time.monotonic()))
         except Exception as error:  # Not even a bug of ours may end a night's campaign.
-            log.exception("frame %d failed: %r", frame.number, error)
-            return refuse(frame, Code.INTERNAL, f"the controller failed on this frame: {error!r}")
+            if isinstance(error, InputError) and isinstance(request, Write):
+                code = Code.BAD_FRAME if isinstance(request, Frame) else Code.BAD_TABLE
+                return refuse(request, code, str(error))
+            what = type(request).__name__.lower()
+            log.exception("%s %d failed: %r", what, request.number, error)
+            return refuse(
+                request, Code.INTERNAL, f"the controller failed on this {what}: {error!r}"
+            )
 
     def _send(self, replies: list[tuple[Envelope, Reply]]) -> None:
         for envelope, reply in replies:  # A ROUTER never blocks: it drops what it cannot deliver.

@@ -5,22 +5,24 @@ from typing import Annotated
 
 import numpy as np
 from msgspec import Meta, Struct
+from numpy.typing import NDArray
 
 from irs_core.errors import InputError
 from protocol.channels import MAX_DIMENSIONS, Channels
 
-_Side = Annotated[int, Meta(ge=1, le=MAX_DIMENSIONS["cells"])]
+Side = Annotated[int, Meta(ge=1, le=MAX_DIMENSIONS["cells"])]
+Reflections = Annotated[tuple[tuple[float, float], ...], Meta(min_length=1, max_length=256)]
+"""Each state's reflection coefficient, as its real and imaginary part."""
 
 
 class Tile(Struct, frozen=True, kw_only=True):
     """Lengths are (x, y) as seen from the front: x towards higher columns, y towards row 0."""
 
-    rows: _Side
-    columns: _Side
+    rows: Side
+    columns: Side
     pitch_m: tuple[float, float]
     center_m: tuple[float, float]
-    states: Annotated[tuple[tuple[float, float], ...], Meta(min_length=1, max_length=256)]
-    """Each state's reflection coefficient, as its real and imaginary part."""
+    states: Reflections
     band_hz: tuple[float, float] | None = None
 
     @property
@@ -58,3 +60,29 @@ def check_fit(channels: Channels, tiles: Sequence[Tile]) -> None:
             )
     if channels.frequency_hz is not None:
         check_band(channels.frequency_hz, tiles, "frame")
+
+
+def cut_tables(cells: bytes, tiles: Sequence[Tile]) -> list[NDArray[np.uint8]]:
+    """One state number for each cell of the surface -> a flat table for each tile."""
+    ends = np.cumsum([tile.cells for tile in tiles])
+    if len(cells) != ends[-1]:
+        raise InputError(
+            f"the tables have {len(cells)} cells, but the controller's surface has "
+            f"{describe(tiles)}: {ends[-1]} in all."
+        )
+    tables = np.split(np.frombuffer(cells, np.uint8), ends[:-1])
+    check_tables(tables, tiles)
+    return tables
+
+
+def check_tables(tables: Sequence[NDArray[np.integer]], tiles: Sequence[Tile]) -> None:
+    if [table.shape for table in tables] != [(tile.cells,) for tile in tiles]:
+        raise InputError(f"give one flat table for each of the controller's {describe(tiles)}.")
+    for index, (table, tile) in enumerate(zip(tables, tiles, strict=True)):
+        if table.dtype.kind not in "biu":
+            raise InputError(f"a table holds state numbers, not values of type {table.dtype}.")
+        if (odd := np.flatnonzero((table < 0) | (table > len(tile.states) - 1))).size:
+            raise InputError(
+                f"cell {odd[0]} of tile {index} is given the state {table[odd[0]]}, but its states "
+                f"are 0 to {len(tile.states) - 1}."
+            )

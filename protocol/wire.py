@@ -1,4 +1,4 @@
-"""Messages as bytes: a fixed prefix, a JSON header and, in a frame, three raw arrays."""
+"""Messages as bytes: a fixed prefix, a JSON header and a write's raw arrays."""
 
 import itertools
 import math
@@ -10,7 +10,19 @@ import numpy as np
 
 from irs_core.errors import InputError
 from protocol.channels import MAX_FRAME_BYTES, Channels, check_size
-from protocol.messages import Code, Frame, Header, Hello, Refusal, Reply, Request
+from protocol.messages import (
+    Apply,
+    Claim,
+    Code,
+    Frame,
+    Header,
+    Hello,
+    Query,
+    Refusal,
+    Release,
+    Reply,
+    Request,
+)
 
 VERSION = 1
 MAX_REQUEST_HEADER_BYTES = 2**16
@@ -45,11 +57,18 @@ class _FrameHeader(Header, frozen=True, tag="frame", omit_defaults=True):
     frequency_hz: float | None = None
 
 
-_REQUESTS: msgspec.json.Decoder[Hello | _FrameHeader] = msgspec.json.Decoder(Hello | _FrameHeader)
+class _ApplyHeader(Header, frozen=True, tag="apply", omit_defaults=True):
+    restore: bool = False
+
+
+_RequestHeader = Hello | Claim | Release | _FrameHeader | _ApplyHeader | Query
+_REQUESTS: msgspec.json.Decoder[_RequestHeader] = msgspec.json.Decoder(_RequestHeader)
 _REPLIES: msgspec.json.Decoder[Reply] = msgspec.json.Decoder(Reply)
 
 
 def encode(message: Request | Reply) -> bytes:
+    if isinstance(message, Apply):
+        return _pack(_ApplyHeader(message.run, message.number, message.restore)) + message.cells
     if not isinstance(message, Frame):
         return _pack(message)
     channels = message.channels
@@ -76,7 +95,9 @@ def decode_request(data: bytes | memoryview) -> Request:
     header = _parse(_REQUESTS, text)
     if not header.run:
         raise WireError(Code.MALFORMED, "the run id is empty.", header)
-    if isinstance(header, Hello):
+    if isinstance(header, _ApplyHeader):
+        return Apply(header.run, header.number, bytes(payload), header.restore)
+    if not isinstance(header, _FrameHeader):
         return header
     try:
         return Frame(header.run, header.number, _channels(header, payload))

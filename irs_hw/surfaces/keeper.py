@@ -9,8 +9,9 @@ from contextlib import contextmanager
 import numpy as np
 
 from irs_hw.board import Board, Proof
-from irs_hw.errors import BoardError, MismatchError, RefusedError
+from irs_hw.errors import BoardError, MismatchError, RefusedError, mismatch
 from irs_hw.layout import Table
+from irs_hw.surfaces.rack import BoardReport
 
 _log = logging.getLogger(__name__)
 
@@ -30,6 +31,8 @@ class Keeper:
         self._away: str | None = None
         self._wanted: Table | None = None
         self._reached: Table | None = None  # After the last write; stuck bits make it differ.
+        self._given: Table | None = None  # Unlike `_wanted`, never ahead of the board.
+        self._report = BoardReport("unknown", None)
         self._used_at = time.monotonic()
         self._thread = threading.Thread(target=self._keep, name=f"keeper of {name}", daemon=True)
         self._thread.start()
@@ -54,7 +57,12 @@ class Keeper:
         with self._turn:
             self._check_present()
             with self._noting():
-                return self.board.read()
+                return self._read()
+
+    def report(self) -> BoardReport:
+        """What the last write, read or idle check showed. It waits for nothing."""
+        away = self._away
+        return self._report if away is None else BoardReport("unreachable", None, away)
 
     def close(self) -> None:
         self._closing.set()
@@ -67,15 +75,23 @@ class Keeper:
             raise BoardError(reason)
 
     def _put(self, table: Table) -> None:
+        self._given = table
         try:
             self.board.write(table.copy())
-        except MismatchError as error:
-            self._reached = error.held.copy()
+        except BoardError as error:
+            self._reached = error.held.copy() if isinstance(error, MismatchError) else None
+            self._report = BoardReport.of(error, table)
             raise
-        except BoardError:
-            self._reached = None
-            raise
-        self._reached = table
+        self._reached, self._report = table, BoardReport(self.board.proof, table)
+
+    def _read(self) -> Table:
+        held, given = self.board.read(), self._given
+        if given is None or np.array_equal(held, given):
+            self._report = BoardReport("confirmed", held.copy())
+        elif self._report.table is None or not np.array_equal(held, self._report.table):
+            lost = mismatch(self._name, given, held.copy(), "It has changed since it was written.")
+            self._report = BoardReport.of(lost, given)
+        return held
 
     @contextmanager
     def _noting(self) -> Iterator[None]:
@@ -114,7 +130,7 @@ class Keeper:
     def _serve(self) -> None:
         """Look at the board, restore its table if need be, and declare it present."""
         if self.board.readable:
-            held = self.board.read()
+            held = self._read()
             is_kept = self._reached is not None and np.array_equal(held, self._reached)
         else:
             is_kept = self.board.check()  # With no sign against it, that is assumed.

@@ -12,6 +12,22 @@ from irs_hw.boards.kind import Kind
 from irs_hw.boards.wrapped import layout_of
 from irs_hw.kinds import EMULATED, resolve, split_spec, unknown_layout
 from irs_hw.layout import Layout
+from irs_hw.surfaces.rack import Rack
+
+
+@dataclass(frozen=True, eq=False)
+class Hosted:
+    """A board that another program drives, such as a controller.
+
+    Attributes:
+        kind: What is known of it here: its layout and wiring.
+        connect: Reaches all of that program's boards.
+        siblings: Those boards, this one among them, in order.
+    """
+
+    kind: Kind
+    connect: Callable[[], Rack]
+    siblings: list["Hosted"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +45,7 @@ class Mount:
         layout: Stands in for the board's own report where no port is opened.
         group: Rows and columns of each block of cells that switch together, as mounted.
         board: Your own object in place of a kind and port; `Mount.of` sets it.
+        host: For a controller's board, how to reach it; `irs_lab.connect` sets it.
     """
 
     kind: str
@@ -42,6 +59,7 @@ class Mount:
     layout: Layout | None = None
     group: tuple[int, int] | None = None
     board: object = None
+    host: Hosted | None = None
 
     def __post_init__(self) -> None:
         if self.group is not None and min(self.group) < 1:
@@ -78,6 +96,8 @@ class Mount:
 
     @cached_property
     def _resolved(self) -> tuple[Kind, str]:
+        if self.host:
+            return self.host.kind, ""
         if self.board is None:
             return resolve(self.kind, self.port or "")
         return Kind(layout=layout_of(self.board), open=lambda _: self.board), ""

@@ -135,6 +135,21 @@ def _essentials(layout: Layout) -> tuple[object, ...]:
     return layout.shape, layout.state_count, layout.tile_grid
 
 
+def turned(layout: Layout, rotation_deg: int) -> Layout:
+    """A layout as it is seen once turned; the same call turns it back."""
+    if not rotation_deg % 180:
+        return layout
+    return replace(
+        layout,
+        rows=layout.columns,
+        columns=layout.rows,
+        pitch_x_m=layout.pitch_y_m,
+        pitch_y_m=layout.pitch_x_m,
+        tile_grid=layout.tile_grid[::-1],
+        group=layout.group[::-1],
+    )
+
+
 def _as_mounted(mount: Mount, layout: Layout) -> Layout:
     if _essentials(mount.layout or layout) != _essentials(layout):
         raise InputError(
@@ -142,16 +157,7 @@ def _as_mounted(mount: Mount, layout: Layout) -> Layout:
             f"states in {layout.tile_count} tiles, unlike the layout stated for it. "
             "Correct or remove that."
         )
-    if mount.rotation_deg % 180:
-        layout = replace(
-            layout,
-            rows=layout.columns,
-            columns=layout.rows,
-            pitch_x_m=layout.pitch_y_m,
-            pitch_y_m=layout.pitch_x_m,
-            tile_grid=layout.tile_grid[::-1],
-            group=layout.group[::-1],
-        )
+    layout = turned(layout, mount.rotation_deg)
     grid = _tile_grid(mount, layout)
     # Blocks that are asked for take in whole groups of the board's own wiring.
     down, across = map(math.lcm, layout.group, mount.group or (1, 1))

@@ -1,34 +1,21 @@
 """Several boards as one surface of tiles, written together and kept in service."""
 
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import Literal, Self, TypeVar
+from typing import Self
 
 import numpy as np
 
 from irs_core.errors import InputError
 from irs_hw.board import PROOFS, Board, Proof, checked_table, unreadable
-from irs_hw.errors import BoardError, MismatchError
-from irs_hw.layout import Table
-from irs_hw.opening import open_kind
-from irs_hw.ports.discovery import real_port
-from irs_hw.surfaces.keeper import Keeper
-from irs_hw.surfaces.mount import (
-    Boards,
-    Mount,
-    as_mounts,
-    check_distinct,
-    kind_of,
-    offline_layout,
-    port_of,
-)
+from irs_hw.errors import BoardError
+from irs_hw.layout import Layout, Table
+from irs_hw.surfaces.local_rack import LocalRack, open_boards
+from irs_hw.surfaces.mount import Boards, Mount, as_mounts
 from irs_hw.surfaces.plan import Plan
-
-Status = Literal["confirmed", "acknowledged", "sent", "mismatch", "unreachable", "dry-run"]
-_Job = TypeVar("_Job")
-_Result = TypeVar("_Result")
+from irs_hw.surfaces.rack import BoardReport, Rack
+from irs_hw.surfaces.rack import Status as Status
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +25,8 @@ class TileReport:
     Attributes:
         status: `confirmed`: the board gave the table back. `acknowledged`: it said yes, and can
             say no more. `sent`: the bytes left, and it never answers. `mismatch`: it holds another
-            table. `unreachable`: it did not take the table, or did not say so.
+            table. `unreachable`: it did not take the table, or did not say so. From `look` also
+            `unknown`: it has been neither written nor read.
         states: What the tile holds, (N,), or None if that is unknown. For `acknowledged` and
             `sent`, what it was sent.
         detail: Why the write failed.
@@ -57,18 +45,16 @@ class TileReport:
 class Surface:
     """Open boards and their plan. Make one with `Surface.open`."""
 
-    def __init__(self, mounts: Sequence[Mount], boards: Sequence[Board | BoardError]) -> None:
-        self._layouts = [
-            board.layout if isinstance(board, Board) else offline_layout(mount)
-            for mount, board in zip(mounts, boards, strict=True)
-        ]
-        self.plan = Plan(mounts, self._layouts)
-        self._keepers = [
-            board if isinstance(board, BoardError) else Keeper(board, mount.name)
-            for mount, board in zip(mounts, boards, strict=True)
-        ]
-        self._workers = ThreadPoolExecutor(len(boards), "board")
+    def __init__(
+        self, mounts: Sequence[Mount], boards: Sequence[Board | BoardError] | Rack
+    ) -> None:
+        self._rack = boards if isinstance(boards, Rack) else LocalRack(mounts, boards)
         self._closed = False
+        try:
+            self.plan = Plan(mounts, self._rack.layouts)
+        except InputError:
+            self.close()
+            raise
 
     @classmethod
     def open(cls, mounts: Boards, *, partial: bool = False) -> Self:
@@ -83,49 +69,41 @@ class Surface:
             BoardError: A board cannot be opened.
         """
         parsed = as_mounts(mounts)
-        check_distinct(parsed, real_port)
+        if hosted := [mount.host for mount in parsed if mount.host]:
+            if [mount.host for mount in parsed] != hosted[0].siblings:
+                raise InputError(
+                    "a controller's boards open together, in order, and with no others."
+                )
+            return cls(parsed, hosted[0].connect())
         with ExitStack() as opened:
-
-            def attempt(mount: Mount) -> Board | BoardError:
-                kind, port = kind_of(mount), port_of(mount)
-                try:
-                    board = open_kind(mount.kind, kind, port, mount.serial_number, mount.layout)
-                except BoardError as error:
-                    if not (mount.layout or kind.layout):
-                        raise
-                    return error
-                return opened.enter_context(board)
-
-            with ThreadPoolExecutor() as workers:
-                boards = _together(workers, attempt, parsed)
-            failures = [board for board in boards if isinstance(board, BoardError)]
-            if failures and (not partial or len(failures) == len(boards)):
-                raise failures[0]
-            surface = cls(parsed, boards)
+            surface = cls(parsed, open_boards(parsed, opened, partial=partial))
             opened.pop_all()
         return surface
 
     @property
     def serial_numbers(self) -> list[str | None]:
         """What each board reported, or None for one that did not open."""
-        return [
-            one.board.serial_number if isinstance(one, Keeper) else None for one in self._keepers
-        ]
+        return list(self._rack.serial_numbers)
 
     @property
     def wire_times_s(self) -> list[float]:
         """For each board, how long all bytes exchanged so far take at its baud rate."""
-        return [one.board.wire_time_s if isinstance(one, Keeper) else 0 for one in self._keepers]
+        return self._rack.wire_times_s()
 
     @property
     def proofs(self) -> list[Proof | None]:
         """For each board, what a write to it proves, or None for one that did not open."""
-        return [one.board.proof if isinstance(one, Keeper) else None for one in self._keepers]
+        return self._rack.proofs()
 
     @property
     def readable(self) -> list[bool]:
         """For each board, whether it can tell its table."""
-        return [not isinstance(one, Keeper) or one.board.readable for one in self._keepers]
+        return list(self._rack.readable)
+
+    @property
+    def own_layouts(self) -> list[Layout]:
+        """Each board's layout as it reports it: not turned, split or grouped further."""
+        return list(self._rack.layouts)
 
     def write(self, tables: Sequence[Table]) -> list[TileReport]:
         """Apply one flat table per tile, and report on each. A board's fault raises nothing.
@@ -139,9 +117,8 @@ class Surface:
     def put_back(self, tables: Sequence[Table]) -> list[TileReport]:
         """As `write`, for tables that the boards held before: a Mount's `group` may be broken."""
         self._check_open()
-        grids = list(map(checked_table, self._layouts, self.plan.to_boards(tables)))
-        by_board = _together(self._workers, lambda job: self._write(*job), enumerate(grids))
-        return [report for reports in by_board for report in reports]
+        grids = list(map(checked_table, self._rack.layouts, self.plan.to_boards(tables)))
+        return self._by_tile(self._rack.write(grids))
 
     def read(self) -> list[Table]:
         """Each board's live table, as mounted. Raises InputError unless all are `readable`."""
@@ -152,26 +129,30 @@ class Surface:
     def last_known(self) -> list[Table | None]:
         """As `read`, but a board that cannot be read gives what it was last sent, or None."""
         self._check_open()
+        reports = self._rack.read()
+        for report, readable in zip(reports, self.readable, strict=True):
+            if readable and report.table is None:
+                raise BoardError(report.detail)
+        return self._mounted([report.table for report in reports])
 
-        def known(index: int) -> Table | None:
-            table = self._keeper(index).last_known()
-            return None if table is None else self.plan.mounted(index, table)
+    def look(self, *, ask: bool = False) -> list[TileReport]:
+        """What each tile holds, and how that is known. A board's fault raises nothing.
 
-        return _together(self._workers, known, range(len(self._keepers)))
+        Args:
+            ask: Read the boards that can be read. Otherwise no board is touched, and each report
+                is from the last write, or from the check that an idle board gets twice a second.
+        """
+        self._check_open()
+        return self._by_tile(self._rack.read() if ask else self._rack.recall())
 
     def true_tables(self) -> list[Table | None]:
         """What the cells of each `KIND:emulated` board truly hold, as mounted. None for others."""
-        views = [one.board.true_table if isinstance(one, Keeper) else None for one in self._keepers]
-        return [self.plan.mounted(n, view()) if view else None for n, view in enumerate(views)]
+        return self._mounted(self._rack.true_tables())
 
     def close(self) -> None:
         """Release the ports. The boards keep their tables."""
         self._closed = True
-        with ExitStack() as closing:
-            closing.callback(self._workers.shutdown, wait=False)
-            for keeper in self._keepers:
-                if isinstance(keeper, Keeper):
-                    closing.callback(keeper.close)
+        self._rack.close()
 
     def __enter__(self) -> Self:
         return self
@@ -183,33 +164,25 @@ class Surface:
         if self._closed:
             raise InputError("the surface is closed. Open it again.")
 
-    def _keeper(self, index: int) -> Keeper:
-        keeper = self._keepers[index]
-        if isinstance(keeper, BoardError):
-            raise BoardError(str(keeper))
-        return keeper
+    def _mounted(self, tables: Sequence[Table | None]) -> list[Table | None]:
+        return [
+            None if table is None else self.plan.mounted(board, table).copy()
+            for board, table in enumerate(tables)
+        ]
 
-    def _write(self, index: int, grid: Table) -> list[TileReport]:
-        wanted = self.plan.from_board(index, grid)
-        try:
-            proof = self._keeper(index).write(grid)
-        except MismatchError as error:
-            return [
-                TileReport("confirmed", held)
-                if np.array_equal(held, table)
-                else TileReport("mismatch", held, str(error))
-                for held, table in zip(self.plan.from_board(index, error.held), wanted, strict=True)
-            ]
-        except BoardError as error:
-            return [TileReport("unreachable", None, str(error))] * len(wanted)
-        return [TileReport(proof, table) for table in wanted]
+    def _by_tile(self, reports: Sequence[BoardReport]) -> list[TileReport]:
+        return [tile for job in enumerate(reports) for tile in self._tiles_of(*job)]
 
-
-def _together(
-    workers: ThreadPoolExecutor, work: Callable[[_Job], _Result], jobs: Iterable[_Job]
-) -> list[_Result]:
-    """Do the last job in this thread, so that a single board needs no other."""
-    jobs = list(jobs)
-    others = [workers.submit(work, job) for job in jobs[:-1]]
-    last = [work(job) for job in jobs[-1:]]
-    return [future.result() for future in others] + last
+    def _tiles_of(self, board: int, report: BoardReport) -> list[TileReport]:
+        status, table, detail, wrong = report
+        if table is None:
+            return [TileReport(status, None, detail)] * self.plan.layouts[board].tile_count
+        held = self.plan.from_board(board, table.copy())
+        if wrong is None:
+            return [TileReport(status, states) for states in held]
+        return [
+            TileReport(status, states, detail) if odd.any() else TileReport("confirmed", states)
+            for states, odd in zip(
+                held, self.plan.from_board(board, wrong.view(np.uint8)), strict=True
+            )
+        ]

@@ -17,6 +17,7 @@ from irs_core.files import write_whole
 from irs_lab.cli import output
 from irs_lab.cli.failures import attempt, explain
 from irs_lab.cli.live_view import live_view
+from irs_lab.cli.options.backhaul import key_options
 from irs_lab.cli.options.channel import ChannelOptions, channel_options
 from irs_lab.cli.options.common import INPUT_FILE, POSITIVE, seed_option
 from irs_lab.cli.options.run import DEFAULT_FRAMES, run_options
@@ -43,10 +44,7 @@ from protocol.tiles import Tile
 @click.option(
     "--wait-s", type=POSITIVE, default=DEFAULT_WAIT_S, help="For the controller to appear."
 )
-@click.option("--key", type=INPUT_FILE, metavar="FILE.key_secret", help="This BS's key.")
-@click.option(
-    "--controller-key", type=INPUT_FILE, metavar="FILE.key", help="The controller's public key."
-)
+@key_options
 @seed_option
 @output.json_option
 def command(

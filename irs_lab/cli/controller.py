@@ -5,12 +5,17 @@ from typing import Any
 import click
 
 from controller.service import Controller
-from irs_hw.surfaces.plan import Mount
+from irs_core.array_types import ComplexArray
 from irs_lab.cli import output
 from irs_lab.cli.options.common import INPUT_FILE
 from irs_lab.cli.options.config import config_option
 from irs_lab.cli.options.policy import policy_options
-from irs_lab.cli.options.surface import check_states, surface_options
+from irs_lab.cli.options.surface import (
+    NamedBoards,
+    check_states,
+    local_board_options,
+    states_and_frequency_options,
+)
 from irs_lab.cli.summary import counts
 from irs_lab.processes import STOP_SIGNALS
 from protocol.addresses import DEFAULT_ADDRESS
@@ -20,7 +25,8 @@ from protocol.addresses import DEFAULT_ADDRESS
 @click.option(
     "--bind", default=DEFAULT_ADDRESS, metavar="ADDRESS", help="Where to listen. Port 0: any."
 )
-@surface_options
+@local_board_options
+@states_and_frequency_options
 @policy_options
 @click.option("--key", type=INPUT_FILE, metavar="FILE.key_secret", help="The controller's key.")
 @click.option(
@@ -31,11 +37,14 @@ from protocol.addresses import DEFAULT_ADDRESS
 )
 @click.option("--insecure", is_flag=True, help="Bind beyond loopback without keys.")
 @config_option()
-def command(mounts: list[Mount], frequency_hz: float | None, **options: Any) -> None:
+def command(
+    boards: NamedBoards, states: ComplexArray | None, frequency_hz: float | None, **options: Any
+) -> None:
     """Decide phases for a base station and write them to boards, until stopped.
 
     Prints its address once it is ready. SIGHUP reloads the model.
     """
+    mounts = boards.mounts(states, frequency_hz)
     if hasattr(signal, "SIGHUP"):  # A reload that comes during the start must not end it.
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
     with Controller(mounts, frequency_hz=frequency_hz, **options) as controller:

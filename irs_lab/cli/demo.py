@@ -11,14 +11,14 @@ from irs_hw.surfaces.mount import port_of
 from irs_lab.cli import logs, output
 from irs_lab.cli.options.policy import policy_options
 from irs_lab.cli.options.run import run_options
-from irs_lab.cli.options.surface import NamedBoards, board_options
+from irs_lab.cli.options.surface import NamedBoards, local_board_options
 from irs_lab.demo import emulated_system
 from irs_lab.processes import Service, end, spawn
 
 
 @click.command()
 @run_options
-@board_options
+@local_board_options
 @policy_options
 @output.json_option
 def command(boards: NamedBoards, **options: Any) -> None:

@@ -8,7 +8,7 @@ import click
 from irs_lab.cli import controller, output
 from irs_lab.cli.options.common import COUNT
 from irs_lab.cli.options.config import config_option
-from irs_lab.cli.options.surface import NamedBoards, board_options
+from irs_lab.cli.options.surface import NamedBoards, local_board_options
 from irs_lab.cli.spelling import as_options
 from irs_lab.doctor import Check, diagnose
 
@@ -19,7 +19,7 @@ _ANY_PATH = click.Path(readable=False, path_type=Path)
 @click.command("doctor")
 @click.option("--model", type=_ANY_PATH, metavar="FILE", help="In place of the shipped models.")
 @click.option("--users", type=COUNT, metavar="N", help="The model must serve this many.")
-@board_options
+@local_board_options
 @click.option("--key", type=_ANY_PATH, metavar="FILE.key_secret", help="A secret key to check.")
 @click.option("--allow", type=_ANY_PATH, metavar="DIR", help="A folder of public keys to check.")
 @config_option(controller.command)

@@ -45,6 +45,11 @@ class LateBoards:
     def __init__(self, mounts: Sequence[Mount], *, dry_run: bool, show_bytes: bool = False) -> None:
         if show_bytes and not dry_run:
             raise InputError("--bytes is for a dry run. Add --dry-run; --verbose shows a real one.")
+        if show_bytes and any(mount.host for mount in mounts):
+            raise InputError(
+                "only the controller knows its boards' bytes. Drop --bytes, or name the kind of "
+                "board with --board in place of --connect."
+            )
         self._mounts, self._dry_run, self._show_bytes = mounts, dry_run, show_bytes
         self._surface: Surface | None = None
 

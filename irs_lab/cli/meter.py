@@ -18,7 +18,11 @@ from irs_hw.surfaces.plan import Mount
 from irs_lab.cli import output
 from irs_lab.cli.options.common import INPUT_FILE, Number, seed_option
 from irs_lab.cli.options.room import antenna_options
-from irs_lab.cli.options.surface import NamedBoards, board_options, states_and_frequency_options
+from irs_lab.cli.options.surface import (
+    NamedBoards,
+    local_board_options,
+    states_and_frequency_options,
+)
 from irs_measure.emulation import room as usual
 from irs_measure.emulation.room import Room
 from irs_measure.emulation.state_file import StateFile
@@ -43,7 +47,7 @@ def _describe(context: click.Context, _option: click.Parameter, kind: str | None
     metavar="FILE",
     help="The one given to `irs emulate`. Repeat it for several boards.",
 )
-@board_options
+@local_board_options
 @states_and_frequency_options
 @click.option(
     "--state-count",

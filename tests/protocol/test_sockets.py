@@ -3,6 +3,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from types import SimpleNamespace
 
 import pytest
 import zmq
@@ -40,12 +41,12 @@ class Peer:
         self._thread.start()
 
     def _serve(self, tiles):
-        server = Server(self._listener, tiles, self._handle)
+        server = Server(self._listener, tiles, self)
         while self._running:
             server.poll(0.01)
         self._listener.close()
 
-    def _handle(self, frame):
+    def answer(self, frame):
         self.hook(frame)
         self.applied.append(frame.number)
         tiles = [TileResult(self.status, self.states)] * 2
@@ -208,7 +209,7 @@ def test_a_slow_controller_skips_to_the_newest_frame(raw):
         bs.connect("inproc://backlog")
         for request in Hello("r", 0), *(Frame("r", number, CHANNELS) for number in range(9)):
             bs.send(wire.encode(request))
-        Server(listener, TILES, handle).poll(30)
+        Server(listener, TILES, SimpleNamespace(answer=handle)).poll(30)
         replies = [wire.decode_reply(bs.recv()) for _ in range(10)]
     listener.close()
     assert applied == [8]

@@ -17,6 +17,8 @@ DIGESTS = {
 NEW = {
     "protocol": "user_rates_mbps",
     "irs_hw": "plot_tables preview quantize save_codebook steer wiring_pattern",
+    "irs_lab": "connect",
+    "protocol": "InUseError",
     "irs_measure": "CommandMeter Meter Meters Room Tuning open_meter tune",
 }
 

@@ -1,7 +1,9 @@
 """The options that name boards and say what their states reflect."""
 
 import functools
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +13,10 @@ from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError
 from irs_hw.layout import parse_grid
 from irs_hw.states import MAX_BITS, ideal_states
-from irs_hw.surfaces.mount import Mount, check_distinct, kind_of, known_states
+from irs_hw.surfaces.mount import Mount, check_distinct, kind_of, known_states, offline_layout
 from irs_hw.surfaces.plan import Plan
 from irs_lab.cli import output
+from irs_lab.cli.options.backhaul import key_options
 from irs_lab.cli.options.common import INPUT_FILE, POSITIVE, Command, with_options
 
 _BOARDS = [
@@ -43,6 +46,23 @@ _BOARDS = [
         help="Switch blocks of cells together; 16x1 is a board of 16 rows, wired by columns.",
     ),
 ]
+_CONNECT: list[Callable[[Command], Command]] = [
+    click.option(
+        "--connect",
+        metavar="ADDRESS",
+        help="Use the boards of a running controller, in place of --board.",
+    ),
+    key_options,
+    click.option(
+        "--timeout-s",
+        type=POSITIVE,
+        metavar="X",
+        help="With --connect: for a request; 3 if absent.",
+    ),
+    click.option(
+        "--wait-s", type=POSITIVE, metavar="X", help="With --connect: for the controller to appear."
+    ),
+]
 _STATES = [
     click.option(
         "--bits", type=click.IntRange(1, MAX_BITS), metavar="B", help="Take 2^B ideal states."
@@ -61,12 +81,14 @@ _STATES = [
 
 @dataclass(frozen=True)
 class NamedBoards:
-    """What --board, --surface, --split and --group said."""
+    """What --board, --surface or --connect, and --split and --group said."""
 
     specs: tuple[str, ...]
     surface_file: Path | None
     split: str | None
     group: str | None = None
+    connect: str | None = None
+    client_options: Mapping[str, Any] = field(default_factory=dict)
 
     def as_flags(self) -> list[str]:
         """For another command."""
@@ -81,13 +103,23 @@ class NamedBoards:
         *,
         calibrated: bool = True,
     ) -> list[Mount]:
-        """Options override the surface file. Without `calibrated`, its calibration is not read."""
-        if bool(self.specs) == bool(self.surface_file):
+        """Options override the surface file or the controller, for this command alone.
+
+        Without `calibrated`, the states that those give do not matter.
+        """
+        calibrated = calibrated and states is None
+        if self.connect is not None:
+            from irs_lab.remote import Host
+
+            host = Host(self.connect, **{"wait_s": 0, **self.client_options})
+            if calibrated and frequency_hz:
+                host.check_carrier(frequency_hz)
+            mounts = host.mounts
+        elif bool(self.specs) == bool(self.surface_file):
             raise InputError("name the boards with either --board KIND:PORT or --surface FILE.")
-        if self.surface_file:
+        elif self.surface_file:
             from irs_hw.surfaces.surface_file import load_surface
 
-            calibrated = calibrated and states is None
             mounts = load_surface(
                 self.surface_file, frequency_hz=frequency_hz, calibrated=calibrated
             )
@@ -97,14 +129,24 @@ class NamedBoards:
         if self.split is not None:
             split = parse_grid(self.split, "split")
             # Beside other boards, one that reports its own tiles keeps them.
-            cut = [mount for mount in mounts if not kind_of(mount).reports_tiles] or mounts
+            cut = [mount for mount in mounts if not _has_own_tiles(mount)] or mounts
             mounts = [replace(one, split=split) if one in cut else one for one in mounts]
         if self.group is not None:
-            mounts = [replace(one, group=parse_grid(self.group, "group")) for one in mounts]
+            mounts = [_grouped(one, parse_grid(self.group, "group")) for one in mounts]
         return mounts if states is None else [replace(one, states=states) for one in mounts]
 
 
-def board_options(command: Command) -> Command:
+def _has_own_tiles(mount: Mount) -> bool:
+    return offline_layout(mount).tile_count > 1 if mount.host else kind_of(mount).reports_tiles
+
+
+def _grouped(mount: Mount, group: tuple[int, int]) -> Mount:
+    if mount.host and mount.group:  # The controller's may tell how the board is wired.
+        group = math.lcm(group[0], mount.group[0]), math.lcm(group[1], mount.group[1])
+    return replace(mount, group=group)
+
+
+def local_board_options(command: Command) -> Command:
     """--board, --surface, --split and --group. Passes `boards: NamedBoards`."""
 
     @functools.wraps(command)
@@ -112,6 +154,26 @@ def board_options(command: Command) -> Command:
         return command(boards=NamedBoards(specs, surface_file, split, group), **rest)
 
     return with_options(_BOARDS, run)
+
+
+def board_options(command: Command) -> Command:
+    """As `local_board_options`, and --connect with its keys and times."""
+
+    @functools.wraps(command)
+    def run(*, boards: NamedBoards, connect: str | None, **rest: Any) -> Any:
+        names = "key", "controller_key", "timeout_s", "wait_s"
+        given = {name: value for name in names if (value := rest.pop(name)) is not None}
+        if connect is None and given:
+            option = next(iter(given)).replace("_", "-")
+            raise InputError(f"--{option} is for a controller. Add --connect ADDRESS, or drop it.")
+        if (connect is None) != bool(boards.specs or boards.surface_file):
+            raise InputError(
+                "name the boards with either --board KIND:PORT or --surface FILE, "
+                "or else --connect ADDRESS."
+            )
+        return command(boards=replace(boards, connect=connect, client_options=given), **rest)
+
+    return local_board_options(with_options(_CONNECT, run))
 
 
 def states_and_frequency_options(command: Command) -> Command:

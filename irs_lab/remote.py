@@ -1,0 +1,293 @@
+"""The boards of a running controller, as a surface on this computer."""
+
+import math
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, cast
+
+import numpy as np
+
+from irs_core.errors import InputError, RunError
+from irs_core.files import StrPath
+from irs_hw.board import PROOFS, Proof
+from irs_hw.boards.kind import Kind
+from irs_hw.errors import BoardError
+from irs_hw.layout import Layout, Table, bits_for
+from irs_hw.surfaces.mount import Hosted, Mount
+from irs_hw.surfaces.plan import Plan, turned
+from irs_hw.surfaces.rack import BoardReport, Rack, Status
+from irs_hw.surfaces.surface import Surface
+from irs_hw.wiring import Wiring
+from protocol.boards import Board
+from protocol.client import DEFAULT_TIMEOUT_S, Client
+from protocol.errors import InUseError, RequestError
+from protocol.messages import Description, TileResult, View
+
+_HOLD_S = 60.0  # A slow meter leaves long pauses between two tables.
+
+
+class RemoteSurface(Surface):
+    """A controller's boards, from `connect`. It works wherever a Surface does, from any thread.
+
+    If the controller does not answer, a write reports its tiles `unreachable`. If another client
+    has the surface, a write raises an error that is both a `protocol.InUseError` and a BoardError.
+    """
+
+    _rack: "RemoteRack"
+
+    def watch(self) -> View:
+        """What the controller knows, without touching a board or ending anybody's run.
+
+        Returns:
+            `tiles`, each with `status`, `states` and `detail`; `frame`, with the last
+            `association`, `source`, `fallback` and timings; counts; and the surface's `holder`.
+
+        Raises:
+            BoardError: The controller does not answer, or has other boards now.
+        """
+        self._check_open()
+        with self._rack.talking() as client:
+            return client.watch()
+
+    def claim(self, *, take_over: bool = False) -> None:
+        """Get the surface now, also after it was lost to another client.
+
+        Raises `protocol.InUseError` if another has it, unless `take_over` is set.
+        """
+        self._check_open()
+        with self._rack.talking() as client:
+            client.claim(take_over=take_over)
+
+    def release(self) -> None:
+        """Leave the surface to other clients, until the next write."""
+        self._check_open()
+        with self._rack.talking() as client:
+            client.release()
+
+
+def connect(
+    address: str,
+    *,
+    key: StrPath | None = None,
+    controller_key: StrPath | None = None,
+    take_over: bool = True,
+    timeout_s: float = DEFAULT_TIMEOUT_S,
+    wait_s: float = 0,
+) -> RemoteSurface:
+    """Use the boards of a running controller, as `Surface.open` uses those on this computer.
+
+    Connecting, reading and watching disturb no other client.
+
+    Args:
+        address: The controller's, such as "tcp://raspberrypi:5555".
+        key: Our NAME.key_secret, if the controller uses keys.
+        controller_key: Its public NAME.key.
+        take_over: Whether the first write may end the run of a client that has the surface.
+        timeout_s: For each request, retries included.
+        wait_s: How long the controller may take to appear.
+
+    Returns:
+        The surface, with the controller's places, tiles, groups and states. Close it, or use it
+        in a `with` block.
+
+    Raises:
+        BoardError: The controller does not answer, or is of release 1.0.
+    """
+    host = Host(
+        address,
+        key=key,
+        controller_key=controller_key,
+        take_over=take_over,
+        timeout_s=timeout_s,
+        wait_s=wait_s,
+    )
+    return RemoteSurface.open(host.mounts)
+
+
+class Host:
+    """A controller as it described itself. `Surface.open` takes its `mounts`, changed or not."""
+
+    def __init__(self, address: str, **client_options: Any) -> None:
+        self._address, self._options = address, client_options
+        with _as_board_errors(), self._client() as client:
+            self._description = client.describe()
+        try:
+            self.mounts = _mounts(self._description, self._connect)
+            self._plan = Plan.offline(self.mounts)
+            sizes = [(tile.rows, tile.columns) for tile in self._description.tiles]
+            if sizes != [(tile.rows, tile.columns) for tile in self._plan.tiles]:
+                raise InputError("its tiles are not those of its boards.")
+        except InputError as error:
+            raise BoardError(f"{address} describes boards that cannot be: {error}") from None
+
+    def check_carrier(self, frequency_hz: float) -> None:
+        """Refuse a frequency at which the controller's measured states do not hold."""
+        own_hz = self._description.frequency_hz
+        for tile, told in zip(self._plan.tiles, self._description.tiles, strict=True):
+            low, high = told.band_hz or (0, math.inf)
+            if own_hz and tile.measured and not low <= frequency_hz <= high:
+                raise InputError(
+                    f"the controller's states for {self.mounts[tile.board].name} were measured at "
+                    f"{own_hz / 1e9:g} GHz, not at {frequency_hz / 1e9:g}.\n"
+                    "Give that `frequency_hz=`, or `states=` that hold at yours."
+                )
+
+    def _client(self) -> Client:
+        return Client(self._address, lazy=True, hold_s=_HOLD_S, **self._options)
+
+    def _connect(self) -> "RemoteRack":
+        with _as_board_errors():
+            client = self._client()
+        if client.describe().instance != self._description.instance:
+            client.close()
+            raise BoardError(f"the controller at {self._address} has just restarted. Try again.")
+        return RemoteRack(client, self._plan)
+
+
+class RemoteRack(Rack):
+    """`plan` is the controller's own, whose tiles the messages carry."""
+
+    def __init__(self, client: Client, plan: Plan) -> None:
+        self._client, self._plan = client, plan
+        self._turn = threading.Lock()
+        boards = client.describe().boards
+        self.layouts = list(map(_own_layout, boards))
+        self.serial_numbers = [board.serial_number for board in boards]
+        self.readable = [board.readable for board in boards]
+        self._proofs = [_proof(board.proof) for board in boards]
+
+    @contextmanager
+    def talking(self) -> Iterator[Client]:
+        with self._turn, _as_board_errors():
+            yield self._client
+
+    def proofs(self) -> list[Proof | None]:
+        return list(self._proofs)
+
+    def wire_times_s(self) -> list[float]:
+        return [0] * len(self.layouts)  # No byte of ours crosses their lines.
+
+    def write(self, tables: Sequence[Table]) -> list[BoardReport]:
+        tiles = [tile for job in enumerate(tables) for tile in self._plan.from_board(*job)]
+        # The surface has checked the groups already, unless it puts an old table back.
+        reports = self._reports(lambda client: client.apply(tiles, restore=True).tiles)
+        self._proofs = [
+            _proof(report.status) or old for report, old in zip(reports, self._proofs, strict=True)
+        ]
+        return [
+            report if report.wrong is None else report._replace(wrong=np.array(report.table) != table)
+            for report, table in zip(reports, tables, strict=True)
+        ]
+
+    def read(self) -> list[BoardReport]:
+        with self.talking() as client:  # Silence must not pass for a table that nobody knows.
+            return self._by_board(client.watch(ask=True).tiles)
+
+    def recall(self) -> list[BoardReport]:
+        return self._reports(lambda client: client.watch().tiles)
+
+    def true_tables(self) -> list[Table | None]:
+        with self.talking() as client:
+            truth = client.watch(truth=True).truth or [None] * len(self._plan.tiles)
+        return [self._join(board, tiles) for board, tiles in enumerate(self._per_board(truth))]
+
+    def close(self) -> None:
+        with self._turn:
+            self._client.close()
+
+    def _reports(self, ask: Callable[[Client], list[TileResult]]) -> list[BoardReport]:
+        with self.talking() as client:
+            try:
+                return self._by_board(ask(client))
+            except RequestError as error:
+                return [BoardReport("unreachable", None, str(error))] * len(self.layouts)
+
+    def _by_board(self, results: list[TileResult]) -> list[BoardReport]:
+        return [self._report(*job) for job in enumerate(self._per_board(results))]
+
+    def _report(self, board: int, results: list[TileResult]) -> BoardReport:
+        worst = min(results, key=lambda one: (one.served, one.states is not None))
+        table = self._join(board, [one.states for one in results])
+        if worst.status == "mismatch" and table is not None:
+            cells = table.size // len(results)
+            wrong = self._join(board, [[int(not one.served)] * cells for one in results])
+            return BoardReport("mismatch", table, worst.detail, np.asarray(wrong, bool))
+        if worst.served or worst.status == "unknown":
+            return BoardReport(cast(Status, worst.status), table)
+        return BoardReport("unreachable", None, worst.detail or f"the status is {worst.status}.")
+
+    def _per_board(self, by_tile: list[Any]) -> list[list[Any]]:
+        rest = iter(by_tile)
+        return [[next(rest) for _ in range(one.tile_count)] for one in self._plan.layouts]
+
+    def _join(self, board: int, tiles: list[list[int] | None]) -> Table | None:
+        if None in tiles:
+            return None
+        mounted = self._plan.layouts[board].join(np.array(tiles, np.uint8))
+        return np.rot90(mounted, self._plan.mounts[board].rotation_deg // 90)
+
+
+class _TakenError(InUseError, BoardError):
+    pass
+
+
+@contextmanager
+def _as_board_errors() -> Iterator[None]:
+    """Code for the bench knows no backhaul."""
+    try:
+        yield
+    except InUseError as error:
+        raise _TakenError(str(error)) from None
+    except RunError as error:
+        raise BoardError(str(error)) from None
+
+
+def _proof(status: str | None) -> Proof | None:
+    return next((proof for proof in PROOFS if proof == status), None)
+
+
+def _mounts(description: Description, open_rack: Callable[[], Rack]) -> list[Mount]:
+    hosted: list[Hosted] = []
+    hosted += [Hosted(_kind(board), open_rack, hosted) for board in description.boards]
+    return list(map(_mount, description.boards, hosted))
+
+
+def _mount(board: Board, host: Hosted) -> Mount:
+    _, has_port, port = board.name.partition(f"{board.kind}:")
+    return Mount(
+        board.kind,
+        port if has_port else None,
+        serial_number=None if has_port or board.name == board.kind else board.serial_number,
+        position_m=board.center_m,
+        rotation_deg=board.rotation_deg,
+        split=None if board.tile_grid == board.own_tile_grid else board.tile_grid,
+        group=None if board.group == board.own_group else board.group,
+        states=np.array([complex(*one) for one in board.states]) if board.states_known else None,
+        host=host,
+    )
+
+
+def _kind(board: Board) -> Kind:
+    layout = _own_layout(board)
+    if not board.order:
+        return Kind(layout=layout)
+    block, blocks = board.order.block, board.order.blocks
+    shape = layout.rows // block[0], layout.columns // block[1]
+    if sorted(blocks) != list(range(math.prod(shape))):
+        raise InputError(f"the order of {board.name} does not name each cell once.")
+    return Kind(layout=layout, wiring=Wiring(shape, block, (np.array(blocks),)))
+
+
+def _own_layout(board: Board) -> Layout:
+    mounted = Layout(
+        board.rows,
+        board.columns,
+        bits_for(len(board.states)),
+        *board.pitch_m,
+        board.own_tile_grid,
+        board.band_hz,
+        states=len(board.states),
+        group=board.own_group,
+    )
+    return turned(mounted, board.rotation_deg)
