@@ -176,7 +176,9 @@ class RemoteRack(Rack):
             _proof(report.status) or old for report, old in zip(reports, self._proofs, strict=True)
         ]
         return [
-            report if report.wrong is None else report._replace(wrong=np.array(report.table) != table)
+            report
+            if report.wrong is None
+            else report._replace(wrong=np.array(report.table) != table)
             for report, table in zip(reports, tables, strict=True)
         ]
 

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from protocol import Answer
-from protocol.messages import Frame, Hello
+from protocol.messages import Applied, Apply, Claim, Frame, Hello, Release
 from protocol.runs import Runs
 
 
@@ -68,3 +68,31 @@ def test_in_any_order_of_arrival_what_is_applied_only_moves_forward(arrivals):
             applied.append((opened.index(frame.run), frame.number))
             runs.finish(answer_to(frame))
     assert applied == sorted(set(applied))
+
+
+def test_tables_are_ordered_and_cached_with_frames(runs):
+    runs.receive("bs", Frame("a", 1, None))
+    assert codes(runs.receive("bs", tables := Apply("a", 2, b""))) == [("bs", "stale")]
+    runs.finish(applied := Applied("a", 2, 0, []))
+    assert runs.receive("bs", tables) == [("bs", applied)]
+    assert runs.waiting is None
+
+
+def test_a_claim_waits_until_the_run_before_has_been_silent_for_its_hold(runs):
+    runs.receive("bs", frame := Frame("a", 0, None), now_s=100)
+    runs.finish(answer_to(frame))
+    assert codes(runs.receive("pc", Claim("b", 0), now_s=109.9)) == [("pc", "in_use")]
+    assert [runs.holder(run, 109.9) for run in "ab"] == ["you", "other"]
+    assert codes(runs.receive("pc", Claim("b", 0, hold_s=60), now_s=110)) == [("pc", "Welcome")]
+    assert [runs.holder("c", now_s) for now_s in (169, 170)] == ["other", "nobody"]
+
+
+@pytest.mark.parametrize(
+    ("release", "holder"),
+    [(Release("a", 6), "nobody"), (Release("a", 4), "other"), (Release("b", 6), "other")],
+)
+def test_only_a_runs_own_newest_release_frees_the_surface(runs, release, holder):
+    runs.receive("bs", frame := Frame("a", 5, None))
+    runs.finish(answer_to(frame))
+    assert codes(runs.receive("bs", release)) == [("bs", "Released")]
+    assert runs.holder("c", 1) == holder

@@ -1,3 +1,4 @@
+import itertools
 import json
 import re
 import struct
@@ -8,9 +9,25 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import asdict
 
 from protocol import Answer, Channels, Tile, TileResult, wire
-from protocol.messages import Frame, Hello
+from protocol.boards import Board
+from protocol.channels import MAX_DIMENSIONS
+from protocol.messages import (
+    Applied,
+    Apply,
+    Claim,
+    Describe,
+    Description,
+    Frame,
+    Hello,
+    LastFrame,
+    Release,
+    Released,
+    View,
+    Watch,
+)
 from protocol.runs import Runs
 from tests.radio_world import small_channels
 
@@ -30,6 +47,32 @@ def refusal(data):
     return caught.value.refusal
 
 
+def bench_exchange(tile, answer):
+    board = Board(
+        name="native:COM3",
+        kind="native",
+        serial_number="7",
+        **asdict(tile),
+        rotation_deg=0,
+        **dict.fromkeys(["tile_grid", "group", "own_tile_grid", "own_group"], (1, 1)),
+        states_known=False,
+        proof="confirmed",
+        readable=True,
+    )
+    frame = LastFrame([0], "fnn", None, 0.25, 1.5, 0.5, True)
+    return [
+        Describe("b2", 0),
+        Description("b2", 0, "c3", None, (board,), (tile,), wire.MAX_MESSAGE_BYTES, MAX_DIMENSIONS),
+        Watch("b2", 1),
+        View("b2", 1, "c3", "other", answer.tiles, frame, 1, {"fnn": 1}, {}),
+        Claim("b2", 0, take_over=True),
+        Apply("b2", 2, bytes([1, 0])),
+        Applied("b2", 2, 1.5, [TileResult("confirmed", [1, 0])]),
+        Release("b2", 3),
+        Released("b2", 3),
+    ]
+
+
 def test_the_documented_exchange_is_what_goes_over_the_wire():
     dumps = re.findall(r"```hexdump\n(.*?)```", DOCUMENT.read_text(), re.DOTALL)
     documented = [bytes.fromhex("".join(line[:48] for line in d.splitlines())) for d in dumps]
@@ -43,10 +86,21 @@ def test_the_documented_exchange_is_what_goes_over_the_wire():
     [(_, welcome)] = Runs([tile]).receive("bs", Hello("a1", 0))
     channels = Channels([[1]], [[[1, -1]]], [[[0.5], [0.5 + 0.25j]]], 0, 0, 1e6)
     answer = Answer("a1", 1, [0], "fnn", None, 0.25, 1.5, [TileResult("confirmed", [0, 1])])
-    exchange = Hello("a1", 0), welcome, Frame("a1", 1, channels), answer
+    exchange = (
+        Hello("a1", 0),
+        welcome,
+        Frame("a1", 1, channels),
+        answer,
+        *bench_exchange(tile, answer),
+    )
     assert [wire.encode(each) for each in exchange] == documented
     assert documented[2].endswith(struct.pack("<10f", 1, 0, 1, 0, -1, 0, 0.5, 0, 0.5, 0.25))
     assert wire.decode_reply(documented[3]) == answer
+    decoders = itertools.cycle([wire.decode_request, wire.decode_reply])
+    assert [decode(data) for decode, data in zip(decoders, documented[4:8], strict=False)] == list(
+        exchange[4:8]
+    )
+    assert wire.decode_request(documented[9]) == exchange[9]
 
 
 @pytest.mark.parametrize("run", ["a", "ab", "abc"])
