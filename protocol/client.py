@@ -92,7 +92,7 @@ class Client:
                 "`key=` and `controller_key=` go together: our secret, and whom we trust."
             )
         if not 0 <= hold_s <= MAX_HOLD_S:
-            raise InputError(f"`hold_s=` must lie from 0 to {MAX_HOLD_S} s, not {hold_s}.")
+            raise InputError(f"hold_s must lie from 0 to {MAX_HOLD_S} s, not {hold_s}.")
         curve = None
         if key and controller_key:
             curve = (*read_key_pair(key), read_public_key(controller_key))

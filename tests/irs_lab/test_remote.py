@@ -23,8 +23,9 @@ port = "emulated"
 rotation_deg = 90
 position_m = [0.5, 0.1]
 group = "1x2"
+split = "2x1"
 states = "states.csv"
-layout = { rows = 4, columns = 8, bits = 1, pitch_x_m = 0.02, pitch_y_m = 0.03, tile_grid = [1, 2] }
+layout = { rows = 4, columns = 8, bits = 1, pitch_x_m = 0.02, pitch_y_m = 0.03 }
 
 [[board]]
 kind = "shift-registers.toml"
@@ -61,7 +62,7 @@ def address(boards):
 def test_every_bench_command_says_what_it_says_of_local_boards(irs_here, tmp_path):
     shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
     (tmp_path / "s.toml").write_text(SURFACE)
-    (tmp_path / "states.csv").write_text("state,magnitude,phase_deg\n0,0.9,10\n1,0.6,150\n")
+    (tmp_path / "states.csv").write_text("state,magnitude_db,phase_deg\n0,-1,10\n1,-4,150\n")
     lines = [
         f"{STEER} --out t.csv --json",
         f"{STEER} --group 2x1 --dry-run --json",
