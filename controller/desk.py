@@ -11,8 +11,6 @@ from typing import Protocol
 from controller.advertising import advertise_board, advertise_tile, result
 from controller.decider import Decision
 from controller.own_policy import AnswerError, PolicyError, failure_kind
-from protocol.messages import Code, Refusal
-from protocol.runs import refuse
 from irs_hw.layout import Table
 from irs_hw.surfaces.surface import Surface, TileReport
 from protocol.channels import MAX_DIMENSIONS, Channels
@@ -20,14 +18,17 @@ from protocol.messages import (
     Answer,
     Applied,
     Apply,
+    Code,
     Describe,
     Description,
     Frame,
     LastFrame,
     Read,
+    Refusal,
     View,
     Watch,
 )
+from protocol.runs import refuse
 from protocol.wire import MAX_MESSAGE_BYTES
 
 log = logging.getLogger(__name__)

@@ -15,10 +15,9 @@ DIGESTS = {
 }
 # Exported since the last release.
 NEW = {
-    "protocol": "user_rates_mbps",
+    "protocol": "InUseError user_rates_mbps",
     "irs_hw": "plot_tables preview quantize save_codebook steer wiring_pattern",
     "irs_lab": "connect",
-    "protocol": "InUseError",
     "irs_measure": "CommandMeter Meter Meters Room Tuning open_meter tune",
 }
 
