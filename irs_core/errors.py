@@ -13,5 +13,9 @@ class RunError(Exception):
     """The input was fine, but a peer, an instrument or the run itself failed."""
 
 
+class OutOfStepError(RunError):
+    """A peer gave an answer too many, so its earlier ones may belong to other requests."""
+
+
 class HiddenPackageError(ImportError):
     """A module of the user's stands in the place of one of our packages."""

@@ -13,7 +13,7 @@ from contextlib import suppress
 from io import BufferedReader, FileIO
 from typing import IO, Self
 
-from irs_core.errors import InputError, RunError
+from irs_core.errors import InputError, OutOfStepError, RunError
 from irs_core.readers.text import quoted
 
 _GRACE_S = 1.0
@@ -22,6 +22,10 @@ _KEPT_LINES = 16
 
 class ProgramError(RunError):
     """The program ended, hung or printed a line too many. It is closed."""
+
+
+class UnaskedLineError(ProgramError, OutOfStepError):
+    """The program printed a line too many."""
 
 
 class Program:
@@ -95,7 +99,7 @@ class Program:
 
     def unasked(self, line: str) -> ProgramError:
         """The error for a line too many."""
-        return ProgramError(
+        return UnaskedLineError(
             f"the {self._role} printed {quoted(line)} unasked, so earlier answers may be out of "
             "step.\nIt must print one line for each line that it gets, and all else on stderr."
         )

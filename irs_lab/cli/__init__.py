@@ -26,6 +26,7 @@ COMMANDS = {
     "wiring": "Show a test pattern that reveals the order of the cells.",
     "steer": "Aim a surface from one direction or point to another.",
     "pattern": "Predict the far field of a table.",
+    "sweep": "Measure each beam of a range, or each entry of a codebook.",
     "tune": "Find the best table from power readings alone.",
     "meter": "Emulate a meter or an instrument in front of emulated boards.",
     "emulate": "Run an emulated board on a serial or network port.",

@@ -4,7 +4,7 @@ import platform
 import click
 import numpy as np
 
-from irs_lab.benchmarks import decisions, described, meters, system
+from irs_lab.benchmarks import decisions, described, meters, sweeps, system
 from irs_lab.benchmarks.figure import Figure
 from irs_lab.cli import output
 
@@ -16,6 +16,7 @@ _BENCHMARKS = {
     "wire": system.wire,
     "described": described.writes,
     "meters": meters.meters,
+    "sweeps": sweeps.sweeps,
     "scaling": system.scaling,
     "start": system.start,
 }

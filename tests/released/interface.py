@@ -70,7 +70,8 @@ def _of_class(path, kind):
     for name in sorted(members):
         if not name.startswith("_") or name in _PROTOCOLS:
             yield f"{path}.{name}"
-            if inspect.isroutine(member := getattr(kind, name, None)) and name not in _PROTOCOLS:
+            member = getattr(kind, name, None)
+            if inspect.isroutine(member) and callable(member) and name not in _PROTOCOLS:
                 yield from _of_call(f"{path}.{name}", member)
 
 

@@ -44,6 +44,14 @@ class NamedMeters:
         """Never `false`: a command or an address may lead to an emulator too."""
         return {"emulated": True} if self.emulated else {}
 
+    def places(self, source: Place | None) -> tuple[Place | None, tuple[Place, ...]]:
+        """The transmitter and each user's receiver, as far as they are known."""
+        if not self.emulated:
+            return self.transmitter or source, self.receivers
+        receivers = self.receivers or RECEIVERS[: len(self.specs)]
+        is_whole = all(map(_is_emulated, self.specs))
+        return self.transmitter or source or TRANSMITTER, receivers if is_whole else ()
+
     @contextmanager
     def open(
         self,
@@ -88,8 +96,11 @@ class NamedMeters:
         )
 
 
-def meter_options(command: Command) -> Command:
-    """--meter, its timing, and the emulated room's antennas. Passes `meters: NamedMeters`."""
+def meter_options(command: Command, *, real_places: bool = False) -> Command:
+    """--meter, its timing, and the emulated room's antennas. Passes `meters: NamedMeters`.
+
+    With `real_places`, the antennas of real meters may be placed too.
+    """
     options = [
         click.option(
             "--meter",
@@ -121,7 +132,7 @@ def meter_options(command: Command) -> Command:
     def run(**given: Any) -> Any:
         names = "meter_specs", "settle_s", "meter_timeout_s", "transmitter", "receivers"
         meters = NamedMeters(*map(given.pop, names))
-        _check(meters)
+        _check(meters, real_places)
         for spec in meters.specs:
             _protect_files(spec, given.get("log"))
         return command(meters=meters, **given)
@@ -148,8 +159,8 @@ def _placed(specs: tuple[str, ...], room: Room) -> list[str | MeterFunction]:
     return [place(spec) if _is_emulated(spec) else spec for spec in specs]
 
 
-def _check(meters: NamedMeters) -> None:
-    if (meters.transmitter or meters.receivers) and not meters.emulated:
+def _check(meters: NamedMeters, real_places: bool) -> None:
+    if (meters.transmitter or meters.receivers) and not (meters.emulated or real_places):
         raise InputError(
             "--transmitter and --receiver place antennas in the emulated room, but no meter is "
             "emulated. Drop them, or give `--meter emulated`."

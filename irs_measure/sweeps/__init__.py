@@ -1,0 +1,1 @@
+"""Sweeps: apply each entry of a codebook, measure it, and show the readings."""

@@ -1,0 +1,75 @@
+"""The outcome of a sweep, which saves and draws itself."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from irs_core.errors import InputError
+from irs_core.files import PICTURES, StrPath, check_ending
+from irs_hw.surfaces.surface import Status
+from irs_measure.sweeps.exports import save_csv, save_mat
+from irs_measure.sweeps.log import StartFrom
+from irs_measure.sweeps.readings import Readings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sweep(Readings):
+    """The outcome of `sweep`. In a notebook it shows itself as a picture.
+
+    Attributes:
+        entries: In the order in which they were applied.
+        power_dbm: (entries, repeats, users). A deep null is -300.
+        amplitude: Likewise, complex. NaN where a meter gave only a power.
+        status: (entries, repeats): the weakest tile's proof of the table behind each reading.
+        time: (entries, repeats): when each reading ended, as ISO 8601 in UTC.
+        emulated: Whether the meter was known to stand in an emulated room.
+        tiles: What each tile proved of the table that was written last.
+        start_from: For each board, where its first table came from: `read`, `written` or `zeros`.
+        seed: That of the random tables, or None for a codebook.
+    """
+
+    tiles: list[Status]
+    start_from: list[StartFrom]
+    seed: int | None
+
+    def save(self, path: StrPath) -> None:
+        """Write tidy .csv, a .mat with the tables too, or the report as .png, .pdf or .svg."""
+        ending = check_ending(path, ".csv", ".mat", *PICTURES)
+        if ending in PICTURES:
+            from irs_core.pictures import save_figure
+            from irs_measure.sweeps.picture import whole_figure
+
+            save_figure(path, whole_figure(self))
+        else:
+            (save_csv if ending == ".csv" else save_mat)(path, self)
+
+    def plot(self, ax: "Axes | None" = None, *, user: int | None = None) -> "Axes":
+        """Draw the power against the angle, as a map for two angles, or else against the entry.
+
+        Args:
+            ax: Matplotlib's axes to draw on. If absent, new ones of pyplot's.
+            user: The only one to draw. If absent, all; but a map shows user 0.
+
+        Returns:
+            The axes.
+        """
+        from irs_core.pictures import axes_or_new
+        from irs_measure.sweeps.picture import draw
+
+        users = range(self.power_dbm.shape[2])
+        if user is not None and user not in users:
+            raise InputError(f"the sweep has the users 0 to {users[-1]}, not {user}.")
+        draw(ax := axes_or_new(ax), self, users if user is None else [user])
+        return ax
+
+    def __repr__(self) -> str:
+        entries, repeats, users = self.power_dbm.shape
+        return f"<Sweep of {entries=}, {repeats=}, {users=}; the best is {self.best.id!r}>"
+
+    def _repr_png_(self) -> bytes:
+        from irs_core.pictures import as_bytes
+        from irs_measure.sweeps.picture import whole_figure
+
+        return as_bytes(whole_figure(self))

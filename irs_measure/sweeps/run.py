@@ -1,0 +1,315 @@
+"""Taking a sweep: apply, measure and log each entry, and leave the boards as they were."""
+
+import logging
+import secrets
+from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+
+import numpy as np
+from msgspec.structs import asdict
+
+from irs_core import journal
+from irs_core.errors import InputError, OutOfStepError, RunError
+from irs_core.files import StrPath, check_writable
+from irs_core.journal import Journal
+from irs_core.progress import Progress, no_progress
+from irs_core.readers.text import quoted
+from irs_hw.beams.places import Place
+from irs_hw.beams.steering import group_counts, per_cell, unflatten
+from irs_hw.board import PROOFS
+from irs_hw.errors import BoardError
+from irs_hw.layout import Table
+from irs_hw.surfaces.flashing import require_served
+from irs_hw.surfaces.plan import Plan
+from irs_hw.surfaces.surface import Status, Surface, TileReport
+from irs_hw.tables.entry import Entry
+from irs_hw.tables.grid import check_count
+from irs_hw.tables.load import as_tables
+from irs_measure.emulation.room import Room
+from irs_measure.meters.meter import MAX_DBM, MeterFunction, powers_dbm, user_values, verify
+from irs_measure.sweeps import log as logs
+from irs_measure.sweeps.log import Header, Job, Reading, StartFrom
+from irs_measure.sweeps.readings import Geometry
+from irs_measure.sweeps.result import Sweep
+
+_log = logging.getLogger(__name__)
+
+_LEAST_SWING_DB = 0.01
+_ASSUMED = {"written": "the last one written", "zeros": "state 0 in every cell"}
+
+
+def sweep(
+    surface: Surface,
+    entries: Iterable[Entry] | int,
+    meter: MeterFunction,
+    *,
+    repeats: int = 1,
+    keep_best: bool = False,
+    log: StrPath | None = None,
+    seed: int | None = None,
+    frequency_hz: float | None = None,
+    transmitter: Place | None = None,
+    receivers: Sequence[Place] = (),
+    progress: Progress | None = None,
+) -> Sweep:
+    """Apply each entry, measure it, and put the first table back.
+
+    The first table also comes back after an error or Ctrl-C. That of a board that cannot be read
+    is the last one that `surface` wrote to it, or else state 0 in every cell.
+
+    Args:
+        surface: Open boards, from `Surface.open`.
+        entries: From `load_codebook`, or from `steer` with many places; or how many random tables.
+        meter: Called once per reading; gives dBm or a complex amplitude for each user.
+        repeats: Readings per entry.
+        keep_best: Leave `Sweep.best` on the boards, in place of the first table.
+        log: A file that keeps each reading. If it holds this sweep, interrupted, that goes on.
+        seed: For the random tables.
+        frequency_hz: For the prediction: the carrier, if not the entries' own.
+        transmitter: For the prediction: where it stands, if not at the entries' source.
+        receivers: For the prediction: where each user stands. If absent, at their best entry.
+        progress: Called after each reading.
+
+    Returns:
+        The readings, with `power_dbm` of shape (entries, repeats, users).
+
+    Raises:
+        BoardError: A board is away, or holds another table.
+        RunError: The meter failed.
+        InputError: An entry does not fit, a limit is passed, or the log is of another run.
+    """
+    geometry = Geometry(frequency_hz, transmitter, tuple(receivers))
+    run = Run(surface, entries, geometry, repeats=repeats, log=log, seed=seed)
+    run.carry_out(meter, keep_best=keep_best, progress=progress or no_progress)
+    return run.result(emulated=isinstance(meter, Room))
+
+
+class Run:
+    """A sweep and its readings so far. Making one checks all input, and changes nothing."""
+
+    def __init__(
+        self,
+        surface: Surface,
+        entries: Iterable[Entry] | int,
+        geometry: Geometry,
+        *,
+        repeats: int,
+        log: StrPath | None,
+        seed: int | None,
+        meters: Sequence[str] = (),
+    ) -> None:
+        self._surface, self._plan, self._geometry, self._log = surface, surface.plan, geometry, log
+        logged, self._readings = logs.read(log) if log and journal.is_started(log) else (None, [])
+        if isinstance(entries, Iterable):
+            self.entries, seed = _checked(entries, self._plan, repeats), None
+        else:
+            check_size(entries, repeats, self._plan)
+            seed = logged.seed if logged and seed is None else seed
+            seed = secrets.randbits(32) if seed is None else int(seed)
+            self.entries = random_entries(self._plan, entries, seed)
+        if carrier_hz := geometry.frequency_hz or self.entries[0].frequency_hz:
+            self._plan.check_band(carrier_hz := float(carrier_hz))
+        count, digest = len(self.entries), logs.digest(self.entries)
+        job = Job(logs.describe(surface), count, int(repeats), carrier_hz, seed, digest)
+        if log and logged:
+            logs.check_same(log, logged, job)
+            self._check_logged(log, logged, list(meters))
+        elif log:
+            check_writable(log)
+        self._is_resumed = logged is not None
+        self._header = logged or _new_header(job, surface, list(meters))
+        self._tiles: list[Status] = []
+        self.is_measured = False
+        """Whether every reading is taken, and the meter gave no cause for doubt."""
+        self.is_finished = False
+        """Whether the boards have also got the table that they are to keep."""
+        self.is_in_doubt = False
+        """Whether the meter was out of step."""
+
+    @property
+    def entries_done(self) -> int:
+        return len(self._readings) // self._header.repeats
+
+    def carry_out(self, meter: MeterFunction, *, keep_best: bool, progress: Progress) -> None:
+        first = _from_hex(self._header.start, self._plan)
+        with self._open_log() or nullcontext() as log:
+            self._say_what_is_assumed()
+            try:
+                self._measure(meter, log, progress)
+                self._leave(self.result().best.tables if keep_best else first)
+            except BaseException as error:
+                self.is_in_doubt = isinstance(error, OutOfStepError)
+                if log and self.is_in_doubt:
+                    log.add(in_doubt=True)
+                try:
+                    self._leave(first)
+                except BoardError as second:
+                    _log.warning("the table from before the sweep is not restored: %s", second)
+                raise
+            self.is_finished = True
+            if log:
+                kept = self.result().best.id if keep_best else None
+                log.add(finished=True, kept=kept, tiles=self._tiles)
+
+    def result(self, *, emulated: bool = False) -> Sweep:
+        """Of the entries that have all their readings."""
+        shape = self.entries_done, self._header.repeats
+        readings = self._readings[: shape[0] * shape[1]]
+        pairs = [[pair or (np.nan, np.nan) for pair in one.amplitude] for one in readings]
+        return Sweep(
+            plan=self._plan,
+            entries=self.entries[: shape[0]],
+            power_dbm=np.reshape([one.power_dbm for one in readings], (*shape, -1)),
+            amplitude=np.array(pairs, float).view(complex).reshape(*shape, -1),
+            status=np.reshape([max(one.tiles, key=PROOFS.index) for one in readings], shape),
+            time=np.reshape([one.time for one in readings], shape),
+            geometry=self._geometry,
+            emulated=emulated,
+            tiles=self._tiles,
+            start_from=self._header.start_from,
+            seed=self._header.seed,
+        )
+
+    def _measure(self, meter: MeterFunction, log: Journal | None, progress: Progress) -> None:
+        repeats, total = self._header.repeats, self._header.repeats * len(self.entries)
+        for entry in self.entries[self.entries_done :]:
+            progress("readings", len(self._readings), total)
+            try:
+                reports = self._write(entry.tables)
+            except BoardError as error:
+                raise BoardError(f"stopped at entry {quoted(entry.id)}: {error}") from None
+            for repeat in range(len(self._readings) % repeats, repeats):
+                reading = _reading(entry, repeat, meter, reports, self._plan)
+                self._check_users(len(reading.power_dbm))
+                self._readings.append(reading)
+                if log:
+                    log.add(**asdict(reading))
+                progress("readings", len(self._readings), total)
+        verify(meter)
+        self.is_measured = True
+        levels = np.array([one.power_dbm for one in self._readings])
+        if len(self.entries) > 2 and np.ptp(levels, axis=0).min() < _LEAST_SWING_DB:
+            _log.warning(
+                "the readings do not vary: user %d got the same from every entry. Does the meter "
+                "give watts in place of dBm, or an old reading? Does it see the surface?",
+                np.ptp(levels, axis=0).argmin(),
+            )
+
+    def _write(self, tables: Sequence[Table]) -> list[TileReport]:
+        # Entries are checked already, and the first table may be from before cells were grouped.
+        self._tiles = []
+        return require_served(self._surface.put_back(self._plan.split(tables)))
+
+    def _leave(self, tables: Sequence[Table]) -> None:
+        self._tiles = [report.status for report in self._write(tables)]
+
+    def _check_users(self, users: int) -> None:
+        if self._readings and users != (before := len(self._readings[0].power_dbm)):
+            raise RunError(
+                f"the meters gave {users} users, but the earlier readings have {before}. "
+                "Use the same meters for the whole sweep."
+            )
+        if len(self._geometry.receivers) not in (0, users):
+            raise InputError(
+                f"the meters give {users} users, but {len(self._geometry.receivers)} receivers "
+                "are placed. Place one for each user, or none."
+            )
+
+    def _open_log(self) -> Journal | None:
+        if self._log is None:
+            return None
+        if not self._is_resumed:
+            return Journal.start(self._log, logs.KIND, **asdict(self._header))
+        _log.warning("going on after the %d readings in %s.", len(self._readings), self._log)
+        return Journal.resume(self._log)
+
+    def _check_logged(self, log: StrPath, header: Header, meters: list[str]) -> None:
+        try:
+            _from_hex(header.start, self._plan)
+            if len(header.start_from) != len(header.boards):
+                raise ValueError("start_from does not name one source for each board")
+        except ValueError as error:
+            raise logs.damaged(log, 1, error) from None
+        for number, one in enumerate(self._readings):
+            at, repeat = divmod(number, header.repeats)
+            due = [(x.id, repeat, logs.as_hex(x.tables)) for x in self.entries[at : at + 1]]
+            if [(one.entry, one.repeat, one.table)] != due:
+                raise logs.damaged(log, number + 2, "it is not the reading that comes next")
+            if {len(one.power_dbm), len(one.amplitude)} != {len(self._readings[0].power_dbm)}:
+                raise logs.damaged(log, number + 2, "it has another number of users")
+        if meters and header.meters and header.meters != meters:
+            _log.warning("the earlier readings are from %s.", " and ".join(header.meters))
+
+    def _say_what_is_assumed(self) -> None:
+        for mount, origin in zip(self._plan.mounts, self._header.start_from, strict=True):
+            if origin in _ASSUMED:
+                _log.warning(
+                    "%s cannot be read, so its old table counts as %s. That is what the sweep "
+                    "puts back.",
+                    *(mount.name, _ASSUMED[origin]),
+                )
+
+
+def check_size(entries: int, repeats: int, plan: Plan) -> None:
+    if entries < 1:
+        raise InputError("a sweep needs at least one entry.")
+    if not isinstance(repeats, int | np.integer) or repeats < 1:
+        raise InputError(f"`repeats=` must be a whole number from 1, not {repeats!r}.")
+    check_count(entries * repeats, plan, "readings")
+
+
+def random_entries(plan: Plan, count: int, seed: int) -> list[Entry]:
+    """Each group takes one of its states, all equally likely."""
+    states = np.repeat([board.states.size for board in plan.boards], group_counts(plan))
+    # The word keeps this stream apart from that of an emulated room with the same seed.
+    rng = np.random.default_rng([seed, int.from_bytes(b"sweep")])
+    drawn = (rng.integers(states).astype(np.uint8) for _ in range(count))
+    return [Entry(str(number), per_cell(plan, groups)) for number, groups in enumerate(drawn)]
+
+
+def _checked(entries: Iterable[Entry], plan: Plan, repeats: int) -> list[Entry]:
+    listed = list(entries)
+    check_size(len(listed), repeats, plan)
+    for number, entry in enumerate(listed):
+        if not isinstance(entry, Entry):
+            raise InputError(
+                "a sweep takes entries, such as Entry('name', tables), not bare tables."
+            )
+        try:
+            listed[number] = replace(entry, id=str(entry.id), tables=as_tables(entry.tables, plan))
+        except InputError as error:
+            raise InputError(f"entry {quoted(str(entry.id))}: {error}") from None
+    return listed
+
+
+def _new_header(job: Job, surface: Surface, meters: list[str]) -> Header:
+    tables, origins = [], list[StartFrom]()
+    boards = zip(surface.last_known(), surface.readable, surface.plan.layouts, strict=True)
+    for table, readable, layout in boards:
+        tables.append(np.zeros(layout.shape, np.uint8) if table is None else table)
+        origins.append("read" if readable else "zeros" if table is None else "written")
+    return Header(**asdict(job), meters=meters, start=logs.as_hex(tables), start_from=origins)
+
+
+def _from_hex(digits: str, plan: Plan) -> list[Table]:
+    cells = np.frombuffer(bytes.fromhex(digits), np.uint8)
+    limits = np.concatenate([np.full(one.cell_count, one.states.size) for one in plan.boards])
+    if cells.size != limits.size or (cells >= limits).any():
+        raise ValueError("its table does not fit the surface")
+    return unflatten(plan, cells)
+
+
+def _reading(
+    entry: Entry, repeat: int, meter: MeterFunction, reports: list[TileReport], plan: Plan
+) -> Reading:
+    values = user_values(meter())
+    return Reading(
+        time=journal.now(),
+        entry=entry.id,
+        repeat=repeat,
+        power_dbm=np.maximum(powers_dbm(values), -MAX_DBM).tolist(),  # JSON has no -inf.
+        amplitude=[(one.real, one.imag) if isinstance(one, complex) else None for one in values],
+        tiles=[one.status for one in reports if one.status in PROOFS],
+        table=logs.as_hex(plan.join([one.states for one in reports if one.states is not None])),
+    )
