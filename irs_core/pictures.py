@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from irs_core.files import StrPath, write_whole
 
 
-def as_bytes(figure: Figure, form: str = "png") -> bytes:
+def as_bytes(figure: Figure, form: str = "png", *, dpi: int = 110) -> bytes:
     picture = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # In a user's label: a box is drawn.
-        figure.savefig(picture, format=form, dpi=110)
+        figure.savefig(picture, format=form, dpi=dpi)
     return picture.getvalue()
 
 

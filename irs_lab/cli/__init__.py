@@ -20,6 +20,7 @@ COMMANDS = {
     "controller": "Decide phases for a base station and write them to boards.",
     "bs": "Send channels to a controller and score what the boards hold.",
     "solve": "Decide phases for a channel file, offline.",
+    "study": "Compare policies, yours too, while one quantity varies.",
     "boards": "List serial ports and what is on them.",
     "flash": "Write a table to boards and verify it.",
     "read": "Print the states that boards hold.",

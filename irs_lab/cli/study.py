@@ -1,0 +1,113 @@
+"""irs study"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from irs_hw.layout import parse_grid
+from irs_lab.cli import output
+from irs_lab.cli.failures import attempt, spare_path
+from irs_lab.cli.options.common import COUNT, Number
+from irs_lab.cli.options.policy import PolicyName, decision_options
+from irs_lab.cli.options.surface import states_options
+from irs_lab.cli.options.vary import Variation
+from irs_lab.studies.result import Study, check_folder
+from irs_lab.studies.run import DEFAULT_DRAWS, study
+from irs_lab.studies.trials import BASELINES
+
+_USUAL_JOBS = 8
+
+
+@click.command()
+@click.option("--scenario", default="paper", metavar="S", help="paper, lab, or a TOML file.")
+@click.option(
+    "--vary",
+    type=Variation(),
+    required=True,
+    help="A key of the scenario (users.count=2,4,8), or bits or csi_error_db. "
+    "A value may be `none`, a list in brackets, or a range START:STEP:STOP.",
+)
+@click.option(
+    "--policy",
+    "policies",
+    type=PolicyName(*BASELINES),
+    multiple=True,
+    default=["fnn"],
+    help="One to compare. May repeat.",
+)
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    required=True,
+    metavar="DIR",
+    help="The folder for study.csv, study.pdf and study.png.",
+)
+@click.option("--draws", type=COUNT, default=DEFAULT_DRAWS, metavar="N", help="For each mean.")
+@click.option(
+    "--jobs",
+    type=COUNT,
+    metavar="N",
+    help=f"Processes; by default one a core, up to {_USUAL_JOBS}.",
+)
+@click.option(
+    "--csi-error-db",
+    type=Number(),
+    metavar="X",
+    help="Policies see channels with an error X dB from each link's mean power, such as -10.",
+)
+@states_options
+@click.option(
+    "--group",
+    metavar="ROWSxCOLUMNS",
+    help="Switch blocks of cells together; 16x1 is a tile of 16 rows, wired by columns.",
+)
+@decision_options
+@output.json_option
+def command(
+    scenario: str,
+    vary: tuple[str, list[Any]],
+    out: Path,
+    draws: int,
+    jobs: int | None,
+    group: str | None,
+    seed: int | None,
+    **options: Any,
+) -> None:
+    """Compare policies on the same draws while one quantity varies.
+
+    No surface and a random table are always compared too. Scores come from the true channels.
+    Phases are continuous unless --bits or --states is given. The seed is 0 by default.
+    """
+    from joblib import cpu_count
+
+    check_folder(out)
+    if bits := click.get_current_context().params["bits"]:  # So that it clashes with --vary bits.
+        options |= {"bits": bits, "states": None}
+    latest: list[Study] = []
+    with attempt(once=lambda: latest), output.progress() as report:
+
+        def keep(found: Study) -> None:
+            latest[:] = [found]
+            report("draws", found.draws, draws)
+
+        report("draws", 0, draws)
+        study(
+            scenario,
+            *vary,
+            draws=draws,
+            jobs=jobs or min(cpu_count(), _USUAL_JOBS),
+            group=None if group is None else parse_grid(group, "group"),
+            seed=seed or 0,
+            on_progress=keep,
+            **options,
+        )
+    (found,) = latest
+    with attempt():
+        if found.draws < draws:  # A part must not pass for the whole, nor replace one.
+            out = spare_path(Path("study"))
+            output.note(f"The first {found.draws} of {draws} draws go to {out}.")
+        found.save(out)
+    facts = {"out": str(out), "key": found.key, "draws": found.draws, "seed": found.seed}
+    heading = f"Means of {found.draws} draws, with standard errors:"
+    output.result(facts | {"rows": found.rows()}, f"{heading}\n{found}")
