@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args, get_type_hints
 
 from msgspec import Meta, Struct, field
 
@@ -132,6 +132,10 @@ def wrong(key: str, problem: str) -> InputError:
 
 
 def _advice(message: str) -> str:
+    if found := re.search(r"Invalid enum value .* at `([a-z.]*?)\.?([a-z]+)`\.$", message):
+        hint = get_type_hints(_SECTIONS[found[1]])[found[2]]
+        words = (one for part in (hint, *get_args(hint)) for one in get_args(part))
+        return f"\nIts words are {', '.join(one for one in words if isinstance(one, str))}."
     if not (found := re.search(r"unknown field `(.*?)`(?: - at `([a-z.]+))?", message)):
         return ""
     name, known = found[1], _SECTIONS[found[2] or ""].__struct_fields__
