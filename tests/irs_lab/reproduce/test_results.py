@@ -90,6 +90,6 @@ def test_table2_scores_kept_networks_beside_the_papers_claims(tmp_path, monkeypa
 
 def test_without_the_extra_table2_says_so_before_any_work(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "tensorflow", None)
-    with pytest.raises(InputError, match=r"irs-lab\[train\].*only=.'fig3', 'fig4'"):
+    with pytest.raises(InputError, match=r"`train` extra.*pip install.*only=.'fig3', 'fig4'"):
         reproduce(tmp_path / "out")
     assert not (tmp_path / "out").exists()
