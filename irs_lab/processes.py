@@ -10,8 +10,9 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from contextlib import suppress
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 STOP_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)
@@ -61,6 +62,12 @@ def end(process: "subprocess.Popen[str]") -> int:
     except subprocess.TimeoutExpired:
         process.kill()
         return process.wait()
+
+
+def sleep_until_stopped() -> NoReturn:
+    """Raises KeyboardInterrupt in the end. On Windows, Ctrl-C would not end a wait for an event."""
+    while True:
+        time.sleep(3600)
 
 
 class Service:

@@ -17,7 +17,7 @@ from irs_hw.layout import Layout, Table, bits_for
 from irs_hw.surfaces.mount import Hosted, Mount
 from irs_hw.surfaces.plan import Plan, turned
 from irs_hw.surfaces.rack import BoardReport, Rack, Status
-from irs_hw.surfaces.surface import Surface
+from irs_hw.surfaces.surface import Surface, TileReport
 from irs_hw.wiring import Wiring
 from protocol.boards import Board
 from protocol.client import DEFAULT_TIMEOUT_S, Client
@@ -36,6 +36,12 @@ class RemoteSurface(Surface):
 
     _rack: "RemoteRack"
 
+    @property
+    def frequency_hz(self) -> float | None:
+        """The carrier that the controller was started with, if any."""
+        with self._rack.talking() as client:
+            return client.describe().frequency_hz
+
     def watch(self) -> View:
         """What the controller knows, without touching a board or ending anybody's run.
 
@@ -49,6 +55,10 @@ class RemoteSurface(Surface):
         self._check_open()
         with self._rack.talking() as client:
             return client.watch()
+
+    def reports(self, view: View) -> list[TileReport]:
+        """A view's tiles as `look` gives them, cut as on this side."""
+        return self._by_tile(self._rack.by_board(view.tiles))
 
     def claim(self, *, take_over: bool = False) -> None:
         """Get the surface now, also after it was lost to another client.
@@ -184,7 +194,7 @@ class RemoteRack(Rack):
 
     def read(self) -> list[BoardReport]:
         with self.talking() as client:  # Silence must not pass for a table that nobody knows.
-            return self._by_board(client.watch(ask=True).tiles)
+            return self.by_board(client.watch(ask=True).tiles)
 
     def recall(self) -> list[BoardReport]:
         return self._reports(lambda client: client.watch().tiles)
@@ -201,11 +211,11 @@ class RemoteRack(Rack):
     def _reports(self, ask: Callable[[Client], list[TileResult]]) -> list[BoardReport]:
         with self.talking() as client:
             try:
-                return self._by_board(ask(client))
+                return self.by_board(ask(client))
             except RequestError as error:
                 return [BoardReport("unreachable", None, str(error))] * len(self.layouts)
 
-    def _by_board(self, results: list[TileResult]) -> list[BoardReport]:
+    def by_board(self, results: list[TileResult]) -> list[BoardReport]:
         return [self._report(*job) for job in enumerate(self._per_board(results))]
 
     def _report(self, board: int, results: list[TileResult]) -> BoardReport:

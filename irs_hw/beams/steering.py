@@ -8,6 +8,7 @@ from typing import overload
 import numpy as np
 
 from irs_core.array_types import ComplexArray, FloatArray
+from irs_core.errors import InputError
 from irs_core.progress import Progress
 from irs_hw.beams.farfield import decibels, responses
 from irs_hw.beams.places import Place, Places, each, is_one
@@ -15,7 +16,9 @@ from irs_hw.beams.quantizer import quantize
 from irs_hw.layout import Table
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.entry import Entry
-from irs_hw.tables.grid import check_count
+from irs_hw.tables.grid import MAX_ENTRIES, check_count
+
+_SLACK_STEPS = 1e-6  # 0:0.1:0.3 has 2.9999999999999996 steps.
 
 
 @overload
@@ -71,6 +74,19 @@ def beams(
         if progress:
             progress("steering", number + 1, count)
     return entries
+
+
+def angle_range(start: float, step: float, stop: float) -> list[float]:
+    """As MATLAB's START:STEP:STOP, with the end included."""
+    if step == 0 or (steps := (stop - start) / step) < 0:
+        raise InputError("the range holds no angle. The step is in the middle: START:STEP:STOP.")
+    if steps + _SLACK_STEPS >= MAX_ENTRIES:
+        raise InputError(f"the range is over the limit of {MAX_ENTRIES:,} angles.")
+    count = math.floor(steps + _SLACK_STEPS) + 1
+    angles = [round(start + number * step, 10) + 0.0 for number in range(count)]
+    if count > 1 and steps - _SLACK_STEPS <= count - 1:
+        angles[-1] = stop + 0.0
+    return angles
 
 
 def gains_db(

@@ -3,12 +3,14 @@
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from irs_core.files import StrPath
 from irs_core.journal import Journal, now
 from irs_hw.errors import BoardError
+from irs_hw.surfaces.plan import Plan
 from irs_hw.surfaces.surface import Surface, TileReport
 from irs_hw.tables.grid import Unit
 from irs_hw.tables.load import Entry, as_tables
@@ -38,6 +40,15 @@ def require_served(reports: list[TileReport]) -> list[TileReport]:
     if failed := [report.detail for report in reports if not report.served]:
         raise BoardError("\n".join(dict.fromkeys(failed)))
     return reports
+
+
+def tile_facts(plan: Plan, reports: Sequence[TileReport]) -> list[dict[str, Any]]:
+    """Reports as they stand in a JSON result."""
+    return [
+        {"tile": number, "board": plan.mounts[tile.board].name, "status": report.status}
+        | ({"detail": report.detail} if report.detail else {})
+        for number, (tile, report) in enumerate(zip(plan.tiles, reports, strict=True))
+    ]
 
 
 def play(

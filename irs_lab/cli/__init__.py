@@ -29,6 +29,7 @@ COMMANDS = {
     "pattern": "Predict the far field of a table.",
     "sweep": "Measure each beam of a range, or each entry of a codebook.",
     "tune": "Find the best table from power readings alone.",
+    "console": "Show and set boards in a browser, or from MATLAB and curl.",
     "meter": "Emulate a meter or an instrument in front of emulated boards.",
     "emulate": "Run an emulated board on a serial or network port.",
     "firmware": "Write out the Arduino sketch for home-made boards.",

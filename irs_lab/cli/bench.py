@@ -4,7 +4,7 @@ import platform
 import click
 import numpy as np
 
-from irs_lab.benchmarks import decisions, described, meters, sweeps, system
+from irs_lab.benchmarks import console, decisions, described, meters, sweeps, system
 from irs_lab.benchmarks.figure import Figure
 from irs_lab.cli import output
 
@@ -17,6 +17,7 @@ _BENCHMARKS = {
     "described": described.writes,
     "meters": meters.meters,
     "sweeps": sweeps.sweeps,
+    "console": console.console,
     "scaling": system.scaling,
     "start": system.start,
 }

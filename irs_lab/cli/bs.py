@@ -1,4 +1,5 @@
 import itertools
+import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
@@ -44,6 +45,7 @@ from protocol.tiles import Tile
 @click.option(
     "--wait-s", type=POSITIVE, default=DEFAULT_WAIT_S, help="For the controller to appear."
 )
+@click.option("--pause-s", type=POSITIVE, hidden=True)  # After each frame, for a demo to be seen.
 @key_options
 @seed_option
 @output.json_option
@@ -55,6 +57,7 @@ def command(
     log: Path | None,
     report: Path | None,
     open_channels: ChannelOptions,
+    pause_s: float | None,
     seed: int | None,
     **client_options: Any,
 ) -> None:
@@ -80,6 +83,8 @@ def command(
                     if picture:
                         picture.add(score, reflection)
                     show(score)
+                    if pause_s:
+                        time.sleep(pause_s)
     except Exception as error:  # What was measured until then is still reported.
         if isinstance(error, InputError) and not tally.summary().frames:
             raise

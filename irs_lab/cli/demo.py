@@ -6,6 +6,7 @@ import click
 
 from bs_sim.scenario import load_scenario
 from controller.policy_file import split_policy
+from irs_core.errors import InputError
 from irs_hw.kinds import EMULATED
 from irs_hw.surfaces.mount import port_of
 from irs_lab.cli import logs, output
@@ -13,13 +14,17 @@ from irs_lab.cli.options.policy import policy_options
 from irs_lab.cli.options.run import run_options
 from irs_lab.cli.options.surface import NamedBoards, local_board_options
 from irs_lab.demo import emulated_system
-from irs_lab.processes import Service, end, spawn
+from irs_lab.processes import Service, end, sleep_until_stopped, spawn
 
 
 @click.command()
 @run_options
 @local_board_options
 @policy_options
+@click.option("--console", is_flag=True, help="Show the run in a browser, slowly, until Ctrl-C.")
+@click.option(
+    "--port", type=click.IntRange(0, 65535), metavar="N", help="With --console; any if absent."
+)
 @output.json_option
 def command(boards: NamedBoards, **options: Any) -> None:
     """Run emulated boards, the controller and the base station as separate processes.
@@ -36,6 +41,8 @@ def command(boards: NamedBoards, **options: Any) -> None:
             if value is not None and value is not False
         ]
 
+    if options["port"] is not None and not options["console"]:
+        raise InputError("--port is for the console. Add --console, or drop it.")
     options |= {"json": output.json_wanted(), "verbose": logs.is_verbose()}
     own = boards.as_flags()
     emulated = not (boards.specs or boards.surface_file)
@@ -54,10 +61,19 @@ def command(boards: NamedBoards, **options: Any) -> None:
         which = "emulated" if emulated else "those that you named"
         output.note(f"The boards are {which}; the controller is at {controller.ready}.")
         output.note((told := controller.messages()).rstrip())
-        run = flags("scenario", "frames", "log", "report", "seed", "json", "verbose")
+        run = []
+        if options["console"]:
+            from irs_lab.cli.demo_console import PACE, shown
+
+            options |= stack.enter_context(shown(controller.ready, scenario.frequency_hz, options))
+            run.append(PACE)
+        run += flags("scenario", "frames", "log", "report", "seed", "json", "verbose")
         station = spawn("bs", f"--connect={controller.ready}", *run)
         try:
             station.wait()
+            if options["console"] and station.returncode != 2:
+                output.note("The run is over. The console stays until Ctrl-C.")
+                sleep_until_stopped()
         except KeyboardInterrupt:
             end(station)
         if options["verbose"] or split_policy(options["policy"]):  # Its prints and tracebacks.

@@ -15,7 +15,7 @@ from irs_hw.tables.text_grids import format_tables
 from irs_lab.cli import output
 
 if TYPE_CHECKING:
-    from irs_hw.surfaces.surface import Surface, TileReport
+    from irs_hw.surfaces.surface import Surface
 
 _MEANINGS = {
     "acknowledged": " (the board said yes; it cannot show its table)",
@@ -73,11 +73,11 @@ class LateBoards:
                 text += f"\n{listing}"
             self.report_all("dry-run", text, tables=[one.tolist() for one in tables], **facts)
             return
-        from irs_hw.surfaces.flashing import require_served
+        from irs_hw.surfaces.flashing import require_served, tile_facts
 
         plan = self.surface().plan
         reports = self.surface().write(plan.split(tables))
-        tiles = list(map(_with_report, _tiles(plan, [""] * len(plan.mounts)), reports))
+        tiles = tile_facts(plan, reports)
         lines = [
             f"tile {one['tile']} on {one['board']}: {one['status']}"
             + _MEANINGS.get(one["status"], "")
@@ -111,10 +111,6 @@ def _tiles(plan: Plan, statuses: Sequence[str]) -> list[dict[str, Any]]:
         {"tile": number, "board": plan.mounts[tile.board].name, "status": statuses[tile.board]}
         for number, tile in enumerate(plan.tiles)
     ]
-
-
-def _with_report(tile: dict[str, Any], report: "TileReport") -> dict[str, Any]:
-    return tile | {"status": report.status} | ({"detail": report.detail} if report.detail else {})
 
 
 def _exchanges(plan: Plan, tables: Sequence[Table]) -> tuple[list[dict[str, Any]], str]:

@@ -146,6 +146,17 @@ print(*numpy.angle(states, deg=True).round(), openpyxl.DEFUSEDXML)
     assert np.loadtxt(lines, delimiter=",").tolist() == table
 
 
+def test_it_serves_the_console(pi, run, tmp_path):
+    code = """
+import irs_hw, irs_lab, re, urllib.request
+get = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
+with irs_hw.Surface.open(["native:emulated"]) as surface, irs_lab.Console(surface, port=0) as one:
+    script = re.search('src="(.*?)"', get(one.url).read().decode())[1]
+    print(get(one.url.partition("/?")[0] + script).status)
+"""
+    assert run(pi.opt / "current/bin/python", "-c", code, cwd=tmp_path).stdout == "200\n"
+
+
 def test_systemd_accepts_the_unit_and_its_user_may_open_ports_and_the_key(pi, run, tmp_path):
     unit = tmp_path / "irs-controller.service"
     unit.write_text((pi.root / UNIT).read_text().replace("=/opt/", f"={pi.root}/opt/"))

@@ -96,7 +96,7 @@ class NamedMeters:
         )
 
 
-def meter_options(command: Command, *, real_places: bool = False) -> Command:
+def meter_options(command: Command, *, real_places: bool = False, required: bool = True) -> Command:
     """--meter, its timing, and the emulated room's antennas. Passes `meters: NamedMeters`.
 
     With `real_places`, the antennas of real meters may be placed too.
@@ -106,7 +106,7 @@ def meter_options(command: Command, *, real_places: bool = False) -> Command:
             "--meter",
             "meter_specs",
             multiple=True,
-            required=True,
+            required=required,
             metavar="METER",
             help="KIND:tcp://HOST:PORT or KIND:VISA-RESOURCE, where KIND is "
             f"{', '.join(METER_KINDS)} or FILE.toml; `emulated` or KIND:emulated; or a command "

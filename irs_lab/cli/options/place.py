@@ -1,7 +1,6 @@
 """The options that say where a wave comes from and goes to, with their ranges of angles."""
 
 import functools
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -9,12 +8,12 @@ import click
 
 from irs_core.errors import InputError
 from irs_hw.beams.places import Direction, Place, Point
+from irs_hw.beams.steering import angle_range
 from irs_hw.tables.grid import MAX_ENTRIES
 from irs_lab.cli import output
 from irs_lab.cli.options.common import Command, Number, with_options
 
 _ANGLE = Number(-90, 90)
-_SLACK_STEPS = 1e-6  # 0:0.1:0.3 has 2.9999999999999996 steps.
 
 
 class _AngleOrRange(click.ParamType[float | list[float]]):
@@ -29,15 +28,11 @@ class _AngleOrRange(click.ParamType[float | list[float]]):
             self.fail(f"write a range as START:STEP:STOP, such as -60:5:60, not {value}.", param)
         start, stop = (_ANGLE.convert(part, param, ctx) for part in (parts[0], parts[-1]))
         step = Number().convert(parts[1], param, ctx) if len(parts) == 3 else 1.0
-        if step == 0 or (steps := (stop - start) / step) < 0:
-            self.fail(f"{value} holds no angle. The step is in the middle: START:STEP:STOP.", param)
-        if steps + _SLACK_STEPS >= MAX_ENTRIES:
-            self.fail(f"{value} is over the limit of {MAX_ENTRIES:,} angles.", param)
-        count = math.floor(steps + _SLACK_STEPS) + 1
-        angles = [round(start + number * step, 10) + 0.0 for number in range(count)]
-        if count > 1 and steps - _SLACK_STEPS <= count - 1:
-            angles[-1] = stop + 0.0
-        if count == 2 and angles[-1] != stop:
+        try:
+            angles = angle_range(start, step, stop)
+        except InputError as error:
+            self.fail(f"{value} {str(error).removeprefix('the range ')}", param)
+        if len(angles) == 2 and angles[-1] != stop:
             _warn_of_order(value, angles)
         return angles
 

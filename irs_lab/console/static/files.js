@@ -1,0 +1,68 @@
+// Opening and saving tables. A file goes to the server as its content.
+
+import { byId, counted, html, onChange, say } from "./dom.js";
+import { act, download, post } from "./server.js";
+
+export function filesPanel({ max_body_bytes }) {
+  let locked = true;
+  let last = null;
+
+  const open = (file) =>
+    act(async () => {
+      if (locked) throw new Error("The file was not applied: this page cannot write to the boards now.");
+      if (file.size > max_body_bytes) {
+        throw new Error(`${file.name} is over the limit of ${max_body_bytes / 2 ** 20} MiB. Use irs flash.`);
+      }
+      last = file;
+      byId("reread").disabled = false;
+      const given = [...new FormData(byId("reading"))].filter(([, value]) => value);
+      try {
+        await post(`/page/file?${new URLSearchParams([["name", file.name], ...given])}`, file);
+      } catch (error) {
+        if (/`\w+=/.test(error.message)) byId("reading-options").open = true;
+        throw error;
+      }
+    });
+
+  const chooser = byId("file");
+  byId("open").onclick = () => chooser.click();
+  chooser.onchange = () => {
+    if (chooser.files.length) open(chooser.files[0]);
+    chooser.value = "";
+  };
+  byId("reading").onsubmit = (event) => {
+    event.preventDefault();
+    open(last);
+  };
+  document.ondragover = (event) => {
+    event.preventDefault();
+    document.body.classList.add("dropping");
+  };
+  document.ondragleave = () => document.body.classList.remove("dropping");
+  document.ondrop = (event) => {
+    event.preventDefault();
+    document.body.classList.remove("dropping");
+    const { files } = event.dataTransfer;
+    if (files.length === 1) open(files[0]);
+    if (files.length > 1) act(() => Promise.reject(new Error("Drop one file at a time.")));
+  };
+  byId("save").onclick = () => act(() => download("/page/table.csv", "table.csv"));
+
+  const entry = byId("entry");
+  entry.onchange = () => act(() => post("/page/entry", { position: Number(entry.value) }));
+  const showCodebook = onChange((book) => {
+    byId("codebook").hidden = byId("over-file").disabled = !book;
+    if (!book) return;
+    const listed = book.ids.length < book.count ? `, of which the first ${book.ids.length} are listed` : "";
+    say(byId("codebook-name"), `${book.name}: ${counted(book.count, "table")}${listed}`);
+    entry.replaceChildren(
+      html("option", { disabled: "", selected: "" }, "Choose an entry to apply"),
+      ...book.ids.map((id, value) => html("option", { value }, id)),
+    );
+  });
+
+  return (state) => {
+    locked = state.locked;
+    showCodebook(state.codebook);
+  };
+}

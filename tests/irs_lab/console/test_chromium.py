@@ -1,0 +1,245 @@
+"""The page, in Debian's Chromium."""
+
+import json
+import shutil
+import time
+
+import numpy as np
+import pytest
+from selenium import webdriver
+from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver.support.select import Select
+
+from irs_hw import Direction, Mount, steer
+from irs_measure import Room
+from protocol import Client
+from tests.irs_lab.console.boards import F, Mute, Readable
+from tests.radio_world import paper_frames
+
+pytestmark = pytest.mark.browser
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    driver = shutil.which("chromedriver")  # Unless it is named, Selenium would download one.
+    assert driver, "These tests need the packages chromium and chromium-driver."
+    options = webdriver.ChromeOptions()
+    for flag in (
+        *("headless", "no-sandbox", "disable-dev-shm-usage", "disable-background-networking"),
+        *("no-proxy-server", "host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
+    ):
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("no_proxy", "localhost,127.0.0.1")
+        with webdriver.Chrome(options, webdriver.ChromeService(driver)) as browser:
+            yield browser
+
+
+def until(holds):
+    deadline = time.monotonic() + 30
+    while not holds():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+class Page:
+    def __init__(self, browser):
+        self.browser = browser
+
+    def open(self, url, width=1366, height=900):
+        size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+        self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+        self.browser.get(url)
+        self.says("#link", "Live")
+
+    def __getitem__(self, selector):
+        return self.browser.find_element("css selector", selector)
+
+    def says(self, selector, text):
+        until(lambda: text in self[selector].text)
+
+    def at_cell(self, row, column, shape=(16, 16), actions=None):
+        canvas = self["canvas"]
+        x = ((column + 0.5) / shape[1] - 0.5) * canvas.size["width"]
+        y = ((row + 0.5) / shape[0] - 0.5) * canvas.size["height"]
+        actions = actions or ActionChains(self.browser, duration=0)
+        return actions.move_to_element_with_offset(canvas, round(x), round(y))
+
+    def light_cells(self):
+        """The cells of a 16 x 16 board, as they are drawn."""
+        return self.browser.execute_script("""
+            const canvas = document.querySelector("canvas"), sixteen = [...Array(16).keys()];
+            const red = (y, x) => canvas.getContext("2d").getImageData(
+                (x + 0.5) * canvas.width / 16, (y + 0.5) * canvas.height / 16, 1, 1).data[0];
+            return sixteen.map(y => sixteen.map(x => Number(red(y, x) > 128)));
+        """)
+
+    def drop(self, name, text):
+        script = """
+            const dataTransfer = new DataTransfer();
+            dataTransfer.items.add(new File([arguments[1]], arguments[0]));
+            document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true}));
+        """
+        self.browser.execute_script(script, name, text)
+
+
+@pytest.fixture
+def page(chromium, running):
+    yield Page(chromium)
+    chromium.get("about:blank")
+    # A script's error, or a breach of the content security policy.
+    assert [one for one in chromium.get_log("browser") if one["source"] != "network"] == []
+
+
+def lit(table):
+    return np.argwhere(table).tolist()
+
+
+def test_a_click_a_drag_and_the_keyboard_reach_the_board(page, call, board):
+    page.open(call.url)
+    page.at_cell(2, 13).click().perform()
+    until(lambda: lit(board.table) == lit(page.light_cells()) == [[2, 13]])
+    page.at_cell(2, 13).click().perform()
+    until(lambda: not np.any(page.light_cells()))
+
+    page.at_cell(7, 12, actions=page.at_cell(7, 1).click_and_hold()).release().perform()
+    until(lambda: lit(board.table) == [[7, column] for column in range(1, 13)])
+    page["#fill"].click()
+    until(lambda: not np.any(page.light_cells()))
+
+    page["#save"].send_keys(Keys.TAB)
+    page.browser.switch_to.active_element.send_keys(Keys.DOWN, Keys.RIGHT, Keys.RIGHT, Keys.SPACE)
+    page.says("#readout", "row 1, column 2: state 1")
+    assert lit(board.table) == [[1, 2]]
+
+
+def test_the_slider_steers_and_the_far_field_follows(page, serve, irs_board):
+    call = serve(irs_board.spec, frequency_hz=3e9)
+    page.open(call.url)
+    page.says("#lobe", "az 0.0°")
+    page["#to-az"].send_keys(Keys.RIGHT * 25)
+    page.says("#steered", "25.0°")
+    aim = {"frequency_hz": 3e9, "source": Direction(0), "target": Direction(25)}
+    assert np.array_equal([irs_board.table], steer(call.surface.plan, **aim))
+    until(lambda: any(f"az {az}." in page["#lobe"].text for az in (24, 25)))
+
+
+def test_an_unplugged_board_shows_and_comes_back_with_its_table(page, call, board):
+    call("/api/tables", {"tables": [F.tolist()]})
+    page.open(call.url)
+    board.unplug()
+    page.says("#away", f"{board.spec} is away")
+    page.says(".tile", "AWAY")
+    page.says("#no-field", "not known")
+    board.replug()
+    page.says(".tile", "confirmed")
+    assert page.light_cells() == F.tolist()
+    assert not page["#away"].is_displayed()
+    page.says("#lobe", "Peak")
+
+
+def test_a_lost_server_is_announced(page, call):
+    page.open(call.url)
+    call.console.close()
+    page.says("#lost", "Lost the server")
+    assert page["main"].get_property("inert")
+
+
+def test_files_are_dropped_opened_and_saved_and_their_text_stays_text(page, call, board, tmp_path):
+    page.open(call.url)
+    np.savetxt(path := tmp_path / "f.csv", F, "%d", ",")
+    page["#file"].send_keys(str(path))
+    until(lambda: page.light_cells() == F.tolist())
+    where = {"behavior": "allow", "downloadPath": str(tmp_path)}
+    page.browser.execute_cdp_cmd("Browser.setDownloadBehavior", where)
+    page["#save"].click()
+    saved = tmp_path / "table.csv"
+    until(lambda: saved.exists() and saved.read_text() == path.read_text())
+
+    markup = "<img id=made src=x>"
+    page.drop(f"{markup}.csv", "0,1\n")
+    page.says("#problem", f"{markup}.csv")
+    page.drop(f"{markup}.json", json.dumps({markup: F.T.tolist(), "b": F.tolist()}))
+    page.says("#codebook", f"{markup}.json")
+    Select(page["#entry"]).select_by_visible_text(markup)
+    until(lambda: np.array_equal(board.table, F.T))
+    assert not page.browser.find_elements("id", "made")
+
+
+def test_on_a_phone_a_click_sets_a_group_of_a_board_that_cannot_be_read(page, serve):
+    mute = Mute(4, 6, bits=8)
+    page.open(serve(Mount.of(mute, group=(4, 1)), meter=lambda: -50).url, 360, 740)
+    page.says("#assumed", "is not known")
+    page["#brush [type=number]"].send_keys(Keys.CONTROL, "a", Keys.NULL, "200")
+    page.at_cell(2, 4, (4, 6)).click().perform()
+    page.says("#assumed", "assumed to hold what it was sent")
+    assert mute.table.tolist() == [[0, 0, 0, 0, 200, 0]] * 4
+    page.says("#power", "50.0 dBm")
+    assert page["html"].get_property("scrollWidth") <= 360
+
+
+def test_a_sweep_is_charted_and_a_tuning_can_be_stopped(page, serve, board, running):
+    room = running.enter_context(Room([board], transmitter=Direction(-45)))
+    page.open(serve(board.spec, meter=room).url)
+    page["#from-az"].send_keys(Keys.LEFT * 45)
+    page["#sweep button"].click()
+    page.says("#job-text", "The best is azimuth 20,")
+    assert page["#sweep-chart .trace"].get_attribute("d").count("L") == 24
+    page["#tune input"].send_keys("5000", Keys.ENTER)
+    page.says("#job-text", "of 5,000")
+    assert not page["#fill"].is_enabled()
+    page["#stop"].click()
+    page.says("#job-text", "stopped")
+    assert not board.table.any()
+
+
+def test_a_controller_is_watched_until_the_user_takes_over(page, watcher, controller, irs_board):
+    [frame] = paper_frames(1)
+    with Client(controller.address, timeout_s=30, hold_s=600) as station:
+        answer = station.exchange(frame)
+        page.open(watcher.url)
+        page.says(".tile", f"user {answer.association[0]}")
+        page.says("#controller", "co 1")
+        page.at_cell(0, 0, (20, 20)).click().perform()
+        assert not page["#to-az"].is_enabled()
+        station.exchange(frame)
+        page.says("#controller", "co 2")
+        assert not page["#problem"].is_displayed()
+
+        before = irs_board.table.copy()
+        page["#take-over"].click()
+        page.says("#take-over", "Release")
+        page.at_cell(3, 4, (20, 20)).click().perform()
+        until(lambda: lit(irs_board.table != before) == [[3, 4]])
+    with Client(controller.address, timeout_s=30, hold_s=600):
+        page.says("#control", "Watching only")
+
+
+def test_another_page_on_this_computer_cannot_write_even_with_the_token(page, serve):
+    target, other = serve(board := Readable()), serve(Readable())
+    page.open(other.url)
+    page.browser.execute_cdp_cmd("Page.setBypassCSP", {"enabled": True})
+    page.open(other.url)
+    script = """
+        const [url, body, done] = arguments;
+        fetch(url, {method: "POST", mode: "no-cors", body}).then(done, done);
+    """
+    body = json.dumps({"tables": [[[1, 1, 1]] * 2]})
+    page.browser.execute_async_script(script, target.url.replace("/?", "/api/tables?"), body)
+    page.browser.execute_cdp_cmd("Page.setBypassCSP", {"enabled": False})
+    assert board.table is None
+    page.browser.execute_async_script(script, other.url.replace("/?", "/api/tables?"), body)
+    assert other.surface.read()[0].all()
+
+
+def test_the_demo_shows_its_rates_and_reports_when_it_is_ended(page, start_irs):
+    demo = start_irs("demo", "--console", "--seed=1")
+    page.open(demo.stdout.readline())
+    page.says("#rates", "Mbit/s")
+    page.says(".tile", "user")
+    page.says("#lobe", "Peak")
+    demo.terminate()
+    assert "Mbit/s" in demo.communicate(timeout=60)[0]
+    assert demo.returncode == 0
+    page.says("#lost", "Lost the server")

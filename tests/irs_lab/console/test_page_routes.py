@@ -1,0 +1,166 @@
+import io
+import json
+import math
+import threading
+
+import numpy as np
+import pytest
+
+from irs_core.errors import RunError
+from irs_hw import Mount, load_table
+from irs_lab import connect
+from irs_lab.console.rates import RateLog
+from tests.irs_lab.console.boards import F, Mute, Readable
+
+LIGHT = {"frequency_hz": 5.53e9, "from_az": 0}
+
+
+def cell(row, column, state=1, board=0):
+    return {"cells": [{"board": board, "row": row, "column": column, "state": state}]}
+
+
+def ended(call):
+    return call.state_when(lambda state: not state["job"]["running"])
+
+
+def test_a_cell_of_a_turned_board_sets_its_group_and_nothing_else(serve):
+    board = Readable(2, 4, bits=8)
+    board.table = np.array([[1, 2, 3, 4], [5, 6, 7, 8]], np.uint8)
+    call = serve(Mount.of(board, rotation_deg=90, group=(2, 1)))
+    call("/page/cells", cell(1, 0, state=255))  # Turned clockwise, its last row is on the left.
+    assert board.table.tolist() == [[1, 2, 3, 4], [255, 255, 7, 8]]
+    assert call("/page/state")["tiles"][0]["states"] == [255, 1, 255, 2, 7, 3, 8, 4]
+    for wrong in cell(4, 0), cell(0, -1), cell(0, 0, state=256), cell(0, 0, board=-1):
+        call("/page/cells", wrong, 400)
+
+
+def test_a_board_that_cannot_be_read_is_unknown_and_then_assumed(serve, tmp_path):
+    call = serve(board := Mute())
+    assert call("/page/state")["tiles"][0]["status"] == "unknown"
+    assert "not known" in call("/page/field", LIGHT, 400)["error"]
+    call("/page/table.csv", status=400)
+    call("/page/cells", cell(0, 1))
+    call("/page/cells", cell(1, 2))
+    assert board.table.tolist() == [[0, 1, 0], [0, 0, 1]]
+    (saved := tmp_path / "saved.csv").write_bytes(call.raw("/page/table.csv").content)
+    assert "cannot be read" in saved.read_text()
+    assert np.array_equal(load_table(saved, call.surface.plan), [board.table])
+
+
+def test_a_click_beside_a_board_that_is_away_does_not_cost_it_its_table(serve, board):
+    call = serve(board.spec, other := Readable(16, 16))
+    call("/api/tables", {"tables": [F.tolist()]})
+    board.unplug()
+    call.state_when(lambda state: state["tiles"][0]["status"] == "unreachable")
+    call("/page/cells", cell(9, 9, board=1), 502)
+    assert other.table.sum() == F.sum() + 1
+    board.replug()
+    state = call.state_when(lambda state: state["tiles"][0]["status"] == "confirmed")
+    assert np.array_equal(board.table, F)
+    assert "is away" in state["notes"][0][1]
+
+
+def test_the_far_field_peaks_where_a_gradient_sends_it(serve):
+    call = serve(Readable(8, 16, bits=2))
+    call("/api/tables", {"tables": [[[-column % 4 for column in range(16)]] * 8]})
+    field = call("/page/field", LIGHT)
+    az_deg = math.degrees(math.asin(299_792_458 / 5.53e9 / (4 * 0.02)))
+    [peak] = field["peaks"]
+    assert peak == pytest.approx({"az_deg": az_deg, "el_deg": 0, "gain_db": 0}, abs=0.01)
+    assert np.argmax(field["cut_db"]) / 4 - 90 == pytest.approx(az_deg, abs=1)
+    assert np.argmax(field["map_db"][45]) - 89.5 == pytest.approx(az_deg, abs=1)
+
+
+def test_files_are_read_as_the_command_reads_them(serve):
+    call = serve(board := Readable())
+    np.save(content := io.BytesIO(), [[0, 180, 0], [175, 5, 0]])
+    error = call("/page/file?name=phases.npy", content.getvalue(), 400)["error"]
+    assert error.startswith("phases.npy")
+    call("/page/file?name=phases.npy&unit=deg", content.getvalue())
+    assert board.table.tolist() == [[0, 1, 0], [1, 0, 0]]
+
+    call("/page/file?name=book.csv&flat=rows", b"0,0,0,0,0,1\n1,1,1,0,0,0\n")
+    assert call("/page/state")["codebook"] == {"name": "book.csv", "count": 2, "ids": ["0", "1"]}
+    assert board.table.tolist() == [[0, 1, 0], [1, 0, 0]]
+    call("/page/entry", {"position": 1})
+    assert board.table.tolist() == [[1, 1, 1], [0, 0, 0]]
+    call("/page/entry", {"position": 2}, 400)
+
+
+def towards(board, az_deg):
+    """A meter there, with the source straight ahead."""
+    turns = 0.02 * 5.53e9 / 299_792_458 * math.sin(math.radians(az_deg))
+    paths = np.exp(2j * np.pi * turns * np.arange(board.layout.columns))
+    return lambda: 20 * math.log10(abs((1j ** board.read().astype(int) * paths).sum()) + 1e-3)
+
+
+def test_a_sweep_finds_the_receiver_and_puts_the_table_back(serve):
+    board = Readable(1, 16, bits=2)
+    call = serve(board, meter=towards(board, 20), emulated_meter=True)
+    call("/page/sweep", LIGHT | {"to_az": 0, "start": -40, "step": 10, "stop": 40})
+    state = ended(call)
+    assert "The best is azimuth 20," in state["job"]["text"]
+    assert (chart := call("/page/sweep"))["x"]["values"] == list(range(-40, 41, 10))
+    assert np.argmax(chart["power_dbm"]) == 6
+    assert not board.table.any()
+    assert len(call.raw("/page/sweep.csv").content.splitlines()) == 1 + 9
+    call("/page/sweep", LIGHT | {"to_az": 0, "start": -40, "step": 0, "stop": 40}, 400)
+
+
+def test_a_tuning_leaves_a_better_table(serve):
+    board = Readable(1, 8, bits=2)
+    call = serve(board, meter=(meter := towards(board, 20)), seed=1)
+    call("/page/tune", {"readings": 80})
+    assert "The new one was kept" in ended(call)["job"]["text"]
+    assert meter() > 20 * math.log10(8) - 1.5
+    call("/page/tune", {"readings": 1})
+    assert "The tuning failed" in ended(call)["job"]["text"]
+
+
+def test_a_job_has_the_boards_until_it_is_stopped(serve):
+    board, turns = Readable(4, 4), threading.Semaphore(3)
+    call = serve(board, meter=lambda: -float(turns.acquire(timeout=60) + board.read().sum()))
+    call("/page/fill", {"state": 1})
+    call("/page/tune", {"readings": 100})
+    assert call.state_when(lambda state: state["job"]["done"])["job"]["total"] == 100
+    assert "a tuning has the boards" in call("/page/fill", {"state": 0}, 409)["error"]
+    call("/page/tune", {}, 409)
+    call("/page/stop", {})
+    turns.release(1000)
+    assert ended(call)["job"]["text"] == "The tuning was stopped."
+    assert board.table.all()
+    call("/page/fill", {"state": 0})
+
+
+def test_the_power_is_followed_and_a_failing_meter_is_named(serve):
+    readings = [[-40.0, -math.inf]]
+
+    def meter():
+        if not readings:
+            raise RunError("the analyzer is silent.")
+        return readings.pop()
+
+    power = serve(Readable(), meter=meter).state_when(lambda one: one["power"]["error"])["power"]
+    assert (power["dbm"], power["error"]) == ([[-40, None]], "the analyzer is silent.")
+    assert "needs a meter" in serve(Readable())("/page/tune", {}, 400)["error"]
+
+
+def test_a_lost_controller_is_told_apart_from_a_lost_server(serve, controller):
+    call = serve(surface := connect(controller.address, take_over=False))
+    controller.stop()
+    surface._rack._client._timeout_s = 0.1
+    state = call.state_when(lambda state: "error" in state["controller"])
+    assert {tile["status"] for tile in state["tiles"]} == {"unreachable"}
+
+
+def test_rates_are_taken_from_whole_new_lines(tmp_path):
+    def line(frame):
+        rates = {"rate_mbps": [1], "sum_rate_mbps": 1, "no_irs_rate_mbps": 0.5}
+        return json.dumps({"frame": frame} | rates) + "\n"
+
+    (path := tmp_path / "log").write_text(line(7))
+    log = RateLog(path)
+    path.write_text(line(7) + line(8) + line(9)[:20])
+    assert [one.frame for one in log.recent()] == [8]
+    path.write_text(line(7) + line(8) + line(9))
+    assert [one.frame for one in log.recent()] == [8, 9]
