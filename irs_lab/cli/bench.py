@@ -4,7 +4,7 @@ import platform
 import click
 import numpy as np
 
-from irs_lab.benchmarks import console, decisions, described, meters, sweeps, system
+from irs_lab.benchmarks import console, decisions, described, meters, studies, sweeps, system
 from irs_lab.benchmarks.figure import Figure
 from irs_lab.cli import output
 
@@ -19,6 +19,7 @@ _BENCHMARKS = {
     "sweeps": sweeps.sweeps,
     "console": console.console,
     "scaling": system.scaling,
+    "study": studies.growth,
     "start": system.start,
 }
 

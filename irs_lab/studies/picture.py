@@ -10,8 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
+from controller.policy_file import split_policy
 from irs_core.array_types import FloatArray
 from irs_core.pictures import as_bytes
+from irs_core.readers.text import printable
 from irs_lab.studies.cases import spelled
 from irs_lab.studies.trials import BASELINES
 
@@ -73,7 +75,7 @@ def draw(
         look = {"color": color, "linestyle": dashes, "marker": marker, "fillstyle": "none"}
         points = places[order], rates[name][order], np.nan_to_num(errors[name][order])
         curves.append(ax.errorbar(*points, elinewidth=0.7, capsize=1.5, **look))
-        labels.append(label)
+        labels.append(printable(label))
     ax.set(xlabel=_label(key), ylabel="Sum rate (Mbit/s)")
     ax.grid(color="0.9", linewidth=0.5)
     legend = ax.legend(
@@ -94,6 +96,9 @@ def draw(
 
 def _looks(names: list[str]) -> Iterator[tuple[str, str, Any, str]]:
     own = names[: -len(BASELINES)]
+    short = [parts[1] if (parts := split_policy(name)) and parts[1] else name for name in own]
+    if len(set(short)) == len(own):  # A paper's reader has no use for the file's path.
+        own = short
     yield from zip(own, *map(itertools.cycle, (_COLORS, _DASHES, _MARKERS)), strict=False)
     yield from _BASELINE_LOOKS
 

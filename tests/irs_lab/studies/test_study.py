@@ -215,7 +215,7 @@ def test_the_command_writes_the_table_and_both_figures_and_names_stay_text(irs_h
 
 
 def test_curves_run_in_order_differ_without_colour_and_are_all_named():
-    found = study(SMALL, "bs.antennas", [8, 1, 4, 2], {"_mine": "co", "b": "random"}, draws=2)
+    found = study(SMALL, "bs.antennas", [8, 1, 4, 2], {"_mine": "co", "a.py:b": "random"}, draws=2)
     ax = found.plot(Figure().subplots())
     lines = [curve.lines[0] for curve in ax.containers]
     assert lines[0].get_xdata().tolist() == [1, 2, 4, 8]
