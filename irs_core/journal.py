@@ -48,7 +48,7 @@ class Journal:
     def resume(cls, path: StrPath) -> Self:
         """Go on where `read` ended, without the line that a crash cut off."""
         with Path(path).open("r+b") as file:
-            file.truncate(file.read().rfind(b"\n") + 1)
+            file.truncate(len(_whole_lines(file.read())))
         return cls(path)
 
     def add(self, **record: Any) -> None:
@@ -90,7 +90,7 @@ def read(path: StrPath, kind: str) -> list[dict[str, Any]]:
     """Every whole line, the header first. A last line without its line end was cut off."""
     if Path(path).stat().st_size > MAX_LOG_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_LOG_BYTES >> 20} MB for logs.")
-    *lines, _ = Path(path).read_bytes().split(b"\n")
+    *lines, _ = _whole_lines(Path(path).read_bytes()).split(b"\n")
     header = _record(lines[0]) if lines else None
     if header is None or header.get("format") != kind:
         raise InputError(f"{path} exists, and is not an {kind} log. Name another file.")
@@ -101,6 +101,12 @@ def read(path: StrPath, kind: str) -> list[dict[str, Any]]:
             raise InputError(f"{path}, line {number} is damaged. Delete it and the lines below.")
         records.append(record)
     return records
+
+
+def _whole_lines(data: bytes) -> bytes:
+    """Without a line that was cut off, and the blank ones that an editor leaves at the end."""
+    end = len(data[: data.rfind(b"\n") + 1].rstrip())
+    return data[: data.find(b"\n", end) + 1]
 
 
 def _ends_mid_line(path: Path) -> bool:

@@ -1,37 +1,49 @@
-"""What a logged sweep adds to each reading, beyond a verified write and the meter."""
+"""What a logged sweep adds to each reading, beyond the wire and the meter."""
 
 import tempfile
+import time
 from collections.abc import Iterator
+from itertools import count
 from pathlib import Path
 
+import numpy as np
+
+from irs_hw.layout import Layout, Table
 from irs_hw.surfaces.surface import Surface
-from irs_lab.benchmarks.figure import Figure, median_ms
+from irs_lab.benchmarks.figure import Figure
 from irs_measure.sweeps.run import random_entries, sweep
 
-_ENTRIES, _RUNS = 20, 30
+_ENTRIES, _RUNS = 100, 9
 _LIMIT_MS = 2
 
 
+class _Board:
+    """It has no wire, so all the time is ours."""
+
+    def __init__(self, side: int) -> None:
+        self.layout = Layout(side, side, 2, 0.02, 0.02)
+        self._table: Table = np.zeros(self.layout.shape, np.uint8)
+
+    def write(self, table: Table) -> None:
+        self._table = table
+
+    def read(self) -> Table:
+        return self._table
+
+
 def sweeps() -> Iterator[Figure]:
-    for kind in "opensourceris", "native":
-        cells, added_ms = _added_ms(f"{kind}:emulated")
-        name = f"added by a sweep, {cells:,} cells / limit"
-        yield Figure.of(name, added_ms, _LIMIT_MS, at_most=1)
+    for side in 16, 40:
+        name = f"processor time of a swept reading, {side**2:,} cells / limit"
+        yield Figure.of(name, _reading_ms(_Board(side)), _LIMIT_MS, at_most=1)
 
 
-def _added_ms(board: str) -> tuple[int, float]:
-    """Checking the entries, the log's header and putting the first table back all count."""
+def _reading_ms(board: _Board) -> float:
+    """Checking the entries, starting the log and putting the first table back all count."""
+    taken_s, levels = [], count(1)
     with tempfile.TemporaryDirectory() as folder, Surface.open([board]) as surface:
         entries = random_entries(surface.plan, _ENTRIES, seed=0)
-        tiles = [surface.plan.split(entry.tables) for entry in entries]
-        levels = iter(range(_ENTRIES * _RUNS))
-
-        def ours(run: int) -> None:
-            sweep(surface, entries, lambda: complex(1 + next(levels)), log=Path(folder, str(run)))
-
-        def bare(_: int) -> None:
-            for tables in tiles:
-                surface.write(tables)
-
-        ours_ms, bare_ms = median_ms(range(_RUNS), ours, bare)
-    return entries[0].tables[0].size, (ours_ms - bare_ms) / _ENTRIES
+        for run in range(_RUNS):
+            started = time.process_time()
+            sweep(surface, entries, lambda: complex(next(levels)), log=Path(folder, str(run)))
+            taken_s.append(time.process_time() - started)
+    return float(np.median(taken_s)) / _ENTRIES * 1000

@@ -111,7 +111,7 @@ def command(
             if not run.is_measured:  # A part must not pass for the whole, nor replace one.
                 path = spare_path(path)
                 done = f"{run.entries_done} of {len(run.entries)} entries"
-                output.note(f"The sweep failed, so its {done} go to {path}.")
+                output.note(f"The sweep ended early or in doubt, so {done} go to {path}.")
             found.save(path)
     if log and not (run.is_finished or run.is_in_doubt):
         output.note(f"The same command goes on from {log}.")
@@ -158,9 +158,10 @@ def _entries(
 
 def _carrier_hz(given_hz: float | None, first: Entry | None) -> float | None:
     own_hz = first.frequency_hz if first else None
-    if own_hz and own_hz != given_hz:
-        reads = f", but the meters read at {given_hz / 1e9:g}" if given_hz else ", the carrier here"
-        output.note(f"note: the codebook was steered at {own_hz / 1e9:g} GHz{reads}.")
+    if own_hz and not given_hz:
+        output.note(f"note: the carrier is the codebook's, {own_hz / 1e9:g} GHz.")
+    elif own_hz and given_hz and own_hz != given_hz:
+        output.note(f"note: the codebook is for {own_hz / 1e9:g} GHz, not {given_hz / 1e9:g}.")
     return given_hz or own_hz
 
 
@@ -204,7 +205,7 @@ def _text(found: Sweep, is_kept: bool) -> str:
     lines = ["  ".join(map(str.rjust, row, widths)) for row in rows] * (count <= _MOST_LINES)
 
     at = found.entries.index(found.best)
-    aim = f", for {found.best.target}" if found.best.target else ""
+    aim = "".join(f", {name} {column[at]:g}" for name, column in angles.items())
     levels = ", ".join(f"{level:.1f}" for level in found.mean_dbm[at])
     seed = "" if found.seed is None else f" of random tables from seed {found.seed}"
     lines.append(

@@ -43,7 +43,7 @@ class Header(Job):
 
 
 class Reading(Struct):
-    time: Annotated[str, Meta(pattern=r"^\d[\d:.T+-]{1,40}\Z")]
+    time: Annotated[str, Meta(pattern=r"^\d[\d:.TZ +-]{1,40}\Z")]
     entry: str
     repeat: int
     power_dbm: Annotated[list[Annotated[float, Meta(ge=-MAX_DBM, le=MAX_DBM)]], Meta(min_length=1)]

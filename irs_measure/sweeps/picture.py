@@ -101,7 +101,7 @@ def _draw_map(ax: Axes, readings: Readings, angles: dict[str, FloatArray], user:
     image = (
         ax.pcolormesh(xs, ys, gridded(power), shading="nearest", cmap="magma", vmin=low)
         if is_grid
-        else ax.scatter(x, y, c=power, cmap="magma", vmin=low)
+        else ax.scatter(x, y, c=power, cmap="magma", vmin=low, edgecolors="gray")
     )
     ax.figure.colorbar(image, ax=ax, label="power (dBm)")
     shown = ax.plot(x[peak], y[peak], "+", color="tab:blue", markersize=12, mew=2, label=label)

@@ -245,8 +245,7 @@ class Run:
         for mount, origin in zip(self._plan.mounts, self._header.start_from, strict=True):
             if origin in _ASSUMED:
                 _log.warning(
-                    "%s cannot be read, so its old table counts as %s. That is what the sweep "
-                    "puts back.",
+                    "%s cannot be read, so its old table counts as %s.",
                     *(mount.name, _ASSUMED[origin]),
                 )
 

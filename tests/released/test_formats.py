@@ -11,7 +11,18 @@ import pytest
 from bs_sim import Score, load_scenario
 from bs_sim.frame_log import FrameLog
 from controller import tune
-from irs_hw import Layout, SimulatedMeter, Surface, emulate
+from irs_hw import (
+    Direction,
+    Layout,
+    Mount,
+    Plan,
+    Point,
+    SimulatedMeter,
+    Surface,
+    emulate,
+    load_codebook,
+)
+from irs_measure import sweep
 from protocol import Client
 
 FORMATS = Path(__file__).parents[1] / "data" / "formats"
@@ -63,3 +74,26 @@ def test_a_tuning_run_that_was_left_half_finished(tmp_path):
     assert log.read_bytes().startswith(before)
     # What 1.0 reached in this room when it was not interrupted.
     assert (found.start_dbm, found.best_dbm) == pytest.approx((-60.4547, -39.9105), abs=1e-3)
+
+
+SMALL = [Mount("native", "emulated", layout=Layout(2, 2, 2, 0.01, 0.01))]
+
+
+@pytest.mark.parametrize("ending", ["npz", "json", "mat"])
+def test_a_codebook(ending):
+    *_, last = book = load_codebook(FORMATS / f"codebook-v1.{ending}", Plan.offline(SMALL))
+    assert [entry.target for entry in book] == [Direction(-30), Direction(0), Direction(30)]
+    assert (last.id, last.source, last.frequency_hz) == ("2", Point(0, 0.1, 1), 15e9)
+    assert last.tables[0].tolist() == [[1, 0], [1, 0]]
+
+
+@pytest.mark.parametrize("from_an_editor", [False, True])
+def test_a_sweep_that_was_left_half_finished(tmp_path, from_an_editor):
+    saved, log = (FORMATS / "sweep-v1-half.jsonl").read_bytes(), tmp_path / "run.jsonl"
+    log.write_bytes((saved + b"\n").replace(b"\n", b"\r\n") if from_an_editor else saved)
+    with Surface.open(SMALL) as surface:
+        book = load_codebook(FORMATS / "codebook-v1.json", surface.plan)
+        found = sweep(surface, book, lambda: [-1, 1j], repeats=2, log=log)
+    assert found.power_dbm[..., 0].tolist() == [[-51.5, -50.5], [-40, -1], [-1, -1]]
+    assert found.amplitude[1, :, 1].tolist() == [0.01j, 1j]
+    assert len(list(map(json.loads, log.read_text().splitlines()))) == 8
