@@ -76,7 +76,9 @@ def save_codebook(path: StrPath, entries: Iterable[Entry], plan: Plan) -> None:
         plan.split(entry.tables)
         list(map(checked_table, plan.layouts, entry.tables))
     if check_ending(path, *ENDINGS) == ".json":
-        write_whole(path, _as_json(entries, plan))
+        if len(text := _as_json(entries, plan)) > MAX_TEXT_BYTES:  # Long ids can still do that.
+            raise InputError(f"{path} would be over the limit for JSON. Save it as .npz or .mat.")
+        write_whole(path, text)
     elif "ids" in (arrays := as_arrays(entries, plan)):
         save_arrays(path, arrays)
     else:

@@ -63,12 +63,15 @@ def test_every_bench_command_says_what_it_says_of_local_boards(irs_here, tmp_pat
     shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
     (tmp_path / "s.toml").write_text(SURFACE)
     (tmp_path / "states.csv").write_text("state,magnitude_db,phase_deg\n0,-1,10\n1,-4,150\n")
+    (tmp_path / "meter").write_text("#!/bin/sh\nwhile read x; do echo -40; done")
+    (tmp_path / "meter").chmod(0o755)
     lines = [
         f"{STEER} --out t.csv --json",
         f"{STEER} --group 2x1 --dry-run --json",
         "flash t.csv",
         "flash t.csv --dry-run --split 1x2 --json",
         "pattern t.csv --frequency-hz 5.5e9 --from-az -30 --from-el 0 --json",
+        "steer --frequency-hz 5.5e9 --from-az -30 --to-az 0:20:20 --out b.npz --json",
         "wiring --others --json",
     ]
     local = [irs_here(line, "--surface", "s.toml") for line in lines]
@@ -77,6 +80,9 @@ def test_every_bench_command_says_what_it_says_of_local_boards(irs_here, tmp_pat
         # Only --group differs: it takes in the controller's, where it replaces a file's.
         local[1] = irs_here(lines[1], *remote)
         assert [irs_here(line, *remote) for line in lines] == local
+        # The controller knows the last table of a board that cannot be read, so that comes back.
+        swept = json.loads(irs_here("sweep b.npz --meter ./meter --json", *remote).out)
+        assert (len(swept["entries"]), set(swept["start_from"])) == (2, {"read", "written"})
         held = [table.tolist() for table in controller.surface.true_tables()]
         refused = irs_here(STEER.replace("5.5e9", "5.7e9"), *remote, status=2)
         assert "measured at 5.5 GHz, not at 5.7" in refused.err
