@@ -36,11 +36,13 @@ class Journal:
         self._failed = False
 
     @classmethod
-    def start(cls, path: StrPath, kind: str, **header: Any) -> Self:
+    def start(
+        cls, path: StrPath, kind: str, version: int = FORMAT_VERSION, /, **header: Any
+    ) -> Self:
         """Write a header. A file with anything in it may be someone's data, so it is refused."""
         if is_started(path):
             raise InputError(f"the log {path} exists already. Name another file, or remove it.")
-        record = {"format": kind, "format_version": FORMAT_VERSION, "time": now(), **header}
+        record = {"format": kind, "format_version": version, "time": now(), **header}
         write_whole(path, json.dumps(record).encode() + b"\n")
         return cls(path)
 
@@ -86,7 +88,7 @@ class Journal:
         self.close()
 
 
-def read(path: StrPath, kind: str) -> list[dict[str, Any]]:
+def read(path: StrPath, kind: str, newest: int = FORMAT_VERSION) -> list[dict[str, Any]]:
     """Every whole line, the header first. A last line without its line end was cut off."""
     if Path(path).stat().st_size > MAX_LOG_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_LOG_BYTES >> 20} MB for logs.")
@@ -94,7 +96,7 @@ def read(path: StrPath, kind: str) -> list[dict[str, Any]]:
     header = _record(lines[0]) if lines else None
     if header is None or header.get("format") != kind:
         raise InputError(f"{path} exists, and is not an {kind} log. Name another file.")
-    check_version(path, header.get("format_version"), FORMAT_VERSION)
+    check_version(path, header.get("format_version"), newest)
     records = []
     for number, line in enumerate(lines, start=1):
         if (record := _record(line)) is None:

@@ -7,21 +7,34 @@ if TYPE_CHECKING:
     from bs_sim.channel_files import load_channels
     from irs_lab.console.server import Console
     from irs_lab.remote import connect
+    from irs_lab.serving import Serving, tune_users
     from irs_lab.solution import Solution, solve
     from irs_lab.studies.result import Study
     from irs_lab.studies.run import study
 
-__all__ = ["Console", "Solution", "Study", "connect", "load_channels", "solve", "study"]
+__all__ = [
+    "Console",
+    "Serving",
+    "Solution",
+    "Study",
+    "connect",
+    "load_channels",
+    "solve",
+    "study",
+    "tune_users",
+]
 
 # Imported on first use: the pytest plugin and the quick commands live in this package too.
 _HOMES = {
     "Console": "irs_lab.console.server",
+    "Serving": "irs_lab.serving",
     "Solution": "irs_lab.solution",
     "Study": "irs_lab.studies.result",
     "connect": "irs_lab.remote",
     "load_channels": "bs_sim.channel_files",
     "solve": "irs_lab.solution",
     "study": "irs_lab.studies.run",
+    "tune_users": "irs_lab.serving",
 }
 
 

@@ -1,29 +1,33 @@
-"""Finding the best table from power readings alone: probe, retrieve, check.
-
-It learns one path for each unit: a group of cells that switch together, or a cell by itself.
-"""
+"""Finding the best table from readings alone: probe, learn, decide, check."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from typing import Literal, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from irs_core import journal
+from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.progress import Progress
-from irs_hw.beams.steering import flatten, focus, group_counts, per_cell, per_group, unflatten
+from irs_hw.beams.steering import flatten, group_counts, unflatten
 from irs_hw.errors import BoardError
 from irs_hw.layout import Table
 from irs_hw.surfaces.flashing import require_served
 from irs_hw.surfaces.plan import Plan
 from irs_hw.surfaces.surface import Status, Surface
-from irs_measure.learning.retrieval import retrieve
-from irs_measure.meters.meter import MeterFunction, lift_nulls, power_dbm, verify
-from irs_measure.tuning_log import Run, StartFrom, begin, resume
+from irs_hw.tables.load import as_tables
+from irs_measure.learning.goals import Goal, merit, share
+from irs_measure.meters.meter import MAX_DBM, MeterFunction, lift_nulls, user_values, verify
+from irs_measure.probing import Learnt, Prober
+from irs_measure.tuning_log import Readings, Run, begin, resume
+from irs_measure.tuning_result import TunedUser
+from irs_measure.tuning_result import Tuning as Tuning
+from irs_measure.units import Units
 
 _log = logging.getLogger(__name__)
 
@@ -32,91 +36,116 @@ MAX_READINGS = 100_000
 MAX_READINGS_TIMES_CELLS = 1 << 26
 MAX_UNITS = 4096
 _READINGS_PER_UNIT = 4
-_LEAST_PER_UNIT = 3
+_LEAST_BY_DEFAULT = 64
 # Groups are often few, and with only 4 readings each, 16 of them end poorly in one room of 30.
 _MORE_FOR_GROUPS = 32
-_SCOUTS = 32
 _FALSE_GAIN_CHANCE = 0.005
-_LEAST_SWING_DB = 0.01
+_CLEAR_LOSS_DB = 1.0
+_POOR_FIT_DB = 3.0
+
+Decide = Callable[[ComplexArray, ComplexArray], Sequence[Table]]
+"""From each user's direct path, (K,), and path by way of each cell, (K, cells), to tables."""
 
 
-@dataclass(frozen=True, eq=False)
-class Tuning:
-    """The outcome of `tune`. Powers are means over the final check's readings."""
-
-    tables: list[Table]
-    """What the boards hold now: the new tables if `improved`, else the old ones."""
-    improved: bool
-    readings: int
-    start_dbm: float
-    candidate_dbm: float
-    """With the new tables, whether or not they stayed."""
-    status: list[Status] = field(default_factory=list)
-    """For each tile, what its board proved of `tables`: `confirmed`, `acknowledged` or `sent`."""
-    start_from: list[StartFrom] = field(default_factory=list)
-    """For each board, where its old table came from: `read`, or else `written` or `zeros`."""
+@dataclass(frozen=True)
+class _Aim:
+    goal: Goal
+    noise_dbm: float | None
+    decide: Decide | None
 
     @property
-    def best_dbm(self) -> float:
-        return self.candidate_dbm if self.improved else self.start_dbm
+    def noise_mw(self) -> float:
+        return 0 if self.noise_dbm is None else 10 ** (self.noise_dbm / 10)
 
 
 def tune(
     surface: Surface,
     meter: MeterFunction,
     *,
-    readings: int | None = None,
+    readings: int | Literal["auto"] | None = None,
     log: StrPath | None = None,
     seed: int | None = None,
     progress: Progress | None = None,
+    start: ArrayLike | Sequence[ArrayLike] | None = None,
+    goal: Goal = "sum-rate",
+    noise_dbm: float | None = None,
+    decide: Decide | None = None,
 ) -> Tuning:
-    """Maximize what a meter reads, and leave the best tables on the boards.
+    """Learn each user's channel from a meter's readings, and leave the best tables on the boards.
 
     The boards get their old tables back unless the new ones read clearly better, also after an
-    error or Ctrl-C. The old table of a board that cannot be read is the last one that `surface`
-    wrote to it, or else state 0 in every cell.
+    error or Ctrl-C.
 
     Args:
         surface: Open boards, from `Surface.open`.
-        meter: Called once per reading; gives dBm.
-        readings: How many in all. By default 4 per cell; with groups, 4 per group and 32 more.
+        meter: Called once per reading; gives dBm or a complex amplitude, or one for each user.
+        readings: How many in all, or "auto" for as many as still pay. By default 4 per cell;
+            with groups, 4 per group and 32 more.
         log: A file that keeps each reading. If it holds an interrupted run, that run goes on.
         seed: For the random tables.
         progress: Called after each reading.
+        start: The old tables, as `flash` takes them. By default what each board holds; for one
+            that cannot be read, what `surface` last wrote to it, or else state 0 in every cell.
+        goal: For several users: the highest "sum-rate", or the most power for the "weakest".
+        noise_dbm: The receivers' noise, for the sum rate. If absent, users count as far above it.
+        decide: For several users: gets the learnt direct paths, (K,), and each cell's, (K, cells),
+            and returns a table for each board. `irs_lab.tune_users` passes the controller's
+            decision. If absent, every cell serves every user; so it does for the weakest, with
+            these tables as the ones to beat.
+
+    Returns:
+        The tables that the boards hold, and each user's powers and channel.
 
     Raises:
         BoardError: A board is away, or holds another table.
         RunError: The meter failed.
         InputError: A limit is passed, or the log is not one of an unfinished run on this surface.
     """
+    if goal not in get_args(Goal):
+        raise InputError(f"`goal=` is {' or '.join(get_args(Goal))}, not {goal!r}.")
+    if noise_dbm is not None and not abs(noise_dbm) <= MAX_DBM:
+        raise InputError(f"`noise_dbm=` must lie within +-{MAX_DBM} dBm, not {noise_dbm}.")
+    given = None if start is None else as_tables(start, surface.plan)
     if log is not None and journal.is_started(log):
-        run = resume(log, surface, readings)
-        _budget(run.readings, surface.plan)
+        run = resume(log, surface, readings, given)
     else:
-        run = begin(log, surface, _budget(readings, surface.plan), seed)
+        budget = _budget(readings, surface.plan)
+        run = begin(log, surface, "auto" if readings == "auto" else budget, seed, given)
     with closing(run):
         _say_what_is_assumed(run, surface.plan)
-        return _carry_out(run, surface, meter, progress)
+        return _carry_out(run, surface, meter, _Aim(goal, noise_dbm, decide), progress)
 
 
 def _carry_out(
-    run: Run, surface: Surface, meter: MeterFunction, progress: Progress | None
+    run: Run, surface: Surface, meter: MeterFunction, aim: _Aim, progress: Progress | None
 ) -> Tuning:
     plan = surface.plan
+    budget = _budget(run.readings, plan)
 
     def write(cells: Table) -> list[Status]:
         # The old table may be from before the cells were grouped, and new ones keep to the groups.
         reports = surface.put_back(plan.split(unflatten(plan, cells)))
         return [report.status for report in require_served(reports)]
 
-    def measure(table: Table) -> None:
+    def measure(table: Table, *, check: bool = False) -> None:
         statuses = write(table)
-        run.add(table, power_dbm(meter()), statuses)
+        run.add(table, user_values(meter()), statuses, check)
         if progress:
-            progress("readings", len(run.tables), run.readings)
+            progress("readings", len(run.tables), budget)
 
     try:
-        outcome = _search(plan, run, measure)
+        units = Units(plan)
+        probes = run.first_check or budget - 2 * _pairs(budget)
+        learnt = Prober(units, run, measure).learn(probes)
+        _say_if_unsettled(learnt, run, budget)
+        if run.readings == "auto":
+            budget = learnt.probes + 2 * _pairs(learnt.probes)
+        new = _candidate(units, run, learnt, aim)
+        # The check runs new, old, old, new, ..., so that a steady drift favours neither.
+        is_new = np.arange(budget - learnt.probes) % 4 % 3 == 0
+        for turn in is_new[len(run.tables) - learnt.probes :]:
+            measure(new if turn else run.start, check=True)
+        outcome = _outcome(units, run, learnt, aim, is_new)
         verify(meter)
         statuses = write(flatten(outcome.tables))
     except BaseException:
@@ -126,7 +155,87 @@ def _carry_out(
             _log.warning("the table from before tuning is not restored: %s", error)
         raise
     run.finish(improved=outcome.improved, statuses=statuses)
-    return replace(outcome, status=statuses, start_from=run.start_from)
+    _say_what_users_should_know(outcome, run, aim)
+    return replace(outcome, status=statuses)
+
+
+def _budget(readings: Readings | None, plan: Plan) -> int:
+    """How many readings a run takes, or with `auto` may take."""
+    cells, units = sum(board.cell_count for board in plan.boards), sum(group_counts(plan))
+    what = f"{units} {'cells' if units == cells else 'groups'}"
+    if units > MAX_UNITS:
+        raise InputError(f"{what} are over the limit of {MAX_UNITS}. Tune boards in turn.")
+    # A run keeps every cell of every table, whatever the groups.
+    most = min(MAX_READINGS, MAX_READINGS_TIMES_CELLS // cells)
+    if readings is None or readings == "auto":
+        wanted = _READINGS_PER_UNIT * units + (0 if units == cells else _MORE_FOR_GROUPS)
+        readings = min(max(wanted, _LEAST_BY_DEFAULT), most)
+    if not isinstance(readings, int | np.integer) or not MIN_READINGS <= readings <= most:
+        raise InputError(
+            f"`readings=` must be {MIN_READINGS} to {most} here, or auto, not {readings!r}."
+        )
+    return int(readings)
+
+
+def _pairs(readings: int) -> int:
+    """How often the check reads each of its two tables."""
+    return int(np.clip(readings // 32, 4, 8))
+
+
+def _candidate(units: Units, run: Run, learnt: Learnt, aim: _Aim) -> Table:
+    """The new table, over every cell."""
+    estimates = learnt.estimates
+    if run.users == 1:
+        best = units.of(run.start)
+        best[learnt.tuned] = units.best(estimates[0])[learnt.tuned]
+    else:
+        decided = []
+        if aim.decide:
+            direct, paths = map(np.array, zip(*map(units.channel, estimates), strict=True))
+            decided = [units.of(flatten(as_tables(aim.decide(direct, paths), units.plan)))]
+        if decided and aim.goal == "sum-rate":
+            [best] = decided
+        else:
+            best = share(
+                np.array([one.direct for one in estimates]),
+                np.array([one.paths for one in estimates]),
+                units.states(),
+                aim.goal,
+                noise=aim.noise_mw,
+                rng=np.random.default_rng(run.seed),
+                rivals=decided,
+            )
+    new = units.cells(np.minimum(best, units.state_counts - 1).astype(np.uint8))
+    if len(run.tables) == learnt.probes:
+        return new
+    if run.users > 1 and not np.array_equal(new, run.tables[learnt.probes]):
+        _log.warning("the log's check had begun, so the table that was decided then stands.")
+    return run.tables[learnt.probes]
+
+
+def _outcome(units: Units, run: Run, learnt: Learnt, aim: _Aim, is_new: np.ndarray) -> Tuning:
+    levels = lift_nulls(run.powers_dbm)[learnt.probes :][: is_new.size]
+    merits = 10 * np.log10(merit(10 ** (levels / 10), aim.goal, aim.noise_mw))
+    merits = merits if run.users > 1 else levels[:, 0]
+    improved = is_higher(merits[is_new], merits[~is_new])
+    olds, news = levels[~is_new].mean(axis=0).tolist(), levels[is_new].mean(axis=0).tolist()
+    users = [
+        TunedUser(old, new, new if improved else old, one.method, one.uses_phase, *channel)
+        for old, new, one, channel in zip(
+            olds, news, learnt.beliefs, map(units.channel, learnt.estimates), strict=True
+        )
+    ]
+    return Tuning(
+        tables=unflatten(units.plan, run.tables[learnt.probes] if improved else run.start),
+        improved=improved,
+        readings=learnt.probes + is_new.size,
+        start_dbm=float(merits[~is_new].mean()),
+        candidate_dbm=float(merits[is_new].mean()),
+        start_from=run.start_from,
+        users=users,
+        candidate=unflatten(units.plan, run.tables[learnt.probes]),
+        power_dbm=np.array(run.powers_dbm),
+    )
 
 
 def _say_what_is_assumed(run: Run, plan: Plan) -> None:
@@ -135,101 +244,44 @@ def _say_what_is_assumed(run: Run, plan: Plan) -> None:
         if origin in olds:
             _log.warning(
                 "%s cannot be read, so its old table counts as %s. It is left with that unless "
-                "a better one is found, also after an interruption.",
+                "a better one is found, also after an interruption. `start=` names another.",
                 *(mount.name, olds[origin]),
             )
 
 
-def _budget(readings: int | None, plan: Plan) -> int:
-    cells, units = sum(board.cell_count for board in plan.boards), sum(group_counts(plan))
-    what = f"{units} {'cells' if units == cells else 'groups'}"
-    if units > MAX_UNITS:
-        raise InputError(f"{what} are over the limit of {MAX_UNITS}. Tune boards in turn.")
-    # A run keeps every cell of every table, whatever the groups.
-    most = min(MAX_READINGS, MAX_READINGS_TIMES_CELLS // cells)
-    if readings is None:
-        wanted = _READINGS_PER_UNIT * units + (0 if units == cells else _MORE_FOR_GROUPS)
-        readings = min(max(wanted, 2 * _SCOUTS), most)
-    if not MIN_READINGS <= readings <= most:
-        raise InputError(f"`readings=` must be {MIN_READINGS} to {most} here, not {readings}.")
-    if readings < _LEAST_PER_UNIT * units:
+def _say_if_unsettled(learnt: Learnt, run: Run, budget: int) -> None:
+    if not any(one.loss_db is not None and one.loss_db > _POOR_FIT_DB for one in learnt.beliefs):
+        return
+    if run.readings != "auto":
         _log.warning(
-            "%d readings are few for %s; the best table takes about %d.",
-            *(readings, what, _READINGS_PER_UNIT * units),
+            "%d readings are few for this room: the fit still misses new ones. "
+            "`readings='auto'` takes as many as pay.",
+            budget,
         )
-    return readings
-
-
-def _warn_if_constant(powers_dbm: list[float]) -> None:
-    if np.ptp(powers_dbm) < _LEAST_SWING_DB:
+    else:
         _log.warning(
-            "the readings do not vary: %d random tables all read about %.3g dBm. Does the meter "
-            "give watts in place of dBm, or an old reading? Does it see the surface?",
-            *(len(powers_dbm), powers_dbm[0]),
+            "`readings='auto'` ended at its limit of %d, and the fit still misses new readings. "
+            "Is the meter noisy, or does something in the room move?",
+            budget,
         )
 
 
-def _search(plan: Plan, run: Run, measure: Callable[[Table], None]) -> Tuning:
-    """Take whichever readings the run still lacks. Each step depends only on earlier readings."""
-    pairs = int(np.clip(run.readings // 32, 4, 8))
-    probes = run.readings - 2 * pairs
-    counts = np.repeat([board.states.size for board in plan.boards], group_counts(plan))
-    start = _units(plan, run.start)
-
-    def probe(until: int, varied: NDArray[np.bool_]) -> None:
-        for number in range(len(run.tables), until):
-            drawn = np.random.default_rng([run.seed, number]).integers(counts)
-            measure(_cells(plan, np.where(varied, drawn, start).astype(np.uint8)))
-
-    first, varied = 0, np.ones(counts.size, bool)
-    probe(scouts := min(probes, _SCOUTS), varied)
-    _warn_if_constant(run.powers_dbm[:scouts])
-    # With few readings, only a strong direct path lets every unit be seen. Without one
-    # the power swings widely, and finding some units well beats finding none.
-    are_few = probes >= 2 * _SCOUTS and run.readings < _LEAST_PER_UNIT * counts.size
-    if are_few and np.std(lift_nulls(run.powers_dbm[:_SCOUTS])) > 4:
-        first = _SCOUTS
-        varied[(probes - first) // _LEAST_PER_UNIT :] = False
-    probe(probes, varied)
-
-    # The check runs new, old, old, new, ..., so that a steady drift favours neither.
-    is_new = np.arange(2 * pairs) % 4 % 3 == 0
-    checked = run.tables[probes:]
-    new = checked[0] if checked else _best_table(plan, run, first, varied)
-    for turn in is_new[len(checked) :]:
-        measure(new if turn else run.start)
-    powers_dbm = lift_nulls(run.powers_dbm)[probes : run.readings]
-    improved = is_higher(powers_dbm[is_new], powers_dbm[~is_new])
-    return Tuning(
-        tables=unflatten(plan, new if improved else run.start),
-        improved=improved,
-        readings=run.readings,
-        start_dbm=float(powers_dbm[~is_new].mean()),
-        candidate_dbm=float(powers_dbm[is_new].mean()),
-    )
-
-
-def _best_table(plan: Plan, run: Run, first: int, varied: NDArray[np.bool_]) -> Table:
-    # What all states of a cell have in common cannot be told from the direct path.
-    states = [(one.states - one.states.mean()) / (one.states.std() or 1) for one in plan.boards]
-    probes = np.array([_units(plan, table) for table in run.tables[first:]])
-    by_board = np.split(probes, np.cumsum(group_counts(plan))[:-1], axis=1)
-    reflections = np.hstack(
-        [one.astype(np.complex64)[held] for one, held in zip(states, by_board, strict=True)]
-    )
-    paths = np.zeros(varied.size, complex)
-    amplitudes = 10 ** (lift_nulls(run.powers_dbm)[first:] / 20)
-    direct, paths[varied] = retrieve(reflections[:, varied], amplitudes)
-    best = np.where(varied, focus(plan, paths, states, direct), _units(plan, run.start))
-    return _cells(plan, best)
-
-
-def _units(plan: Plan, cells: Table) -> Table:
-    return per_group(plan, unflatten(plan, cells))
-
-
-def _cells(plan: Plan, units: Table) -> Table:
-    return flatten(per_cell(plan, units))
+def _say_what_users_should_know(outcome: Tuning, run: Run, aim: _Aim) -> None:
+    if run.users > 1 and aim.goal == "sum-rate" and aim.noise_dbm is None:
+        _log.warning("without `noise_dbm=`, the users count as far above the noise.")
+    for number, user in enumerate(outcome.users):
+        has_phase = all(phases[number] is not None for phases in run.phases_deg)
+        if has_phase and not user.uses_phase and run.version > 1:
+            _log.warning(
+                "the phase of user %d's readings is not steady, so only their power was used. "
+                "Do the transmitter and the receiver share a clock?",
+                number,
+            )
+        if user.best_dbm < user.start_dbm - _CLEAR_LOSS_DB:
+            _log.warning(
+                "user %d gets %.1f dB less than with the old table, for the sake of the others.",
+                *(number, user.start_dbm - user.best_dbm),
+            )
 
 
 def is_higher(new_dbm: ArrayLike, old_dbm: ArrayLike) -> bool:

@@ -1,33 +1,41 @@
 """The readings of a tuning run, kept as they come so that an interrupted run can go on."""
 
+import cmath
 import logging
+import math
 import secrets
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
 import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
 from irs_core import journal
-from irs_core.errors import InputError
+from irs_core.errors import InputError, RunError
 from irs_core.files import StrPath
 from irs_core.journal import Journal
 from irs_hw.beams.steering import flatten
 from irs_hw.board import Proof
 from irs_hw.layout import Table
 from irs_hw.surfaces.surface import Status, Surface
-from irs_measure.meters.meter import MAX_DBM
+from irs_measure.meters.meter import MAX_DBM, Value, powers_dbm
 
 _KIND = "irs-tune"
+FORMAT_VERSION = 2
 
-StartFrom = Literal["read", "written", "zeros"]
-"""A board told its old table; or it cannot, and that is the last one written, or else all zeros."""
+StartFrom = Literal["read", "written", "zeros", "given"]
+"""A board told its old table; or that is the last one written, all zeros, or the caller's."""
+Readings = int | Literal["auto"]
+_Level = Annotated[float, Meta(ge=-MAX_DBM, le=MAX_DBM)]
+_Phase = Annotated[float, Meta(ge=-180, le=180)] | None
+_Each = TypeVar("_Each")
 
 
 class _Header(Struct):
     boards: list[str]
-    readings: int
+    readings: Readings
     seed: Annotated[int, Meta(ge=0)]
     start: str
     start_from: list[StartFrom] | None = None  # Release 1.0 read every board.
@@ -35,26 +43,65 @@ class _Header(Struct):
 
 class _Reading(Struct):
     table: str
-    power_dbm: Annotated[float, Meta(ge=-MAX_DBM, le=MAX_DBM)]
+    power_dbm: _Level | Annotated[list[_Level], Meta(min_length=1)]
+    phase_deg: _Phase | list[_Phase] = None
+    check: bool = False
 
 
 class Run:
     """A run's settings and its readings so far. Tables are flat, over every cell of the surface."""
 
-    def __init__(self, readings: int, seed: int, start: Table, start_from: list[StartFrom]) -> None:
+    def __init__(
+        self,
+        readings: Readings,
+        seed: int,
+        start: Table,
+        start_from: list[StartFrom],
+        version: int = FORMAT_VERSION,
+    ) -> None:
         self.readings, self.seed, self.start = readings, seed, start
-        self.start_from = start_from
+        self.start_from, self.version = start_from, version
         self.tables: list[Table] = []
-        self.powers_dbm: list[float] = []
+        self.powers_dbm: list[list[float]] = []  # For each reading, each user's.
+        self.phases_deg: list[list[float | None]] = []
+        self.first_check: int | None = None
         self.log: Journal | None = None
 
-    def add(self, table: Table, power_dbm: float, statuses: list[Status]) -> None:
-        power_dbm = max(power_dbm, -MAX_DBM)  # JSON has no -inf.
-        self.tables.append(table)
-        self.powers_dbm.append(power_dbm)
+    @property
+    def users(self) -> int:
+        return len(self.powers_dbm[0])
+
+    def add(self, table: Table, values: list[Value], statuses: list[Status], check: bool) -> None:
+        if self.version == 1 and len(values) > 1:
+            raise InputError(
+                f"the run in the log serves one user, but the meters give {len(values)}. "
+                "Name its meter, or another log."
+            )
+        if self.tables and len(values) != self.users:
+            raise RunError(
+                f"the meters gave {len(values)} values, and {self.users} before. They must give "
+                "one for each user every time, also when a log's run goes on."
+            )
+        levels = np.maximum(powers_dbm(values), -MAX_DBM).tolist()  # JSON has no -inf.
+        phases = [math.degrees(cmath.phase(x)) if isinstance(x, complex) else None for x in values]
+        self.keep(table, levels, phases, check)
         if self.log:
+            record: dict[str, Any] = {"power_dbm": _one_or_all(levels)}
+            if set(phases) != {None}:
+                record["phase_deg"] = _one_or_all(phases)
+            if check:
+                record["check"] = True
             weakest = max(statuses, key=get_args(Proof).index)
-            self.log.add(power_dbm=power_dbm, status=weakest, table=table.tobytes().hex())
+            self.log.add(**record, status=weakest, table=table.tobytes().hex())
+
+    def keep(
+        self, table: Table, levels: list[float], phases: list[float | None], check: bool
+    ) -> None:
+        if check and self.first_check is None:
+            self.first_check = len(self.tables)
+        self.tables.append(table)
+        self.powers_dbm.append(levels)
+        self.phases_deg.append(phases)
 
     def finish(self, *, improved: bool, statuses: list[Status]) -> None:
         if self.log:
@@ -65,27 +112,42 @@ class Run:
             self.log.close()
 
 
-def begin(log: StrPath | None, surface: Surface, readings: int, seed: int | None) -> Run:
-    known = surface.last_known()
-    start = flatten(
-        [
-            np.zeros(layout.shape, np.uint8) if table is None else table
-            for table, layout in zip(known, surface.plan.layouts, strict=True)
-        ]
-    )
-    start_from: list[StartFrom] = [
-        "read" if readable else "zeros" if table is None else "written"
-        for table, readable in zip(known, surface.readable, strict=True)
-    ]
-    run = Run(readings, secrets.randbits(32) if seed is None else seed, start, start_from)
+def begin(
+    log: StrPath | None,
+    surface: Surface,
+    readings: Readings,
+    seed: int | None,
+    given: Sequence[Table] | None,
+) -> Run:
+    start, start_from = _old_tables(surface, given)
+    run = Run(readings, secrets.randbits(32) if seed is None else seed, flatten(start), start_from)
     if log is not None:
-        header = _Header(_describe(surface), readings, run.seed, start.tobytes().hex(), start_from)
-        run.log = Journal.start(log, _KIND, **msgspec.structs.asdict(header))
+        digits = run.start.tobytes().hex()
+        header = _Header(_describe(surface), readings, run.seed, digits, run.start_from)
+        run.log = Journal.start(log, _KIND, FORMAT_VERSION, **msgspec.structs.asdict(header))
     return run
 
 
-def resume(log: StrPath, surface: Surface, readings: int | None) -> Run:
-    first, *rest = journal.read(log, _KIND)
+def _old_tables(
+    surface: Surface, given: Sequence[Table] | None
+) -> tuple[Sequence[Table], list[StartFrom]]:
+    if given:
+        return given, ["given" for _ in given]
+    known = surface.last_known()
+    tables = [
+        np.zeros(layout.shape, np.uint8) if table is None else table
+        for table, layout in zip(known, surface.plan.layouts, strict=True)
+    ]
+    return tables, [
+        "read" if readable else "zeros" if table is None else "written"
+        for table, readable in zip(known, surface.readable, strict=True)
+    ]
+
+
+def resume(
+    log: StrPath, surface: Surface, readings: Readings | None, given: Sequence[Table] | None
+) -> Run:
+    first, *rest = journal.read(log, _KIND, FORMAT_VERSION)
     if rest and rest[-1].get("finished"):
         raise InputError(f"the run in {log} is finished. Name another log for a new run.")
     limits = np.concatenate(
@@ -109,21 +171,35 @@ def resume(log: StrPath, surface: Surface, readings: int | None) -> Run:
         start_from = header.start_from or ["read"] * len(header.boards)
         if len(start_from) != len(header.boards):
             raise ValueError("start_from does not name one source for each board")
-        run = Run(header.readings, header.seed, table(header.start), start_from)
+        version = first["format_version"]
+        run = Run(header.readings, header.seed, table(header.start), start_from, version)
         for record in rest:
             line += 1
             reading = msgspec.convert(record, _Reading)
-            run.tables.append(table(reading.table))
-            run.powers_dbm.append(reading.power_dbm)
+            levels = _as_list(reading.power_dbm)
+            phases = [None] * len(levels) if reading.phase_deg is None else reading.phase_deg
+            run.keep(table(reading.table), levels, _as_list(phases), reading.check)
+            if not len(levels) == len(run.phases_deg[-1]) == run.users:
+                raise ValueError("it does not have one value for each user")
     except InputError:
         raise
     except (msgspec.ValidationError, ValueError) as error:
         raise InputError(f"{log}, line {line} is damaged: {error}.") from None
     if readings not in (None, run.readings):
-        raise InputError(f"the run in {log} has `readings={run.readings}`. Give that, or none.")
+        raise InputError(f"the run in {log} has `readings={run.readings!r}`. Give that, or none.")
+    if given and not np.array_equal(flatten(given), run.start):
+        raise InputError(f"the run in {log} began with another table. Leave out `start=`.")
     run.log = Journal.resume(log)
     logging.getLogger(__name__).warning("going on after the %d readings in %s.", len(rest), log)
     return run
+
+
+def _one_or_all(values: list[_Each]) -> _Each | list[_Each]:
+    return values if len(values) > 1 else values[0]
+
+
+def _as_list(values: Any) -> list[Any]:
+    return values if isinstance(values, list) else [values]
 
 
 def _describe(surface: Surface) -> list[str]:

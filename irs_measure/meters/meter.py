@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any, Self, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from irs_core.errors import InputError, RunError
 
@@ -90,7 +90,7 @@ def _level_dbm(value: Value) -> float:
     return -math.inf if abs(value) < 10 ** (-MAX_DBM / 20) else 20 * math.log10(abs(value))
 
 
-def lift_nulls(powers_dbm: Sequence[float] | NDArray[np.float64]) -> NDArray[np.float64]:
+def lift_nulls(powers_dbm: ArrayLike) -> NDArray[np.float64]:
     """Count each null (-inf, or -MAX_DBM in a log) as the lowest level seen along axis 0."""
     levels = np.maximum(powers_dbm, -MAX_DBM)
     seen = levels > -MAX_DBM

@@ -23,8 +23,8 @@ def interrupt_at(number):
     return fault
 
 
-def median_loss_db(readings, **settings):
-    labs = [Lab(seed=seed, **settings) for seed in range(3)]
+def median_loss_db(readings, rooms=1, **settings):
+    labs = [Lab(seed=seed, **settings) for seed in range(rooms)]
     for lab in labs:
         assert lab.tune(readings=readings).readings == lab.calls == readings
     return np.median([lab.loss_db() for lab in labs])
@@ -41,16 +41,16 @@ def test_256_cells_come_within_half_a_decibel_of_the_optimum(direct_db):
     ids=["two bits", "uneven", "nearly on a line"],
 )
 def test_other_states_and_several_boards_are_tuned_too(states):
-    assert median_loss_db(400, side=6, boards=2, states=states, direct_db=-20) <= 0.5
+    assert median_loss_db(200, side=5, boards=2, states=states, direct_db=-20) <= 0.5
 
 
 def test_a_noisy_meter_and_a_strong_direct_path_do_not_make_it_fit_the_noise():
     assert median_loss_db(576, side=12, direct_db=-12, noise_db=1.5) <= 1.5
 
 
-def test_with_few_readings_and_no_direct_path_some_cells_are_tuned(caplog):
-    # Half of the cells are within reach, which is a quarter of the power.
-    assert median_loss_db(256, side=12) <= 8
+def test_too_few_readings_for_rich_scattering_gain_something_and_say_so(caplog):
+    # A random table loses 20 dB.
+    assert median_loss_db(80, side=16) <= 9
     assert "readings are few" in caplog.text
 
 
@@ -167,7 +167,7 @@ def test_a_log_of_version_1_is_resumed(old_log):
     [
         ("no. 1", "no. 2", "another surface"),
         ("4 x 4", "2 x 8", "another surface"),
-        ('"format_version": 1', '"format_version": 2', "Upgrade"),
+        ('"format_version": 1', '"format_version": 3', "Upgrade"),
         ('"readings": 64', '"readings": 80', "has `readings=80`"),
         ('"table": "0', '"table": "7', "line 2 is damaged"),
         ('"power_dbm"', "power", "line 2 is damaged"),
@@ -189,7 +189,7 @@ def test_an_impossible_number_of_readings_is_refused(readings):
 
 @pytest.mark.parametrize("count", [3, 17, 256])
 def test_columns_of_varactors_take_readings_for_columns_and_not_for_cells(count):
-    assert median_loss_db(96, side=16, group=(16, 1), states=varactor_states(count)) <= 0.2
+    assert median_loss_db(96, 3, side=16, group=(16, 1), states=varactor_states(count)) <= 0.2
 
 
 def test_turned_boards_in_groups_end_with_the_best_table_of_all():

@@ -68,7 +68,6 @@ def test_each_user_has_a_receiver_and_the_transmitter_stands_at_the_source(specs
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        (f"{TUNE} --meter emulated --meter pna:emulated", "tuning serves one user"),
         (f"{TUNE} --meter cat --receiver 10", "no meter is emulated"),
         (f"{TUNE} --meter emulated --receiver 1,2,3,4", "write AZ or AZ,EL"),
         (f"{TUNE} --meter emulated --transmitter 100", "not in front of the surface"),
@@ -89,13 +88,6 @@ def test_an_emulated_meter_is_refused_with_other_boards(irs_here, irs_board):
     said = irs_here(f"tune --board {irs_board.spec} --meter pna:emulated", status=2)
     assert "an emulated meter cannot see it" in said.err
     assert not irs_board.table.any()
-
-
-def test_tuning_refuses_a_meter_of_two_users(irs_here, tmp_path):
-    (tmp_path / "two").write_text("#!/bin/sh\nwhile read x; do echo '-40;-50'; done")
-    (tmp_path / "two").chmod(0o755)
-    said = irs_here(f"{TUNE} --meter ./two", status=2)
-    assert "gives 2 users" in said.err
 
 
 def test_the_room_is_a_command(irs_here, monkeypatch):

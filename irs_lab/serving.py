@@ -1,0 +1,151 @@
+"""Tuning for several users, decided as the controller decides a frame."""
+
+import functools
+import io
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from irs_core.packages import require_ours
+
+require_ours("controller", "protocol")
+
+from controller.decider import Decider, Decision
+from irs_core.array_types import ComplexArray
+from irs_core.files import StrPath, check_ending, write_whole
+from irs_core.progress import Progress
+from irs_hw.beams.steering import flatten, unflatten
+from irs_hw.layout import Table
+from irs_hw.surfaces.plan import Plan
+from irs_hw.surfaces.surface import Surface
+from irs_measure.learning.goals import Goal
+from irs_measure.meters.meter import MAX_DBM, MeterFunction
+from irs_measure.tuning import Tuning, tune
+from protocol.channels import Channels
+
+_FAR_ABOVE_DB = 40
+_BANDWIDTH_HZ = 1e6  # No meter tells it. With this, Mbit/s are also bit/s/Hz.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Serving(Tuning):
+    """The outcome of `tune_users`: a `Tuning`, and what the controller would know of it.
+
+    Attributes:
+        decision: The controller's, if that is the new table; None for one user or the weakest.
+    """
+
+    decision: Decision | None
+    _frame: Callable[[ComplexArray, ComplexArray], Channels] = field(repr=False)
+
+    @property
+    def channels(self) -> Channels:
+        """What was learnt, as a frame with one antenna that sends 0 dBm in 1 MHz."""
+        direct, paths = zip(*((user.direct, user.paths) for user in self.users), strict=True)
+        return self._frame(np.array(direct), np.array(paths))
+
+    def save_channels(self, path: StrPath) -> None:
+        """Write the channels as an .npz file of one frame, which `load_channels` reads."""
+        check_ending(path, ".npz")
+        arrays: dict[str, Any] = dict(vars(self.channels))
+        arrays |= {key: arrays[key][None] for key in ("direct", "tile_user", "bs_tile")}
+        np.savez(file := io.BytesIO(), **arrays)
+        write_whole(path, file.getvalue())
+
+
+def tune_users(
+    surface: Surface,
+    meter: MeterFunction,
+    *,
+    decider: Decider | None = None,
+    goal: Goal = "sum-rate",
+    noise_dbm: float | None = None,
+    frequency_hz: float | None = None,
+    readings: int | Literal["auto"] | None = None,
+    start: ArrayLike | Sequence[ArrayLike] | None = None,
+    log: StrPath | None = None,
+    seed: int | None = None,
+    progress: Progress | None = None,
+) -> Serving:
+    """Learn every user's channel from the same tables, decide as the controller does, and check.
+
+    Args:
+        surface: Open boards, from `Surface.open`.
+        meter: Gives dBm or a complex amplitude for each user. A single one gets its best table.
+        decider: Such as `Decider(share_cells=True)`; by default the network, with CO as its
+            fallback. It takes the surface's states and groups.
+        goal: The highest "sum-rate", or the most power for the "weakest", which shares cells.
+        noise_dbm: The receivers' noise. If absent, it counts as 40 dB under what a random table
+            gives the weakest user.
+        frequency_hz: The carrier, only to be kept with the channels.
+        readings: This and the rest are as for `irs_measure.tune`.
+        start: The old tables.
+        log: A file that keeps each reading, or holds a run to go on with.
+        seed: For the random tables.
+        progress: Called after each reading.
+
+    Returns:
+        The tables that the boards hold, each user's powers, the channels and the decision.
+
+    Raises:
+        BoardError: A board is away, or holds another table.
+        RunError: The meter failed.
+        InputError: A limit is passed, or the decider or the log does not fit this surface.
+    """
+    plan = surface.plan
+    fitted = decider and decider.for_tiles(plan.tiles)
+    frame = functools.partial(as_channels, plan, noise_dbm=noise_dbm, frequency_hz=frequency_hz)
+    decided: list[tuple[Decision, list[Table]]] = []
+
+    def decide(direct: ComplexArray, paths: ComplexArray) -> list[Table]:
+        decision = (fitted or Decider(seed=seed).for_tiles(plan.tiles)).decide(frame(direct, paths))
+        assert decision.states is not None
+        rows = zip(decision.states, plan.tiles, strict=True)
+        decided.append((decision, plan.join([row[: tile.cell_count] for row, tile in rows])))
+        return decided[0][1]
+
+    found = tune(
+        surface,
+        meter,
+        readings=readings,
+        log=log,
+        seed=seed,
+        progress=progress,
+        start=start,
+        goal=goal,
+        noise_dbm=noise_dbm,
+        decide=decide,
+    )
+    tried = flatten(found.candidate)
+    decision = next((one for one, tables in decided if (flatten(tables) == tried).all()), None)
+    return Serving(**vars(found), decision=decision, _frame=frame)
+
+
+def as_channels(
+    plan: Plan,
+    direct: ComplexArray,
+    paths: ComplexArray,
+    noise_dbm: float | None = None,
+    frequency_hz: float | None = None,
+) -> Channels:
+    """From (K,) and (K, cells), in the root of mW. Zeros fill up tiles that have fewer cells."""
+    most = max(tile.cell_count for tile in plan.tiles)
+    tile_user = np.zeros((len(plan.tiles), len(direct), most), complex)
+    for user, cells in enumerate(paths):
+        for tile, own in enumerate(plan.split(unflatten(plan, cells))):
+            tile_user[tile, user, : own.size] = own
+    if noise_dbm is None:
+        weakest = np.min(np.abs(direct) ** 2 + np.sum(np.abs(paths) ** 2, axis=1))
+        noise_dbm = max(10 * np.log10(weakest + 1e-99) - _FAR_ABOVE_DB, -MAX_DBM)
+    return Channels(
+        direct[:, None],
+        tile_user,
+        np.ones((len(plan.tiles), most, 1)),
+        power_dbm=0,
+        noise_dbm=noise_dbm,
+        bandwidth_hz=_BANDWIDTH_HZ,
+        frequency_hz=frequency_hz,
+    )

@@ -1,0 +1,172 @@
+"""Rival estimates of one user's channel, and how readings that none has seen choose among them.
+
+`values` are in the order of time, and at most a few powers of ten from 1.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from irs_measure.learning.descent import descend, spectral_starts, with_its_noise
+from irs_measure.learning.model import Estimate, Reflections, Values, fields
+from irs_measure.learning.regression import regress
+from irs_measure.learning.retrieval import retrieve
+from irs_measure.learning.wavefronts import Aperture
+
+Method = Literal["wavefronts", "cells", "retrieval"]
+"""A fit with wavefronts; the same when it found none; or phase retrieval."""
+
+_ROUNDS, _LAST_ROUNDS = 5, 9
+_STEPS = 60
+_WINDOW = 256, 768  # A regression takes the cube of its readings, so it gets only the latest.
+_MOST_TO_FACTORIZE = 600
+_RETRIEVABLE = 2  # With fewer readings for each unit, retrieval has no chance.
+_CLEARLY = 1.5  # The ratio of two misses that is no accident.
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """What the first `readings` readings say of one user's channel."""
+
+    readings: int
+    by_amplitude: Estimate | None
+    by_phase: Estimate | None
+    uses_phase: bool
+    loss_db: float | None = None
+    """What the fit before this one would lose, by how it predicted the readings since."""
+    retrieved: bool = False
+
+    @property
+    def best(self) -> Estimate:
+        best = self.by_phase if self.uses_phase else self.by_amplitude
+        assert best is not None
+        return best
+
+    @property
+    def method(self) -> Method:
+        return "retrieval" if self.retrieved else "wavefronts" if self.best.fronts else "cells"
+
+
+def judge(reflections: Reflections, values: Values, belief: Belief) -> Belief:
+    """The belief with its choice of rival and its loss, by the readings that it has not seen."""
+    reflections, values = reflections[belief.readings :], values[belief.readings :]
+    by_phase, by_amplitude = belief.by_phase, belief.by_amplitude
+    if by_phase and by_amplitude:
+        if _is_steady(reflections, values, by_phase):
+            belief = replace(belief, by_amplitude=None, uses_phase=True)
+        else:
+            with_phase = _miss(reflections, values, by_phase)
+            without = _miss(reflections, values, by_amplitude)
+            belief = replace(belief, uses_phase=with_phase < _CLEARLY * without)
+    # A table that is best for the known part of the paths gains nothing from the unknown part.
+    expected = fields(reflections, belief.best)
+    known = np.var(expected) / 2 if belief.uses_phase else np.var(np.abs(expected))
+    miss = _miss(reflections, values, belief.best, phase=belief.uses_phase)
+    unknown = miss / (1 + belief.uses_phase) - belief.best.noise * np.mean(np.abs(values) ** 2)
+    loss_db = 10 * np.log10(1 + max(unknown, 0) / known) if known else np.inf
+    return replace(belief, loss_db=float(loss_db))
+
+
+def update(
+    reflections: Reflections,
+    values: Values,
+    apertures: Sequence[Aperture],
+    before: Belief | None,
+    *,
+    last: bool = False,
+) -> Belief:
+    """Fit all readings, going on from `before`. (T, N), (T,).
+
+    Complex values are fitted with and without their phase, until it has proved steady. The `last`
+    fit goes on from phase retrieval instead, if that foretells the new readings better.
+    """
+    amplitudes, rounds = np.abs(values), _LAST_ROUNDS if last else _ROUNDS
+    belief = before or Belief(0, None, None, uses_phase=np.iscomplexobj(values))
+    if last and not belief.uses_phase and belief.readings >= _RETRIEVABLE * reflections.units:
+        seen, new = slice(belief.readings), slice(belief.readings, None)
+        rival = retrieval(reflections[seen], amplitudes[seen])
+        theirs, ours = (_miss(reflections[new], values[new], one) for one in (rival, belief.best))
+        if theirs < ours:
+            found = _polish(reflections, amplitudes, rival)
+            return Belief(len(values), found, None, uses_phase=False, retrieved=True)
+    by_amplitude = by_phase = None
+    if before is None or before.by_amplitude:
+        by_amplitude = _fit(reflections, amplitudes, apertures, belief.by_amplitude, rounds)
+    if np.iscomplexobj(values):
+        by_phase = _fit(reflections, values, apertures, belief.by_phase, rounds)
+    return replace(belief, readings=len(values), by_amplitude=by_amplitude, by_phase=by_phase)
+
+
+def from_many(reflections: Reflections, values: Values) -> Belief:
+    """Fit random tables, some four for each unit, with no prior on where the units are."""
+    amplitudes, seen = np.abs(values), len(values) - max(4, len(values) // 12)
+    if np.iscomplexobj(values):
+        power = float(np.mean(amplitudes**2))
+        paths = np.zeros(reflections.units, complex)
+        start = Estimate(direct=0, paths=paths, rest=power / paths.size, floor=power / 100)
+        linear = _polish(reflections[:seen], values[:seen], start)
+        if _is_steady(reflections[seen:], values[seen:], linear):
+            return Belief(len(values), None, _polish(reflections, values, linear), uses_phase=True)
+    found = _polish(reflections, amplitudes, retrieval(reflections, amplitudes))
+    return Belief(len(values), found, None, uses_phase=False, retrieved=True)
+
+
+def retrieval(reflections: Reflections, amplitudes: Values) -> Estimate:
+    """Phase retrieval: by projections, or by descent where those would take too much."""
+    if reflections.units <= _MOST_TO_FACTORIZE:
+        direct, paths = retrieve(reflections.dense(), amplitudes)
+        scale = np.sqrt(np.mean(amplitudes**2))
+        return Estimate(direct=scale * direct, paths=scale * paths, rest=scale**2 / paths.size)
+
+    def best_of(starts: list[Estimate]) -> Estimate:
+        tried = [descend(reflections, amplitudes, start, _STEPS // 4) for start in starts]
+        return min(tried, key=lambda one: _miss(reflections, amplitudes, one))
+
+    best = descend(
+        reflections, amplitudes, best_of(spectral_starts(reflections, amplitudes)), _STEPS
+    )
+    if reflections.is_real:
+        return best
+    # States that nearly lie on a line fit the conjugate paths nearly as well.
+    return best_of([best, replace(best, direct=best.direct.conjugate(), paths=best.paths.conj())])
+
+
+def _fit(
+    reflections: Reflections,
+    values: Values,
+    apertures: Sequence[Aperture],
+    start: Estimate | None,
+    rounds: int,
+) -> Estimate:
+    window = int(np.clip(reflections.units / 2, *_WINDOW))
+    if start is None or len(values) <= window:
+        return regress(reflections.dense(), values, apertures, start, rounds)
+    prior = regress(reflections[-window:].dense(), values[-window:], apertures, start, _ROUNDS - 1)
+    return descend(
+        reflections, values, replace(prior, direct=start.direct, paths=start.paths), _STEPS
+    )
+
+
+def _polish(reflections: Reflections, values: Values, fit: Estimate) -> Estimate:
+    """Weigh each reading by its noise, and take out the drift. Each shows the other better."""
+    for _ in range(2):
+        fit = descend(reflections, values, with_its_noise(reflections, values, fit), _STEPS // 3)
+    return fit
+
+
+def _is_steady(reflections: Reflections, values: Values, estimate: Estimate) -> bool:
+    """Whether the estimate foretold the phases of these readings."""
+    return bool(_miss(reflections, values, estimate, phase=True) < np.var(values) / 3)
+
+
+def _miss(
+    reflections: Reflections, values: Values, estimate: Estimate, *, phase: bool = False
+) -> float:
+    """The mean square by which the estimate misses these readings, but for a drifted gain."""
+    expected: Values = fields(reflections, estimate)
+    if not phase:
+        expected, values = np.abs(expected), np.abs(values)
+    gain = np.linalg.lstsq(expected[:, None], values)[0]
+    return float(np.mean(np.abs(values - gain * expected) ** 2))

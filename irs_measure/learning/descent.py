@@ -1,0 +1,99 @@
+"""Fits that only multiply by the reflections, so that their cost grows no faster than those do."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from irs_core.array_types import ComplexArray, FloatArray
+from irs_measure.learning.model import Estimate, Reflections, Values, drifts, fields
+
+_SETTLED = 1e-4  # A step that gains less, in units of all readings' variance, is the last.
+_KRYLOV_STEPS = 30
+
+
+def descend(reflections: Reflections, values: Values, start: Estimate, steps: int) -> Estimate:
+    """The most probable channel near `start`, under its prior and noise, by conjugate gradients."""
+    now = fields(reflections, start)
+    weights = 1 / (start.noise * (np.abs(now) ** 2 + np.abs(values) ** 2) / 2 + start.floor)
+    drift = drifts(values)
+    to_drift = np.linalg.solve(
+        drift.conj().T * weights @ drift + np.eye(drift.shape[1]), drift.conj().T * weights
+    )
+    # What all tables have in common goes with the direct path, or it would set the step's length.
+    common = reflections.back(weights).conj() / weights.sum()
+    ridge = 2 / start.rest
+
+    def weighed(misses: Values) -> Values:
+        return weights * (misses - drift @ (to_drift @ misses))
+
+    point = np.append(start.direct + common @ start.paths, start.paths)
+    heading, last = np.zeros_like(point), None
+    for _ in range(steps):
+        turns = 1 if np.iscomplexobj(values) else np.exp(1j * np.angle(now))
+        pulls = turns * weighed(values - _seen(now, turns, values))
+        of_paths = reflections.back(pulls) - common.conj() * pulls.sum()
+        downhill = np.append(pulls.sum(), of_paths - ridge * (point[1:] - start.smooth))
+        if last is not None:
+            heading *= max(0, np.vdot(downhill, downhill - last).real / np.vdot(last, last).real)
+        heading, last = heading + downhill, downhill
+        change = heading[0] - common @ heading[1:] + reflections.forward(heading[1:])
+        seen = _seen(change, turns, values)
+        slope = np.vdot(heading, downhill).real
+        curvature = np.vdot(seen, weighed(seen)).real + ridge * np.linalg.norm(heading[1:]) ** 2
+        if not curvature:
+            break
+        point, now = point + slope / curvature * heading, now + slope / curvature * change
+        if slope**2 / curvature < _SETTLED * len(values):
+            break
+    return replace(start, direct=complex(point[0] - common @ point[1:]), paths=point[1:])
+
+
+def with_its_noise(reflections: Reflections, values: Values, fit: Estimate) -> Estimate:
+    """A fit of many more readings than unknowns, with the noise that its misses show."""
+    now = fields(reflections, fit)
+    misses = values - (now if np.iscomplexobj(values) else np.abs(now))
+    low = 0.1 * np.mean(np.abs(values) ** 2)  # Under this, readings are no more precise.
+    scale = 1 / np.sqrt(np.abs(now) ** 2 + low)
+    drift = drifts(values) * scale[:, None]
+    left = misses * scale - drift @ np.linalg.lstsq(drift, misses * scale)[0]
+    numbers = len(values) * (2 if np.iscomplexobj(values) else 1)
+    spare = max(numbers - 2 * reflections.units, numbers / 4)
+    noise = float(np.linalg.norm(left) ** 2 / spare) + 1e-9
+    rest = float(np.mean(np.abs(fit.paths) ** 2)) + 1e-9 * low
+    return replace(fit, noise=noise, floor=noise * low, rest=rest)
+
+
+def spectral_starts(reflections: Reflections, amplitudes: FloatArray) -> list[Estimate]:
+    """Where to descend from, for random tables: with a weak direct path, and with a strong one."""
+    power = float(np.mean(amplitudes**2))
+    # The paths lie in the directions that the weakest readings avoid.
+    weights = -1 / (amplitudes**2 / power + 0.2)
+    weights -= weights.mean()
+
+    def pull(point: ComplexArray) -> ComplexArray:
+        weighed = weights * (point[0] + reflections.forward(point[1:]))
+        return np.append(weighed.sum(), reflections.back(weighed))
+
+    # Real reflections act on both parts alike, so one complex product serves two real directions.
+    point = np.random.default_rng(0).normal(size=2 * reflections.units + 2).view(complex)
+    basis, images = np.empty((0, point.size)), np.empty((0, point.size))
+    for _ in range(_KRYLOV_STEPS):
+        new = np.array([point.real, point.imag] if reflections.is_real else [point])
+        new = np.linalg.qr((new - (new @ basis.conj().T) @ basis).T)[0].T
+        point = pull(new[0] + 1j * new[-1] if reflections.is_real else new[0])
+        basis = np.vstack([basis, new])
+        images = np.vstack(
+            [images, *([point.real, point.imag] if reflections.is_real else [point])]
+        )
+    *_, second, first = np.linalg.eigh(basis.conj() @ images.T)[1].T @ basis
+    weak = (first + 1j * second) / np.sqrt(2) if reflections.is_real else first
+    strong = np.append(1, 0.1j * second[1:])
+    rest = power / reflections.units
+    return [
+        Estimate(direct=point[0], paths=point[1:], rest=rest, noise=0, floor=0.01 * power)
+        for point in np.sqrt(power) * np.array([weak, strong])
+    ]
+
+
+def _seen(fields: ComplexArray, turns: ComplexArray | int, values: Values) -> Values:
+    return fields if np.iscomplexobj(values) else (fields * np.conj(turns)).real

@@ -1,0 +1,99 @@
+"""The outcome of tuning, which draws itself."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from irs_core.array_types import ComplexArray, FloatArray
+from irs_core.errors import InputError
+from irs_hw.layout import Table
+from irs_hw.surfaces.surface import Status
+from irs_measure.learning.belief import Method
+from irs_measure.meters.meter import lift_nulls
+from irs_measure.tuning_log import StartFrom
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False)
+class TunedUser:
+    """One user's powers in the final check, and the channel that was learnt.
+
+    The user receives direct + paths @ reflections, in the root of mW. Power readings leave a
+    common phase open, and with two states also a mirror image that no table tells apart.
+    """
+
+    start_dbm: float
+    candidate_dbm: float
+    best_dbm: float
+    method: Method
+    uses_phase: bool
+    direct: complex
+    paths: ComplexArray = field(repr=False)  # Every cell's, board by board and row by row.
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """The outcome of `tune`. Powers are means over the final check's readings.
+
+    Attributes:
+        tables: What the boards hold now: the new tables if `improved`, else the old ones.
+        improved: Whether the check found the new tables clearly better.
+        readings: How many were taken in all.
+        start_dbm: With the old tables. For several users, the power that would do as well for
+            the goal if each of them had it.
+        candidate_dbm: Likewise with the new tables, whether or not they stayed.
+        status: For each tile, what its board proved of `tables`: `confirmed`, `acknowledged` or
+            `sent`.
+        start_from: For each board, where its old table came from: `read`, `written`, `zeros` or
+            `given`.
+        users: For each, `start_dbm`, `candidate_dbm` and `best_dbm`; the `method` that won and
+            whether it `uses_phase`; and the channel, as `direct` and each cell's `paths`.
+        candidate: The new tables, whether or not they stayed.
+        power_dbm: Every reading, (readings, users). A deep null is -300.
+    """
+
+    tables: list[Table]
+    improved: bool
+    readings: int
+    start_dbm: float
+    candidate_dbm: float
+    status: list[Status] = field(default_factory=list)
+    start_from: list[StartFrom] = field(default_factory=list)
+    users: list[TunedUser] = field(default_factory=list)
+    candidate: list[Table] = field(default_factory=list, repr=False)
+    power_dbm: FloatArray = field(default_factory=lambda: np.empty((0, 0)), repr=False)
+
+    @property
+    def best_dbm(self) -> float:
+        """With the tables that the boards hold now."""
+        return self.candidate_dbm if self.improved else self.start_dbm
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw every reading in turn, and each user's power with the old and the new tables.
+
+        Args:
+            ax: Matplotlib's axes to draw on. If absent, new ones of pyplot's.
+
+        Returns:
+            The axes.
+        """
+        from irs_core.pictures import axes_or_new
+
+        if not self.users:
+            raise InputError("this Tuning holds no readings to draw. Take one from `tune`.")
+        ax = axes_or_new(ax)
+        for number, (user, levels) in enumerate(
+            zip(self.users, lift_nulls(self.power_dbm).T, strict=True)
+        ):
+            name = f"user {number}: " * (len(self.users) > 1)
+            label = f"{name}{user.start_dbm:.1f} dBm (dotted) to {user.candidate_dbm:.1f} dBm"
+            [dots] = ax.plot(np.arange(levels.size) + 1, levels, ".", markersize=4, label=label)
+            ax.axhline(user.start_dbm, color=dots.get_color(), linestyle=":", linewidth=1)
+            ax.axhline(user.candidate_dbm, color=dots.get_color(), linewidth=1)
+        outcome = "stayed" if self.improved else "was not clearly better"
+        ax.set(xlabel="reading", ylabel="power (dBm)", title=f"The new table {outcome}")
+        ax.legend(loc="lower center")
+        return ax
