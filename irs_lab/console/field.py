@@ -11,7 +11,7 @@ from irs_hw.surfaces.plan import Plan
 
 # The middle of each pixel. Surfaces are wider than high, and so their beams are narrow in azimuth.
 _MAP_AZ_DEG = np.linspace(-89.5, 89.5, 180)
-_MAP_EL_DEG = np.linspace(-89, 89, 90)
+_MAP_EL_DEG = np.linspace(-88.5, 88.5, 60)
 _CUT_AZ_DEG = np.linspace(-90, 90, 721)
 _EQUAL_DB = 0.05
 

@@ -18,6 +18,7 @@ from irs_lab.console.power import PowerLog
 from irs_lab.console.rates import RateLog
 from irs_lab.console.table_files import Codebook
 from irs_lab.remote import RemoteSurface
+from irs_measure.emulation.room import usual_carrier_hz
 
 _LISTED_ENTRIES = 1000
 _PATIENCE_S = 2.0  # Less than the page's, so that it can tell a lost controller from a lost server.
@@ -39,7 +40,8 @@ class View:
         plan = self._bench.plan
         return {
             "boards": [_board(plan, number) for number in range(len(plan.boards))],
-            "frequency_hz": self._bench.frequency_hz or _middle_of_band_hz(plan),
+            "frequency_hz": self._bench.frequency_hz or usual_carrier_hz(plan),
+            "frequency_guessed": self._bench.frequency_hz is None,
             "emulated_meter": bool(self._power and self._power.emulated),
             "max_body_bytes": MAX_BODY_BYTES,
         }
@@ -69,7 +71,7 @@ class View:
         try:
             return watch.result(_PATIENCE_S)
         except (BoardError, TimeoutError) as error:
-            reason = str(error) or f"It has not answered for {_PATIENCE_S:g} s."
+            reason = str(error) or f"it has not answered for {_PATIENCE_S:g} s."
             away = [TileReport("unreachable", None, reason)] * len(remote.plan.tiles)
             return {"tiles": _tiles(away), "controller": {"error": reason}}
 
@@ -110,11 +112,6 @@ def _board(plan: Plan, number: int) -> dict[str, Any]:
         "phases_deg": (np.angle(whole.states, deg=True).round(1) % 360).tolist(),
         "measured": whole.measured,
     }
-
-
-def _middle_of_band_hz(plan: Plan) -> float | None:
-    bands = [layout.band_hz for layout in plan.layouts if layout.band_hz]
-    return (max(low for low, _ in bands) + min(high for _, high in bands)) / 2 if bands else None
 
 
 def _listed(book: Codebook | None) -> dict[str, Any] | None:

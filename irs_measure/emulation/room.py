@@ -76,7 +76,7 @@ class Room(Meter):
         if not receivers:
             raise InputError("a room needs at least one receiver.")
         self.plan, self._tables = _look_at(boards, mounts)
-        self.frequency_hz = _usual_carrier_hz(self.plan) if frequency_hz is None else frequency_hz
+        self.frequency_hz = usual_carrier_hz(self.plan) if frequency_hz is None else frequency_hz
         self.plan.check_band(self.frequency_hz)
         self.transmitter, self.receivers = transmitter, list(receivers)
         self._noise_db, self._rng = noise_db, np.random.default_rng(seed)
@@ -162,6 +162,6 @@ def _look_at(
     return plan, lambda: [plan.mounted(number, one.table) for number, one in enumerate(boards)]
 
 
-def _usual_carrier_hz(plan: Plan) -> float:
+def usual_carrier_hz(plan: Plan) -> float:
     first = plan.boards[0]
     return sum(first.band_hz) / 2 if first.band_hz else SPEED_OF_LIGHT_M_S / (2 * first.pitch_x_m)

@@ -19,8 +19,10 @@ export const lighting = () => ({
 });
 export const aim = () => ({ ...lighting(), to_az: angle("to-az"), to_el: angle("to-el") });
 
-export function aimPanel({ frequency_hz }) {
-  if (frequency_hz) byId("carrier").value = frequency_hz / 1e9;
+export function aimPanel({ frequency_hz, frequency_guessed }) {
+  byId("carrier").value = frequency_guessed ? Number((frequency_hz / 1e9).toPrecision(5)) : frequency_hz / 1e9;
+  byId("guessed").hidden = !frequency_guessed;
+  byId("carrier").oninput = () => (byId("guessed").hidden = true);
   const steer = oneAtATime(() =>
     act(async () => {
       const wanted = aim();

@@ -26,7 +26,7 @@ function place(board, tiles) {
   }
   const aspect = (board.columns * board.pitch_m[0]) / (board.rows * board.pitch_m[1]);
   const heading = html("h3", {}, board.name, html("span", {}, describe(board)));
-  return html("div", { class: "board", "--aspect": Math.max(aspect, 1) }, heading, grid);
+  return html("div", { class: "board", "--aspect": aspect }, heading, grid);
 }
 
 export function boardsPanel({ boards }) {
@@ -45,9 +45,9 @@ export function boardsPanel({ boards }) {
       return [...new Set(all.filter(Boolean))];
     };
     const alarms = state.controller?.error
-      ? [`The controller is away, so nothing is known of its boards. ${state.controller.error}`]
+      ? [`The controller is away, so nothing is known of its boards: ${state.controller.error}`]
       : [
-          ...lines(["unreachable"], (name, { detail }) => `${name} is away. ${detail}`),
+          ...lines(["unreachable"], (name, { detail }) => `${name} is away: ${detail}`),
           ...lines(["mismatch"], (_, { detail }) => `Mismatch: ${detail}`),
         ];
     sayOrHide(byId("away"), alarms.join("\n"));

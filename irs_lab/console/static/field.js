@@ -19,7 +19,7 @@ function heat(rows, box) {
 }
 
 function drawMap({ map_db, peaks, from_az, from_el }, width) {
-  const height = Math.min(0.62 * width, 320);
+  const height = 240;
   const { picture, box, toX, toY } = axes(width, height, AZIMUTH, ELEVATION, "Gain in each direction", 52);
   const tall = { y: box.top, height: box.bottom - box.top };
   const levels = map_db.map((row) => row.map((gain) => 1 - gain / FLOOR_DB));
@@ -41,7 +41,7 @@ function drawMap({ map_db, peaks, from_az, from_el }, width) {
 export function fieldPanel() {
   const showMap = fitted(byId("map"), drawMap);
   const showCut = lineChart(byId("cut"));
-  let pause_ms = 0;
+  let sparing = false;
 
   function show(field) {
     const { peaks, cut_db } = field;
@@ -56,6 +56,7 @@ export function fieldPanel() {
   }
 
   const predict = oneAtATime(async () => {
+    const startedAt = performance.now();
     let problem = null;
     try {
       const light = lighting();
@@ -67,14 +68,15 @@ export function fieldPanel() {
     }
     sayOrHide(byId("no-field"), problem);
     byId("prediction").hidden = Boolean(problem);
+    // A prediction must not take the processor from frames or readings, least of all on a Pi.
+    const pause_ms = sparing ? Math.min(Math.max(1000, 15 * (performance.now() - startedAt)), 5000) : 50;
     await new Promise((done) => setTimeout(done, pause_ms));
   });
 
   byId("field").addEventListener("input", predict);
   const onNewTables = onChange(predict);
   return (state) => {
-    // A prediction must not take the processor from frames or readings.
-    pause_ms = state.locked ? 1000 : 50;
+    sparing = state.locked;
     onNewTables([state.returns, state.tiles.map((tile) => tile.states)]);
   };
 }

@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 from selenium import webdriver
 from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver.common.actions.pointer_input import PointerInput
 from selenium.webdriver.support.select import Select
 
 from irs_hw import Direction, Mount, steer
+from irs_lab import connect
 from irs_measure import Room
 from protocol import Client
 from tests.irs_lab.console.boards import F, Mute, Readable
@@ -146,6 +148,14 @@ def test_a_lost_server_is_announced(page, call):
     assert page["main"].get_property("inert")
 
 
+def test_a_lost_controller_is_told_apart_from_a_lost_server(page, serve, controller):
+    page.open(serve(connect(controller.address, take_over=False, timeout_s=5)).url)
+    controller.stop()
+    page.says("#away", "The controller is away")
+    page.says(".tile", "AWAY")
+    page.says("#link", "Live")
+
+
 def test_files_are_dropped_opened_and_saved_and_their_text_stays_text(page, call, board, tmp_path):
     page.open(call.url)
     np.savetxt(path := tmp_path / "f.csv", F, "%d", ",")
@@ -167,12 +177,13 @@ def test_files_are_dropped_opened_and_saved_and_their_text_stays_text(page, call
     assert not page.browser.find_elements("id", "made")
 
 
-def test_on_a_phone_a_click_sets_a_group_of_a_board_that_cannot_be_read(page, serve):
+def test_on_a_phone_a_tap_sets_a_group_of_a_board_that_cannot_be_read(page, serve):
     mute = Mute(4, 6, bits=8)
     page.open(serve(Mount.of(mute, group=(4, 1)), meter=lambda: -50).url, 360, 740)
     page.says("#assumed", "is not known")
     page["#brush [type=number]"].send_keys(Keys.CONTROL, "a", Keys.NULL, "200")
-    page.at_cell(2, 4, (4, 6)).click().perform()
+    finger = ActionChains(page.browser, duration=0, devices=[PointerInput("touch", "finger")])
+    page.at_cell(2, 4, (4, 6), finger).click().perform()
     page.says("#assumed", "assumed to hold what it was sent")
     assert mute.table.tolist() == [[0, 0, 0, 0, 200, 0]] * 4
     page.says("#power", "50.0 dBm")

@@ -8,7 +8,6 @@ import pytest
 
 from irs_core.errors import RunError
 from irs_hw import Mount, load_table
-from irs_lab import connect
 from irs_lab.console.rates import RateLog
 from tests.irs_lab.console.boards import F, Mute, Readable
 
@@ -68,7 +67,7 @@ def test_the_far_field_peaks_where_a_gradient_sends_it(serve):
     [peak] = field["peaks"]
     assert peak == pytest.approx({"az_deg": az_deg, "el_deg": 0, "gain_db": 0}, abs=0.01)
     assert np.argmax(field["cut_db"]) / 4 - 90 == pytest.approx(az_deg, abs=1)
-    assert np.argmax(field["map_db"][45]) - 89.5 == pytest.approx(az_deg, abs=1)
+    assert np.argmax(field["map_db"][30]) - 89.5 == pytest.approx(az_deg, abs=1)
 
 
 def test_files_are_read_as_the_command_reads_them(serve):
@@ -143,14 +142,6 @@ def test_the_power_is_followed_and_a_failing_meter_is_named(serve):
     power = serve(Readable(), meter=meter).state_when(lambda one: one["power"]["error"])["power"]
     assert (power["dbm"], power["error"]) == ([[-40, None]], "the analyzer is silent.")
     assert "needs a meter" in serve(Readable())("/page/tune", {}, 400)["error"]
-
-
-def test_a_lost_controller_is_told_apart_from_a_lost_server(serve, controller):
-    call = serve(surface := connect(controller.address, take_over=False))
-    controller.stop()
-    surface._rack._client._timeout_s = 0.1
-    state = call.state_when(lambda state: "error" in state["controller"])
-    assert {tile["status"] for tile in state["tiles"]} == {"unreachable"}
 
 
 def test_rates_are_taken_from_whole_new_lines(tmp_path):
