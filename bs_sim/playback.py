@@ -1,63 +1,125 @@
 """The base station's run: send each frame, then beamform for what the boards hold, and score."""
 
+import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
+from bs_sim.draw import Seed
 from bs_sim.pacing import Pacing
+from bs_sim.probing import Prober
 from bs_sim.scores import Score, Summary, Tally
 from irs_core.array_types import ComplexArray
 from protocol.channels import Channels
 from protocol.client import Client
 from protocol.errors import RequestError
-from protocol.messages import Answer
+from protocol.messages import TileResult
 from protocol.radio import rates_mbps, rows
 
 
 def run(
-    client: Client, frames: Iterable[Channels], *, on_frame: Callable[[Score], None] | None = None
+    client: Client,
+    frames: Iterable[Channels],
+    *,
+    on_frame: Callable[[Score], None] | None = None,
+    probes: int | None = None,
+    seed: Seed = None,
 ) -> Summary:
     """Play `frames` through a controller. A frame that fails is counted, and the run goes on.
 
     A tile that is `acknowledged` or `sent` is served, and scored as holding what it was sent.
     While a board is unreachable the frames slow down, for ten seconds at most.
+
+    Args:
+        client: Connected to the controller. For `probes`, make it with `lazy=True`, so that a
+            controller that is too old for them is left undisturbed.
+        frames: The true channels, on which every score is taken.
+        on_frame: Gets each frame's Score.
+        probes: Learn each frame from pilots under so many tables, and send only the estimate.
+        seed: For those tables and the pilots' noise.
+
+    Raises:
+        InputError: A frame does not fit the controller's tiles, or a limit is passed.
+        RunError: Another client took over, or the controller came back with another surface.
     """
     tally = Tally()
-    for scored, _ in play(client, frames):
+    for scored, _ in play(client, frames, probes=probes, seed=seed):
         tally.add(scored)
         if on_frame:
             on_frame(scored)
     return tally.summary()
 
 
-def play(client: Client, frames: Iterable[Channels]) -> Iterator[tuple[Score, ComplexArray]]:
+def play(
+    client: Client, frames: Iterable[Channels], *, probes: int | None = None, seed: Seed = None
+) -> Iterator[tuple[Score, ComplexArray]]:
     """Each frame's score, and the reflections (I, N) that earned it."""
-    states = [np.array(tile.states) @ [1, 1j] for tile in client.tiles]
+    station = _Station(client, probes, seed)
     pacing, pause_s = Pacing(), 0.0
     for number, channels in enumerate(frames):
         if pause_s:
             time.sleep(pause_s)
-        scored, reflection = _exchange(client, states, number, channels)
+        scored, reflection = station.serve(number, channels)
         pause_s = pacing.pause_s(board_away="unreachable" in (scored.status or ()))
         yield scored, reflection
 
 
-def _exchange(
-    client: Client, states: list[ComplexArray], number: int, channels: Channels
-) -> tuple[Score, ComplexArray]:
-    reflection = np.zeros((channels.tiles, channels.cells), complex)
-    sent = time.perf_counter()
-    try:
-        answer = client.exchange(channels)
-    except RequestError as error:
-        return score(number, channels, reflection, error=str(error)), reflection
-    frame_ms = round((time.perf_counter() - sent) * 1000, 4)
-    for cells, tile, known in zip(reflection, answer.tiles, states, strict=True):
-        if tile.states is not None:  # A tile of unknown state reflects nothing.
-            cells[: len(tile.states)] = known[tile.states]
-    return score(number, channels, reflection, frame_ms=frame_ms, **_facts(answer)), reflection
+class _Station:
+    def __init__(self, client: Client, probes: int | None, seed: Seed) -> None:
+        self._client, self._prober = client, None
+        self._states = [np.array(tile.states) @ [1, 1j] for tile in client.tiles]
+        self._shape = len(client.tiles), max(tile.cells for tile in client.tiles)
+        if probes is not None:
+            boards = client.describe().boards
+            groups = [one.group for one in boards for _ in range(math.prod(one.tile_grid))]
+            self._prober = Prober(client.tiles, groups, probes, seed)
+
+    def serve(self, number: int, channels: Channels) -> tuple[Score, ComplexArray]:
+        known = channels
+        facts: dict[str, Any] = {"probes": self._prober and self._prober.probes}
+        try:
+            if self._prober:
+                known, probing = self._learn(self._prober, channels)
+                facts |= probing
+            sent_s = time.perf_counter()
+            answer = self._client.exchange(known)
+        except RequestError as error:
+            nothing = np.zeros(self._shape, complex)
+            return score(number, channels, nothing, **facts | {"error": str(error)}), nothing
+        facts |= {
+            "frame_ms": _ms_since(sent_s),
+            "error": _trouble(answer.tiles) or facts.get("error"),
+            "association": answer.association,
+            "source": answer.source,
+            "fallback": answer.fallback,
+            "status": [tile.status for tile in answer.tiles],
+            "decision_ms": answer.decision_ms,
+        }
+        reflection = self._reflection(answer.tiles)
+        return score(number, channels, reflection, **facts), reflection
+
+    def _learn(self, prober: Prober, channels: Channels) -> tuple[Channels, dict[str, Any]]:
+        prober.check(channels)
+        tables = zip(*prober.draw_tables(), strict=True)
+        started_s = time.perf_counter()
+        results = [self._client.apply(table).tiles for table in tables]
+        facts: dict[str, Any] = {"probe_ms": _ms_since(started_s)}
+        if trouble := next(filter(None, map(_trouble, results)), None):
+            facts["error"] = f"while probing, {trouble}"
+        held = np.array([self._reflection(tiles) for tiles in results])
+        pilots = prober.pilots(channels, held)
+        started_s = time.perf_counter()
+        known = prober.estimate(held, pilots, like=channels)
+        return known, facts | {"estimate_ms": _ms_since(started_s)}
+
+    def _reflection(self, tiles: list[TileResult]) -> ComplexArray:
+        reflection = np.zeros(self._shape, complex)
+        for cells, tile, known in zip(reflection, tiles, self._states, strict=True):
+            if tile.states is not None:  # A tile of unknown state reflects nothing.
+                cells[: len(tile.states)] = known[tile.states]
+        return reflection
 
 
 def score(frame: int, channels: Channels, reflection: ComplexArray, **facts: Any) -> Score:
@@ -72,17 +134,14 @@ def score(frame: int, channels: Channels, reflection: ComplexArray, **facts: Any
     )
 
 
-def _facts(answer: Answer) -> dict[str, Any]:
+def _trouble(tiles: list[TileResult]) -> str | None:
     troubles = (
         f"tile {index}: {tile.status}. {tile.detail}".strip()
-        for index, tile in enumerate(answer.tiles)
+        for index, tile in enumerate(tiles)
         if not tile.served
     )
-    return {
-        "error": next(troubles, None),
-        "association": answer.association,
-        "source": answer.source,
-        "fallback": answer.fallback,
-        "status": [tile.status for tile in answer.tiles],
-        "decision_ms": answer.decision_ms,
-    }
+    return next(troubles, None)
+
+
+def _ms_since(started_s: float) -> float:
+    return round((time.perf_counter() - started_s) * 1000, 4)

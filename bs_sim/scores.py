@@ -26,6 +26,9 @@ class Score(Struct, frozen=True, kw_only=True):
     status: list[str] | None = None
     decision_ms: float | None = None
     frame_ms: float | None = None
+    probes: int | None = None
+    probe_ms: float | None = None  # To have all of them applied.
+    estimate_ms: float | None = None
 
 
 class Percentiles(Struct, frozen=True):
@@ -48,6 +51,10 @@ class Summary(Struct, frozen=True, kw_only=True):
     first_error: str | None
     status: dict[str, int] = {}
     """How often a tile had each status, over all frames."""
+    probes: int | None = None
+    """From how many tables each frame was learnt; None if the channels were given."""
+    probe_ms: Percentiles = Percentiles(None, None)
+    estimate_ms: Percentiles = Percentiles(None, None)
 
 
 def assumption(summary: Summary) -> str:
@@ -67,6 +74,8 @@ class Tally:
         self._fallbacks: Counter[str] = Counter()
         self._statuses: Counter[str] = Counter()
         self._decision_ms, self._frame_ms = _Durations(), _Durations()
+        self._probe_ms, self._estimate_ms = _Durations(), _Durations()
+        self._probes: int | None = None
         self._first_error: str | None = None
 
     def add(self, score: Score) -> None:
@@ -86,6 +95,9 @@ class Tally:
         self._statuses.update(score.status or ())
         self._decision_ms.add(score.decision_ms)
         self._frame_ms.add(score.frame_ms)
+        self._probes = score.probes
+        self._probe_ms.add(score.probe_ms)
+        self._estimate_ms.add(score.estimate_ms)
 
     def summary(self) -> Summary:
         frames = max(self._frames, 1)
@@ -101,6 +113,9 @@ class Tally:
             frame_ms=self._frame_ms.percentiles(),
             first_error=self._first_error,
             status=dict(self._statuses.most_common()),
+            probes=self._probes,
+            probe_ms=self._probe_ms.percentiles(),
+            estimate_ms=self._estimate_ms.percentiles(),
         )
 
 

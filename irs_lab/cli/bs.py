@@ -54,6 +54,7 @@ def command(
     scenario: str | None,
     channels: Path | None,
     frames: int | None,
+    probes: int | None,
     log: Path | None,
     report: Path | None,
     open_channels: ChannelOptions,
@@ -70,13 +71,13 @@ def command(
     tally, picture = Tally(), None
     try:
         with (
-            Client(connect, **client_options) as client,
+            Client(connect, lazy=bool(probes), **client_options) as client,
             FrameLog(log) if log else nullcontext() as frame_log,
         ):
             stream = itertools.islice(source(client.tiles), total)
             picture = report and Report(client.tiles)
             with live_view(tally, total) as show, suppress(KeyboardInterrupt):
-                for score, reflection in play(client, stream):
+                for score, reflection in play(client, stream, probes=probes, seed=seed):
                     tally.add(score)
                     if frame_log:
                         frame_log.write(score)

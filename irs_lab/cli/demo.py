@@ -67,7 +67,7 @@ def command(boards: NamedBoards, **options: Any) -> None:
 
             options |= stack.enter_context(shown(controller.ready, scenario.frequency_hz, options))
             run.append(PACE)
-        run += flags("scenario", "frames", "log", "report", "seed", "json", "verbose")
+        run += flags("scenario", "frames", "probes", "log", "report", "seed", "json", "verbose")
         station = spawn("bs", f"--connect={controller.ready}", *run)
         try:
             station.wait()

@@ -21,8 +21,13 @@ def summary_text(summary: Summary) -> str:
         "assumed": assumption(summary),
         "decided by": counts(summary.source),
         "fallbacks": counts(summary.fallbacks),
+        "learnt from": f"{summary.probes} tables a frame; the rates leave their time out"
+        if summary.probes
+        else "",
+        "probing": _times(summary.probe_ms),
+        "estimate": _times(summary.estimate_ms),
         "decision": _times(summary.decision_ms),
-        "whole frame": _times(summary.frame_ms),
+        "then a frame" if summary.probes else "whole frame": _times(summary.frame_ms),
     }
     return "\n".join(f"{name:<13}{text}" for name, text in lines.items() if text)
 

@@ -4,6 +4,7 @@ import sys
 
 import click
 
+from bs_sim.probing import MAX_PROBES
 from irs_lab.cli.options.common import Command, OutputFile, with_options
 
 DEFAULT_FRAMES = 300
@@ -17,6 +18,12 @@ _OPTIONS = [
         help=f"How many frames to send; {DEFAULT_FRAMES} of a scenario by default.",
     ),
     click.option(
+        "--probes",
+        type=click.IntRange(2, MAX_PROBES),
+        metavar="P",
+        help="Learn each frame's channels from pilots under P tables, and send only the estimate.",
+    ),
+    click.option(
         "--log", type=OutputFile(), metavar="FILE.jsonl", help="Append one line for each frame."
     ),
     click.option("--report", type=OutputFile(".png"), metavar="FILE.png", help="Draw the run."),
@@ -24,5 +31,5 @@ _OPTIONS = [
 
 
 def run_options(command: Command) -> Command:
-    """Passes `scenario`, `frames`, `log` and `report`."""
+    """Passes `scenario`, `frames`, `probes`, `log` and `report`."""
     return with_options(_OPTIONS, command)

@@ -1,0 +1,172 @@
+"""Learning a frame's channels from pilots: the tables to probe with, and what the BS then hears."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bs_sim.draw import Seed
+from bs_sim.geometry import own_tiles
+from bs_sim.scenario import Scenario
+from irs_core.array_types import ComplexArray, IntArray
+from irs_core.errors import InputError
+from protocol.channels import Channels
+from protocol.radio import rows
+from protocol.tiles import Tile, check_fit
+
+PILOT_SYMBOLS = 64
+MAX_PROBES = 4096
+
+_Pair = tuple[float, float]
+_MAX_VALUES = 2**23  # In any one array of the estimate.
+_STREAM = 0x70726F62  # Sets the probes' random numbers apart from the channels' of the same seed.
+_ANY_PHASE = np.exp(2j * np.pi * np.arange(256) / 256)
+
+
+def estimate_channels(
+    channels: Channels,
+    tiles: Sequence[Tile] | Scenario,
+    *,
+    probes: int,
+    states: ArrayLike | None = None,
+    group: tuple[int, int] = (1, 1),
+    seed: Seed = None,
+) -> Channels:
+    """What a BS learns of a frame from noisy pilots, as with `irs bs --probes` on faultless boards.
+
+    Args:
+        channels: The truth. It makes the pilots, and the estimate is made from those alone.
+        tiles: A controller's, or a scenario for its own.
+        probes: How many random tables to take a pilot under, 2 to 4,096.
+        states: What each state reflects, (S,), in place of the tiles' own. A scenario's tiles can
+            otherwise take any phase.
+        group: The rows and columns of each block of cells that switch together.
+        seed: For the tables and the noise. Give each frame its own, such as `(seed, frame)`.
+
+    Returns:
+        Channels to decide on. Only the products of `tile_user` and `bs_tile` mean anything, and in
+        a group only their sum.
+
+    Raises:
+        InputError: The channels do not fit the tiles, or a limit is passed.
+    """
+    tiles = own_tiles(tiles) if isinstance(tiles, Scenario) else tiles
+    prober = Prober(tiles, [group] * len(tiles), probes, seed, states)
+    prober.check(channels)
+    held = np.zeros((probes, channels.tiles, channels.cells), complex)
+    for tile, (tables, known) in enumerate(zip(prober.draw_tables(), prober.states, strict=True)):
+        held[:, tile, : tables.shape[1]] = known[tables]
+    return prober.estimate(held, prober.pilots(channels, held), channels)
+
+
+class Prober:
+    """Probes one surface, frame after frame. It counts in units: cells, or groups of them."""
+
+    def __init__(
+        self,
+        tiles: Sequence[Tile],
+        groups: Sequence[tuple[int, int]],
+        probes: int,
+        seed: Seed,
+        states: ArrayLike | None = None,
+    ) -> None:
+        # Late, since it brings the meters along, and most runs do not probe.
+        from irs_measure.learning.panels import Lattice, make_panels
+
+        if not (isinstance(probes, int | np.integer) and 2 <= probes <= MAX_PROBES):
+            raise InputError(f"`probes=` takes 2 to {MAX_PROBES} tables, not {probes}.")
+        self.probes, self._tiles = int(probes), tiles
+        self.states = [_states(tile, states) for tile in tiles]
+        base = seed if isinstance(seed, np.random.SeedSequence) else np.random.SeedSequence(seed)
+        own = np.random.SeedSequence(base.entropy, spawn_key=(*base.spawn_key, _STREAM))
+        self._rng = np.random.default_rng(own)
+
+        lattices: list[Lattice] = []
+        for tile, group in zip(tiles, groups, strict=True):
+            first = sum(one.units.size for one in lattices)
+            lattices.append(Lattice(*_lattice(tile, group, first)))
+        self._panels = make_panels(lattices, probes)
+        self._units_of = [
+            one.units.repeat(down, axis=0).repeat(across, axis=1).ravel()
+            for one, (down, across) in zip(lattices, groups, strict=True)
+        ]
+        self._unit_of = np.concatenate(self._units_of)  # For each cell that is present.
+        self._sizes = np.bincount(self._unit_of)
+        cells = np.array([tile.cells for tile in tiles])
+        self._present = np.arange(cells.max()) < cells[:, None]
+
+    def check(self, channels: Channels) -> None:
+        check_fit(channels, self._tiles)
+        cells, links = self._present.size, channels.users * channels.antennas
+        if max(self.probes * cells, self.probes * links, cells * links) > _MAX_VALUES:
+            raise InputError(
+                f"{self.probes} probes, {cells} cells and {links} pairs of a user and an antenna "
+                f"are too many to estimate: no two may multiply to over {_MAX_VALUES:,}."
+            )
+
+    def draw_tables(self) -> list[IntArray]:
+        """For each tile, (P, its cells). Each unit goes through its states equally often."""
+        tables = []
+        for units, states in zip(self._units_of, self.states, strict=True):
+            own, count = units - units[0], len(states)
+            shifts = self._rng.integers(count, size=own.max() + 1)
+            even = (np.arange(self.probes)[:, None] * count // self.probes + shifts) % count
+            tables.append(self._rng.permuted(even, axis=0)[:, own])
+        return tables
+
+    def pilots(self, channels: Channels, held: ComplexArray) -> ComplexArray:
+        """What the BS hears of each user under each table. (P, I, N) -> (P, K, M)."""
+        clean = np.array([rows(channels, reflection) for reflection in held])
+        noise = self._rng.standard_normal((*clean.shape, 2)) @ [1, 1j]
+        return np.asarray(clean + np.sqrt(_noise_power(channels) / 2) * noise, complex)
+
+    def estimate(self, held: ComplexArray, pilots: ComplexArray, like: Channels) -> Channels:
+        """From the reflections (P, I, N) and their pilots. Of `like`, no link is read."""
+        from irs_measure.learning.pilots import estimate_paths, split_paths
+
+        sums = np.zeros((len(self._sizes), len(held)), complex)
+        np.add.at(sums, self._unit_of, held[:, self._present].T)
+        means = np.asarray(sums.T / self._sizes, complex)
+        direct, paths = estimate_paths(means, pilots, _noise_power(like), self._panels)
+        tile_user, bs_tile = map(self._per_cell, split_paths(paths / self._sizes[:, None, None]))
+        return Channels(
+            direct,
+            tile_user.swapaxes(1, 2),
+            bs_tile,
+            like.power_dbm,
+            like.noise_dbm,
+            like.bandwidth_hz,
+            like.tiles_per_user,
+            like.frequency_hz,
+        )
+
+    def _per_cell(self, links: ComplexArray) -> ComplexArray:
+        cells = np.zeros((*self._present.shape, links.shape[1]), complex)
+        cells[self._present] = links[self._unit_of]
+        return cells
+
+
+def _noise_power(channels: Channels) -> float:
+    return channels.snr_amplitude**-2 / PILOT_SYMBOLS
+
+
+def _states(tile: Tile, given: ArrayLike | None) -> ComplexArray:
+    if given is None:
+        return np.array(tile.states) @ [1, 1j] if tile.states else _ANY_PHASE
+    states = np.asarray(given, complex)
+    if states.ndim != 1 or states.size < 2 or not np.isfinite(states).all():
+        raise InputError("`states=` must list two or more finite reflections.")
+    return states
+
+
+def _lattice(tile: Tile, group: tuple[int, int], first: int) -> tuple[IntArray, _Pair, _Pair]:
+    (down, across), (pitch_x_m, pitch_y_m), (x_m, y_m) = group, tile.pitch_m, tile.center_m
+    if min(group) < 1 or tile.rows % down or tile.columns % across:
+        raise InputError(
+            f"groups of {down}x{across} do not fill a tile of {tile.rows} x {tile.columns} cells."
+        )
+    return (
+        first + np.arange(tile.cells // (down * across)).reshape(tile.rows // down, -1),
+        (down * pitch_y_m, across * pitch_x_m),
+        (-y_m - tile.rows * pitch_y_m / 2, x_m - tile.columns * pitch_x_m / 2),
+    )

@@ -1,0 +1,149 @@
+"""Learning frames from pilots. `python -m tests.bs_sim.test_probing` prints the manual's table."""
+
+import json
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+import pytest
+
+from bs_sim import draw_frames, estimate_channels, load_scenario, run
+from bs_sim.probing import Prober
+from controller import Decider
+from irs_hw import MismatchError, Mount, Surface, ideal_states
+from protocol import Client, InputError, Tile, user_rates_mbps
+from protocol.radio import rows
+from tests.radio_world import small_channels
+from tests.serving import serving
+from tests.tuning_lab import InstantBoard
+
+LAB = load_scenario("lab")
+
+
+def boards(count, side=16, gap_m=0):
+    states = (1, 0), (-1, 0)
+    return [
+        Tile(rows=side, columns=side, pitch_m=(0.02, 0.013), center_m=(x_m, 0), states=states)
+        for x_m in np.arange(count) * (side * 0.02 + gap_m)
+    ]
+
+
+def share_of_rate(scenario, tiles, probes, seeds, bits=1, **options):
+    """The sum rate on learnt channels over that on the true ones; the first frame of each seed."""
+    states = ideal_states(bits)
+    decider, rates = Decider(states=states, **{"policy": "co"} | options), np.zeros(2)
+    for seed in range(seeds):
+        true = next(draw_frames(scenario, seed=seed, tiles=tiles))
+        learnt = estimate_channels(true, tiles or scenario, probes=probes, states=states, seed=seed)
+        tables = [decider.decide(known).states for known in (learnt, true)]
+        rates += user_rates_mbps(true, states[tables]).sum(axis=1)
+    return rates[0] / rates[1]
+
+
+@pytest.mark.parametrize("tiles", [None, boards(2, side=20, gap_m=0.03)])
+def test_in_the_lab_64_tables_reach_97_percent_of_the_rate(tiles):
+    assert share_of_rate(LAB, tiles, 64, seeds=4) >= 0.97
+
+
+def test_pilots_have_the_noise_of_64_symbols_and_the_estimate_reads_no_link():
+    true = replace(small_channels(users=8, antennas=8), power_dbm=10)
+    prober = Prober(boards(2, side=2), [(1, 1)] * 2, 200, seed=0)
+    held = 1 - 2 * np.stack(prober.draw_tables(), axis=1).astype(complex)
+    pilots = prober.pilots(true, held)
+    assert np.var(pilots - rows(true, held)) == pytest.approx(0.1 / 64, rel=0.05)
+    other = replace(small_channels(1, users=8, antennas=8), power_dbm=10)
+    first, second = (prober.estimate(held, pilots, like) for like in (true, other))
+    assert np.array_equal(rows(first, held), rows(second, held))
+    np.testing.assert_allclose(rows(first, held), rows(true, held), atol=0.05)
+
+
+class Recording(Client):
+    def exchange(self, channels):
+        self.sent = channels
+        return super().exchange(channels)
+
+
+def test_pilots_are_for_what_the_boards_hold_and_the_score_is_on_the_truth():
+    stuck, grouped, away = InstantBoard(2, 2), InstantBoard(4, 3, proof="sent"), InstantBoard(2, 2)
+
+    def write(table):
+        stuck.table = table * np.uint8([[0, 1], [1, 1]])
+        if table[0, 0]:
+            raise MismatchError("one cell is stuck", stuck.table)
+
+    stuck.write, away.failing = write, True
+    mounts = [Mount("native"), Mount("native", group=(4, 1)), Mount("native")]
+    with (
+        Surface(mounts, [stuck, grouped, away]) as surface,
+        serving(surface) as controller,
+        Recording(controller.address, timeout_s=30, lazy=True) as client,
+    ):
+        true = next(draw_frames(LAB.changed(power_dbm=80), seed=0, tiles=client.tiles))
+        summary = run(client, [true], probes=32, seed=0)
+        assert client.watch().writes == 33
+
+    def heard(channels, first, second):
+        held = np.zeros((3, 16), complex)
+        held[0, :4], held[1] = 1 - 2.0 * first.ravel(), np.exp(2j * np.pi * second.ravel() / 3)
+        return held, rows(channels, held)
+
+    held, true_rows = heard(true, stuck.table, grouped.table)
+    np.testing.assert_allclose(
+        heard(client.sent, stuck.table, grouped.table)[1], true_rows, rtol=0.2
+    )
+    assert np.abs(client.sent.tile_user[2]).max() < 1e-6 * np.abs(client.sent.tile_user).max()
+    assert summary.user_rate_mbps == pytest.approx(user_rates_mbps(true, held))
+    assert (summary.frames_failed, summary.probes) == (1, 32)
+
+
+def test_a_seed_gives_the_same_channels_with_probes_and_the_same_run_again(irs_here):
+    with (
+        Surface([Mount("native")], [InstantBoard(4, 2)]) as surface,
+        serving(surface) as controller,
+    ):
+        line = (
+            f"bs --connect {controller.address} --timeout-s 30 --scenario lab --frames 2 --seed 3"
+        )
+        given, learnt, again = (
+            json.loads(irs_here(f"{line} --json {more}").out)
+            for more in ("", "--probes 4", "--probes 4")
+        )
+        assert "4 tables a frame" in irs_here(f"{line} --probes 4").out
+    assert given["no_irs_rate_mbps"] == learnt["no_irs_rate_mbps"]
+    assert given["sum_rate_mbps"] != learnt["sum_rate_mbps"] == again["sum_rate_mbps"]
+    assert (given["probes"], given["probe_ms"]["p50"], learnt["probes"]) == (None, None, 4)
+    assert learnt["probe_ms"]["p50"] > 0
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"probes": 1}, "2 to 4096 tables"),
+        ({"probes": 2.5}, "2 to 4096 tables"),
+        ({"probes": 4096}, "too many to estimate"),
+        ({"probes": 8, "group": (3, 1)}, "do not fill a tile"),
+        ({"probes": 8, "states": [1]}, "two or more"),
+    ],
+)
+def test_what_cannot_be_probed_is_refused(options, words):
+    tiles = boards(9)
+    [true] = islice(draw_frames(LAB, seed=0, tiles=tiles), 1)
+    with pytest.raises(InputError, match=words):
+        estimate_channels(true, tiles, **options)
+
+
+if __name__ == "__main__":
+    for name, tiles, options in [
+        ("own", None, {}),
+        ("own, shared cells", None, {"share_cells": True}),
+        ("1 board", boards(1), {}),
+        ("10 boards", boards(10), {}),
+        ("4 boards apart", boards(4, gap_m=0.05), {}),
+        ("8 boards apart", boards(8, gap_m=0.05), {}),
+    ]:
+        shares = (share_of_rate(LAB, tiles, count, 40, **options) for count in (2, 32, 64, 128))
+        print(name, *(f"{share:.1%}" for share in shares), flush=True)
+    for count in 2, 64, 400, 1700:
+        print(
+            "paper", count, f"{share_of_rate(load_scenario(), None, count, 10, 2):.1%}", flush=True
+        )
