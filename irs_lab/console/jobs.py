@@ -12,7 +12,7 @@ from irs_hw.errors import BoardError
 from irs_hw.tables.load import Entry
 from irs_lab.console.bench import Bench
 from irs_lab.console.power import PowerLog
-from irs_measure import Sweep, sweep, tune
+from irs_measure import Sweep, sweep
 
 _log = logging.getLogger(__name__)
 
@@ -62,21 +62,7 @@ class Jobs:
         return self._swept
 
     def tune(self, readings: int | None) -> None:
-        def work(meter: PowerLog) -> str:
-            found = tune(
-                self._bench.surface,
-                meter,
-                readings=readings,
-                seed=self._seed,
-                progress=self._progress,
-            )
-            kept = "The new one was kept." if found.improved else "It is not clearly better."
-            return (
-                f"Tuned in {found.readings:,} readings: {found.start_dbm:.1f} dBm with the old "
-                f"table, {found.candidate_dbm:.1f} dBm with the new one. {kept}"
-            )
-
-        self._start("tuning", work)
+        self._start("tuning", lambda meter: self._tune(readings, meter))
 
     def stop(self) -> None:
         self._stopping.set()
@@ -97,6 +83,20 @@ class Jobs:
             f"Swept {len(entries):,} tables. The best is "
             f"{found.best.target or f'entry {found.best.id}'}, with {levels} dBm. "
             f"{'It' if keep_best else 'The first table'} was written last."
+        )
+
+    def _tune(self, readings: int | None, meter: PowerLog) -> str:
+        from irs_lab.serving import tune_users  # It brings the whole controller with it.
+
+        found = tune_users(
+            self._bench.surface, meter, readings=readings, seed=self._seed, progress=self._progress
+        )
+        old = ", ".join(f"{user.start_dbm:.1f}" for user in found.users)
+        new = ", ".join(f"{user.candidate_dbm:.1f}" for user in found.users)
+        kept = "The new one was kept" if found.improved else "Not clearly better: the old one stays"
+        return (
+            f"Tuned in {found.readings:,} readings: {old} dBm with the old table, {new} dBm with "
+            f"the new one. {kept}."
         )
 
     def _start(self, name: str, work: Callable[[PowerLog], str]) -> None:

@@ -65,6 +65,5 @@ class PowerLog(Meter):
             with self._turn:
                 try:
                     self()
-                    self.verify()
                 except Exception as error:  # A meter may be any function of the user's.
                     self._error = str(error) or repr(error)

@@ -116,6 +116,17 @@ def test_a_tuning_leaves_a_better_table(serve):
     assert "The tuning failed" in ended(call)["job"]["text"]
 
 
+def test_a_tuning_serves_several_users(serve):
+    board = Readable(1, 16, bits=2)
+    users = towards(board, 20), towards(board, -40)
+    before = np.array([user() for user in users])
+    call = serve(Mount.of(board, split=(1, 2)), meter=lambda: [user() for user in users], seed=1)
+    call("/page/tune", {"readings": 150})
+    text = ended(call)["job"]["text"]
+    assert "{:.1f}, {:.1f} dBm with the old".format(*before) in text
+    assert ([user() for user in users] > before + 3).all()
+
+
 def test_a_job_has_the_boards_until_it_is_stopped(serve):
     board, turns = Readable(4, 4), threading.Semaphore(3)
     call = serve(board, meter=lambda: -float(turns.acquire(timeout=60) + board.read().sum()))
