@@ -4,7 +4,7 @@ from irs_core.packages import require_ours
 
 require_ours("protocol")
 
-from bs_sim.draw import draw_frames
+from bs_sim.draw import draw_frames, trace_frames
 from bs_sim.playback import run
 from bs_sim.probing import estimate_channels
 from bs_sim.scenario import Scenario, load_scenario
@@ -18,4 +18,5 @@ __all__ = [
     "estimate_channels",
     "load_scenario",
     "run",
+    "trace_frames",
 ]

@@ -1,10 +1,14 @@
 """Drawing channels from a scenario."""
 
+import functools
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from bs_sim import geometry
+from bs_sim.rays.links import Links, traced_links
+from bs_sim.rays.scenes import check_scene, open_scene
 from bs_sim.scenario import Link, Scenario
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from irs_core.errors import InputError
@@ -17,12 +21,54 @@ Seed = int | Sequence[int] | np.random.SeedSequence | None
 def draw_frames(
     scenario: Scenario, *, seed: Seed = None, tiles: Sequence[Tile] | None = None
 ) -> Iterator[Channels]:
-    """Frames without end, for a controller's `tiles` or else for the scenario's own."""
+    """Frames without end, traced if the scenario names a scene, and else drawn at random.
+
+    Args:
+        scenario: From `load_scenario`.
+        seed: The same seed gives the same frames.
+        tiles: A controller's, from `Client.tiles`. By default the scenario's own.
+
+    Raises:
+        InputError: The tiles do not fit the scenario, its scene cannot be read, or what ray
+            tracing needs is not installed.
+    """
+    tiles, rng = _surface(scenario, tiles), np.random.default_rng(seed)
+    if scenario.scene is None:
+        return _frames(scenario, tiles, rng, _faded_links(scenario, tiles, rng))
+    scene = open_scene(scenario.scene.name, scenario.frequency_hz)
+    return _frames(scenario, tiles, rng, _once_if_still(traced_links(scene, scenario, tiles)))
+
+
+def trace_frames(
+    scene: Any, scenario: Scenario, *, seed: Seed = None, tiles: Sequence[Tile] | None = None
+) -> Iterator[Channels]:
+    """Frames without end, traced in a Sionna scene that you have loaded, which stays as it is.
+
+    Each frame sees the scene as it is by then, so objects may move between frames.
+
+    Args:
+        scene: A `sionna.rt.Scene` at the scenario's frequency. Its own transmitters, receivers
+            and arrays play no part.
+        scenario: Places the BS, the surface and the users, with their heights. Its `scene` table
+            says how to trace, and needs no name. Its `links` count only beside such a table.
+        seed: The same seed places the users in the same way.
+        tiles: A controller's, from `Client.tiles`. By default the scenario's own.
+
+    Raises:
+        InputError: The frequencies differ, a height is missing, the tiles do not fit the
+            scenario, or Sionna runs on an LLVM that cannot trace.
+    """
+    scenario = scenario.changed(scene={})
+    tiles = _surface(scenario, tiles)
+    check_scene(scene, scenario.frequency_hz)
+    links = traced_links(scene, scenario, tiles)
+    return _frames(scenario, tiles, np.random.default_rng(seed), links)
+
+
+def _surface(scenario: Scenario, tiles: Sequence[Tile] | None) -> Sequence[Tile]:
     if tiles is not None:
         _check_surface(scenario, tiles)
-    if tiles is None or scenario.surface.fixed:
-        tiles = geometry.own_tiles(scenario)
-    return _frames(scenario, tiles, np.random.default_rng(seed))
+    return geometry.own_tiles(scenario) if tiles is None or scenario.surface.fixed else tiles
 
 
 def _check_surface(scenario: Scenario, tiles: Sequence[Tile]) -> None:
@@ -38,13 +84,31 @@ def _check_surface(scenario: Scenario, tiles: Sequence[Tile]) -> None:
 
 
 def _frames(
-    scenario: Scenario, tiles: Sequence[Tile], rng: np.random.Generator
+    scenario: Scenario, tiles: Sequence[Tile], rng: np.random.Generator, links: Links
 ) -> Iterator[Channels]:
+    cells = np.array([tile.cells for tile in tiles])
+    present = np.arange(cells.max()) < cells[:, None, None]
+    for users in geometry.user_positions(scenario, rng):
+        direct, tile_user, bs_tile = links(users)
+        yield Channels(
+            direct,
+            tile_user * present,
+            bs_tile,
+            scenario.power_dbm,
+            scenario.noise_dbm,
+            scenario.bandwidth_hz,
+            _equation_5(scenario, tiles, users)
+            if scenario.tiles_per_user == "equation-5"
+            else scenario.tiles_per_user,
+            scenario.frequency_hz,
+        )
+
+
+def _faded_links(scenario: Scenario, tiles: Sequence[Tile], rng: np.random.Generator) -> Links:
     cells = geometry.cell_positions(scenario, tiles)
     antennas = geometry.antenna_positions(scenario)
     centers = geometry.tile_centers(scenario, tiles)[:, None, None]
     bs = antennas.mean(axis=0)
-    present = np.arange(cells.shape[1]) < np.array([tile.cells for tile in tiles])[:, None, None]
 
     def draw(link: Link, span: FloatArray, one: FloatArray, other: FloatArray) -> ComplexArray:
         """Path loss and shadowing over the centres' `span`; fading for each pair of elements."""
@@ -60,27 +124,27 @@ def _frames(
             fading = np.sqrt(1 - sight) * fading + np.sqrt(sight) * np.exp(-2j * np.pi * cycles)
         return (amplitude.astype(np.float32) * fading).astype(np.complex64, copy=False)
 
-    links = scenario.links
-    for users in geometry.user_positions(scenario, rng):
-        user = users[:, None]
-        yield Channels(
+    def draw_all(users: FloatArray) -> list[ComplexArray]:
+        links, user = scenario.links, users[:, None]
+        return [
             draw(links.direct, user - bs, user, antennas),
-            draw(links.tile_user, user - centers, user, cells[:, None]) * present,
+            draw(links.tile_user, user - centers, user, cells[:, None]),
             draw(links.bs_tile, centers - bs, cells[:, :, None], antennas),
-            scenario.power_dbm,
-            scenario.noise_dbm,
-            scenario.bandwidth_hz,
-            _equation_5(scenario, tiles, users)
-            if scenario.tiles_per_user == "equation-5"
-            else scenario.tiles_per_user,
-            scenario.frequency_hz,
-        )
+        ]
+
+    return draw_all
+
+
+def _once_if_still(links: Links) -> Links:
+    """In a scene that nobody else holds, the channels change only when a user moves."""
+    remembered = functools.lru_cache(1)(lambda users: links(np.frombuffer(users).reshape(-1, 3)))
+    return lambda users: [link.copy() for link in remembered(users.tobytes())]
 
 
 def _equation_5(scenario: Scenario, tiles: Sequence[Tile], users: FloatArray) -> IntArray:
     """How many tiles make each user's reflected path as strong as an unblocked direct one."""
-    bs, surface = np.array([scenario.bs.position_m, scenario.surface.position_m])
-    to_bs, to_surface = (np.linalg.norm(users[:, :2] - end, axis=1) for end in (bs, surface))
+    bs, surface = map(geometry.point, (scenario.bs.position_m, scenario.surface.position_m))
+    to_bs, to_surface = (np.linalg.norm(users - end, axis=1) for end in (bs, surface))
     area_m2 = min(tile.cells * tile.pitch_m[0] * tile.pitch_m[1] for tile in tiles)
     span_m = np.linalg.norm(surface - bs)
     quotas = np.ceil(scenario.wavelength_m * span_m * to_surface / (area_m2 * to_bs)).astype(int)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, to_builtins
+from msgspec.structs import asdict
 
 from irs_core.errors import InputError
 from irs_core.files import StrPath
@@ -23,6 +24,8 @@ _Level = Annotated[float, Meta(ge=-MAX_LEVEL_DBM, le=MAX_LEVEL_DBM)]
 _Frequency = Annotated[float, Meta(ge=1, le=MAX_BANDWIDTH_HZ)]
 _Length = Annotated[float, Meta(ge=1e-6, le=1e8)]
 _Coordinate = Annotated[float, Meta(ge=-1e8, le=1e8)]
+_Position = Annotated[tuple[_Coordinate, ...], Meta(min_length=2, max_length=3)]
+_Distance = Annotated[float, Meta(ge=0, le=1e8)]
 _Azimuth = Annotated[float, Meta(ge=-90, le=90)]
 
 
@@ -32,12 +35,13 @@ class _Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
 class Bs(_Section, frozen=True, kw_only=True):
     antennas: _Count
-    position_m: tuple[_Coordinate, _Coordinate]
+    position_m: _Position
 
 
 class Surface(_Section, frozen=True, kw_only=True):
-    position_m: tuple[_Coordinate, _Coordinate]
+    position_m: _Position
     facing_deg: Annotated[float, Meta(ge=-360, le=360)]
+    tilt_deg: Annotated[float, Meta(ge=-90, le=90)] = 0.0
     tiles: _Count
     tile_rows: _Count
     tile_columns: _Count
@@ -49,12 +53,20 @@ class Users(_Section, frozen=True, kw_only=True):
     count: _Count
     distance_m: tuple[_Length, _Length]
     azimuth_deg: tuple[_Azimuth, _Azimuth]
-    step_m: Annotated[float, Meta(ge=0, le=1e8)] | None = None
+    step_m: _Distance | None = None
+    height_m: _Coordinate | None = None
+    positions_m: tuple[_Position, ...] | None = None
+    radius_m: _Distance = 0.0
 
     def __post_init__(self) -> None:
         for name, (low, high) in ("distance_m", self.distance_m), ("azimuth_deg", self.azimuth_deg):
             if low > high:
                 raise ValueError(f"{name} must give the lower end first")
+        if self.positions_m is None:
+            if self.radius_m:
+                raise ValueError("radius_m is the room around positions_m, which is missing")
+        elif self.count > len(self.positions_m):
+            raise ValueError(f"count is {self.count}, but positions_m has {len(self.positions_m)}")
 
 
 class Link(_Section, frozen=True, kw_only=True):
@@ -69,6 +81,16 @@ class Links(_Section, frozen=True, kw_only=True):
     tile_user: Link = Link()
 
 
+class Scene(_Section, frozen=True, kw_only=True):
+    """What to trace, and how. Without a name, it is the scene given to `trace_frames`."""
+
+    name: str | None = None
+    max_depth: Annotated[int, Meta(ge=0, le=10)] = 3
+    rays: Annotated[int, Meta(ge=100, le=10_000_000)] = 100_000
+    refraction: bool = True
+    diffraction: bool = False
+
+
 class Scenario(_Section, frozen=True, kw_only=True):
     """A radio world to draw channels from. Get one from `load_scenario`."""
 
@@ -81,6 +103,7 @@ class Scenario(_Section, frozen=True, kw_only=True):
     surface: Surface
     users: Users
     links: Links
+    scene: Scene | None = None
 
     def __post_init__(self) -> None:
         surface, users = self.surface, self.users.count
@@ -90,8 +113,23 @@ class Scenario(_Section, frozen=True, kw_only=True):
             check_quotas(self.tiles_per_user, tiles=surface.tiles, users=users)
         if self.frequency_hz < 1e6:
             raise ValueError("frequency_hz is in Hz, such as 28e9")
-        if self.bs.position_m == surface.position_m:
+        if (*self.bs.position_m, 0)[:3] == (*surface.position_m, 0)[:3]:
             raise ValueError("bs.position_m and surface.position_m are the same place")
+        if self.scene:
+            self._check_for_tracing()
+
+    def _check_for_tracing(self) -> None:
+        # Without a height they would lie in the ground, where rays are lost by chance.
+        for name, placed in ("bs", self.bs), ("surface", self.surface):
+            if len(placed.position_m) < 3:
+                raise ValueError(f"in a scene, {name}.position_m needs a height: [x, y, z]")
+        if self.users.height_m is None and min(map(len, self.users.positions_m or [()])) < 3:
+            raise ValueError("in a scene, give users.height_m, or users.positions_m as [x, y, z]")
+        for name, link in asdict(self.links).items():
+            if link != Link(loss_db=link.loss_db):
+                raise ValueError(
+                    f"the scene decides the fading, so links.{name} takes only loss_db"
+                )
 
     @property
     def wavelength_m(self) -> float:
@@ -103,7 +141,7 @@ class Scenario(_Section, frozen=True, kw_only=True):
 
     def changed(self, **keys: Any) -> "Scenario":
         """A checked copy with other values: `changed(power_dbm=30, users={"count": 8})`."""
-        return validate(_merged(to_builtins(self), keys), Scenario, source="scenario")
+        return validate(_changed(to_builtins(self), keys), Scenario, source="scenario")
 
 
 def load_scenario(name: StrPath = "paper") -> Scenario:
@@ -115,11 +153,28 @@ def load_scenario(name: StrPath = "paper") -> Scenario:
     keys = read_toml(name, version=FORMAT_VERSION)
     if (base := keys.pop("base", "paper")) not in BUILT_IN:
         raise InputError(f"{name}: base must be `paper` or `lab`, not {base!r}.")
-    return validate(_merged(_built_in(base), keys), Scenario, source=name)
+    match keys:
+        case {"scene": {"name": str(scene)}} if is_scene_file(scene):
+            keys["scene"]["name"] = str(Path(name).absolute().parent / Path(scene).expanduser())
+    return validate(_changed(_built_in(base), keys), Scenario, source=name)
+
+
+def is_scene_file(name: str) -> bool:
+    """Sionna's own scenes have bare names."""
+    return bool(Path(name).suffix)
 
 
 def _built_in(name: str) -> dict[str, Any]:
     return read_toml(Path(__file__).parent / "scenarios" / f"{name}.toml", version=FORMAT_VERSION)
+
+
+def _changed(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    if changes.get("scene") is not None and base.get("scene") is None:
+        base = base | {"links": {}}  # Their blockage and fading stood in for a scene.
+    match changes:
+        case {"users": {"positions_m": [_, *_] as positions}}:
+            base = _merged(base, {"users": {"count": len(positions)}})
+    return _merged(base, changes)
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
