@@ -1,17 +1,22 @@
-"""Opening NumPy, MATLAB, Octave and HDF5 channel files."""
+"""Opening NumPy, MATLAB, Octave and HDF5 channel files, and saving our own."""
 
+import io
 import logging
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from bs_sim.axes import CHANNEL_AXES, SETTINGS, Source
+import numpy as np
+
+from bs_sim.axes import CARRIER, CHANNEL_AXES, SETTINGS, Source
 from bs_sim.recording import Recording
 from irs_core.errors import InputError
-from irs_core.files import StrPath
+from irs_core.files import StrPath, write_whole
 from irs_core.readers.arrays import read_arrays
 from protocol.channels import Channels
 
 MAX_FILE_BYTES = 4 * 2**30
+_MAX_SAVED_BYTES = 2 * 2**30  # MATLAB opens no larger variable in this version of its files.
 
 
 def load_channels(
@@ -59,3 +64,52 @@ def load_channels(
         return Recording(arrays, sources, tiles=tiles, settings=settings, matlab=arrays.matlab)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def save_channels(path: StrPath, frames: Sequence[Channels]) -> None:
+    """Write frames as a channel file, for `load_channels` and every command that takes one.
+
+    Args:
+        path: A MATLAB file if it ends in .mat, and else an .npz.
+        frames: Of one size, with the same power, noise, bandwidth, carrier and quotas.
+
+    Raises:
+        InputError: There are no frames, they differ in more than their coefficients, or they
+            take more than 2 GiB.
+    """
+    if not frames:
+        raise InputError("there are no frames to save.")
+    check_frame_count(frames[0], len(frames))
+    first = _shared(frames[0])
+    for number, frame in enumerate(frames):
+        for key, value in _shared(frame).items():
+            if value != first[key]:
+                raise InputError(
+                    f"a channel file has one {key} for all frames, but frame 0 has {first[key]} "
+                    f"and frame {number} has {value}."
+                )
+    arrays = {key: first[key] for key in (*SETTINGS, CARRIER) if first[key] is not None}
+    arrays |= {key: np.array([getattr(frame, key) for frame in frames]) for key in CHANNEL_AXES}
+    file = io.BytesIO()
+    if Path(path).suffix.lower() == ".mat":
+        from scipy.io import savemat
+
+        savemat(file, arrays)
+    else:
+        np.savez(file, **arrays)
+    write_whole(path, file.getvalue())
+
+
+def check_frame_count(frame: Channels, count: int) -> None:
+    """Refuse to gather more such frames than a saved file holds."""
+    most = _MAX_SAVED_BYTES // sum(getattr(frame, key).nbytes for key in CHANNEL_AXES)
+    if count > most:
+        raise InputError(
+            f"{count:,} such frames take more than {_MAX_SAVED_BYTES >> 30} GiB. "
+            f"Take at most {most:,} at a time."
+        )
+
+
+def _shared(frame: Channels) -> dict[str, Any]:
+    settings = {key: np.asarray(getattr(frame, key)).tolist() for key in (*SETTINGS, CARRIER)}
+    return settings | {"size (I, K, N, M)": (*frame.tile_user.shape, frame.antennas)}

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bs_sim.channel_files import load_channels
+    from bs_sim.channel_files import load_channels, save_channels
     from irs_lab.console.server import Console
     from irs_lab.remote import connect
     from irs_lab.serving import Serving, tune_users
@@ -19,6 +19,7 @@ __all__ = [
     "Study",
     "connect",
     "load_channels",
+    "save_channels",
     "solve",
     "study",
     "tune_users",
@@ -32,6 +33,7 @@ _HOMES = {
     "Study": "irs_lab.studies.result",
     "connect": "irs_lab.remote",
     "load_channels": "bs_sim.channel_files",
+    "save_channels": "bs_sim.channel_files",
     "solve": "irs_lab.solution",
     "study": "irs_lab.studies.run",
     "tune_users": "irs_lab.serving",

@@ -21,6 +21,7 @@ COMMANDS = {
     "bs": "Send channels to a controller and score what the boards hold.",
     "solve": "Decide phases for a channel file, offline.",
     "study": "Compare policies, yours too, while one quantity varies.",
+    "channels": "Save a scenario's frames as a channel file.",
     "boards": "List serial ports and what is on them.",
     "flash": "Write a table to boards and verify it.",
     "read": "Print the states that boards hold.",

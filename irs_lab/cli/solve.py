@@ -12,6 +12,7 @@ from irs_lab.cli import output
 from irs_lab.cli.failures import attempt, spare_path
 from irs_lab.cli.options.channel import ChannelOptions, channel_options
 from irs_lab.cli.options.common import INPUT_FILE, OutputFile
+from irs_lab.cli.options.drawing import drawing, frames_option
 from irs_lab.cli.options.policy import policy_options
 from irs_lab.cli.options.surface import states_options
 from irs_lab.cli.summary import summary_text
@@ -19,7 +20,9 @@ from irs_lab.solution import Solved, gather, solve_each
 
 
 @click.command()
-@click.argument("file", type=INPUT_FILE)
+@click.argument("file", type=INPUT_FILE, required=False)
+@click.option("--scenario", metavar="S", help="In place of a FILE: paper, lab, or a TOML file.")
+@frames_option
 @click.option(
     "--out", type=OutputFile(".npz", ".mat"), metavar="OUT.npz", help="Write .npz or .mat."
 )
@@ -44,7 +47,9 @@ from irs_lab.solution import Solved, gather, solve_each
 @channel_options
 @output.json_option
 def command(
-    file: Path,
+    file: Path | None,
+    scenario: str | None,
+    count: int | None,
     out: Path | None,
     score_on: Path | None,
     model: Path | None,
@@ -53,15 +58,20 @@ def command(
     open_channels: ChannelOptions,
     **options: Any,
 ) -> None:
-    """Decide phases for the frames of an .npz or .mat channel FILE, offline.
+    """Decide phases for the frames of an .npz or .mat channel FILE, or a scenario's, offline.
 
     Phases are continuous unless --bits or --states is given.
     """
-    frames = open_channels(file)
+    if file and scenario is None and count is None:
+        frames = open_channels(file)
+    elif scenario is not None and not file:
+        frames = list(drawing(open_channels.scenario(scenario), count, options["seed"]))
+    else:
+        raise InputError("give either a channel FILE, or --scenario and perhaps --frames.")
     truth = open_channels(score_on) if score_on else None
     network = load_model(model) if model else None
     if network and (reason := network.misfit(frames[0].tiles, frames[0].users)):
-        raise InputError(f"{model} does not fit {file}: {reason}")
+        raise InputError(f"{model} does not fit {file or scenario}: {reason}")
     if group is not None:
         options["group"] = parse_grid(group, "group")
         options["tile_shape"] = _tile_shape(tile_shape, frames[0].cells)

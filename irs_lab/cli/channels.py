@@ -1,0 +1,47 @@
+from pathlib import Path
+
+import click
+
+from bs_sim.channel_files import save_channels
+from bs_sim.scenario import load_scenario
+from irs_lab.cli import output
+from irs_lab.cli.failures import attempt, saving, spare_path
+from irs_lab.cli.options.common import OutputFile, seed_option
+from irs_lab.cli.options.drawing import drawing, frames_option
+from irs_lab.cli.options.run import DEFAULT_FRAMES
+from protocol.channels import Channels
+
+
+@click.command()
+@click.option("--scenario", default="paper", metavar="S", help="paper, lab, or a TOML file.")
+@frames_option
+@click.option(
+    "--out",
+    type=OutputFile(".npz", ".mat"),
+    required=True,
+    metavar="OUT.npz",
+    help="Write .npz or .mat.",
+)
+@seed_option
+@output.json_option
+def command(scenario: str, count: int | None, out: Path, seed: int | None) -> None:
+    """Save a scenario's frames as a channel file.
+
+    A ray-traced scenario can then be replayed, solved and trained on without Sionna.
+    """
+    world = load_scenario(scenario)
+    frames: list[Channels] = []
+    with attempt(once=lambda: frames):
+        for frame in drawing(world, count, seed):
+            frames.append(frame)
+    if len(frames) < (count or DEFAULT_FRAMES):  # A part must not pass for the whole.
+        out = spare_path(out)
+    with saving() as unwritten:
+        save_channels(out, frames)
+    sizes = {key: getattr(frames[0], key) for key in ("tiles", "cells", "users", "antennas")}
+    output.result(
+        {"out": str(out), "frames": len(frames), **sizes},
+        f"{'Drew the frames' if unwritten else f'Wrote {out}'}. Frames: {len(frames):,}; "
+        + "; ".join(f"{key}: {size}" for key, size in sizes.items())
+        + ".",
+    )
