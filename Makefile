@@ -4,11 +4,12 @@ PI_PYTHON ?= 3.11
 # The demo has an environment of its own, without TensorFlow and the test tools.
 RUN := .venv
 DEV := .venv-dev
+RAYS := .venv-rays
 
 # A Pi 4 or 5 calls itself aarch64 under a 32-bit system too: see docs/raspberry-pi.md.
 LINUX32 := $(if $(filter aarch64/32,$(shell uname -m)/$(shell getconf LONG_BIT)),linux32)
 
-.PHONY: demo test test-browser test-emulated test-install lint bench soak pi clean
+.PHONY: demo test test-browser test-emulated test-install test-rays lint bench soak pi clean
 
 demo: $(RUN)/installed
 	$(RUN)/bin/irs demo
@@ -25,6 +26,10 @@ test-emulated: $(DEV)/installed
 test-install: $(DEV)/installed
 	$(DEV)/bin/pytest -m install
 
+test-rays: $(RAYS)/installed
+	$(RAYS)/bin/python -m pytest -m rays tests/rays
+	$(RAYS)/bin/irs bench --only rays
+
 lint: $(DEV)/installed
 	$(DEV)/bin/ruff check .
 	$(DEV)/bin/ruff format --check .
@@ -39,11 +44,18 @@ pi: $(RUN)/installed
 	$(RUN)/bin/python deploy/pi/build.py --python $(PI_PYTHON)
 
 clean:
-	rm -rf $(RUN) $(DEV) build dist
+	rm -rf $(RUN) $(DEV) $(RAYS) build dist
 
 $(DEV)/installed: EXTRAS := [dev,train,touchstone,visa]
 $(RUN)/installed $(DEV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(if $(LINUX32),$(@D)/bin/pip install --quiet --upgrade pip)
 	$(LINUX32) $(@D)/bin/pip install --quiet --editable '.$(EXTRAS)'
+	touch $@
+
+# Sionna on top of the test tools and TensorFlow, so that `make test` and `make lint` stay without it.
+$(RAYS)/installed: $(DEV)/installed
+	$(PYTHON) -m venv $(@D)
+	realpath $(DEV)/lib/python*/site-packages > "$$(echo $(@D)/lib/python*/site-packages)/dev.pth"
+	$(@D)/bin/pip install --quiet --editable '.[rays]'
 	touch $@

@@ -1,13 +1,13 @@
 """Drawing channels from a scenario."""
 
-import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from bs_sim import geometry
-from bs_sim.rays.links import Links, traced_links
+from bs_sim.rays.links import trace_links
 from bs_sim.rays.scenes import check_scene, open_scene
 from bs_sim.scenario import Link, Scenario
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
@@ -16,6 +16,8 @@ from protocol.channels import Channels, check_size
 from protocol.tiles import Tile, check_band, describe
 
 Seed = int | Sequence[int] | np.random.SeedSequence | None
+Links = Callable[[FloatArray], list[ComplexArray]]
+"""The users' places, (K, 3) -> `direct`, `tile_user` and `bs_tile`."""
 
 
 def draw_frames(
@@ -36,7 +38,11 @@ def draw_frames(
     if scenario.scene is None:
         return _frames(scenario, tiles, rng, _faded_links(scenario, tiles, rng))
     scene = open_scene(scenario.scene.name, scenario.frequency_hz)
-    return _frames(scenario, tiles, rng, _once_if_still(traced_links(scene, scenario, tiles)))
+
+    def links(users: FloatArray) -> list[ComplexArray]:
+        return [link.copy() for link in _trace_once(scene, scenario, (*tiles,), users.tobytes())]
+
+    return _frames(scenario, tiles, rng, links)
 
 
 def trace_frames(
@@ -61,7 +67,7 @@ def trace_frames(
     scenario = scenario.changed(scene={})
     tiles = _surface(scenario, tiles)
     check_scene(scene, scenario.frequency_hz)
-    links = traced_links(scene, scenario, tiles)
+    links = partial(trace_links, scene, scenario, tiles)
     return _frames(scenario, tiles, np.random.default_rng(seed), links)
 
 
@@ -135,10 +141,12 @@ def _faded_links(scenario: Scenario, tiles: Sequence[Tile], rng: np.random.Gener
     return draw_all
 
 
-def _once_if_still(links: Links) -> Links:
-    """In a scene that nobody else holds, the channels change only when a user moves."""
-    remembered = functools.lru_cache(1)(lambda users: links(np.frombuffer(users).reshape(-1, 3)))
-    return lambda users: [link.copy() for link in remembered(users.tobytes())]
+@lru_cache(1)
+def _trace_once(
+    scene: Any, scenario: Scenario, tiles: tuple[Tile, ...], users: bytes
+) -> list[ComplexArray]:
+    """In a scene that no caller holds, the channels change only when a user moves."""
+    return trace_links(scene, scenario, tiles, np.frombuffer(users).reshape(-1, 3))
 
 
 def _equation_5(scenario: Scenario, tiles: Sequence[Tile], users: FloatArray) -> IntArray:

@@ -4,7 +4,7 @@ import platform
 import click
 import numpy as np
 
-from irs_lab.benchmarks import console, decisions, described, meters, studies, sweeps, system
+from irs_lab.benchmarks import console, decisions, described, meters, rays, studies, sweeps, system
 from irs_lab.benchmarks.figure import Figure
 from irs_lab.cli import output
 
@@ -22,10 +22,11 @@ _BENCHMARKS = {
     "study": studies.growth,
     "start": system.start,
 }
+_ALL = _BENCHMARKS | {"rays": rays.rays}  # It needs an extra, and so runs only when it is named.
 
 
 @click.command()
-@click.option("--only", type=click.Choice(list(_BENCHMARKS)), multiple=True, help="May repeat.")
+@click.option("--only", type=click.Choice(list(_ALL)), multiple=True, help="May repeat.")
 @output.json_option
 def command(only: tuple[str, ...]) -> None:
     """Measure speed and memory, each as a ratio to a baseline measured in the same run.
@@ -37,7 +38,7 @@ def command(only: tuple[str, ...]) -> None:
     with output.progress() as report:
         for done, name in enumerate(names):
             report("benchmarks", done, len(names))
-            figures += _BENCHMARKS[name]()
+            figures += _ALL[name]()
     machine = (
         f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, "
         f"Python {platform.python_version()}, NumPy {np.__version__}"
