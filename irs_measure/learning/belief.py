@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from irs_measure.learning.descent import descend, spectral_starts, with_its_noise
+from irs_measure.learning.descent import clear_drift, descend, spectral_starts, with_its_noise
 from irs_measure.learning.model import Estimate, Reflections, Values, fields
 from irs_measure.learning.regression import regress
 from irs_measure.learning.retrieval import retrieve
@@ -109,7 +109,12 @@ def from_many(reflections: Reflections, values: Values) -> Belief:
         linear = _polish(reflections[:seen], values[:seen], start)
         if _is_steady(reflections[seen:], values[seen:], linear):
             return Belief(len(values), None, _polish(reflections, values, linear), uses_phase=True)
-    found = _polish(reflections, amplitudes, retrieval(reflections, amplitudes))
+    found = retrieval(reflections, amplitudes)
+    polished = _polish(reflections, amplitudes, found)
+    if reflections.units > _MOST_TO_FACTORIZE:
+        found = polished
+    elif (drift := clear_drift(reflections, amplitudes, polished)).any():
+        found = retrieval(reflections, np.abs(amplitudes - drift))
     return Belief(len(values), found, None, uses_phase=False, retrieved=True)
 
 

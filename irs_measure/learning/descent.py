@@ -9,6 +9,9 @@ from irs_measure.learning.model import Estimate, Reflections, Values, drifts, fi
 
 _SETTLED = 1e-4  # A step that gains less, in units of all readings' variance, is the last.
 _KRYLOV_STEPS = 30
+_PRECISE_ABOVE = 0.1  # Of the mean power. A weaker reading errs as much as one of this.
+_CLEAR_DRIFT = 50  # Its power over all readings, in units of one reading's noise.
+_TINY = 1e-9
 
 
 def descend(reflections: Reflections, values: Values, start: Estimate, steps: int) -> Estimate:
@@ -49,18 +52,33 @@ def descend(reflections: Reflections, values: Values, start: Estimate, steps: in
 
 
 def with_its_noise(reflections: Reflections, values: Values, fit: Estimate) -> Estimate:
-    """A fit of many more readings than unknowns, with the noise that its misses show."""
+    """A fit of many more readings than unknowns, with the gain and noise that its misses show."""
+    gain, _, noise, _ = _calibration(reflections, values, fit)
+    low = _PRECISE_ABOVE * np.mean(np.abs(values) ** 2)
+    direct, paths = gain * fit.direct, gain * fit.paths
+    rest = float(np.mean(np.abs(paths) ** 2) + _TINY * low)
+    return replace(fit, direct=direct, paths=paths, noise=noise, floor=noise * low, rest=rest)
+
+
+def clear_drift(reflections: Reflections, values: Values, fit: Estimate) -> Values:
+    """What a drift has added to each reading, or zeros if it does not stand out. -> (T,)."""
+    _, drift, noise, size = _calibration(reflections, values, fit)
+    return drift * (size > _CLEAR_DRIFT * noise)
+
+
+def _calibration(
+    reflections: Reflections, values: Values, fit: Estimate
+) -> tuple[complex, Values, float, float]:
+    """Values as gain * fit + drift + noise. -> gain, drift, and the last two's relative powers."""
     now = fields(reflections, fit)
-    misses = values - (now if np.iscomplexobj(values) else np.abs(now))
-    low = 0.1 * np.mean(np.abs(values) ** 2)  # Under this, readings are no more precise.
-    scale = 1 / np.sqrt(np.abs(now) ** 2 + low)
-    drift = drifts(values) * scale[:, None]
-    left = misses * scale - drift @ np.linalg.lstsq(drift, misses * scale)[0]
+    scale = 1 / np.sqrt(np.abs(now) ** 2 + _PRECISE_ABOVE * np.mean(np.abs(values) ** 2))
+    columns = np.column_stack([now if np.iscomplexobj(values) else np.abs(now), drifts(values)])
+    gains = np.linalg.lstsq(columns * scale[:, None], values * scale)[0]
+    drift = columns[:, 1:] @ gains[1:]
     numbers = len(values) * (2 if np.iscomplexobj(values) else 1)
     spare = max(numbers - 2 * reflections.units, numbers / 4)
-    noise = float(np.linalg.norm(left) ** 2 / spare) + 1e-9
-    rest = float(np.mean(np.abs(fit.paths) ** 2)) + 1e-9 * low
-    return replace(fit, noise=noise, floor=noise * low, rest=rest)
+    noise = np.linalg.norm((values - columns @ gains) * scale) ** 2 / spare + _TINY
+    return gains[0], drift, float(noise), float(np.linalg.norm(drift * scale) ** 2)
 
 
 def spectral_starts(reflections: Reflections, amplitudes: FloatArray) -> list[Estimate]:

@@ -22,7 +22,7 @@ _TERMS = 5  # A wavefront's own gain, and one for each term of its shape.
 _LEEWAY = 0.1  # How far those let its phase and size vary over the board, as a share of its power.
 _SHORTLIST = 24
 # The evidence that a wavefront needs, in nats beyond the logarithm of the board's directions.
-_TO_ADD, _TO_STAY = 6.0, 5.0
+_TO_ADD, _TO_STAY = 5.0, 4.0
 _CAUTION = 0.1  # Shrinks a new wavefront, since the best of many is partly luck.
 _USUAL_FLOOR = 0.01  # Of the power that random tables give.
 _PRIOR_READINGS = 4  # The weight of the usual noise and floor against what is seen.
@@ -97,7 +97,7 @@ class _Problem:
         self.spans = [slice(end - one.size, end) for end, one in zip(ends, apertures, strict=True)]
         self.powers = np.abs(values) ** 2
         self.gram = reflections @ reflections.conj().T
-        self.drift = drifts(values) @ drifts(values).conj().T
+        self.drift = np.pad(drifts(values) @ drifts(values).conj().T, (0, 1))
         self.parts = 2 if np.iscomplexobj(values) else 1  # The real numbers in a reading.
 
     def seen(self, fields: ComplexArray) -> Values:
@@ -114,33 +114,45 @@ class _Problem:
 
 
 class _Posterior:
-    """One regression, in its T x T form. Covariances are those of a real or an imaginary part."""
+    """One regression, in its T x T form. Covariances are those of a real or an imaginary part.
+
+    Amplitudes leave the common phase open, and a fit would misuse that freedom to grow. So they
+    get one more row, which says that on the whole the fields have the phases that were assumed.
+    """
 
     def __init__(self, problem: _Problem, linear: _Linear, prior: Estimate) -> None:
         self._problem, self._linear, self._prior = problem, linear, prior
+        self._pin = (problem.parts == 1) * 1j * problem.powers / problem.powers.sum()
         self._bases = [problem.basis(front) for front in prior.fronts]
         fields = map(problem.fields, [front.board for front in prior.fronts], self._bases)
-        direct = np.ones((len(linear.values), 1), np.complex64)
-        self._columns = linear.turns[:, None] * np.hstack([direct, *fields])
+        self._columns = self._rows(np.hstack([np.ones((self._pin.size, 1), np.complex64), *fields]))
         of_fronts = np.outer([one.power for one in prior.fronts], [1] + [_LEEWAY] * (_TERMS - 1))
         variances = np.append(4 * problem.powers.mean(), of_fronts) / 2
 
-        self._white = problem.gram * np.outer(prior.rest / 2 * linear.turns, linear.turns.conj())
+        self._white = self._rows(self._rows(prior.rest / 2 * problem.gram).conj().T)
         self._kernel = self._white + (self._columns * variances) @ self._columns.conj().T
         self._errors = prior.noise * problem.powers + prior.floor
         covariance = problem.seen(self._kernel) + problem.drift
-        covariance[np.diag_indices_from(covariance)] += self._errors + linear.blur
+        covariance[np.diag_indices_from(covariance)] += np.append(
+            self._errors + linear.blur, self._errors.mean()
+        )
         self._inverse = np.linalg.inv(covariance)
-        self._precisions = self._inverse.diagonal().real
-        self._dual = self._inverse @ linear.values
+        self._precisions = self._inverse.diagonal().real[:-1]
+        self._dual = self._inverse[:, :-1] @ linear.values
 
-        self._misfit = np.vdot(self._dual, linear.values).real
+        self._misfit = np.vdot(self._dual[:-1], linear.values).real
         self._gains = variances * (self._dual @ self._columns.conj())
-        pulls = (self._dual.conj() * linear.turns).astype(np.complex64)
-        self._rough = prior.rest / 2 * (pulls @ problem.reflections).conj().astype(complex)
+        pulls = (self._dual[:-1].conj() + self._dual[-1] * self._pin) * linear.turns
+        self._rough = prior.rest / 2 * (pulls.astype(np.complex64) @ problem.reflections).conj()
+
+    def _rows(self, fields: ComplexArray) -> ComplexArray:
+        """Fields as the regression sees them. (T, C) -> (T + 1, C)."""
+        rows = np.empty((len(fields) + 1, fields.shape[1]), complex)
+        rows[-1] = self._pin @ np.multiply(self._linear.turns[:, None], fields, out=rows[:-1])
+        return rows
 
     def mean(self) -> Estimate:
-        smooth = np.zeros_like(self._rough)
+        smooth = np.zeros(self._rough.size, complex)
         for number, front in enumerate(self._prior.fronts):
             smooth[self._problem.spans[front.board]] += self._bases[number] @ self._gains_of(number)
         direct = complex(self._gains[0])
@@ -148,15 +160,16 @@ class _Posterior:
 
     def left_out(self) -> tuple[ComplexArray, FloatArray]:
         """Each reading's field, and its variance, as all the other readings predict them."""
-        own = np.einsum("ij,ij->i", self._kernel, self._inverse.conj()) / self._precisions
-        expected = (self._kernel @ self._dual - own * self._dual) * self._linear.turns.conj()
+        kernel = self._kernel[:-1]
+        own = np.einsum("ij,ij->i", kernel, self._inverse[:-1].conj()) / self._precisions
+        expected = (kernel @ self._dual - own * self._dual[:-1]) * self._linear.turns.conj()
         doubts = 1 / self._precisions - self._errors - self._linear.blur
         return expected, np.maximum(doubts, 0.1 * self._errors)
 
     def with_better_prior(self, mean: Estimate, *, search: bool) -> Estimate:
         """Each variance becomes the power that it explains, per number that it determines."""
         prior, problem = self._prior, self._problem
-        misses, precisions = np.abs(self._dual) ** 2, problem.parts * self._precisions
+        misses, precisions = np.abs(self._dual[:-1]) ** 2, problem.parts * self._precisions
 
         def updated(now: float, weights: FloatArray, usual: float) -> float:
             explained = now**2 * (misses @ weights) + _PRIOR_READINGS * usual
@@ -198,7 +211,7 @@ class _Posterior:
         aperture = self._problem.apertures[board]
         shapes = aperture.strongest(self._rough[self._problem.spans[board]], _SHORTLIST)
         fields = self._problem.fields(board, aperture.waves(shapes).T)
-        pulls, curvatures = self._likelihoods(self._linear.turns[:, None] * fields)
+        pulls, curvatures = self._likelihoods(self._rows(fields))
         ridges = _CAUTION * np.trace(curvatures, axis1=1, axis2=2) + np.finfo(np.float32).tiny
         gains = np.linalg.solve(curvatures + ridges[:, None, None] * np.eye(2), pulls[..., None])
         shares = (gains[..., 0] * pulls).sum(axis=1) / self._misfit
@@ -208,7 +221,7 @@ class _Posterior:
     def _likelihoods(self, columns: ComplexArray) -> tuple[FloatArray, FloatArray]:
         """The slope and curvature of the log-likelihood in each column's gain, by its two parts.
 
-        (T, C) -> (C, 2), (C, 2, 2).
+        (T + 1, C) -> (C, 2), (C, 2, 2).
         """
         pairs = self._problem.seen(columns[..., None] * [1, 1j])
         weighed = (self._inverse @ pairs.reshape(len(pairs), -1)).reshape(pairs.shape)
@@ -217,7 +230,7 @@ class _Posterior:
 
     def _evidence(self, board: int, share: float) -> float:
         """For a wavefront that takes this share off the misfit, when the noise is not known."""
-        numbers = self._problem.parts * len(self._dual)
+        numbers = self._problem.parts * self._pin.size
         directions = self._problem.apertures[board].size
         return float(-numbers / 2 * np.log1p(-min(share, 0.999)) - np.log(directions))
 

@@ -10,8 +10,10 @@ import numpy as np
 
 from irs_core.array_types import ComplexArray, FloatArray
 
-_OVERSAMPLING = 4
-# In steps of 1 rad. For 16 x 16 cells, 6 is both antennas at about twice the board's width.
+# Slopes for each that a board tells apart, and the step between bends in rad.
+_FINE, _COARSE = (4, 1), (2, 2)
+_MOST_FOR_FINE = 512
+# For 16 x 16 cells, 6 rad is both antennas at about twice the board's width.
 _BENDS_PER_CELL = 6 / 16
 
 
@@ -27,9 +29,10 @@ class Aperture:
         self.terms: FloatArray = terms - terms.mean(axis=0)  # (units, 4)
 
         # Both signs, since instruments and boards differ on which way a phase counts.
-        most = math.ceil(_BENDS_PER_CELL * max(rows, columns))
-        self._bends = np.arange(-most, most + 1)
-        self._slopes = _slopes(columns) * half, _slopes(rows) * half / aspect
+        density, step = _FINE if self.size <= _MOST_FOR_FINE else _COARSE
+        most = math.ceil(_BENDS_PER_CELL * max(rows, columns) / step)
+        self._bends = step * np.arange(-most, most + 1)
+        self._slopes = _slopes(columns, density) * half, _slopes(rows, density) * half / aspect
         self._across, self._down = (
             np.exp(-1j * (slopes[:, None] * at + self._bends[:, None, None] * at**2)).astype("c8")
             for slopes, at in zip(self._slopes, (x, y), strict=True)
@@ -60,6 +63,6 @@ def _centered(count: int) -> FloatArray:
     return np.arange(count, dtype=float) - (count - 1) / 2
 
 
-def _slopes(count: int) -> FloatArray:
+def _slopes(count: int, density: int) -> FloatArray:
     """Every step in phase from one unit to the next that `count` of them can tell apart."""
-    return np.asarray(2 * np.pi * np.fft.fftfreq(_OVERSAMPLING * count if count > 1 else 1), float)
+    return np.asarray(2 * np.pi * np.fft.fftfreq(density * count if count > 1 else 1), float)
