@@ -59,6 +59,14 @@ def estimate_channels(
     return prober.estimate(held, prober.pilots(channels, held), channels)
 
 
+def check_effort(probes: int, cells: int, links: int) -> None:
+    if max(probes * cells, probes * links, cells * links) > _MAX_VALUES:
+        raise InputError(
+            f"{probes} probes, {cells} cells and {links} pairs of a user and an antenna "
+            f"are too many to estimate: no two may multiply to over {_MAX_VALUES:,}."
+        )
+
+
 class Prober:
     """Probes one surface, frame after frame. It counts in units: cells, or groups of them."""
 
@@ -97,12 +105,7 @@ class Prober:
 
     def check(self, channels: Channels) -> None:
         check_fit(channels, self._tiles)
-        cells, links = self._present.size, channels.users * channels.antennas
-        if max(self.probes * cells, self.probes * links, cells * links) > _MAX_VALUES:
-            raise InputError(
-                f"{self.probes} probes, {cells} cells and {links} pairs of a user and an antenna "
-                f"are too many to estimate: no two may multiply to over {_MAX_VALUES:,}."
-            )
+        check_effort(self.probes, self._present.size, channels.users * channels.antennas)
 
     def draw_tables(self) -> list[IntArray]:
         """For each tile, (P, its cells). Each unit goes through its states equally often."""

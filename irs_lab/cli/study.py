@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from bs_sim.probing import MAX_PROBES
 from irs_hw.layout import parse_grid
 from irs_lab.cli import output
 from irs_lab.cli.failures import attempt, spare_path
@@ -25,7 +26,7 @@ _USUAL_JOBS = 8
     "--vary",
     type=Variation(),
     required=True,
-    help="A key of the scenario (users.count=2,4,8), or bits or csi_error_db. "
+    help="A key of the scenario (users.count=2,4,8), or bits, csi_error_db or probes. "
     "A value may be `none`, a list in brackets, or a range START:STEP:STOP.",
 )
 @click.option(
@@ -55,6 +56,12 @@ _USUAL_JOBS = 8
     type=Number(),
     metavar="X",
     help="Policies see channels with an error X dB from each link's mean power, such as -10.",
+)
+@click.option(
+    "--probes",
+    type=click.IntRange(2, MAX_PROBES),
+    metavar="P",
+    help="Policies see only what pilots under P random tables reveal.",
 )
 @states_options
 @click.option(

@@ -1,6 +1,7 @@
 """What each value of the varied key stands for, checked before anything is drawn."""
 
 import difflib
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
@@ -9,6 +10,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from bs_sim.probing import MAX_PROBES, check_effort
 from bs_sim.scenario import Scenario
 from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError
@@ -18,7 +20,7 @@ from protocol.channels import check_quotas
 
 MAX_VALUES = 256
 MAX_ERROR_DB = 200
-OWN_KEYS = ("bits", "csi_error_db")
+OWN_KEYS = ("bits", "csi_error_db", "probes")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -28,6 +30,7 @@ class Case:
     scenario: Scenario
     bits: int | None
     csi_error_db: float | None
+    probes: int | None
     measured: ComplexArray | None
     group: tuple[int, int] | None
 
@@ -98,6 +101,13 @@ def _checked(case: Case) -> Case:
         raise InputError("give bits (ideal states) or `states=` (measured ones), not both.")
     if error_db is not None and not (_is_number(error_db) and abs(error_db) <= MAX_ERROR_DB):
         raise InputError(f"csi_error_db must lie within +-{MAX_ERROR_DB} dB, not {error_db!r}.")
+    if (probes := case.probes) is not None:
+        if not is_count(probes, 2, MAX_PROBES):
+            raise InputError(
+                f"probes must be a whole number from 2 to {MAX_PROBES}, not {probes!r}."
+            )
+        cells = scenario.surface.tiles * math.prod(case.tile_shape)
+        check_effort(probes, cells, scenario.users.count * scenario.bs.antennas)
     if case.group:
         check_group_fills(case.tile_shape, case.group)
     if isinstance(quotas := scenario.tiles_per_user, tuple):

@@ -35,6 +35,7 @@ def study(
     states: ComplexArray | None = None,
     group: tuple[int, int] | None = None,
     csi_error_db: float | None = None,
+    probes: int | None = None,
     model: StrPath | None = None,
     share_cells: bool = False,
     seed: int = 0,
@@ -48,7 +49,7 @@ def study(
 
     Args:
         scenario: From `load_scenario`, or what that takes.
-        key: A key of the scenario, such as `users.count`; or `bits` or `csi_error_db`.
+        key: A key of the scenario, such as `users.count`; or `bits`, `csi_error_db` or `probes`.
         values: The key's values. None stands for leaving it out.
         policies: Each as for `Decider`. A dict gives them the names that the results show.
         draws: How many independent frames each mean is over.
@@ -57,6 +58,7 @@ def study(
         group: The rows and columns of each block of cells that switch together.
         csi_error_db: Policies see each coefficient plus Gaussian error, whose power lies this far
             from the mean power of its link: -10 is a tenth.
+        probes: Policies see only what pilots under this many random tables reveal.
         model: A .tflite file for the policy fnn.
         share_cells: After each policy, climb the sum rate with every cell serving every user.
         seed: For all that is random, `numpy.random` and `random` in your own policy included.
@@ -81,6 +83,7 @@ def study(
         scenario=scenario if isinstance(scenario, Scenario) else load_scenario(scenario),
         bits=bits,
         csi_error_db=csi_error_db,
+        probes=probes,
         measured=None if states is None else np.asarray(states),
         group=group,
     )

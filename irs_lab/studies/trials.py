@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bs_sim.draw import draw_frames
+from bs_sim.probing import estimate_channels
 from controller import own_policy
 from controller.decider import Decider
 from controller.network.model import Model, load_model
@@ -99,9 +100,7 @@ class Trials:
         def earned(reflection: ComplexArray | None) -> float:
             return float(user_rates_mbps(truth, reflection).sum())
 
-        seen, seed = truth, self._seed(draw, _Stream.POLICY)
-        if case.csi_error_db is not None:
-            seen = with_error(seen, case.csi_error_db, self._rng(draw, _Stream.ERRORS))
+        seen, seed = self._as_seen(draw, case, truth), self._seed(draw, _Stream.POLICY)
         for policy in policies:
             decider = Decider(
                 policy=policy,
@@ -119,6 +118,20 @@ class Trials:
         yield earned(None), False
         yield earned(_random_table(case, truth.tiles, self._rng(draw, _Stream.TABLE))), False
 
+    def _as_seen(self, draw: int, case: Case, channels: Channels) -> Channels:
+        if case.probes is not None:
+            channels = estimate_channels(
+                channels,
+                case.scenario,
+                probes=case.probes,
+                states=case.states,
+                group=case.group or (1, 1),
+                seed=self._seed(draw, _Stream.PROBES),
+            )
+        if case.csi_error_db is not None:
+            channels = _with_error(channels, case.csi_error_db, self._rng(draw, _Stream.ERRORS))
+        return channels
+
     def _seed(self, draw: int, stream: _Stream) -> int:
         words = np.random.SeedSequence([_STUDY, stream, draw, self.seed])
         return int(words.generate_state(1, np.uint64)[0])
@@ -127,7 +140,7 @@ class Trials:
         return np.random.default_rng(self._seed(draw, stream))
 
 
-def with_error(channels: Channels, error_db: float, rng: np.random.Generator) -> Channels:
+def _with_error(channels: Channels, error_db: float, rng: np.random.Generator) -> Channels:
     """Each coefficient plus Gaussian error, whose power is `error_db` from its link's mean.
 
     A link joins two of the BS, a tile and a user, so a far user is known as well as a near one.

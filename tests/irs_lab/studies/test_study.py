@@ -92,6 +92,16 @@ def test_more_bits_and_smaller_groups_give_more():
     assert (rates(group=(20, 1)) < free).all()
 
 
+@pytest.mark.parametrize("options", [{}, {"bits": 1, "group": (2, 1)}])
+def test_enough_probes_approach_known_channels_and_change_no_draw(options):
+    loud = SMALL.changed(power_dbm=80, surface={"tiles": 1}, links={"direct": {"loss_db": 90}})
+    rates = study(loud, "probes", [2, 64, None], "co", draws=3, **options).sum_rate_mbps
+    few, enough, known = rates["co"] - rates["random-table"]
+    assert few < 0.7 * known
+    assert enough == pytest.approx(known, rel=0.15)  # A group is estimated as of rank one.
+    assert len(set(rates["random-table"])) == 1
+
+
 def test_the_random_table_keeps_to_the_states_and_groups():
     scenario = SMALL.changed(surface={"tiles": 1})
     policies = {"on": spy([]), "off": spy([], 0)}
@@ -178,6 +188,8 @@ def test_values_are_read_as_people_write_them(text, values):
         ("--vary bits=1,9", "bits must be a whole number from 1 to 8"),
         ("--vary bits=true", "bits must be a whole number"),
         ("--vary bits=1 --bits 2", "both varied and fixed. Leave out --bits"),
+        ("--vary probes=8,1", "probes must be a whole number from 2"),
+        ("--vary surface.tiles=4,64 --probes 400", "tiles = 64: 400 probes, 25600 cells"),
         ("--vary csi_error_db=0,nan", "csi_error_db must lie within"),
         ("--vary surface.tile_rows=4,6 --group 4x1", "tile_rows = 6: groups of 4x1 do not fill"),
         ("--vary tiles_per_user=[1,1,1,1],[1,1] --scenario lab", "has 2 entries"),
