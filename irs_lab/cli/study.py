@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from bs_sim.probing import MAX_PROBES
+from bs_sim.scenario import load_scenario
 from irs_hw.layout import parse_grid
 from irs_lab.cli import output
 from irs_lab.cli.failures import attempt, spare_path
@@ -49,7 +50,7 @@ _USUAL_JOBS = 8
     "--jobs",
     type=COUNT,
     metavar="N",
-    help=f"Processes; by default one a core, up to {_USUAL_JOBS}.",
+    help=f"Processes; by default one a core, up to {_USUAL_JOBS}; for a traced scene, 1.",
 )
 @click.option(
     "--csi-error-db",
@@ -91,6 +92,8 @@ def command(
     check_folder(out)
     if bits := click.get_current_context().params["bits"]:  # So that it clashes with --vary bits.
         options |= {"bits": bits, "states": None}
+    world = load_scenario(scenario)
+    usual_jobs = 1 if world.scene else min(cpu_count(), _USUAL_JOBS)  # Sionna takes every core.
     latest: list[Study] = []
     with attempt(once=lambda: latest), output.progress() as report:
 
@@ -100,10 +103,10 @@ def command(
 
         report("draws", 0, draws)
         study(
-            scenario,
+            world,
             *vary,
             draws=draws,
-            jobs=jobs or min(cpu_count(), _USUAL_JOBS),
+            jobs=jobs or usual_jobs,
             group=None if group is None else parse_grid(group, "group"),
             seed=seed or 0,
             on_progress=keep,

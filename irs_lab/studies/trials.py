@@ -4,7 +4,7 @@ import logging
 import random
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from bs_sim.draw import draw_frames
 from bs_sim.probing import estimate_channels
+from bs_sim.scenario import Scenario
 from controller import own_policy
 from controller.decider import Decider
 from controller.network.model import Model, load_model
@@ -55,6 +56,8 @@ class Trials:
     model: StrPath | None
     share_cells: bool
     seed: int
+    _still: dict[Scenario, Channels] = field(default_factory=dict)
+    """The one frame of each traced scenario in which nobody moves."""
 
     def run(self, draws: range) -> Iterator[Outcome]:
         """Files are run anew for each range, so what they remember is the same in any process."""
@@ -84,15 +87,22 @@ class Trials:
     def _channels(self, draw: int, case: Case, before: Channels | None) -> Channels:
         scenario = case.scenario
         if before is None or not (self.key in _BUDGET or scenario is self.cases[0].scenario):
-            # Always a run's first frame: later ones resemble it where users walk, and the standard
-            # errors need independent draws.
-            return next(draw_frames(scenario, seed=self._seed(draw, _Stream.CHANNELS)))
+            return self._drawn(draw, scenario)
         return replace(  # Tracing rays again would take seconds.
             before,
             power_dbm=scenario.power_dbm,
             noise_dbm=scenario.noise_dbm,
             bandwidth_hz=scenario.bandwidth_hz,
         )
+
+    def _drawn(self, draw: int, scenario: Scenario) -> Channels:
+        """Always a run's first frame: where users walk, later ones would not be independent."""
+        if scenario in self._still:
+            return self._still[scenario]
+        channels = next(draw_frames(scenario, seed=self._seed(draw, _Stream.CHANNELS)))
+        if scenario.scene and scenario.users.positions_m and not scenario.users.radius_m:
+            self._still[scenario] = channels
+        return channels
 
     def _each_policy(
         self, draw: int, case: Case, truth: Channels, policies: list[Policy], model: Model | None
