@@ -1,6 +1,7 @@
 """A study's figure, one column of a journal wide, legible in grey and to the colour-blind."""
 
 import itertools
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -46,13 +47,15 @@ _LABELS = {
     "surface.tiles": "Tiles",
     "users.count": "Users",
 }
+_WITHOUT = {"bits": "continuous", "csi_error_db": "exact", "probes": "known"}
 _UNITS = {"db": "dB", "dbm": "dBm", "deg": "degrees", "hz": "Hz", "m": "m"}
 _MOST_TICKS = 9
 _LINE_CHARACTERS = 44  # Of a legend's text that fits across the figure.
 
 
 def paper_figure(plot: Callable[[Axes], object], form: str, dpi: int = 600) -> bytes:
-    with style.context(["default", _PAPER]):
+    with style.context(["default", _PAPER]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # Measuring the legend warns too.
         figure = Figure(figsize=(_WIDTH_IN, _HEIGHT_IN), layout="constrained")
         plot(ax := figure.subplots())
         if legend := ax.get_legend():  # It gets room of its own, so the curves keep theirs.
@@ -68,7 +71,7 @@ def draw(
     rates: dict[str, FloatArray],
     errors: dict[str, FloatArray],
 ) -> None:
-    places = _lay_out(ax, values)
+    places = _lay_out(ax, key, values)
     order = places.argsort()
     labels, curves = [], []
     for name, (label, color, dashes, marker) in zip(rates, _looks(list(rates)), strict=True):
@@ -103,10 +106,10 @@ def _looks(names: list[str]) -> Iterator[tuple[str, str, Any, str]]:
     yield from _BASELINE_LOOKS
 
 
-def _lay_out(ax: Axes, values: list[Any]) -> FloatArray:
+def _lay_out(ax: Axes, key: str, values: list[Any]) -> FloatArray:
     """Set the x axis up, and return where each value lies on it."""
     if not all(type(value) in (int, float) for value in values):
-        texts = list(map(spelled, values))
+        texts = [_WITHOUT.get(key, "none") if one is None else spelled(one) for one in values]
         ax.set_xticks(range(len(values)), texts, parse_math=False)
         if len("  ".join(texts)) > _LINE_CHARACTERS:
             for label in ax.get_xticklabels():
