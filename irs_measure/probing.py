@@ -23,14 +23,15 @@ from irs_measure.units import Units
 _log = logging.getLogger(__name__)
 
 _PLENTY_PER_UNIT = 3.25  # From here on, random tables end closer to the best than anchored ones.
-_SCOUTS, _LEAST_BATCH, _GROWTH = 4, 8, 0.25
+_SCOUTS, _LEAST_BATCH, _DEAR_READINGS = 4, 8, 256
 _FIRST_FIT = _SCOUTS + _LEAST_BATCH
 # How many times the anchor's field should exceed the random one. With less the phase wanders, and
 # with more the meter's error, which grows with the level, hides what the random cells add.
 _ANCHOR_RATIO = 2.5
 _MOST_ANCHORED = 0.65
-_UNTRUSTED_READINGS = 16  # An early fit may see an anchor that is not there: keep this many / T.
-_SMALL_LOSS_DB, _READINGS_FOR_IT = 1.0, 0.8  # Per unit; sooner, the loss must be smaller still.
+# An early fit may see a reference that is not there. So a share is kept whatever it says.
+_UNTRUSTED_READINGS, _SHARE_TIMES_READINGS = 80, 16
+_SMALL_LOSS_DB, _ENOUGH_PER_UNIT = 0.9, 0.8
 _LEAST_UNITS, _LEAST_FOR_AUTO = 256, 40
 _LEAST_SWING_DB = 0.01
 _RANGE_DB = 100
@@ -97,7 +98,9 @@ class Prober:
             if last:
                 return Learnt(count, fitted, self._unit_dbm(), slice(None))
             anchor, kept = self._anchor(count, fitted)
-            batch = max(_LEAST_BATCH, int(_GROWTH * count))
+            # Fits grow dear with readings and units, but `auto` can stop only after one.
+            part = 2 if count > _DEAR_READINGS and run.readings != "auto" else 4
+            batch = max(_LEAST_BATCH, units.size // 48, count // part)
             count = probes if count + 1.5 * batch > probes else count + batch
 
     def _anchor(self, count: int, beliefs: list[Belief]) -> tuple[Table, float]:
@@ -115,19 +118,28 @@ class Prober:
         else:
             rng = np.random.default_rng([self._run.seed, count, 1])
             anchor = share(direct, paths, states, "weakest", rng=rng)
-        shares = np.linspace(min(_UNTRUSTED_READINGS / count, _MOST_ANCHORED), _MOST_ANCHORED, 30)
+        least = _SHARE_TIMES_READINGS / count if count < _UNTRUSTED_READINGS else 0
+        shares = np.linspace(min(least, _MOST_ANCHORED), _MOST_ANCHORED, 60)
         references = direct + shares[:, None] * (paths @ states[np.arange(units.size), anchor])
         enough = np.abs(references).min(axis=1) >= _ANCHOR_RATIO * np.sqrt(1 - shares**2)
         return anchor, float(shares[enough.argmax()] if enough.any() else _MOST_ANCHORED)
 
     def _is_enough(self, count: int, beliefs: Sequence[Belief | None]) -> bool:
+        """For `auto`: the more it has read, the larger the loss that is not worth reading on."""
         if self._run.readings != "auto" or count < _LEAST_FOR_AUTO:
             return False
         if len(self._run.tables) > count:  # A log's run went on from here.
             return False
-        spent = count / (_READINGS_FOR_IT * max(self._units.size, _LEAST_UNITS))
-        losses = [np.inf if one is None or one.loss_db is None else one.loss_db for one in beliefs]
-        return max(losses) < _SMALL_LOSS_DB * min(spent, 1)
+        spent = count / (_ENOUGH_PER_UNIT * max(self._units.size, _LEAST_UNITS))
+
+        def is_settled(one: Belief | None) -> bool:
+            if one is None or one.loss_db is None:
+                return False
+            # What wavefronts have left by then is scattered, and each tenth of a dB costs dearly.
+            limit_db = _SMALL_LOSS_DB * (2 if spent >= 1 and one.best.fronts else min(spent, 1))
+            return one.loss_db < limit_db
+
+        return all(map(is_settled, beliefs))
 
     def _as_release_1(self, probes: int) -> Learnt:
         """Finish a run by the method that began it, for which its tables were drawn."""

@@ -14,6 +14,7 @@ from irs_hw.surfaces.plan import Plan
 from irs_measure.meters.meter import Value
 
 WAVELENGTH_M = 0.0542
+SECTOR_DEG = 60, 25  # The furthest azimuth and elevation of any antenna or scatterer.
 BOARD = Layout(16, 16, 1, 0.02, 0.02)
 _TUNED = 0.01  # The surface alone with its best table: -40 dBm.
 _ECHOES = 6
@@ -60,7 +61,8 @@ class SimulatedRoom:
         self._rng = rng = np.random.default_rng([seed, 15])
         self._taken = 0
         cells_m = _misplaced(plan, rng)
-        lit = _wave(cells_m, _somewhere(rng, 1, 3), beam=8)
+        self.transmitter_m = _somewhere(rng, 1, 3)
+        lit = _wave(cells_m, self.transmitter_m, beam=8)
         if conditions.sight:
             heard = [_heard(cells_m, conditions.echoes_db, rng) for _ in range(conditions.users)]
             paths = lit * np.array(heard)
@@ -119,7 +121,7 @@ def _misplaced(plan: Plan, rng: np.random.Generator) -> FloatArray:
 
 
 def _somewhere(rng: np.random.Generator, nearest_m: float, furthest_m: float) -> FloatArray:
-    az, el = np.radians(rng.uniform((-60, -25), (60, 25)))
+    az, el = np.radians(rng.uniform(np.negative(SECTOR_DEG), SECTOR_DEG))
     towards = np.array([np.sin(az) * np.cos(el), np.sin(el), np.cos(az) * np.cos(el)])
     return rng.uniform(nearest_m, furthest_m) * towards
 

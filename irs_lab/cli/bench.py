@@ -1,12 +1,25 @@
 import os
 import platform
+from pathlib import Path
 
 import click
 import numpy as np
 
-from irs_lab.benchmarks import console, decisions, described, meters, rays, studies, sweeps, system
+from irs_lab.benchmarks import (
+    console,
+    decisions,
+    described,
+    learning,
+    meters,
+    rays,
+    studies,
+    sweeps,
+    system,
+)
 from irs_lab.benchmarks.figure import Figure
 from irs_lab.cli import output
+from irs_lab.cli.failures import attempt
+from irs_lab.cli.options.common import report_option
 
 _BENCHMARKS = {
     "decisions": decisions.decisions,
@@ -18,6 +31,8 @@ _BENCHMARKS = {
     "meters": meters.meters,
     "sweeps": sweeps.sweeps,
     "console": console.console,
+    "learning": learning.learning,
+    "fits": learning.fits,
     "scaling": system.scaling,
     "study": studies.growth,
     "start": system.start,
@@ -27,18 +42,22 @@ _ALL = _BENCHMARKS | {"rays": rays.rays}  # It needs an extra, and so runs only 
 
 @click.command()
 @click.option("--only", type=click.Choice(list(_ALL)), multiple=True, help="May repeat.")
+@report_option("Draw the loss against readings of the part `learning`.")
 @output.json_option
-def command(only: tuple[str, ...]) -> None:
+def command(only: tuple[str, ...], report: Path | None) -> None:
     """Measure speed and memory, each as a ratio to a baseline measured in the same run.
 
-    Takes about two minutes; boards are emulated. A missed target is marked, and is no error.
+    Takes about four minutes; boards are emulated. A missed target is marked, and is no error.
     """
     names = only or tuple(_BENCHMARKS)
     figures: list[Figure] = []
-    with output.progress() as report:
+    with output.progress() as progress:
         for done, name in enumerate(names):
-            report("benchmarks", done, len(names))
+            progress("benchmarks", done, len(names))
             figures += _ALL[name]()
+    if report:
+        with attempt():
+            learning.draw(report)
     machine = (
         f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, "
         f"Python {platform.python_version()}, NumPy {np.__version__}"

@@ -18,9 +18,9 @@ from irs_measure.learning.wavefronts import Aperture
 Method = Literal["wavefronts", "cells", "retrieval"]
 """A fit with wavefronts; the same when it found none; or phase retrieval."""
 
-_ROUNDS, _LAST_ROUNDS = 5, 9
+_CHEAP_READINGS = 150
 _STEPS = 60
-_WINDOW = 256, 768  # A regression takes the cube of its readings, so it gets only the latest.
+_WINDOW = 256, 512  # A regression takes the cube of its readings, so it gets only the latest.
 _MOST_TO_FACTORIZE = 600
 _RETRIEVABLE = 2  # With fewer readings for each unit, retrieval has no chance.
 _CLEARLY = 1.5  # The ratio of two misses that is no accident.
@@ -59,12 +59,14 @@ def judge(reflections: Reflections, values: Values, belief: Belief) -> Belief:
         else:
             with_phase = _miss(reflections, values, by_phase)
             without = _miss(reflections, values, by_amplitude)
-            belief = replace(belief, uses_phase=with_phase < _CLEARLY * without)
+            # At the least, a phase that means anything follows the anchor's.
+            follows = _miss(reflections, values, by_phase, phase=True) < _power(values) / 2
+            belief = replace(belief, uses_phase=follows and with_phase < _CLEARLY * without)
     # A table that is best for the known part of the paths gains nothing from the unknown part.
     expected = fields(reflections, belief.best)
     known = np.var(expected) / 2 if belief.uses_phase else np.var(np.abs(expected))
     miss = _miss(reflections, values, belief.best, phase=belief.uses_phase)
-    unknown = miss / (1 + belief.uses_phase) - belief.best.noise * np.mean(np.abs(values) ** 2)
+    unknown = miss / (1 + belief.uses_phase) - belief.best.noise * _power(values)
     loss_db = 10 * np.log10(1 + max(unknown, 0) / known) if known else np.inf
     return replace(belief, loss_db=float(loss_db))
 
@@ -82,7 +84,9 @@ def update(
     Complex values are fitted with and without their phase, until it has proved steady. The `last`
     fit goes on from phase retrieval instead, if that foretells the new readings better.
     """
-    amplitudes, rounds = np.abs(values), _LAST_ROUNDS if last else _ROUNDS
+    amplitudes = np.abs(values)
+    # Early fits are cheap and change much. Later ones are dear, and begin near their end.
+    rounds = (9 if last else 5) if len(values) <= _CHEAP_READINGS else (6 if last else 3)
     belief = before or Belief(0, None, None, uses_phase=np.iscomplexobj(values))
     if last and not belief.uses_phase and belief.readings >= _RETRIEVABLE * reflections.units:
         seen, new = slice(belief.readings), slice(belief.readings, None)
@@ -103,10 +107,10 @@ def from_many(reflections: Reflections, values: Values) -> Belief:
     """Fit random tables, some four for each unit, with no prior on where the units are."""
     amplitudes, seen = np.abs(values), len(values) - max(4, len(values) // 12)
     if np.iscomplexobj(values):
-        power = float(np.mean(amplitudes**2))
+        power = _power(values)
         paths = np.zeros(reflections.units, complex)
         start = Estimate(direct=0, paths=paths, rest=power / paths.size, floor=power / 100)
-        linear = _polish(reflections[:seen], values[:seen], start)
+        linear = descend(reflections[:seen], values[:seen], start, _STEPS)
         if _is_steady(reflections[seen:], values[seen:], linear):
             return Belief(len(values), None, _polish(reflections, values, linear), uses_phase=True)
     found = retrieval(reflections, amplitudes)
@@ -148,7 +152,9 @@ def _fit(
     window = int(np.clip(reflections.units / 2, *_WINDOW))
     if start is None or len(values) <= window:
         return regress(reflections.dense(), values, apertures, start, rounds)
-    prior = regress(reflections[-window:].dense(), values[-window:], apertures, start, _ROUNDS - 1)
+    prior = regress(
+        reflections[-window:].dense(), values[-window:], apertures, start, min(rounds, 4)
+    )
     return descend(
         reflections, values, replace(prior, direct=start.direct, paths=start.paths), _STEPS
     )
@@ -174,4 +180,8 @@ def _miss(
     if not phase:
         expected, values = np.abs(expected), np.abs(values)
     gain = np.linalg.lstsq(expected[:, None], values)[0]
-    return float(np.mean(np.abs(values - gain * expected) ** 2))
+    return _power(values - gain * expected)
+
+
+def _power(values: Values) -> float:
+    return float(np.mean(np.abs(values) ** 2))

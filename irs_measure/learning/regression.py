@@ -96,7 +96,8 @@ class _Problem:
         ends = np.cumsum([one.size for one in apertures])
         self.spans = [slice(end - one.size, end) for end, one in zip(ends, apertures, strict=True)]
         self.powers = np.abs(values) ** 2
-        self.gram = reflections @ reflections.conj().T
+        plain = reflections if reflections.imag.any() else reflections.real.copy()
+        self.gram = plain @ plain.conj().T
         self.drift = np.pad(drifts(values) @ drifts(values).conj().T, (0, 1))
         self.parts = 2 if np.iscomplexobj(values) else 1  # The real numbers in a reading.
 

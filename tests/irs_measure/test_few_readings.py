@@ -1,0 +1,214 @@
+import json
+import shutil
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+from irs_core.errors import InputError, RunError
+from irs_hw import Layout, Mount, Surface
+from irs_lab.benchmarks.rooms import Conditions, InstantBoard, SimulatedRoom
+from irs_measure import tune
+from irs_measure.learning import belief, model
+from irs_measure.learning.goals import merit, share
+from tests.radio_world import varactor_states
+from tests.tuning_lab import Lab
+
+FORMATS = Path(__file__).parents[1] / "data" / "formats"
+EXACT = {"noise_db": 0, "floor_db": -300}
+
+
+class Bench:
+    def __init__(self, seed=0, shape=(16, 16), mounts=None, **conditions):
+        mounts = mounts or [Mount("native")]
+        counts = [2 if one.states is None else len(one.states) for one in mounts]
+        self.boards = [
+            InstantBoard(Layout(*shape, (count - 1).bit_length(), 0.02, 0.02, states=count))
+            for count in counts
+        ]
+        self.surface = Surface(mounts, self.boards)
+        self.room = SimulatedRoom(self.surface.plan, Conditions(**conditions), seed)
+        self.calls, self.stop_at, self.seed = 0, None, seed
+
+    def tables(self):
+        return [board.table for board in self.boards]
+
+    def meter(self):
+        if self.calls == self.stop_at:
+            self.stop_at = None
+            raise KeyboardInterrupt
+        self.calls += 1
+        return self.room.read(self.tables())
+
+    def tune(self, readings, meter=None, **options):
+        return tune(self.surface, meter or self.meter, readings=readings, seed=self.seed, **options)
+
+    def loss_db(self):
+        return self.room.loss_db(self.tables())
+
+
+@pytest.mark.parametrize(("readings", "drift_db"), [(64, 0), (128, 3)])
+def test_a_line_of_sight_needs_fewer_readings_than_cells(readings, drift_db, caplog):
+    benches = [Bench(seed, drift_db=drift_db / readings) for seed in range(3)]
+    for bench in benches:
+        found = bench.tune(readings)
+        assert (found.readings, bench.calls) == (readings, readings)
+        assert found.users[0].method == "wavefronts"
+    assert np.median([bench.loss_db() for bench in benches]) < 1
+    assert not caplog.text
+
+
+def test_auto_stops_early_with_a_line_of_sight_and_goes_on_without():
+    sight, rich = Bench(shape=(10, 10)), Bench(shape=(10, 10), sight=False)
+    assert sight.tune("auto").readings == sight.calls < 130 < rich.tune("auto").readings
+    assert max(sight.loss_db(), rich.loss_db()) < 1.5
+
+
+def test_auto_says_when_it_ends_at_its_limit_with_nothing_learnt(caplog):
+    noise = np.random.default_rng(0)
+    assert Bench(shape=(4, 4)).tune("auto", lambda: noise.normal(-50, 3)).readings == 64
+    assert "ended at its limit of 64" in caplog.text
+
+
+@pytest.mark.parametrize("readings", [88, 256])
+def test_complex_readings_give_the_channel_with_its_phase(readings):
+    lossy = Mount("native", states=np.array([0.84, 0.56j]))
+    bench = Bench(shape=(8, 8), mounts=[lossy], sight=False, coherent=True, **EXACT)
+    [user] = bench.tune(readings).users
+    assert user.uses_phase
+    true, learnt = (np.append(one.direct, one.paths) for one in (bench.room, user))
+    assert np.linalg.norm(learnt - true) < 0.15 * np.linalg.norm(true)
+
+
+@pytest.mark.parametrize("readings", [64, 256])
+def test_a_phase_that_means_nothing_is_left_out_with_a_note(readings, caplog):
+    bench, rng = Bench(shape=(8, 8), coherent=True), np.random.default_rng(0)
+    found = bench.tune(readings, lambda: bench.meter()[0] * np.exp(2j * np.pi * rng.random()))
+    assert not found.users[0].uses_phase
+    assert bench.loss_db() < 1
+    assert "is not steady" in caplog.text
+
+
+def test_boards_may_differ_and_stand_anywhere():
+    mounts = [Mount("native", states=varactor_states(5)), Mount("native", group=(2, 1))]
+    bench = Bench(shape=(12, 12), mounts=mounts)
+    # Tuning is told that they stand the other way round, and one of them on its head.
+    told = [
+        Mount("native", states=varactor_states(5), position_m=(1, 0), rotation_deg=180),
+        Mount("native", group=(2, 1), position_m=(-1, 0)),
+    ]
+    bench.surface = Surface(told, bench.boards)
+    bench.tune(128)
+    assert bench.loss_db() < 1
+
+
+def test_plenty_of_readings_outlast_a_drift_that_is_larger_than_the_surfaces_own_effect():
+    bench = Bench(shape=(8, 8), sight=False, direct_db=(0, 0), drift_db=10 / 256, noise_db=0.2)
+    bench.tune(256)
+    assert bench.loss_db() < 0.5
+
+
+@pytest.mark.parametrize("count", [2, 4])
+@pytest.mark.parametrize("direct_db", [-38, -12])
+def test_the_fit_for_large_surfaces_finds_the_same_table(count, direct_db, monkeypatch):
+    monkeypatch.setattr(belief, "_MOST_TO_FACTORIZE", 0)
+    monkeypatch.setattr(model, "_MOST_FLOATS", 0)
+    monkeypatch.setattr(model, "_BLOCK", 10_000)
+    mounts = [Mount("native", states=varactor_states(count))]
+    bench = Bench(shape=(8, 8), mounts=mounts, sight=False, direct_db=(direct_db, direct_db))
+    bench.tune(320)
+    assert bench.loss_db() < 0.4
+
+
+@pytest.mark.parametrize("goal", ["sum-rate", "weakest"])
+def test_shared_cells_come_close_to_the_best_of_all_tables(goal):
+    rng, states = np.random.default_rng(0), np.array([1, -0.5 + 0.3j])
+    every, shortfalls = states[np.array(list(product((0, 1), repeat=12)))], []
+    for _ in range(9):
+        direct, paths = np.split(rng.normal(size=(3, 13, 2)) @ [1, 1j], [1], axis=1)
+        powers = np.abs(direct.T + every @ paths.T) ** 2
+        values = powers.min(axis=1) if goal == "weakest" else np.log2(1 + powers / 5).sum(axis=1)
+        table = share(direct[:, 0], paths, np.tile(states, (12, 1)), goal, noise=5, rng=rng)
+        shortfalls.append(1 - values[int("".join(map(str, table)), 2)] / values.max())
+        assert merit(powers, goal, 5).argmax() == values.argmax()
+    assert np.median(shortfalls) < 0.02
+
+
+@pytest.mark.parametrize(("readings", "stop_at"), [(48, 23), ("auto", 23), ("auto", -3)])
+def test_an_adaptive_run_goes_on_to_the_same_end(readings, stop_at, tmp_path):
+    whole, bench = (Bench(shape=(6, 6), users=2, coherent=stop_at < 0) for _ in range(2))
+    found, log = whole.tune(readings), tmp_path / "log"
+    bench.stop_at = stop_at % found.readings
+    with pytest.raises(KeyboardInterrupt):
+        bench.tune(readings, log=log)
+    assert not bench.boards[0].table.any()
+    assert np.array_equal(bench.tune(None, log=log).power_dbm, found.power_dbm)
+    assert np.array_equal(bench.tables(), whole.tables())
+
+
+def test_a_log_of_version_2_is_resumed_with_the_same_users_only(tmp_path):
+    log = Path(shutil.copy(FORMATS / "tune-v2.jsonl", tmp_path))
+    before, bench = log.read_bytes(), Bench(shape=(4, 4), users=2, coherent=True, **EXACT)
+    with pytest.raises(RunError, match="gave 1 values, and 2 before"):
+        bench.tune(None, lambda: -50.0, log=log)
+    assert log.read_bytes() == before
+    found = bench.tune("auto", log=log)
+    assert found.readings == bench.calls + 14
+    for user, paths in zip(found.users, bench.room.paths, strict=True):
+        assert user.paths == pytest.approx(paths, abs=0.1 * np.abs(paths).max())
+
+
+def test_a_short_run_of_release_1_ends_by_its_own_method(tmp_path):
+    lab, log = Lab(side=8, noise_db=0), tmp_path / "log"
+    header = json.loads((FORMATS / "tune.jsonl").read_text().splitlines()[0])
+    header |= {"readings": 128, "start": lab.boards[0].start.tobytes().hex()}
+    log.write_text(json.dumps(header).replace("4 x 4", "8 x 8") + "\n")
+    with pytest.raises(InputError, match="serves one user"):
+        lab.tune(lambda _, power_dbm: [power_dbm] * 2, log=log)
+    assert lab.tune(log=log).improved
+    # It tunes one cell for every three readings after the first 32, and leaves the others.
+    assert np.array_equal(lab.tables()[0].flat[29:], lab.boards[0].start.flat[29:])
+
+
+def test_a_board_that_cannot_be_read_keeps_the_table_that_it_is_said_to_hold(tmp_path, caplog):
+    lab, log = Lab(proof="sent"), tmp_path / "log"
+    with pytest.raises(RunError):
+        lab.tune(lambda *_: None, start=np.tri(4), log=log)
+    with pytest.raises(InputError, match="began with another table"):
+        lab.tune(start=np.eye(4), log=log)
+    assert lab.tune(lambda *_: -50, log=log).start_from == ["given"]
+    assert np.array_equal(lab.tables(), [np.tri(4)])
+    assert "cannot be read" not in caplog.text
+
+
+def test_a_user_who_pays_for_the_others_is_named(caplog):
+    bench = Bench(shape=(6, 6), users=2)
+    alone = bench.tune(48, lambda: bench.meter()[0])
+    found = bench.tune(48, goal="weakest")
+    assert found.users[0].start_dbm == pytest.approx(alone.best_dbm, abs=1)
+    assert found.best_dbm == pytest.approx(min(bench.room.true_dbm(bench.tables())), abs=1)
+    assert "user 0 gets" in caplog.text
+
+
+def test_a_decision_that_measures_worse_does_not_stay():
+    bench = Bench(shape=(6, 6), users=2)
+    good = bench.tune(48).tables
+    found = bench.tune(16, decide=lambda direct, paths: [np.zeros((6, 6))])
+    assert not found.improved
+    assert np.array_equal(bench.tables(), good)
+    assert [user.best_dbm for user in found.users] == [user.start_dbm for user in found.users]
+
+    dots = [one for one in found.plot(Figure().subplots()).lines if one.get_marker() == "."]
+    assert np.array_equal([one.get_ydata() for one in dots], found.power_dbm.T)
+
+
+@pytest.mark.parametrize(
+    "options", [{"goal": "most"}, {"noise_dbm": np.nan}, {"start": np.eye(3)}, {"readings": "all"}]
+)
+def test_wrong_options_are_refused_before_any_reading(options):
+    lab = Lab()
+    with pytest.raises(InputError):
+        lab.tune(**options)
+    assert not lab.calls
