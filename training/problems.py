@@ -79,14 +79,12 @@ def collect(frames: Iterable[Channels], count: int, progress: Progress = no_prog
 def smaller_shapes(problems: Problems) -> list[Shape]:
     """Every size of the same kind that padding can serve, the problems' own last."""
     tiles, users = problems.shape
-    if tiles > users or (problems.quotas != tiles // users).any():
+    if (problems.quotas != tiles // users).any():
         raise InputError(
-            "`smaller=True` needs no more tiles than users, and the default tiles_per_user. "
-            "Train one model for each size instead."
+            "`smaller=True` needs the default tiles_per_user. Train a model for each size."
         )
-    if tiles == users:
-        return [(size, size) for size in range(1, tiles + 1)]
-    return [(i, k) for k in range(2, users + 1) for i in range(1, min(k - 1, tiles) + 1)]
+    sizes = ((i, k) for k in range(1, users + 1) for i in range(1, tiles + 1))
+    return [(i, k) for i, k in sizes if np.sign(i - k) == np.sign(tiles - users)]
 
 
 def multiply(

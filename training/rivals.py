@@ -66,7 +66,7 @@ def _best_or_second(pairs: Any, axis: int) -> Any:
     return tf.custom_gradient(forward)(pairs)
 
 
-def _build(kind: Preprocessing, shape: Shape) -> Any:
+def _build(kind: Preprocessing, shape: Shape, *, quotas: bool) -> Any:
     """A Keras model from `preprocess`'s output to a logit for each pair."""
     dense, ops = keras.layers.Dense, keras.ops
     start = given = keras.Input((*shape, len(SHARES_FEATURES) if kind == "shares" else 1))
@@ -77,7 +77,10 @@ def _build(kind: Preprocessing, shape: Shape) -> Any:
     for _ in range(min(_MAX_BLOCKS, max(shape) + 4)):
         seen = [pairs, _StrongestRival(_TILES)(pairs), _StrongestRival(_USERS)(pairs)]
         if kind == "shares":
-            seen.append(_sharing_effect(ops.expand_dims(ops.softmax(_logits(pairs)), -1), named))
+            taken = ops.expand_dims(ops.softmax(_logits(pairs)), -1)
+            seen.append(_sharing_effect(taken, named))
+            if quotas:
+                seen.append(_shortfall(taken, named))
         hidden = dense(_HIDDEN, activation="relu")(ops.concatenate(seen, -1))
         small = keras.initializers.VarianceScaling(0.05)  # A deep stack starts near the identity.
         pairs = pairs + dense(_FEATURES, kernel_initializer=small)(hidden)
@@ -94,6 +97,13 @@ def _sharing_effect(taken: Any, named: dict[str, Any]) -> Any:
     without = named["direct"] + ops.sum(own, _TILES, keepdims=True) - own
     ratio = (1 + ops.square(without + named["reflected"])) / (1 + ops.square(without))
     return 16 * ops.tanh((ops.log(ratio) * named["per_nat"] - named["worth"]) / 4)
+
+
+def _shortfall(taken: Any, named: dict[str, Any]) -> Any:
+    """How many tiles a pair's user would lack without this one. Maxima alone cannot count."""
+    ops = keras.ops
+    own = taken * ops.minimum(named["reflected"] * 1e12, 1.0)  # Padding fills no quota.
+    return named["quota"] - ops.sum(own, _TILES, keepdims=True) + own
 
 
 def fit(
@@ -123,7 +133,7 @@ def fit(
     )
 
     keras.utils.set_random_seed(int(rng.integers(2**31)))
-    network = _build(kind, shape)
+    network = _build(kind, shape, quotas=any(each.quotas.any() for each in batches))
     warmup = steps // 30
     schedule = keras.optimizers.schedules.CosineDecay(
         _LEARNING_RATE / 20, steps - warmup, warmup_target=_LEARNING_RATE, warmup_steps=warmup

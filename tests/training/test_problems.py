@@ -13,8 +13,9 @@ def problems(tiles, users, quota):
 
 def test_smaller_sizes_are_of_the_same_kind():
     assert smaller_shapes(problems(3, 3, 1)) == [(1, 1), (2, 2), (3, 3)]
+    assert smaller_shapes(problems(4, 2, 2)) == [(2, 1), (3, 1), (4, 1), (3, 2), (4, 2)]
     assert smaller_shapes(problems(2, 4, 0)) == [(1, 2), (1, 3), (2, 3), (1, 4), (2, 4)]
-    for other in problems(4, 2, 2), problems(3, 3, 0):
+    for other in problems(4, 2, 1), problems(3, 3, 0):
         with pytest.raises(InputError, match="smaller=True"):
             smaller_shapes(other)
 

@@ -11,7 +11,7 @@ from controller.gains import Gains, tuned_gains
 from controller.network.model import Declined, Model, Proposal, load_model, objection
 from controller.network.model_card import Problem
 
-SIZES = [(tiles, users) for users in range(1, 9) for tiles in range(1, users + 1)]
+SIZES = list(product(range(1, 9), repeat=2))
 CROSSED = Gains(np.array([[1.0, 9.0], [8.0, 2.0]]), np.ones(2))
 
 
@@ -56,7 +56,7 @@ def test_the_shipped_networks_alone_solve_most_frames_of_every_size(shipped, dra
     assert min(exact, decided) >= (95 if tiles == users else 80)
 
 
-@pytest.mark.parametrize(("tiles", "users"), [(3, 4), (4, 4), (6, 8), (8, 8)])
+@pytest.mark.parametrize(("tiles", "users"), [(3, 4), (4, 4), (6, 8), (8, 8), (4, 2), (8, 3)])
 @pytest.mark.parametrize(("power", "direct_share"), [(10**-1.5, 1), (10**1.5, 1), (1, 0)])
 def test_fallback_keeps_the_rate_on_unlike_channels(
     shipped, drawn, tiles, users, power, direct_share
@@ -98,7 +98,7 @@ def test_ties_give_a_best_answer_or_a_reason(shipped, level, tiles, users):
 
 
 def test_problems_that_no_network_serves_are_declined(shipped):
-    assert reason(shipped, Gains(np.ones((6, 3)), np.ones(3)), [2, 2, 2]) == "size"
+    assert reason(shipped, Gains(np.ones((9, 3)), np.ones(3)), [3, 3, 3]) == "size"
     assert reason(shipped, Gains(np.ones((9, 9)), np.ones(9)), [1] * 9) == "size"
     assert reason(shipped, CROSSED, [2, 0]) == "other_quotas"
 
@@ -148,7 +148,7 @@ def test_improvable_means_that_one_move_or_swap_gains(quotas):
 
 
 def test_a_misfit_names_both_sizes(shipped):
-    assert [shipped.misfit(*size) for size in SIZES] == [None] * 36
+    assert [shipped.misfit(*size) for size in SIZES] == [None] * 64
     assert shipped.misfit(8) is None
     assert "not 9 tiles." in shipped.misfit(9)
     assert "serves 2 tiles and 2 users, not 2 tiles and 3 users" in answering([]).misfit(2, 3)
