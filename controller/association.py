@@ -11,7 +11,7 @@ from protocol.radio import spectral_efficiency
 
 def is_linear(tiles: int, quotas: IntArray) -> bool:
     """Whether every tile goes to a user of its own, which makes (P1) a linear assignment."""
-    return bool(quotas.max() == 1 and quotas.sum() == tiles)
+    return quotas.tolist().count(1) == tiles
 
 
 def best_association(gains: Gains, quotas: IntArray) -> IntArray:
@@ -21,7 +21,10 @@ def best_association(gains: Gains, quotas: IntArray) -> IntArray:
     """
     tiles = len(gains.reflected)
     if is_linear(tiles, quotas):
-        return _fill_quotas(spectral_efficiency(gains.reflected + gains.direct), quotas)
+        rates = np.log1p(np.square(gains.reflected + gains.direct))
+        if len(quotas) == tiles:
+            return linear_sum_assignment(rates, maximize=True)[1]
+        return _fill_quotas(rates, quotas)
     if tiles <= subsets.MAX_TILES:
         values = spectral_efficiency(subsets.members(tiles) @ gains.reflected + gains.direct).T
         return subsets.best_partition(np.where(subsets.allowed(tiles, quotas), values, -np.inf))

@@ -58,7 +58,7 @@ def _is_usual(channels: Channels) -> bool:
     scale = channels.snr_amplitude
     return (
         1e-8 < tile_user < 1e4
-        and 1e-8 < bs_tile < 1e4
-        and 1e-5 < tile_user * bs_tile * scale < 1e9
+        and 1e-6 < bs_tile < 1e4
+        and 1e-3 < tile_user * bs_tile * scale < 1e9
         and direct * scale < 1e9
     )

@@ -10,12 +10,13 @@ from typing import Self
 import numpy as np
 
 from controller import sharing
-from controller.alignment import align, batches, cell_weights, converge, sprint, sprints_needed
+from controller.alignment import dot, unit_phasors
 from controller.gains import Gains
 from controller.links import Links
 from controller.network.model import Declined, Model, load_model
 from controller.own_policy import Policy, Reflections, find_policy, name_of
 from controller.policies import Choice, Problem
+from controller.sets import batches, cell_weights, search, tune
 from controller.wiring import TileWiring, Wiring
 from irs_core.array_types import ComplexArray, IntArray
 from irs_core.errors import InputError
@@ -148,24 +149,24 @@ def _fill(
     """Set every unit for its user: to a state if there are any, else to a phase. -> (I, units)."""
     if isinstance(choice, Reflections):
         return choice.fitted(states)
-    sprints = None if choice.thorough else sprints_needed(links, choice.association)
     filled = np.empty((links.tiles, links.units), np.complex64 if states is None else np.uint8)
     for batch in batches(choice.association):
-        if choice.beams is not None:
+        if choice.beams is None:
+            beams = (search if choice.thorough else tune)(links, batch).conj()
+        else:  # Turned as tuning turns its own, so that the direct path arrives at phase 0.
             beams = choice.beams[batch.users]
-        elif sprints is None:
-            beams, _ = converge(links, batch)
-        else:
-            beams = sprint(links, batch, sprints)
-        weights, offset = cell_weights(links, batch, beams)
+            beams = beams * unit_phasors(dot(links.direct[batch.users], beams))[..., None].conj()
+        weights = cell_weights(links, batch, beams)
         values: np.ndarray
         if states is None:
-            values = align(weights, offset)
-        elif all(each is states[0] for each in states):
-            values = quantize(weights, states[0], offset)
+            values = unit_phasors(weights).conj()
         else:
-            sets = ([states[tile] for tile in own] for own in batch.tiles)
-            values = np.array(list(map(quantize, weights, sets, offset)))
+            offset = dot(links.direct[batch.users], beams)[:, 0]
+            if all(each is states[0] for each in states):
+                values = quantize(weights, states[0], offset)
+            else:
+                sets = ([states[tile] for tile in own] for own in batch.tiles)
+                values = np.array(list(map(quantize, weights, sets, offset)))
         filled[batch.tiles.ravel()] = values.reshape(-1, links.units)
     return filled
 

@@ -1,19 +1,54 @@
-"""The optimum of problem (P): tune every set of tiles to every user, then pick the best deal."""
+"""The value of every set of tiles to every user. The best deal of those solves problem (P)."""
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from controller import subsets
-from controller.alignment import Batch, converge
+from controller.alignment import COARSE, power, rounds_for
+from controller.association import is_linear
 from controller.links import Links
-from irs_core.array_types import IntArray
+from controller.sets import Batch, search
+from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from irs_core.errors import InputError
 from protocol.radio import spectral_efficiency
 
 MAX_WORK = 50_000_000
+_AFFORDABLE_WORK = 2**27  # Cells times antennas, where a cell by itself costs as much as ...
+_CELL_COST = 64  # ... so many antennas.
 _BATCH_CELLS = 2**20
 
 
-def work(links: Links, quotas: IntArray) -> float:
+def exhaustive_association(links: Links, quotas: IntArray) -> IntArray:
+    """The best of all associations that meet the quotas, each fully tuned. -> (I,)."""
+    tiles, users, cells = links.tiles, links.users, links.units
+    if _work(links, quotas) > MAX_WORK:
+        raise InputError(
+            f"exhaustive search cannot finish {tiles} tiles of {cells} cells for {users} users: it "
+            f"takes at most {subsets.MAX_TILES} tiles, and {MAX_WORK:,} cells over all sets of "
+            "tiles and users. Use `policy='co'`."
+        )
+    return subsets.best_partition(_tuned_values(links, quotas, search))
+
+
+def set_values(links: Links, quotas: IntArray) -> FloatArray | None:
+    """What each set of tiles is worth to each user, or None if single tiles' gains must do.
+
+    A user's tiles share one beam, so their gains add up only where the direct link holds it.
+    """
+    holder = links.look.holder
+    if holder == "direct" or links.tiles > subsets.MAX_TILES or is_linear(links.tiles, quotas):
+        return None
+    if holder == "tile":
+        return _joint_values(links, quotas)
+    cells = int(_work(links, quotas))
+    if cells * (links.antennas + _CELL_COST) > _AFFORDABLE_WORK:
+        return None
+    return _tuned_values(links, quotas, partial(search, rounds=rounds_for(cells), tolerance=COARSE))
+
+
+def _work(links: Links, quotas: IntArray) -> float:
     """How many cells or groups the search would tune, counting each once per set and user."""
     tiles, users, cells = links.tiles, links.users, links.units
     if tiles > subsets.MAX_TILES:
@@ -21,32 +56,37 @@ def work(links: Links, quotas: IntArray) -> float:
     return users * cells * subsets.members(tiles)[subsets.allowed(tiles, quotas).any(axis=0)].sum()
 
 
-def exhaustive_association(links: Links, quotas: IntArray) -> IntArray:
-    """The best of all associations that meet the quotas, each fully tuned. -> (I,)."""
-    tiles, users, cells = links.tiles, links.users, links.units
-    if work(links, quotas) > MAX_WORK:
-        raise InputError(
-            f"exhaustive search cannot finish {tiles} tiles of {cells} cells for {users} users: it "
-            f"takes at most {subsets.MAX_TILES} tiles, and {MAX_WORK:,} cells over all sets of "
-            "tiles and users. Use `policy='co'`."
-        )
-    members, allowed = subsets.members(tiles), subsets.allowed(tiles, quotas)
+def _tuned_values(
+    links: Links, quotas: IntArray, tune: Callable[[Links, Batch], ComplexArray]
+) -> FloatArray:
+    """Each user's rate with each set that the quotas allow, and else -inf. -> (K, 2^I)."""
+    members, allowed = subsets.members(links.tiles), subsets.allowed(links.tiles, quotas)
     sizes = members.sum(axis=1)
     values = np.full(allowed.shape, -np.inf)
     values[allowed[:, 0], 0] = spectral_efficiency(links.direct_gain[allowed[:, 0]])
-    for size in range(1, tiles + 1):
+    for size in range(1, links.tiles + 1):
         sets = np.flatnonzero(sizes == size)
         takers = np.flatnonzero(allowed[:, sets[0]])
         if not takers.size:
             continue
-        load = size * cells * (takers.size + links.antennas)
-        if links.wiring:  # Then each pair of a set and a user has its own paths and first beam.
-            load = (size * cells + links.antennas) * takers.size * links.antennas
-        for some in np.array_split(sets, min(sets.size, 1 + sets.size * load // _BATCH_CELLS)):
-            batch = Batch(
-                np.nonzero(members[some])[1].reshape(-1, size),
-                np.broadcast_to(takers, (some.size, takers.size)),
-            )
-            _, amplitude = converge(links, batch)
-            values[np.ix_(takers, some)] = spectral_efficiency(amplitude).T
-    return subsets.best_partition(values)
+        users = np.broadcast_to(takers, (sets.size, takers.size))
+        if links.wiring:  # No two users share a group's path.
+            sets, users = sets.repeat(takers.size), users.reshape(-1, 1)
+        load = size * (links.units + users.shape[1]) * (links.antennas + users.shape[1])
+        step = max(_BATCH_CELLS // load, 1)
+        for start in range(0, sets.size, step):
+            some = sets[start : start + step]
+            batch = Batch(members[some].nonzero()[1].reshape(-1, size), users[start : start + step])
+            amplitude = np.sqrt(power(tune(links, batch)), dtype=float)
+            values[batch.users, some[:, None]] = spectral_efficiency(amplitude)
+    return values
+
+
+def _joint_values(links: Links, quotas: IntArray) -> FloatArray:
+    """The same in line of sight, where each tile adds a fixed row, in a phase of our choice."""
+    rows = links.look.rows(np.arange(links.tiles), np.arange(links.users)[:, None])  # (K, I, M)
+    rows = np.concatenate([rows, links.direct[:, None]], axis=1)
+    overlaps = np.abs(rows @ rows.conj().swapaxes(1, 2))
+    members = subsets.members(links.tiles + 1)[2**links.tiles :]  # The direct link is in each.
+    snr = ((members @ overlaps) * members).sum(axis=-1)
+    return np.where(subsets.allowed(links.tiles, quotas), np.log1p(snr) / np.log(2), -np.inf)

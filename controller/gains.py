@@ -2,9 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from controller.alignment import Batch, converge
 from controller.links import Links
 from irs_core.array_types import FloatArray
 from protocol.channels import Channels
@@ -30,9 +27,4 @@ def tuned_gains(channels: Channels) -> Gains:
 
 def link_gains(links: Links) -> Gains:
     """`tuned_gains` for a frame that is already prepared, times its `lift`."""
-    if not links.beam_matters:
-        return Gains(links.first_gain, links.direct_gain)
-    tiles, users = links.tiles, links.users
-    pairs = Batch(np.arange(tiles)[:, None], np.broadcast_to(np.arange(users), (tiles, users)))
-    _, amplitude = converge(links, pairs)
-    return Gains(np.maximum(amplitude - links.direct_gain, 0), links.direct_gain)
+    return Gains(links.look.reflected, links.direct_gain)

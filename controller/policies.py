@@ -5,15 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller import exhaustive, paper
-from controller.association import best_association, is_linear
+from controller import paper, subsets
+from controller.association import best_association
+from controller.exhaustive import exhaustive_association, set_values
 from controller.gains import Gains, link_gains
 from controller.links import Links
 from controller.network.model import Declined
-from irs_core.array_types import ComplexArray, IntArray
+from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from protocol.channels import Channels
-
-_AFFORDABLE_WORK = 1_000_000
 
 
 class Problem(NamedTuple):
@@ -32,23 +31,25 @@ class Choice(NamedTuple):
 
 
 def _fnn(problem: Problem) -> Choice:
-    gains = link_gains(problem.links)
+    quotas = problem.channels.tiles_per_user
+    values = set_values(problem.links, quotas)
     try:
-        return Choice(problem.network(gains, problem.channels.tiles_per_user), "fnn")
+        association = problem.network(link_gains(problem.links), quotas)
+        if values is not None and subsets.improvable(values, association):
+            raise Declined("improvable")
     except Declined as declined:
-        return _co(problem, gains)._replace(fallback=declined.reason)
+        return Choice(_solve(problem, values), "co", declined.reason)
+    return Choice(association, "fnn")
 
 
-def _co(problem: Problem, gains: Gains | None = None) -> Choice:
-    links, quotas = problem.links, problem.channels.tiles_per_user
-    # A user's tiles share one beam, so where the beam matters their gains do not simply add up.
-    if (
-        links.beam_matters
-        and not is_linear(problem.channels.tiles, quotas)
-        and exhaustive.work(links, quotas) <= _AFFORDABLE_WORK
-    ):
-        return Choice(exhaustive.exhaustive_association(links, quotas), "co")
-    return Choice(best_association(gains or link_gains(links), quotas), "co")
+def _co(problem: Problem) -> Choice:
+    return Choice(_solve(problem, set_values(problem.links, problem.channels.tiles_per_user)), "co")
+
+
+def _solve(problem: Problem, values: FloatArray | None) -> IntArray:
+    if values is None:
+        return best_association(link_gains(problem.links), problem.channels.tiles_per_user)
+    return subsets.best_partition(values)
 
 
 def _paper(problem: Problem) -> Choice:
@@ -57,7 +58,7 @@ def _paper(problem: Problem) -> Choice:
 
 
 def _exhaustive(problem: Problem) -> Choice:
-    association = exhaustive.exhaustive_association(problem.links, problem.channels.tiles_per_user)
+    association = exhaustive_association(problem.links, problem.channels.tiles_per_user)
     return Choice(association, "exhaustive", thorough=True)
 
 

@@ -1,6 +1,6 @@
 """The best way to deal a few tiles out to users, given a value for every user and set of tiles."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,8 @@ from irs_core.array_types import FloatArray, IntArray
 
 MAX_TILES = 10
 """The search visits 3^I pairs of sets for each user."""
+
+_LEAST_GAIN = 5e-4  # Of the sum rate. Values are no more exact than that.
 
 
 @cache
@@ -19,8 +21,13 @@ def members(tiles: int) -> NDArray[np.bool_]:
 
 def allowed(tiles: int, quotas: IntArray) -> NDArray[np.bool_]:
     """Which sets meet a user's quota and leave enough for the others. -> (K, 2^I)."""
-    extra = members(tiles).sum(axis=1) - quotas[:, None]
-    return (extra >= 0) & (extra <= tiles - quotas.sum())
+    return _allowed(tiles, tuple(quotas.tolist()))
+
+
+@lru_cache(maxsize=64)
+def _allowed(tiles: int, quotas: tuple[int, ...]) -> NDArray[np.bool_]:
+    extra = members(tiles).sum(axis=1) - np.array(quotas)[:, None]
+    return (extra >= 0) & (extra <= tiles - sum(quotas))
 
 
 @cache
@@ -48,3 +55,16 @@ def best_partition(values: FloatArray) -> IntArray:
         association[members(tiles)[taken]] = user
         left ^= taken
     return association
+
+
+def improvable(values: FloatArray, association: IntArray) -> bool:
+    """Whether moving one tile, or swapping two, raises the sum of `values`, (K, 2^I)."""
+    users, bits = np.arange(len(values)), 1 << np.arange(len(association))
+    sets = np.bincount(association, bits, len(users)).astype(int)
+    held, without = values[users, sets], sets[association] ^ bits
+    loss = held[association] - values[association, without]
+    moves = values[users, sets | bits[:, None]] - held - loss[:, None]
+    # [i, j]: the change for tile j's user if it took tile i instead.
+    trades = values[association, without | bits[:, None]] - held[association]
+    moves[association[:, None] == users] = trades[association[:, None] == association] = 0
+    return bool(max(moves.max(), (trades + trades.T).max()) > _LEAST_GAIN * held.sum())

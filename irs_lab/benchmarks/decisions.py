@@ -1,54 +1,84 @@
 """How quick and how good a decision is."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import product
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
+from bs_sim.draw import draw_frames
+from bs_sim.scenario import Scenario, load_scenario
 from controller import paper
 from controller.association import best_association
 from controller.decider import Decider
 from controller.gains import tuned_gains
 from controller.network.model import load_model
+from controller.subsets import MAX_TILES
 from irs_core.array_types import ComplexArray
 from irs_hw.states import ideal_states
-from irs_lab.benchmarks.figure import Figure, in_double, median_ms, paper_frames
+from irs_lab.benchmarks.baseline import NEAR, Outcome, best_baseline, own_rate
+from irs_lab.benchmarks.figure import Figure, median_ms, paper_frames
 from protocol.channels import Channels
-from protocol.radio import mrt_beams, rates_mbps, rows
+from protocol.radio import rates_mbps, rows
 
-_ROUNDS_TO_CONVERGE = 100
-
-
-def plain_numpy(channels: Channels, rounds: int = 4) -> ComplexArray:
-    """The baseline: MRT and alignment for all pairs at once, then SciPy's assignment. -> (I, N)."""
-    direct, tile_user, bs_tile = channels.direct, channels.tile_user, channels.bs_tile
-    beams = np.broadcast_to(mrt_beams(direct), (channels.tiles, *direct.shape))
-    for _ in range(rounds):
-        paths = tile_user * (beams @ bs_tile.swapaxes(1, 2))
-        arrival = (direct * beams).sum(axis=-1, keepdims=True)
-        reflection = paths.conj() / np.abs(paths) * (arrival / np.abs(arrival))
-        pairs = direct + (tile_user * reflection) @ bs_tile
-        beams = mrt_beams(pairs)
-    tiles, users = linear_sum_assignment(rates_mbps(channels, pairs), maximize=True)
-    return reflection[tiles, users]
+_SCENARIOS = {"paper": False, "lab": True}  # And whether they have line of sight.
+_ANTENNAS = 4, 16, 64, 256
+_SIDES = 4, 20
+_GRID_SIZES = (4, 4), (4, 2), (2, 4)  # Tiles and users, the baseline's size first.
+_LARGE_SIZES = ((8, 8), (8, 3), (3, 8)), ((32, 32),)
 
 
 def decisions() -> Iterator[Figure]:
-    decider = Decider()
-    for size, count, at_most in (4, 500, 0.7), (8, 150, 0.3), (32, 20, 0.1):
-        frames = paper_frames(count, size=size)
-        doubles = list(map(in_double, frames))
-        ours_ms, plain_ms = median_ms(
-            list(zip(frames, doubles, strict=True)) * 3,
-            lambda pair: decider.decide(pair[0]),
-            lambda pair: plain_numpy(pair[1]),
+    """The shipped scenarios as they are, and with more tiles and users."""
+    for name, sizes in product(_SCENARIOS, (_GRID_SIZES, *_LARGE_SIZES)):
+        yield from _race(name, load_scenario(name), sizes, sight=_SCENARIOS[name])
+
+
+def grid() -> Iterator[Figure]:
+    for name, side, direct, antennas in product(_SCENARIOS, _SIDES, (True, False), _ANTENNAS):
+        scenario = load_scenario(name).changed(
+            bs={"antennas": antennas}, surface={"tile_rows": side, "tile_columns": side}
         )
-        yield Figure.of(
-            f"decision, K = I = {size} / plain NumPy", ours_ms, plain_ms, at_most=at_most
-        )
-        ours = _mean_rate(frames, [decider.decide(one).reflection for one in frames])
-        best = _mean_rate(frames, [plain_numpy(one, _ROUNDS_TO_CONVERGE) for one in doubles])
-        yield Figure.of("  its mean rate / the optimum's", ours, best, "Mbit/s", at_least=0.999)
+        label = f"{name}, {side}x{side}, M={antennas}{'' if direct else ', no direct'}"
+        yield from _race(label, scenario, _GRID_SIZES, sight=_SCENARIOS[name], direct=direct)
+
+
+def _race(
+    label: str,
+    scenario: Scenario,
+    sizes: Sequence[tuple[int, int]],
+    *,
+    sight: bool,
+    direct: bool = True,
+) -> Iterator[Figure]:
+    """CO's time beside the short baseline's at the first size, and its rate beside the best."""
+    co, best = (partial(_outcome, Decider(policy=policy)) for policy in ("co", "exhaustive"))
+    square = _frames(scenario, *sizes[0], direct=direct)
+    baseline = best_baseline(square, own_rate(square, co), sight=sight)
+    for tiles, users in sizes:
+        frames = _frames(scenario, tiles, users, direct=direct)
+        pairs = list(zip(frames, square, strict=False)) * 3
+        ours_ms, short_ms = median_ms(pairs, lambda p: co(p[0]), lambda p: baseline(p[1]))
+        name, most = f"{label}, I={tiles} K={users} / baseline", 1.2 if tiles == users else 3
+        yield Figure.of(name, ours_ms, short_ms, at_most=most)
+        if tiles <= MAX_TILES:
+            rates = own_rate(frames, co), own_rate(frames, best)
+            yield Figure.of("  its rate / exhaustive search's", *rates, "Mbit/s", at_least=NEAR)
+
+
+def _frames(scenario: Scenario, tiles: int, users: int, *, direct: bool) -> list[Channels]:
+    """Unrelated frames, and fewer of large ones."""
+    scenario = scenario.changed(surface={"tiles": tiles}, users={"count": users})
+    size = tiles**2 * scenario.surface.tile_rows * scenario.surface.tile_columns
+    seeds = range(min(max(2**22 // (size * scenario.bs.antennas), 10), 50))
+    frames = [next(draw_frames(scenario, seed=seed)) for seed in seeds]
+    return frames if direct else [replace(frame, direct=0 * frame.direct) for frame in frames]
+
+
+def _outcome(decider: Decider, channels: Channels) -> Outcome:
+    decision = decider.decide(channels)
+    return decision.association, decision.reflection
 
 
 def quantizer() -> Iterator[Figure]:

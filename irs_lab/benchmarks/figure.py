@@ -3,13 +3,11 @@
 import itertools
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 from msgspec import Struct
 
-from bs_sim.axes import CHANNEL_AXES
 from bs_sim.draw import draw_frames
 from bs_sim.scenario import load_scenario
 from protocol.channels import Channels
@@ -64,9 +62,3 @@ def paper_frames(count: int, *, size: int = 4, tile_rows: int = 20) -> list[Chan
     surface = {"tiles": size, "tile_rows": tile_rows}
     scenario = load_scenario("paper").changed(surface=surface, users={"count": size})
     return list(itertools.islice(draw_frames(scenario, seed=size), count))
-
-
-def in_double(channels: Channels) -> Channels:
-    return replace(
-        channels, **{key: getattr(channels, key).astype(complex) for key in CHANNEL_AXES}
-    )

@@ -23,6 +23,7 @@ from irs_lab.cli.options.common import report_option
 
 _BENCHMARKS = {
     "decisions": decisions.decisions,
+    "grid": decisions.grid,
     "quantizer": decisions.quantizer,
     "sharing": decisions.sharing,
     "association": decisions.association,

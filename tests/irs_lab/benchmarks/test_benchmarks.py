@@ -1,18 +1,35 @@
 import json
+from functools import partial
+from operator import attrgetter
 
 import pytest
 
 from controller import Decider
-from irs_lab.benchmarks.decisions import plain_numpy
+from irs_lab.benchmarks import baseline
 from irs_lab.benchmarks.figure import Figure
-from tests.radio_world import paper_frames, true_rates
+from tests.radio_world import paper_frames
+
+
+def best_rate(frames):
+    decide = Decider(policy="exhaustive").decide
+    return baseline.own_rate(
+        frames, lambda one: attrgetter("association", "reflection")(decide(one))
+    )
 
 
 def test_the_baseline_solves_the_same_problem_as_we_do():
-    frames, decider = paper_frames(10, bs={"antennas": 1}), Decider(policy="exhaustive")
-    baseline = sum(true_rates(one, plain_numpy(one, rounds=100)).sum() for one in frames)
-    ours = sum(true_rates(one, decider.decide(one).reflection).sum() for one in frames)
-    assert baseline == pytest.approx(ours, rel=1e-5)
+    frames = paper_frames(10, bs={"antennas": 1})
+    method = partial(baseline.short_baseline, first_beam=baseline.ones, rounds=1)
+    assert baseline.own_rate(frames, method) == pytest.approx(best_rate(frames), rel=1e-5)
+
+
+def test_the_baseline_gets_no_more_rounds_than_it_needs():
+    frames = paper_frames(5)
+    near = baseline.NEAR * best_rate(frames)
+    method = baseline.best_baseline(frames, best_rate(frames), sight=False)
+    fewer = max(rounds for rounds in baseline.ROUNDS if rounds < method.keywords["rounds"])
+    assert baseline.own_rate(frames, partial(method, rounds=fewer)) < near
+    assert baseline.own_rate(frames, method) >= near
 
 
 def test_a_missed_target_shows():

@@ -1,0 +1,128 @@
+"""What each tile could add to each user if it were tuned, found with as little work as will do.
+
+Tuning every pair would tell, but mostly something holds the best beam in place: in line of sight
+the tile, and in rich scattering, where a tile catches all beams alike, the direct link.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from controller.alignment import (
+    COARSE,
+    aligned_to,
+    brighten,
+    climb,
+    climb_twice,
+    dot,
+    in_phase,
+    power,
+    rounds_for,
+)
+from irs_core.array_types import ComplexArray, FloatArray, IntArray
+from protocol.radio import mrt_beams
+
+_IN_SIGHT = 0.8  # One beam carries this share of a tile's power.
+_MAX_LUCK, _MUCH_LUCK = 8e-4, 5e-3  # Of the rate.
+_SPARE_ROUNDS = 16  # If the pairs can afford as many rounds, they can afford a second start.
+_MAX_PAIR_ROWS = 2**22  # Entries.
+
+Holder = Literal["direct", "tile"] | None
+
+
+class Look(NamedTuple):
+    holder: Holder  # What holds the beams in place.
+    reflected: FloatArray  # (I, K)
+    rows: Callable[[IntArray, IntArray], ComplexArray]
+    """What the given tiles add to the given users' rows. (...), (...) -> (..., M)."""
+
+
+def look_at_cells(
+    bs_tile: ComplexArray, strength: FloatArray, direct: ComplexArray, direct_gain: FloatArray
+) -> Look:
+    """For cells (I, N, M) that users hear with `strength` (I, K, N), beside `direct` (K, M)."""
+    tiles, cells, antennas = bs_tile.shape
+    too_many = tiles * direct.size > _MAX_PAIR_ROWS
+    totals = power(bs_tile.reshape(tiles, -1)).tolist()
+    incident = bs_tile[:, :1].conj() @ bs_tile.swapaxes(1, 2)
+    if _is_rich(incident, totals, antennas):
+        beams = mrt_beams(direct)
+        gain = dot(strength, np.abs(bs_tile @ beams.T).swapaxes(1, 2))
+        luck, held = _luck(gain, direct_gain, cells, antennas)
+        if (held and luck < _MAX_LUCK) or too_many:
+            return Look(
+                "direct", gain.astype(float), lambda i, k: gain[i, k, None] * beams[k].conj()
+            )
+        if held and luck < _MUCH_LUCK:
+            rows = direct + gain[..., None] * beams.conj()
+            rows = climb(bs_tile, strength, direct, rows, rounds_for(strength.size), COARSE)
+            return _of_pairs("direct", rows, direct, direct_gain)
+
+    bright = mrt_beams(incident.conj() @ bs_tile)
+    lit = np.abs(bright @ bs_tile.swapaxes(1, 2))
+    caught = zip(dot(lit, lit).tolist(), totals, strict=True)
+    if all(part >= _IN_SIGHT * total for [part], total in caught) or too_many:
+        return _in_sight(bright[:, 0], dot(strength, lit), direct, direct_gain)
+    rows = _tune_pairs(bs_tile, strength, direct, bright)
+    return _of_pairs(None, rows, direct, direct_gain)
+
+
+def look_at_groups(paths: ComplexArray, direct: ComplexArray, direct_gain: FloatArray) -> Look:
+    """For groups' paths (I, K, G, M). No two pairs share any, so each is tuned."""
+    tiles, users, groups, antennas = paths.shape
+    cells, directs = paths.reshape(-1, groups, antennas), np.tile(direct, (tiles, 1))[:, None]
+    strength = np.ones((len(cells), 1, groups), np.float32)
+    rows = _tune_pairs(cells, strength, directs, mrt_beams(cells[:, :1]))
+    return _of_pairs(None, rows.reshape(tiles, users, antennas), direct, direct_gain)
+
+
+def _is_rich(incident: ComplexArray, totals: list[float], antennas: int) -> bool:
+    """Whether each tile's other cells catch no more than by chance of its first cell's beam.
+
+    Chance is 1/M of their power, give or take 1/sqrt(N) of that.
+    """
+    chance = (1 + 4 / incident.shape[2] ** 0.5) / antennas
+    tiles = zip(power(incident).tolist(), incident[:, 0, 0].tolist(), totals, strict=True)
+    return all(caught < own.real * (own.real + chance * total) for [caught], own, total in tiles)
+
+
+def _luck(gain: FloatArray, direct: FloatArray, cells: int, antennas: int) -> tuple[float, bool]:
+    """By what share of the rate tuning may favour a pair, and whether the direct link prevails.
+
+    In rich scattering a tile pulls the beam aside with sqrt(M/N) of its gain. What a user wins by
+    yielding to that pull differs from pair to pair by 1/sqrt(N) of itself.
+    """
+    tile, link = float(gain.sum()) / gain.size, sum(direct.tolist()) / len(direct)
+    pull, snr = tile * (antennas / cells) ** 0.5, (tile + link) ** 2
+    if not pull:
+        return 0, True
+    won = 2 * (tile + link) * pull * pull / (pull + link) / (1 + snr)
+    return won / cells**0.5 / math.log1p(snr), link > pull
+
+
+def _in_sight(
+    beams: ComplexArray, gain: FloatArray, direct: ComplexArray, direct_gain: FloatArray
+) -> Look:
+    """Each tile adds a row that suits its own beam (I, M), in phase with the direct link."""
+    arrival, rows = beams @ direct.T, beams.conj()
+    amplitude = np.sqrt(gain * (gain + 2 * np.abs(arrival)) + direct_gain * direct_gain)
+    added = in_phase(gain, arrival)
+    return Look("tile", amplitude - direct_gain, lambda i, k: added[i, k, None] * rows[i])
+
+
+def _tune_pairs(
+    cells: ComplexArray, strength: FloatArray, direct: ComplexArray, beams: ComplexArray
+) -> ComplexArray:
+    rounds = rounds_for(strength.size)
+    rows = aligned_to(cells, strength, direct, brighten(cells, beams))
+    search = climb if rounds < _SPARE_ROUNDS else climb_twice
+    return search(cells, strength, direct, rows, rounds, COARSE)
+
+
+def _of_pairs(
+    holder: Holder, rows: ComplexArray, direct: ComplexArray, direct_gain: FloatArray
+) -> Look:
+    reflected = np.maximum(np.sqrt(power(rows), dtype=float) - direct_gain, 0)
+    return Look(holder, reflected, lambda i, k: rows[i, k] - direct[k])
