@@ -77,7 +77,7 @@ def _choose_llvm() -> None:
         return
     fit = _fit_library()
     if chosen or not fit:
-        what = f"{_VARIABLE} names {chosen}" if chosen else "this computer has no other"
+        what = f"{_VARIABLE} names {chosen}" if chosen else "none was found"
         raise InputError(f"ray tracing needs a newer LLVM library, and {what}. {_advice(fit)}")
     log.debug("tracing with %s", fit)
     os.environ[_VARIABLE] = fit

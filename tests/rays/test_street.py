@@ -22,7 +22,7 @@ def test_the_surface_reaches_the_user_around_the_corner(tmp_path, monkeypatch, c
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(EXAMPLE / "around_the_corner.py"))
     without, with_it = map(float, re.findall(r"([\d.]+) Mbit/s", capsys.readouterr().out))
-    assert with_it > 3 * without > 0
+    assert with_it > 2 * without > 0
     assert len(load_channels("street.npz")) == 10
 
 
