@@ -113,8 +113,12 @@ class Scenario(_Section, frozen=True, kw_only=True):
             check_quotas(self.tiles_per_user, tiles=surface.tiles, users=users)
         if self.frequency_hz < 1e6:
             raise ValueError("frequency_hz is in Hz, such as 28e9")
-        if (*self.bs.position_m, 0)[:3] == (*surface.position_m, 0)[:3]:
+        ends = {(*placed.position_m, 0)[:3] for placed in (self.bs, surface)}
+        if len(ends) == 1:
             raise ValueError("bs.position_m and surface.position_m are the same place")
+        standing = () if self.users.radius_m else self.users.positions_m or ()
+        if ends & {(*position, self.users.height_m or 0)[:3] for position in standing}:
+            raise ValueError("users.positions_m puts a user in the place of the BS or the surface")
         if self.scene:
             self._check_for_tracing()
 
@@ -141,7 +145,7 @@ class Scenario(_Section, frozen=True, kw_only=True):
 
     def changed(self, **keys: Any) -> "Scenario":
         """A checked copy with other values: `changed(power_dbm=30, users={"count": 8})`."""
-        return validate(_changed(to_builtins(self), keys), Scenario, source="scenario")
+        return _changed(to_builtins(self), keys, source="scenario")
 
 
 def load_scenario(name: StrPath = "paper") -> Scenario:
@@ -156,7 +160,7 @@ def load_scenario(name: StrPath = "paper") -> Scenario:
     match keys:
         case {"scene": {"name": str(scene)}} if is_scene_file(scene):
             keys["scene"]["name"] = str(Path(name).absolute().parent / Path(scene).expanduser())
-    return validate(_changed(_built_in(base), keys), Scenario, source=name)
+    return _changed(_built_in(base), keys, source=name)
 
 
 def is_scene_file(name: str) -> bool:
@@ -168,13 +172,19 @@ def _built_in(name: str) -> dict[str, Any]:
     return read_toml(Path(__file__).parent / "scenarios" / f"{name}.toml", version=FORMAT_VERSION)
 
 
-def _changed(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+def _changed(base: dict[str, Any], changes: dict[str, Any], *, source: StrPath) -> Scenario:
     if changes.get("scene") is not None and base.get("scene") is None:
         base = base | {"links": {}}  # Their blockage and fading stood in for a scene.
     match changes:
         case {"users": {"positions_m": [_, *_] as positions}}:
             base = _merged(base, {"users": {"count": len(positions)}})
-    return _merged(base, changes)
+    scenario = validate(_merged(base, changes), Scenario, source=source)
+    if scenario.users.positions_m and {"distance_m", "azimuth_deg"} & {*changes.get("users", ())}:
+        raise InputError(
+            f"{source}: users.positions_m places the users, so distance_m and azimuth_deg would "
+            "do nothing. Give one or the other."
+        )
+    return scenario
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

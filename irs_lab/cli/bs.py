@@ -108,6 +108,7 @@ def _source(
     """Frames without end for a controller's tiles, and how many of them to play by default."""
     if channels is None:
         world = options.scenario(scenario or "paper")
+        draw_frames(world)  # A scene that cannot be traced is refused before we connect.
         return lambda tiles: draw_frames(world, seed=seed, tiles=tiles), DEFAULT_FRAMES
     if scenario:
         raise InputError("give --scenario or --channels, not both.")

@@ -84,6 +84,8 @@ def test_a_scene_file_lies_beside_its_scenario_and_replaces_the_bases_links(tmp_
         ({"users": {"positions_m": [[1, 1]]}}, "give users.height_m"),
         ({"users": {"positions_m": [[1, 1, 1]], "count": 2}}, "count is 2, but positions_m has 1"),
         ({"users": {"height_m": 1, "radius_m": 1}}, "positions_m, which is missing"),
+        ({"users": {"positions_m": [[0, 0]], "height_m": 2}}, "in the place of the BS"),
+        ({"users": {"positions_m": [[1, 1, 1]], "distance_m": [1, 2]}}, "would do nothing"),
         ({"links": {"direct": {"rician_k_db": 3}}}, "links.direct takes only loss_db"),
         ({"scene": {"name": "box", "max_depth": 11}}, "scene.max_depth"),
         ({"scene": {}}, "scene.name is missing"),
@@ -105,3 +107,9 @@ def test_a_missing_extra_is_named_with_its_command(monkeypatch, version, found):
     runtime.sionna.cache_clear()
     with pytest.raises(InputError, match=f"`rays` extra .sionna-rt {found}.*install 'sionna-rt"):
         draw_frames(load_scenario("lab").changed(scene={"name": "box"}, **PLACED))
+
+
+def test_irs_bs_checks_the_scene_before_it_disturbs_a_controller(irs_here, tmp_path, monkeypatch):
+    monkeypatch.setattr("irs_lab.cli.bs.Client", lambda *_, **__: pytest.fail("it connected"))
+    (tmp_path / "office.toml").write_text(OFFICE)
+    assert "there is no scene file" in irs_here("bs --scenario office.toml", status=2).err
