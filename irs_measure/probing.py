@@ -22,12 +22,12 @@ from irs_measure.units import Units
 
 _log = logging.getLogger(__name__)
 
-_PLENTY_PER_UNIT = 3.25  # From here on, random tables end closer to the best than anchored ones.
+_PLENTY_PER_UNIT = 2.9  # From here on, random tables end closer to the best than anchored ones.
 _SCOUTS, _LEAST_BATCH, _DEAR_READINGS = 4, 8, 256
 _FIRST_FIT = _SCOUTS + _LEAST_BATCH
 # How many times the anchor's field should exceed the random one. With less the phase wanders, and
 # with more the meter's error, which grows with the level, hides what the random cells add.
-_ANCHOR_RATIO = 2.5
+_ANCHOR_RATIO = 2.2
 _MOST_ANCHORED = 0.65
 # An early fit may see a reference that is not there. So a share is kept whatever it says.
 _UNTRUSTED_READINGS, _SHARE_TIMES_READINGS = 80, 16
@@ -69,7 +69,7 @@ class Prober:
             return self._around_anchors(probes)
         self._read(probes)
         reflections, values = self._readings(probes)
-        beliefs = [belief.from_many(reflections, each) for each in values]
+        beliefs = [belief.from_many(reflections, each, self._units.apertures) for each in values]
         return Learnt(probes, beliefs, self._unit_dbm(), slice(None))
 
     def _around_anchors(self, probes: int) -> Learnt:

@@ -1,8 +1,13 @@
 """A room to tune in. `python -m tests.tuning_lab` prints the figures of docs/tuning.md."""
 
+import logging
+
 import numpy as np
 
+from controller import Decider
 from irs_hw import Board, BoardError, Layout, Mount, SimulatedMeter, Surface, ideal_states, quantize
+from irs_lab.benchmarks import rooms
+from irs_lab.serving import as_channels, tune_users
 from irs_measure import tune
 from tests.radio_world import varactor_states
 
@@ -68,6 +73,37 @@ class Lab:
         return all(np.array_equal(board.table, board.start) for board in self.boards)
 
 
+class Bench:
+    """Boards in a room with a geometry, echoes and a noise floor."""
+
+    def __init__(self, seed=0, shape=(16, 16), mounts=None, **conditions):
+        mounts = mounts or [Mount("native")]
+        counts = [2 if one.states is None else len(one.states) for one in mounts]
+        self.boards = [
+            rooms.InstantBoard(Layout(*shape, (count - 1).bit_length(), 0.02, 0.02, states=count))
+            for count in counts
+        ]
+        self.surface = Surface(mounts, self.boards)
+        self.room = rooms.SimulatedRoom(self.surface.plan, rooms.Conditions(**conditions), seed)
+        self.calls, self.stop_at, self.seed = 0, None, seed
+
+    def tables(self):
+        return [board.table for board in self.boards]
+
+    def meter(self):
+        if self.calls == self.stop_at:
+            self.stop_at = None
+            raise KeyboardInterrupt
+        self.calls += 1
+        return self.room.read(self.tables())
+
+    def tune(self, readings, meter=None, **options):
+        return tune(self.surface, meter or self.meter, readings=readings, seed=self.seed, **options)
+
+    def loss_db(self):
+        return self.room.loss_db(self.tables())
+
+
 CASES = [
     # rooms, readings, settings
     (100, 1024, {"direct_db": -38}),
@@ -86,13 +122,44 @@ CASES = [
     (100, 96, {"direct_db": -38, "group": (16, 1), "states": varactor_states(256)}),
 ]
 
+ONE = Mount("native")
+CASES_WITH_SIGHT = [
+    (100, 128, {}),
+    (100, 64, {}),
+    (40, "auto", {}),
+    (40, 128, {"drift_db": 3 / 128}),
+    (20, 128, {"echoes_db": 3}),
+    (20, 48, {"coherent": True}),
+    (20, 128, {"mounts": [Mount("native", states=ideal_states(2))]}),
+    (20, 128, {"mounts": [Mount("native", states=varactor_states(256))]}),
+    (20, 64, {"mounts": [Mount("native", group=(2, 2))]}),
+    (20, 128, {"mounts": [ONE] * 2}),
+    (20, 256, {"mounts": [ONE] * 4}),
+]
+UNSEEN = 1000  # The method's constants were chosen in rooms with seeds under 100.
+
+
+def shortfall_db(seed):
+    """Of three users who share cells, against the same decision on the true channels."""
+    bench, decider = Bench(seed, users=3), Decider(policy="co", share_cells=True)
+    plan, room = bench.surface.plan, bench.room
+    tune_users(bench.surface, bench.meter, decider=decider, readings=256, seed=seed)
+    true = decider.for_tiles(plan.tiles).decide(as_channels(plan, room.direct, room.paths))
+    return np.mean(room.true_dbm(plan.join(true.states)) - room.true_dbm(bench.tables()))
+
+
+def report(benches, readings, settings):
+    taken = [bench.tune(readings=readings).readings for bench in benches]
+    losses_db = np.quantile([bench.loss_db() for bench in benches], [0.5, 0.9, 1])
+    shown = {key: len(one) if np.ndim(one) else one for key, one in settings.items()}
+    print(f"{min(taken)} to {max(taken)} readings, {shown}:", end=" ")
+    print("median {:.2f} dB, nine in ten {:.2f} dB, worst {:.2f} dB".format(*losses_db), flush=True)
+
+
 if __name__ == "__main__":
-    for rooms, readings, settings in CASES:
-        losses_db = []
-        for seed in range(rooms):
-            lab = Lab(side=16, seed=seed, **settings)
-            lab.tune(readings=readings)
-            losses_db.append(lab.loss_db())
-        median, worst = np.median(losses_db), max(losses_db)
-        shown = settings | {"states": len(settings.get("states", "01"))}
-        print(f"{readings} readings, {shown}: median {median:.2f} dB, worst {worst:.2f} dB")
+    logging.disable()
+    for count, readings, settings in CASES_WITH_SIGHT:
+        report([Bench(UNSEEN + seed, **settings) for seed in range(count)], readings, settings)
+    print(f"three users: {np.mean([shortfall_db(UNSEEN + seed) for seed in range(20)]):.2f} dB")
+    for count, readings, settings in CASES:
+        report([Lab(side=16, seed=seed, **settings) for seed in range(count)], readings, settings)

@@ -34,6 +34,7 @@ _RIVALS = {
     "sample mean": lab_methods.sample_mean,
 }
 _LIMIT_MB = 400
+_FIRST_SEED = 1000  # The method's constants were chosen in other rooms.
 
 
 class Curves(NamedTuple):
@@ -74,20 +75,20 @@ def learning() -> Iterator[Figure]:
 @functools.cache
 def curves(conditions: Conditions, readings: tuple[int, ...], rooms: int) -> Curves:
     """Every method meets the same rooms. A rival counts with its best variant for each budget."""
-    plan = Plan([Mount("native")], [BOARD])
-    ours = [[tuned(conditions, count, seed)[0] for seed in range(rooms)] for count in readings]
+    plan, seeds = Plan([Mount("native")], [BOARD]), range(_FIRST_SEED, _FIRST_SEED + rooms)
+    ours = [[tuned(conditions, count, seed)[0] for seed in seeds] for count in readings]
     losses_db = {OURS: np.array(ours)}
     for name, method in _RIVALS.items():
         rows = []
         for count in readings:
             variants = []
-            for seed in range(rooms):
+            for seed in seeds:
                 room = SimulatedRoom(plan, conditions, seed)
                 tables = method(room, count, np.random.default_rng(seed))
                 variants.append([room.loss_db([table]) for table in tables])
             rows.append(min(np.transpose(variants), key=np.median))
         losses_db[name] = np.array(rows)
-    auto = np.transpose([tuned(conditions, "auto", seed) for seed in range(rooms)])
+    auto = np.transpose([tuned(conditions, "auto", seed) for seed in seeds])
     return Curves(readings, losses_db, *auto)
 
 

@@ -9,8 +9,9 @@ from typing import Literal
 
 import numpy as np
 
+from irs_core.array_types import ComplexArray
 from irs_measure.learning.descent import clear_drift, descend, spectral_starts, with_its_noise
-from irs_measure.learning.model import Estimate, Reflections, Values, fields
+from irs_measure.learning.model import Estimate, Front, Reflections, Values, fields
 from irs_measure.learning.regression import regress
 from irs_measure.learning.retrieval import retrieve
 from irs_measure.learning.wavefronts import Aperture
@@ -23,6 +24,7 @@ _STEPS = 60
 _WINDOW = 256, 512  # A regression takes the cube of its readings, so it gets only the latest.
 _MOST_TO_FACTORIZE = 600
 _RETRIEVABLE = 2  # With fewer readings for each unit, retrieval has no chance.
+_PLAIN_TO_SEE = 25  # Times the power that an arbitrary wavefront would find.
 _CLEARLY = 1.5  # The ratio of two misses that is no accident.
 
 
@@ -66,8 +68,10 @@ def judge(reflections: Reflections, values: Values, belief: Belief) -> Belief:
     expected = fields(reflections, belief.best)
     known = np.var(expected) / 2 if belief.uses_phase else np.var(np.abs(expected))
     miss = _miss(reflections, values, belief.best, phase=belief.uses_phase)
-    unknown = miss / (1 + belief.uses_phase) - belief.best.noise * _power(values)
-    loss_db = 10 * np.log10(1 + max(unknown, 0) / known) if known else np.inf
+    miss /= 2 if belief.uses_phase else 1
+    # A fit that knows nothing may put it all down to noise.
+    unknown = max(miss - belief.best.noise * _power(values), miss / 3)
+    loss_db = 10 * np.log10(1 + unknown / known) if known else np.inf
     return replace(belief, loss_db=float(loss_db))
 
 
@@ -103,23 +107,47 @@ def update(
     return replace(belief, readings=len(values), by_amplitude=by_amplitude, by_phase=by_phase)
 
 
-def from_many(reflections: Reflections, values: Values) -> Belief:
-    """Fit random tables, some four for each unit, with no prior on where the units are."""
-    amplitudes, seen = np.abs(values), len(values) - max(4, len(values) // 12)
+def from_many(reflections: Reflections, values: Values, apertures: Sequence[Aperture]) -> Belief:
+    """Fit random tables, three or more for each unit. The last twelfth chooses among the fits."""
+    count, amplitudes = len(values), np.abs(values)
+    held = max(4, count // 12)
+    seen, new = slice(-held), slice(-held, None)
     if np.iscomplexobj(values):
-        power = _power(values)
-        paths = np.zeros(reflections.units, complex)
+        power, paths = _power(values), np.zeros(reflections.units, complex)
         start = Estimate(direct=0, paths=paths, rest=power / paths.size, floor=power / 100)
-        linear = descend(reflections[:seen], values[:seen], start, _STEPS)
-        if _is_steady(reflections[seen:], values[seen:], linear):
-            return Belief(len(values), None, _polish(reflections, values, linear), uses_phase=True)
+        linear = descend(reflections[seen], values[seen], start, _STEPS)
+        if _is_steady(reflections[new], values[new], linear):
+            return Belief(count, None, _polish(reflections, values, linear), uses_phase=True)
+
     found = retrieval(reflections, amplitudes)
     polished = _polish(reflections, amplitudes, found)
+    if fronts := _plain_fronts(found.paths, apertures):
+        start = replace(polished, fronts=fronts, doubt=_miss(reflections, amplitudes, polished))
+        rival = _fit(reflections[seen], amplitudes[seen], apertures, start, 6)
+        plain = descend(reflections[seen], amplitudes[seen], polished, _STEPS)
+        if _miss(reflections[new], values[new], rival) < _miss(
+            reflections[new], values[new], plain
+        ):
+            rival = _fit(reflections, amplitudes, apertures, rival, 4)
+            return Belief(count, rival, None, uses_phase=False)
     if reflections.units > _MOST_TO_FACTORIZE:
         found = polished
     elif (drift := clear_drift(reflections, amplitudes, polished)).any():
         found = retrieval(reflections, np.abs(amplitudes - drift))
-    return Belief(len(values), found, None, uses_phase=False, retrieved=True)
+    return Belief(count, found, None, uses_phase=False, retrieved=True)
+
+
+def _plain_fronts(paths: ComplexArray, apertures: Sequence[Aperture]) -> list[Front]:
+    """Each board's strongest wavefront, if unrelated paths would hardly ever match one so well."""
+    fronts, ends = [], np.cumsum([one.size for one in apertures])
+    for board, (aperture, own) in enumerate(
+        zip(apertures, np.split(paths, ends[:-1]), strict=True)
+    ):
+        [shape] = aperture.strongest(own)
+        power = abs(np.vdot(aperture.waves(shape), own) / own.size) ** 2
+        if own.size * power > _PLAIN_TO_SEE * _power(own):
+            fronts.append(Front(board, shape, power))
+    return fronts
 
 
 def retrieval(reflections: Reflections, amplitudes: Values) -> Estimate:

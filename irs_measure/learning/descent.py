@@ -11,6 +11,7 @@ _SETTLED = 1e-4  # A step that gains less, in units of all readings' variance, i
 _KRYLOV_STEPS = 30
 _PRECISE_ABOVE = 0.1  # Of the mean power. A weaker reading errs as much as one of this.
 _CLEAR_DRIFT = 50  # Its power over all readings, in units of one reading's noise.
+_MOST_NOISE = 0.03  # 1.5 dB. A poor fit that passed for noise would shrink to nothing.
 _TINY = 1e-9
 
 
@@ -54,7 +55,7 @@ def descend(reflections: Reflections, values: Values, start: Estimate, steps: in
 def with_its_noise(reflections: Reflections, values: Values, fit: Estimate) -> Estimate:
     """A fit of many more readings than unknowns, with the gain and noise that its misses show."""
     gain, _, noise, _ = _calibration(reflections, values, fit)
-    low = _PRECISE_ABOVE * np.mean(np.abs(values) ** 2)
+    noise, low = min(noise, _MOST_NOISE), _PRECISE_ABOVE * np.mean(np.abs(values) ** 2)
     direct, paths = gain * fit.direct, gain * fit.paths
     rest = float(np.mean(np.abs(paths) ** 2) + _TINY * low)
     return replace(fit, direct=direct, paths=paths, noise=noise, floor=noise * low, rest=rest)

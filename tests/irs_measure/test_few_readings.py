@@ -8,45 +8,14 @@ import pytest
 from matplotlib.figure import Figure
 
 from irs_core.errors import InputError, RunError
-from irs_hw import Layout, Mount, Surface
-from irs_lab.benchmarks.rooms import Conditions, InstantBoard, SimulatedRoom
-from irs_measure import tune
+from irs_hw import Mount, Surface
 from irs_measure.learning import belief, model
 from irs_measure.learning.goals import merit, share
 from tests.radio_world import varactor_states
-from tests.tuning_lab import Lab
+from tests.tuning_lab import Bench, Lab
 
 FORMATS = Path(__file__).parents[1] / "data" / "formats"
 EXACT = {"noise_db": 0, "floor_db": -300}
-
-
-class Bench:
-    def __init__(self, seed=0, shape=(16, 16), mounts=None, **conditions):
-        mounts = mounts or [Mount("native")]
-        counts = [2 if one.states is None else len(one.states) for one in mounts]
-        self.boards = [
-            InstantBoard(Layout(*shape, (count - 1).bit_length(), 0.02, 0.02, states=count))
-            for count in counts
-        ]
-        self.surface = Surface(mounts, self.boards)
-        self.room = SimulatedRoom(self.surface.plan, Conditions(**conditions), seed)
-        self.calls, self.stop_at, self.seed = 0, None, seed
-
-    def tables(self):
-        return [board.table for board in self.boards]
-
-    def meter(self):
-        if self.calls == self.stop_at:
-            self.stop_at = None
-            raise KeyboardInterrupt
-        self.calls += 1
-        return self.room.read(self.tables())
-
-    def tune(self, readings, meter=None, **options):
-        return tune(self.surface, meter or self.meter, readings=readings, seed=self.seed, **options)
-
-    def loss_db(self):
-        return self.room.loss_db(self.tables())
 
 
 @pytest.mark.parametrize(("readings", "drift_db"), [(64, 0), (128, 3)])
