@@ -1,5 +1,6 @@
 """A surface in the backhaul's words: its tiles, its boards, and how a write went."""
 
+from irs_hw.states import STATES_HOLD
 from irs_hw.surfaces.mount import kind_of, known_states
 from irs_hw.surfaces.plan import Tile as MountedTile
 from irs_hw.surfaces.plan import turned
@@ -8,13 +9,11 @@ from protocol.boards import Board, CellOrder
 from protocol.messages import TileResult
 from protocol.tiles import Reflections, Tile
 
-_STATES_HOLD = 0.01  # Of their frequency, to either side.
-
 
 def advertise_tile(tile: MountedTile, frequency_hz: float | None) -> Tile:
     band_hz = tile.band_hz
     if frequency_hz and tile.measured:
-        band_hz = frequency_hz * (1 - _STATES_HOLD), frequency_hz * (1 + _STATES_HOLD)
+        band_hz = frequency_hz * (1 - STATES_HOLD), frequency_hz * (1 + STATES_HOLD)
     return Tile(
         rows=tile.rows,
         columns=tile.columns,

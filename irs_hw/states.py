@@ -7,6 +7,8 @@ from irs_core.errors import InputError
 from irs_hw.layout import Table
 
 MAX_BITS = 8
+STATES_HOLD = 0.01
+"""Measured states hold within this share of their frequency, to either side."""
 _NUDGE_RAD = 1e-6
 
 

@@ -14,6 +14,7 @@ from irs_hw.board import PROOFS, Proof
 from irs_hw.boards.kind import Kind
 from irs_hw.errors import BoardError
 from irs_hw.layout import Layout, Table, bits_for
+from irs_hw.states import even_states
 from irs_hw.surfaces.mount import Hosted, Mount
 from irs_hw.surfaces.plan import Plan, turned
 from irs_hw.surfaces.rack import BoardReport, Rack, Status
@@ -130,18 +131,6 @@ class Host:
                 raise InputError("its tiles are not those of its boards.")
         except InputError as error:
             raise BoardError(f"{address} describes boards that cannot be: {error}") from None
-
-    def check_carrier(self, frequency_hz: float) -> None:
-        """Refuse a frequency at which the controller's measured states do not hold."""
-        own_hz = self._description.frequency_hz
-        for tile, told in zip(self._plan.tiles, self._description.tiles, strict=True):
-            low, high = told.band_hz or (0, math.inf)
-            if own_hz and tile.measured and not low <= frequency_hz <= high:
-                raise InputError(
-                    f"the controller's states for {self.mounts[tile.board].name} were measured at "
-                    f"{own_hz / 1e9:g} GHz, not at {frequency_hz / 1e9:g}.\n"
-                    "Give that `frequency_hz=`, or `states=` that hold at yours."
-                )
 
     def _client(self) -> Client:
         return Client(self._address, lazy=True, hold_s=_HOLD_S, **self._options)
@@ -261,7 +250,14 @@ def _proof(status: str | None) -> Proof | None:
 
 def _mounts(description: Description, open_rack: Callable[[], Rack]) -> list[Mount]:
     hosted: list[Hosted] = []
-    hosted += [Hosted(_kind(board), open_rack, hosted) for board in description.boards]
+    for board in description.boards:
+        kind = _kind(board)
+        is_ideal = kind.states is None or np.array_equal(
+            kind.states, even_states(len(board.states))
+        )
+        hosted.append(
+            Hosted(kind, open_rack, hosted, None if is_ideal else description.frequency_hz)
+        )
     return list(map(_mount, description.boards, hosted))
 
 
@@ -275,20 +271,20 @@ def _mount(board: Board, host: Hosted) -> Mount:
         rotation_deg=board.rotation_deg,
         split=None if board.tile_grid == board.own_tile_grid else board.tile_grid,
         group=None if board.group == board.own_group else board.group,
-        states=np.array([complex(*one) for one in board.states]) if board.states_known else None,
         host=host,
     )
 
 
 def _kind(board: Board) -> Kind:
     layout = _own_layout(board)
+    states = np.array([complex(*one) for one in board.states]) if board.states_known else None
     if not board.order:
-        return Kind(layout=layout)
+        return Kind(layout=layout, states=states)
     block, blocks = board.order.block, board.order.blocks
     shape = layout.rows // block[0], layout.columns // block[1]
     if sorted(blocks) != list(range(math.prod(shape))):
         raise InputError(f"the order of {board.name} does not name each cell once.")
-    return Kind(layout=layout, wiring=Wiring(shape, block, (np.array(blocks),)))
+    return Kind(layout=layout, states=states, wiring=Wiring(shape, block, (np.array(blocks),)))
 
 
 def _own_layout(board: Board) -> Layout:

@@ -12,6 +12,7 @@ from irs_hw.boards.kind import Kind
 from irs_hw.boards.wrapped import layout_of
 from irs_hw.kinds import EMULATED, resolve, split_spec, unknown_layout
 from irs_hw.layout import Layout
+from irs_hw.states import STATES_HOLD
 from irs_hw.surfaces.rack import Rack
 
 
@@ -20,14 +21,16 @@ class Hosted:
     """A board that another program drives, such as a controller.
 
     Attributes:
-        kind: What is known of it here: its layout and wiring.
+        kind: What is known of it here: its layout, states and wiring.
         connect: Reaches all of that program's boards.
         siblings: Those boards, this one among them, in order.
+        states_hz: The carrier that its measured states are for, if that is known.
     """
 
     kind: Kind
     connect: Callable[[], Rack]
     siblings: list["Hosted"]
+    states_hz: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +139,16 @@ def offline_layout(mount: Mount) -> Layout:
 def known_states(mount: Mount) -> ComplexArray | None:
     """What its states reflect, unless they count as ideal."""
     return kind_of(mount).states if mount.states is None else mount.states
+
+
+def check_hosted_states(mount: Mount, frequency_hz: float) -> None:
+    """Refuse a carrier at which the states that a controller gave for its board do not hold."""
+    own_hz = mount.host.states_hz if mount.host and mount.states is None else None
+    if own_hz and abs(frequency_hz / own_hz - 1) > STATES_HOLD:
+        raise InputError(
+            f"the controller's states for {mount.name} were measured at {own_hz / 1e9:g} GHz, not "
+            f"at {frequency_hz / 1e9:g}.\nGive that `frequency_hz=`, or `states=` for yours."
+        )
 
 
 def check_distinct(mounts: Sequence[Mount], real_port: Callable[[str], str] = str) -> None:

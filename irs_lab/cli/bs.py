@@ -66,7 +66,7 @@ def command(
 
     Exits with 1 if any frame failed. Ctrl-C ends the run early, with its summary.
     """
-    source, length = _source(scenario, channels, open_channels, seed)
+    source, length = _source(scenario, channels, open_channels, seed, probes)
     total = frames or length
     tally, picture = Tally(), None
     try:
@@ -103,12 +103,21 @@ def command(
 
 
 def _source(
-    scenario: str | None, channels: Path | None, options: ChannelOptions, seed: int | None
+    scenario: str | None,
+    channels: Path | None,
+    options: ChannelOptions,
+    seed: int | None,
+    probes: int | None,
 ) -> tuple[Callable[[Sequence[Tile]], Iterable[Channels]], int]:
     """Frames without end for a controller's tiles, and how many of them to play by default."""
     if channels is None:
         world = options.scenario(scenario or "paper")
         draw_frames(world)  # A scene that cannot be traced is refused before we connect.
+        if probes and None in (world.links.bs_tile.rician_k_db, world.links.tile_user.rician_k_db):
+            output.note(
+                "note: this scenario has no line of sight over the surface, so each cell's path is "
+                "independent.\nWith fewer probes than cells or groups, much of the gain is lost."
+            )
         return lambda tiles: draw_frames(world, seed=seed, tiles=tiles), DEFAULT_FRAMES
     if scenario:
         raise InputError("give --scenario or --channels, not both.")

@@ -14,14 +14,14 @@ from irs_hw.beams.farfield import FarField, Place
 from irs_hw.beams.steering import group_loss_db, steer
 from irs_hw.errors import BoardError
 from irs_hw.layout import Table
+from irs_hw.states import STATES_HOLD
 from irs_hw.surfaces.flashing import require_served, tile_facts
+from irs_hw.surfaces.mount import check_hosted_states
 from irs_hw.surfaces.surface import Surface, TileReport
 from irs_hw.tables.load import Entry, as_tables
 from irs_lab.console.table_files import Codebook
 from irs_lab.remote import RemoteSurface
 from protocol.errors import InUseError
-
-_STATES_HOLD = 0.01  # Of their frequency, to either side.
 
 
 class BusyError(Exception):
@@ -103,8 +103,10 @@ class Bench:
     def check_carrier(self, frequency_hz: float) -> None:
         """States were read from their files once, at the console's own carrier."""
         self.plan.check_band(frequency_hz)
+        for mount in self.plan.mounts:
+            check_hosted_states(mount, frequency_hz)
         own_hz = self.frequency_hz or frequency_hz
-        if math.isclose(frequency_hz, own_hz, rel_tol=_STATES_HOLD):
+        if math.isclose(frequency_hz, own_hz, rel_tol=STATES_HOLD):
             return
         for mount, board in zip(self.plan.mounts, self.plan.boards, strict=True):
             if board.measured and mount.states is not None:

@@ -62,12 +62,14 @@ def address(boards):
 def test_every_bench_command_says_what_it_says_of_local_boards(irs_here, tmp_path):
     shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
     (tmp_path / "s.toml").write_text(SURFACE)
+    slow = tmp_path / "shift-registers.toml"
+    slow.write_text(slow.read_text().replace("wait_s = 2", "wait_s = 0.01"))
     (tmp_path / "states.csv").write_text("state,magnitude_db,phase_deg\n0,-1,10\n1,-4,150\n")
     (tmp_path / "meter").write_text("#!/bin/sh\nwhile read x; do echo -40; done")
     (tmp_path / "meter").chmod(0o755)
     lines = [
+        f"{STEER.replace('steer', 'sweep').replace('20', '0:20:20')} --meter emulated --seed 1",
         f"{STEER} --out t.csv --json",
-        f"{STEER} --group 2x1 --dry-run --json",
         "flash t.csv",
         "flash t.csv --dry-run --split 1x2 --json",
         "pattern t.csv --frequency-hz 5.5e9 --from-az -30 --from-el 0 --json",
@@ -77,19 +79,19 @@ def test_every_bench_command_says_what_it_says_of_local_boards(irs_here, tmp_pat
     local = [irs_here(line, "--surface", "s.toml") for line in lines]
     with serving(load_surface("s.toml", frequency_hz=5.5e9), frequency_hz=5.5e9) as controller:
         remote = ["--connect", controller.address, "--timeout-s", 30]
-        # Only --group differs: it takes in the controller's, where it replaces a file's.
-        local[1] = irs_here(lines[1], *remote)
         assert [irs_here(line, *remote) for line in lines] == local
         # The controller knows the last table of a board that cannot be read, so that comes back.
         swept = json.loads(irs_here("sweep b.npz --meter ./meter --json", *remote).out)
         assert (len(swept["entries"]), set(swept["start_from"])) == (2, {"read", "written"})
+        grouped = irs_here(f"{STEER} --group 2x1 --dry-run --json", *remote)
         held = [table.tolist() for table in controller.surface.true_tables()]
         refused = irs_here(STEER.replace("5.5e9", "5.7e9"), *remote, status=2)
         assert "measured at 5.5 GHz, not at 5.7" in refused.err
         assert "cannot be read" in irs_here("read", *remote, status=2).err
         assert "Drop --bytes" in irs_here("wiring --dry-run --bytes", *remote, status=2).err
     assert held == json.loads(irs_here("wiring --surface s.toml --dry-run --json").out)["tables"]
-    first = np.array(json.loads(local[1].out)["tables"][0])
+    # --group takes in the controller's 1x2, where it would replace a file's.
+    first = np.array(json.loads(grouped.out)["tables"][0])
     assert np.array_equal(first, first[::2, ::2].repeat(2, axis=0).repeat(2, axis=1))
 
 

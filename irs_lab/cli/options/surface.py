@@ -13,7 +13,14 @@ from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError
 from irs_hw.layout import parse_grid
 from irs_hw.states import MAX_BITS, ideal_states
-from irs_hw.surfaces.mount import Mount, check_distinct, kind_of, known_states, offline_layout
+from irs_hw.surfaces.mount import (
+    Mount,
+    check_distinct,
+    check_hosted_states,
+    kind_of,
+    known_states,
+    offline_layout,
+)
 from irs_hw.surfaces.plan import Plan
 from irs_lab.cli import output
 from irs_lab.cli.options.backhaul import key_options
@@ -111,10 +118,7 @@ class NamedBoards:
         if self.connect is not None:
             from irs_lab.remote import Host
 
-            host = Host(self.connect, **{"wait_s": 0, **self.client_options})
-            if calibrated and frequency_hz:
-                host.check_carrier(frequency_hz)
-            mounts = host.mounts
+            mounts = Host(self.connect, **{"wait_s": 0, **self.client_options}).mounts
         elif bool(self.specs) == bool(self.surface_file):
             raise InputError("name the boards with either --board KIND:PORT or --surface FILE.")
         elif self.surface_file:
@@ -221,6 +225,8 @@ def check_states(plan: Plan, frequency_hz: float | None) -> None:
     """Refuse a frequency outside a board's band, and say which boards' states count as ideal."""
     if frequency_hz is not None:
         plan.check_band(frequency_hz)
+        for mount in plan.mounts:
+            check_hosted_states(mount, frequency_hz)
     if names := dict.fromkeys(mount.name for mount in plan.mounts if known_states(mount) is None):
         output.note(
             f"note: the states of {', '.join(names)} count as ideal; --states gives measured ones."
