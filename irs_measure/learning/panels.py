@@ -13,7 +13,7 @@ import numpy as np
 from irs_core.array_types import IntArray
 from irs_measure.learning.wavefronts import Aperture
 
-_TABLES_PER_PANEL = 16
+_TABLES_PER_PANEL = 24
 _SMALL_PANEL = 256  # Units. Cutting it gains nothing.
 _LONGEST_SIDE = 64  # The search grows with its cube.
 _DIGITS = 6  # Of a length in metres.

@@ -15,8 +15,10 @@ from irs_measure.learning.panels import Panel
 
 _CANDIDATES = 12
 _ROUNDS = 6
-_DOUBT = 6.0  # Evidence, in nats, that a wavefront needs beyond the log of its panel's size.
-_LEEWAY = np.array([1, 0.2, 0.2, 0.1, 0.05])  # Of a wavefront, and of it times x, y, x^2 and y^2.
+_STEPS = 3
+_SETTLED = 0.98  # The correlation of a wavefront with that of the round before.
+_DOUBT = 8.0  # Evidence, in nats, that a wavefront needs beyond the log of its panel's size.
+_LEEWAY = np.array([1, 0.3, 0.3, 0.2, 0.1])  # Of a wavefront, and of it times x, y, x^2 and y^2.
 _LEAST_SHARE = 1e-3
 
 
@@ -103,7 +105,7 @@ def _find_wavefronts(
             if len(others) + 1 < len(pilots) and np.abs(part).max() > 1e-6 * np.abs(mixing).max():
                 waves[index], evidence[index] = _best_wavefront(panel, part, pilots, others)
                 seen[index] = part @ waves[index]
-        if len(waves) < 2 or all(np.array_equal(waves[i], before.get(i, ())) for i in waves):
+        if len(waves) < 2 or all(i in before and _is_like(waves[i], before[i]) for i in waves):
             break
     kept = [i for i in waves if evidence[i] > math.log(panels[i].aperture.size) + _DOUBT]
     rest = _without([seen[i] for i in kept], pilots)
@@ -118,11 +120,35 @@ def _best_wavefront(
     rest = _without(others, pilots)
     # A wavefront reaches all antennas alike but for a factor, so one beam over them holds it.
     beam = np.linalg.svd(rest, full_matrices=False)[0][:, 0]
-    waves = panel.aperture.waves(panel.aperture.strongest(part.conj().T @ beam, _CANDIDATES))
-    seen = _without(others, part @ waves.T)
-    shares = np.abs(beam.conj() @ seen) ** 2 / np.maximum(_power(seen), 1e-300)
-    best = shares.argmax()
-    return waves[best], (len(others) + 1 - len(pilots)) * math.log(max(1 - shares[best], 1e-12))
+    aperture = panel.aperture
+    shapes = aperture.strongest(part.conj().T @ beam, _CANDIDATES)
+
+    def shares(shapes: FloatArray) -> FloatArray:
+        seen = _without(others, part @ aperture.waves(shapes).T)
+        return np.abs(beam.conj() @ seen) ** 2 / np.maximum(_power(seen), 1e-300)
+
+    trail = [shapes[shares(shapes).argmax()]]
+    for _ in range(_STEPS):
+        wave = aperture.waves(trail[-1])
+        slopes = part @ (1j * wave[:, None] * aperture.terms)
+        seen = _without(others, np.column_stack([part @ wave, slopes]))
+        trail.append(trail[-1] + _step(beam, seen[:, 0], seen[:, 1:]))
+    found = shares(np.array(trail))
+    evidence = (len(others) + 1 - len(pilots)) * math.log(max(1 - found.max(), 1e-12))
+    return aperture.waves(trail[found.argmax()]), evidence
+
+
+def _step(target: ComplexArray, seen: ComplexArray, slopes: ComplexArray) -> FloatArray:
+    """Gauss-Newton's step in shape, so that a multiple of `seen` comes nearer to `target`."""
+    [amount] = np.linalg.lstsq(seen[:, None], target)[0]
+    slopes = amount * _without([seen], slopes)
+    miss = target - amount * seen
+    damping = (_power(miss) / len(miss) + 1e-12) * np.eye(slopes.shape[1])
+    return np.linalg.solve((slopes.conj().T @ slopes).real + damping, (slopes.conj().T @ miss).real)
+
+
+def _is_like(wave: ComplexArray, other: ComplexArray) -> bool:
+    return bool(abs(np.vdot(wave, other)) > _SETTLED * len(wave))
 
 
 def _without(columns: list[ComplexArray], values: ComplexArray) -> ComplexArray:

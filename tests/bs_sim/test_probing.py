@@ -141,9 +141,9 @@ if __name__ == "__main__":
         ("4 boards apart", boards(4, gap_m=0.05), {}),
         ("8 boards apart", boards(8, gap_m=0.05), {}),
     ]:
-        shares = (share_of_rate(LAB, tiles, count, 40, **options) for count in (2, 32, 64, 128))
+        shares = (share_of_rate(LAB, tiles, count, 30, **options) for count in (2, 32, 64, 128))
         print(name, *(f"{share:.1%}" for share in shares), flush=True)
     for count in 2, 64, 400, 1700:
         print(
-            "paper", count, f"{share_of_rate(load_scenario(), None, count, 10, 2):.1%}", flush=True
+            "paper", count, f"{share_of_rate(load_scenario(), None, count, 5, 2):.1%}", flush=True
         )

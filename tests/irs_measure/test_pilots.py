@@ -33,7 +33,7 @@ def test_a_wavefront_is_found_from_an_eighth_as_many_tables_as_cells():
     tables = rng.choice([1, -1 + 0j], (32, 256))
     pilots = 50 + np.einsum("pn,nkm->pkm", tables, paths)
     _, found = estimate_paths(tables, pilots, 1e-6, make_panels([lattice(0, (0, 0))], 32))
-    assert error_db(found, paths) < -10  # Without the wavefront, 10 log10(1 - 31 / 256) = -0.6.
+    assert error_db(found, paths) < -20  # Without the wavefront, 10 log10(1 - 31 / 256) = -0.6.
 
 
 def test_independent_cells_give_the_share_that_the_tables_span_and_no_false_wavefront():
@@ -55,5 +55,5 @@ def test_only_tiles_that_continue_a_lattice_share_a_panel():
     [whole] = make_panels(square, 16)
     units = [one.units for one in square]
     assert np.array_equal(whole.units, np.block([units[::2], units[1::2]]).ravel())
-    assert [one.units.size for one in make_panels(square, 64)] == [256] * 4
+    assert [one.units.size for one in make_panels(square, 96)] == [256] * 4
     assert len(make_panels([square[0], lattice(256, (0, 0.33))], 16)) == 2
