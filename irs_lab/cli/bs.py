@@ -113,7 +113,8 @@ def _source(
     if channels is None:
         world = options.scenario(scenario or "paper")
         draw_frames(world)  # A scene that cannot be traced is refused before we connect.
-        if probes and None in (world.links.bs_tile.rician_k_db, world.links.tile_user.rician_k_db):
+        sights = world.links.bs_tile.rician_k_db, world.links.tile_user.rician_k_db
+        if probes and world.scene is None and None in sights:
             output.note(
                 "note: this scenario has no line of sight over the surface, so each cell's path is "
                 "independent.\nWith fewer probes than cells or groups, much of the gain is lost."
