@@ -5,7 +5,7 @@ gone through again, and only the readings that its log lacks are taken.
 """
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +15,8 @@ from irs_hw.layout import Table
 from irs_measure.learning import belief
 from irs_measure.learning.belief import Belief
 from irs_measure.learning.goals import share
-from irs_measure.learning.model import Estimate, Reflections, Values
+from irs_measure.learning.model import Estimate, Reflections, Values, mean_power
+from irs_measure.learning.retrieval import retrieve
 from irs_measure.meters.meter import lift_nulls
 from irs_measure.tuning_log import Run
 from irs_measure.units import Units
@@ -81,32 +82,30 @@ class Prober:
         self._read(_SCOUTS)
         levels = lift_nulls(run.powers_dbm[:_SCOUTS])
         anchor = units.of(run.tables[levels.mean(axis=1).argmax()])
-        kept, count = _MOST_ANCHORED, min(_FIRST_FIT, probes)
-        beliefs: Sequence[Belief | None] = [None] * run.users
-        while True:
-            self._read(count, anchor, kept)
-            reflections, values = self._readings(count)
-            judged = [
-                one and belief.judge(reflections, each, one)
-                for one, each in zip(beliefs, values, strict=True)
-            ]
-            last = count == probes or self._is_enough(count, judged)
-            beliefs = fitted = [
-                belief.update(reflections, each, units.apertures, one, last=last)
-                for one, each in zip(judged, values, strict=True)
-            ]
-            if last:
-                return Learnt(count, fitted, self._unit_dbm(), slice(None))
-            anchor, kept = self._anchor(count, fitted)
+        self._read(count := min(_FIRST_FIT, probes), anchor, _MOST_ANCHORED)
+        reflections, values = self._readings(count)
+        beliefs = [belief.first(reflections, each, units.apertures) for each in values]
+        last = count == probes
+        while not last:
+            anchor, kept = self._anchor(count, beliefs)
             # Fits grow dear with readings and units, but `auto` can stop only after one.
             part = 2 if count > _DEAR_READINGS and run.readings != "auto" else 4
             batch = max(_LEAST_BATCH, units.size // 48, count // part)
             count = probes if count + 1.5 * batch > probes else count + batch
+            self._read(count, anchor, kept)
+            reflections, values = self._readings(count)
+            beliefs = [belief.judge(reflections, *one) for one in zip(values, beliefs, strict=True)]
+            last = count == probes or self._is_enough(count, beliefs)
+            beliefs = [
+                belief.update(reflections, each, units.apertures, one, last=last)
+                for each, one in zip(values, beliefs, strict=True)
+            ]
+        return Learnt(count, beliefs, self._unit_dbm(), slice(None))
 
     def _anchor(self, count: int, beliefs: list[Belief]) -> tuple[Table, float]:
         """The table that gives every user a reference, and the share of it that they need."""
         units = self._units
-        needy = [one.best for one in beliefs if one.by_amplitude]
+        needy = [one.by_amplitude for one in beliefs if one.needs_reference]
         if not needy:
             return units.of(self._run.start), 0.0
         spreads = np.array([_spread(one) for one in needy])
@@ -124,7 +123,7 @@ class Prober:
         enough = np.abs(references).min(axis=1) >= _ANCHOR_RATIO * np.sqrt(1 - shares**2)
         return anchor, float(shares[enough.argmax()] if enough.any() else _MOST_ANCHORED)
 
-    def _is_enough(self, count: int, beliefs: Sequence[Belief | None]) -> bool:
+    def _is_enough(self, count: int, beliefs: list[Belief]) -> bool:
         """For `auto`: the more it has read, the larger the loss that is not worth reading on."""
         if self._run.readings != "auto" or count < _LEAST_FOR_AUTO:
             return False
@@ -132,12 +131,11 @@ class Prober:
             return False
         spent = count / (_ENOUGH_PER_UNIT * max(self._units.size, _LEAST_UNITS))
 
-        def is_settled(one: Belief | None) -> bool:
-            if one is None or one.loss_db is None:
-                return False
+        def is_settled(one: Belief) -> bool:
             # What wavefronts have left by then is scattered, and each tenth of a dB costs dearly.
-            limit_db = _SMALL_LOSS_DB * (2 if spent >= 1 and one.best.fronts else min(spent, 1))
-            return one.loss_db < limit_db
+            has_sight = mean_power(np.asarray(one.best.smooth)) > one.best.rest / 2
+            limit_db = _SMALL_LOSS_DB * (2 if spent >= 1 and has_sight else min(spent, 1))
+            return one.loss_db is not None and one.loss_db < limit_db
 
         return all(map(is_settled, beliefs))
 
@@ -154,9 +152,9 @@ class Prober:
         self._read(probes, units.of(run.start), np.arange(units.size) >= tuned)
         reflections, [values] = self._readings(probes)
         seen = Reflections(reflections.parts[:, first:, :tuned], reflections.step)
-        found = belief.retrieval(seen, np.abs(values[first:]))
+        found = retrieve(seen, np.abs(values[first:]))
         found = replace(found, paths=np.pad(found.paths, (0, units.size - tuned)))
-        beliefs = [Belief(probes, found, None, uses_phase=False, retrieved=True)]
+        beliefs = [Belief(probes, found, retrieved=True)]
         return Learnt(probes, beliefs, self._unit_dbm(), slice(tuned))
 
     def _read(self, until: int, anchor: Table | int = 0, kept: Values | float = 0.0) -> None:

@@ -273,7 +273,8 @@ def _say_what_users_should_know(outcome: Tuning, run: Run, aim: _Aim) -> None:
         has_phase = all(phases[number] is not None for phases in run.phases_deg)
         if has_phase and not user.uses_phase and run.version > 1:
             _log.warning(
-                "the phase of user %d's readings is not steady, so only their power was used. "
+                "only the power of user %d's readings was used, since it fits better without "
+                "their phase. "
                 "Do the transmitter and the receiver share a clock?",
                 number,
             )

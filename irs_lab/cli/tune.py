@@ -105,6 +105,8 @@ def command(
             found = tune_users(
                 surface, meter, frequency_hz=frequency_hz, seed=seed, progress=report, **options
             )
+    if found.decision and not share_cells:
+        _say_who_has_no_tile(found.decision.association.tolist(), len(found.users))
     if out:
         with attempt():
             save_table(out, found.tables)
@@ -125,6 +127,14 @@ def _decider(
     if network and (reason := network.misfit(len(plan.tiles))):
         raise InputError(f"{model} does not fit this surface: {reason}")
     return Decider(policy=policy, model=network, share_cells=share_cells, seed=seed)
+
+
+def _say_who_has_no_tile(association: list[int], users: int) -> None:
+    if min(association) >= 0 and (left := sorted(set(range(users)) - set(association))):
+        output.note(
+            f"note: no tile serves user {' or '.join(map(str, left))}. --share-cells lets every "
+            "cell serve every user, and --split cuts a board into more tiles."
+        )
 
 
 def _data(found: Serving, plan: Plan) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from irs_core.array_types import ComplexArray, FloatArray
-from irs_measure.learning.model import Estimate, Reflections, Values, drifts, fields
+from irs_measure.learning.model import Estimate, Reflections, Values, drifts, fields, mean_power
 
 _SETTLED = 1e-4  # A step that gains less, in units of all readings' variance, is the last.
 _KRYLOV_STEPS = 30
@@ -15,7 +15,7 @@ _MOST_NOISE = 0.03  # 1.5 dB. A poor fit that passed for noise would shrink to n
 _TINY = 1e-9
 
 
-def descend(reflections: Reflections, values: Values, start: Estimate, steps: int) -> Estimate:
+def descend(reflections: Reflections, values: Values, start: Estimate, steps: int = 60) -> Estimate:
     """The most probable channel near `start`, under its prior and noise, by conjugate gradients."""
     now = fields(reflections, start)
     weights = 1 / (start.noise * (np.abs(now) ** 2 + np.abs(values) ** 2) / 2 + start.floor)
@@ -52,12 +52,19 @@ def descend(reflections: Reflections, values: Values, start: Estimate, steps: in
     return replace(start, direct=complex(point[0] - common @ point[1:]), paths=point[1:])
 
 
-def with_its_noise(reflections: Reflections, values: Values, fit: Estimate) -> Estimate:
+def polish(reflections: Reflections, values: Values, fit: Estimate) -> Estimate:
+    """Weigh each reading by its noise, and take out the drift. Each shows the other better."""
+    for _ in range(2):
+        fit = descend(reflections, values, _with_its_noise(reflections, values, fit), steps=20)
+    return fit
+
+
+def _with_its_noise(reflections: Reflections, values: Values, fit: Estimate) -> Estimate:
     """A fit of many more readings than unknowns, with the gain and noise that its misses show."""
     gain, _, noise, _ = _calibration(reflections, values, fit)
-    noise, low = min(noise, _MOST_NOISE), _PRECISE_ABOVE * np.mean(np.abs(values) ** 2)
+    noise, low = min(noise, _MOST_NOISE), _PRECISE_ABOVE * mean_power(values)
     direct, paths = gain * fit.direct, gain * fit.paths
-    rest = float(np.mean(np.abs(paths) ** 2) + _TINY * low)
+    rest = mean_power(paths) + _TINY * low
     return replace(fit, direct=direct, paths=paths, noise=noise, floor=noise * low, rest=rest)
 
 
@@ -72,9 +79,9 @@ def _calibration(
 ) -> tuple[complex, Values, float, float]:
     """Values as gain * fit + drift + noise. -> gain, drift, and the last two's relative powers."""
     now = fields(reflections, fit)
-    scale = 1 / np.sqrt(np.abs(now) ** 2 + _PRECISE_ABOVE * np.mean(np.abs(values) ** 2))
+    scale = 1 / np.sqrt(np.abs(now) ** 2 + _PRECISE_ABOVE * mean_power(values))
     columns = np.column_stack([now if np.iscomplexobj(values) else np.abs(now), drifts(values)])
-    gains = np.linalg.lstsq(columns * scale[:, None], values * scale)[0]
+    gains = np.linalg.lstsq(columns * scale[:, None], values * scale, rcond=None)[0]
     drift = columns[:, 1:] @ gains[1:]
     numbers = len(values) * (2 if np.iscomplexobj(values) else 1)
     spare = max(numbers - 2 * reflections.units, numbers / 4)
@@ -84,7 +91,7 @@ def _calibration(
 
 def spectral_starts(reflections: Reflections, amplitudes: FloatArray) -> list[Estimate]:
     """Where to descend from, for random tables: with a weak direct path, and with a strong one."""
-    power = float(np.mean(amplitudes**2))
+    power = mean_power(amplitudes)
     # The paths lie in the directions that the weakest readings avoid.
     weights = -1 / (amplitudes**2 / power + 0.2)
     weights -= weights.mean()

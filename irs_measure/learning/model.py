@@ -115,6 +115,21 @@ def fields(reflections: Reflections, estimate: Estimate) -> ComplexArray:
     return estimate.direct + reflections.forward(estimate.paths)
 
 
+def miss(
+    reflections: Reflections, values: Values, estimate: Estimate, *, phase: bool = False
+) -> float:
+    """The mean square by which the estimate misses these readings, but for a drifted gain."""
+    expected: Values = fields(reflections, estimate)
+    if not phase:
+        expected, values = np.abs(expected), np.abs(values)
+    gain = np.linalg.lstsq(expected[:, None], values, rcond=None)[0]
+    return mean_power(values - gain * expected)
+
+
+def mean_power(values: Values) -> float:
+    return float(np.mean(np.abs(values) ** 2))
+
+
 def drifts(values: Values) -> Values:
     """What a slow drift may add to the values: columns of the usual size. (T,) -> (T, 3)."""
     curves = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(values)), _DRIFT.size)[:, 1:]

@@ -3,12 +3,15 @@
 A `field` is the complex value behind each reading. Many guesses run at once, a column each.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from irs_core.array_types import ComplexArray, FloatArray
+from irs_measure.learning.descent import descend, spectral_starts
+from irs_measure.learning.model import Estimate, Reflections, miss
 
 Matrix = NDArray[np.complex64]
 Amplitudes = NDArray[np.float32]
@@ -17,14 +20,40 @@ Amplitudes = NDArray[np.float32]
 _RIDGES = np.array([0.01, 0.04, 0.16, 0.64], np.float32)
 # A column this much larger than the units' own escapes the ridge.
 _DIRECT_SCALE = 20
+_MOST_TO_FACTORIZE = 600
 
 
-def retrieve(reflections: Matrix, amplitudes: FloatArray) -> tuple[complex, ComplexArray]:
-    """Fit amplitudes = |direct + reflections @ paths|, up to a common factor.
+def retrieve(reflections: Reflections, amplitudes: FloatArray) -> Estimate:
+    """Fit amplitudes = |direct + reflections @ paths|, up to a common phase. (T, N), (T,).
 
-    (readings, units), (readings,) -> direct, (units,). Each column should have zero mean and
-    unit variance, so that the constant part of the field is all in `direct`.
+    Each column should have zero mean and unit variance, so that the constant part of the field is
+    all in `direct`.
     """
+    if is_large(reflections):
+        return _by_descent(reflections, amplitudes)
+    direct, paths = _by_projections(reflections.dense(), amplitudes)
+    scale = np.sqrt(np.mean(amplitudes**2))
+    return Estimate(direct=scale * direct, paths=scale * paths, rest=scale**2 / paths.size)
+
+
+def is_large(reflections: Reflections) -> bool:
+    """Whether factorizing them would take too much time and memory."""
+    return reflections.units > _MOST_TO_FACTORIZE
+
+
+def _by_descent(reflections: Reflections, amplitudes: FloatArray) -> Estimate:
+    def best_of(starts: list[Estimate]) -> Estimate:
+        tried = [descend(reflections, amplitudes, start, steps=15) for start in starts]
+        return min(tried, key=lambda one: miss(reflections, amplitudes, one))
+
+    best = descend(reflections, amplitudes, best_of(spectral_starts(reflections, amplitudes)))
+    if reflections.is_real:
+        return best
+    return best_of([best, replace(best, direct=best.direct.conjugate(), paths=best.paths.conj())])
+
+
+def _by_projections(reflections: Matrix, amplitudes: FloatArray) -> tuple[complex, ComplexArray]:
+    """-> direct, (N,), for amplitudes of mean square 1."""
     design = np.column_stack([np.full(len(reflections), _DIRECT_SCALE, np.complex64), reflections])
     measured = (amplitudes / np.sqrt(np.mean(amplitudes**2))).astype(np.float32)[:, None]
     # A meter errs by decibels, so a weak reading is worth more than a strong one.

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from irs_core.errors import InputError, RunError
 from irs_hw import Mount, Surface
-from irs_measure.learning import belief, model
+from irs_measure.learning import model, retrieval
 from irs_measure.learning.goals import merit, share
 from tests.radio_world import varactor_states
 from tests.tuning_lab import Bench, Lab
@@ -41,7 +41,7 @@ def test_auto_says_when_it_ends_at_its_limit_with_nothing_learnt(caplog):
     assert "ended at its limit of 64" in caplog.text
 
 
-@pytest.mark.parametrize("readings", [88, 256])
+@pytest.mark.parametrize("readings", [104, 256])
 def test_complex_readings_give_the_channel_with_its_phase(readings):
     lossy = Mount("native", states=np.array([0.84, 0.56j]))
     bench = Bench(shape=(8, 8), mounts=[lossy], sight=False, coherent=True, **EXACT)
@@ -57,7 +57,7 @@ def test_a_phase_that_means_nothing_is_left_out_with_a_note(readings, caplog):
     found = bench.tune(readings, lambda: bench.meter()[0] * np.exp(2j * np.pi * rng.random()))
     assert not found.users[0].uses_phase
     assert bench.loss_db() < 1
-    assert "is not steady" in caplog.text
+    assert "fits better without their phase" in caplog.text
 
 
 def test_boards_may_differ_and_stand_anywhere():
@@ -82,7 +82,7 @@ def test_plenty_of_readings_outlast_a_drift_that_is_larger_than_the_surfaces_own
 @pytest.mark.parametrize("count", [2, 4])
 @pytest.mark.parametrize("direct_db", [-38, -12])
 def test_the_fit_for_large_surfaces_finds_the_same_table(count, direct_db, monkeypatch):
-    monkeypatch.setattr(belief, "_MOST_TO_FACTORIZE", 0)
+    monkeypatch.setattr(retrieval, "_MOST_TO_FACTORIZE", 0)
     monkeypatch.setattr(model, "_MOST_FLOATS", 0)
     monkeypatch.setattr(model, "_BLOCK", 10_000)
     mounts = [Mount("native", states=varactor_states(count))]
