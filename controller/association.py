@@ -8,6 +8,8 @@ from controller.gains import Gains
 from irs_core.array_types import FloatArray, IntArray
 from protocol.radio import spectral_efficiency
 
+_MOVES_PER_TILE = 4  # A bound for contrived gains.
+
 
 def is_linear(tiles: int, quotas: IntArray) -> bool:
     """Whether every tile goes to a user of its own, which makes (P1) a linear assignment."""
@@ -50,7 +52,7 @@ def _climb(gains: Gains, quotas: IntArray, association: IntArray) -> IntArray:
     """Make the best move of one tile, or swap of two, until none raises the sum rate."""
     tiles, users = gains.reflected.shape
     reached = -np.inf
-    while True:
+    for _ in range(_MOVES_PER_TILE * tiles):
         own = gains.reflected[np.arange(tiles), association]
         amplitude = gains.direct + np.bincount(association, own, users)
         rate = spectral_efficiency(amplitude)
@@ -75,3 +77,4 @@ def _climb(gains: Gains, quotas: IntArray, association: IntArray) -> IntArray:
         else:
             pair = np.array(np.unravel_index(swaps.argmax(), swaps.shape))
             association[pair] = association[pair[::-1]]
+    return association

@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -20,7 +21,7 @@ from controller.sets import batches, cell_weights, search, tune
 from controller.wiring import TileWiring, Wiring
 from irs_core.array_types import ComplexArray, IntArray
 from irs_core.errors import InputError
-from irs_hw.beams.quantizer import quantize, reflect
+from irs_hw.beams.quantizer import quantize_part, reflect
 from irs_hw.layout import Table
 from irs_hw.surfaces.plan import Tile
 from protocol.channels import Channels
@@ -161,12 +162,16 @@ def _fill(
         if states is None:
             values = unit_phasors(weights).conj()
         else:
-            offset = dot(links.direct[batch.users], beams)[:, 0]
+            offsets, share = (
+                dot(links.direct[batch.users], beams)[:, 0],
+                batch.tiles.size / links.tiles,
+            )
             if all(each is states[0] for each in states):
-                values = quantize(weights, states[0], offset)
+                values = quantize_part(weights, states[0], offsets, share)
             else:
+                each_set = partial(quantize_part, share=share / len(weights))
                 sets = ([states[tile] for tile in own] for own in batch.tiles)
-                values = np.array(list(map(quantize, weights, sets, offset)))
+                values = np.array(list(map(each_set, weights, sets, offsets)))
         filled[batch.tiles.ravel()] = values.reshape(-1, links.units)
     return filled
 

@@ -74,7 +74,13 @@ def look_at_groups(paths: ComplexArray, direct: ComplexArray, direct_gain: Float
     tiles, users, groups, antennas = paths.shape
     cells, directs = paths.reshape(-1, groups, antennas), np.tile(direct, (tiles, 1))[:, None]
     strength = np.ones((len(cells), 1, groups), np.float32)
-    rows = _tune_pairs(cells, strength, directs, mrt_beams(cells[:, :1]))
+    beams = mrt_beams(cells[:, :1])
+    if directs.size > _MAX_PAIR_ROWS:
+        rows = climb(
+            cells, strength, directs, aligned_to(cells, strength, directs, beams), 1, COARSE
+        )
+    else:
+        rows = _tune_pairs(cells, strength, directs, beams)
     return _of_pairs(None, rows.reshape(tiles, users, antennas), direct, direct_gain)
 
 

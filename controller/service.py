@@ -1,6 +1,7 @@
 """The running controller: frames in from the backhaul, tables out to the boards."""
 
 import logging
+import threading
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -24,11 +25,15 @@ _WAKE_S = 0.1
 log = logging.getLogger(__name__)
 
 
+class _Abandoned(BaseException):
+    """No Exception, so that it passes whatever shields the controller from a failing frame."""
+
+
 class Controller:
     """Binds and opens the boards at once, and answers its clients during `serve`.
 
     `stop` and `reload` may be called from a signal handler or another thread. Both take effect
-    between two frames.
+    between two frames, except that a signal's `stop` abandons a decision that is under way.
 
     Args:
         boards: As for `Surface.open`; or an open Surface, which stays the caller's to close.
@@ -69,6 +74,8 @@ class Controller:
         self.fallbacks: Counter[str] = Counter()
         self._model_path, self._owns_decider = model, decider is None
         self._stopping = self._reloading = False
+        self._serving: int | None = None  # The threads that do so now.
+        self._deciding: int | None = None
         loaded = None if model is None else load_model(model)
         with ExitStack() as stack:
             listener = Listener(bind, key=key, allow=allow, insecure=insecure)
@@ -90,7 +97,12 @@ class Controller:
 
     def decide(self, channels: Channels) -> Decision:
         """Decide one frame for this surface, and count who decided. No board is touched."""
-        decision = self._decider.decide(channels)
+        try:
+            self._deciding = threading.get_ident()
+            self._abandon_if_stopping()
+            decision = self._decider.decide(channels)
+        finally:
+            self._deciding = None
         self._count(decision.source, decision.fallback)
         return decision
 
@@ -107,14 +119,21 @@ class Controller:
 
     def serve(self) -> None:
         """Answer requests until `stop`."""
-        while not self._stopping:
-            if self._reloading:
-                self._reloading = False
-                self._reload()
-            self._server.poll(_WAKE_S)
+        try:
+            self._serving = threading.get_ident()
+            while not self._stopping:
+                if self._reloading:
+                    self._reloading = False
+                    self._reload()
+                self._server.poll(_WAKE_S)
+        except _Abandoned:
+            log.warning("stopped in the middle of a decision; its frame was not written")
+        finally:
+            self._serving = None
 
     def stop(self) -> None:
         self._stopping = True
+        self._abandon_if_stopping()
 
     def reload(self) -> None:
         """Read the model file again. If the new one fails its checks, the old one stays."""
@@ -128,6 +147,11 @@ class Controller:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _abandon_if_stopping(self) -> None:
+        """A signal's handler runs inside the decision that it interrupts, so it can end that."""
+        if self._stopping and self._serving == self._deciding == threading.get_ident():
+            raise _Abandoned
 
     def _count(self, source: str, fallback: str | None) -> None:
         self.sources[source] += 1

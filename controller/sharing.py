@@ -10,11 +10,12 @@ import numpy as np
 from controller.alignment import unit_phasors
 from controller.links import Links
 from irs_core.array_types import ComplexArray
-from irs_hw.beams.quantizer import reflect
+from irs_hw.beams.quantizer import furthest, reflect
 from irs_hw.layout import Table
 from protocol.radio import spectral_efficiency
 
 _ROUNDS = 12
+_MAX_WORK = 2**31  # Products of a path and a weight, over all rounds.
 _TOLERANCE = 1e-4
 # Single precision cannot tell smaller gains from none, and sharing must never lose.
 _LEAST_GAIN = 1e-5
@@ -23,7 +24,7 @@ _LEAST_GAIN = 1e-5
 def share_phases(links: Links, reflection: ComplexArray) -> ComplexArray:
     """Continuous phases with a sum rate at least that of `reflection`."""
     rate, pull = _rate_and_pull(links, reflection)
-    for _ in range(_ROUNDS):
+    for _ in range(_rounds(links)):
         candidate = unit_phasors(pull).conj()
         before, (rate, pull) = rate, _rate_and_pull(links, candidate)
         if rate > before * (1 + _LEAST_GAIN):
@@ -40,20 +41,19 @@ def share_states(links: Links, tables: Table, states: Sequence[ComplexArray]) ->
     # Continuous phases find the way first, since whole states get stuck near where they start.
     size = np.array([np.abs(each).mean() for each in states], np.float32)[:, None]
     rate, pull = 0.0, _rate_and_pull(links, size * share_phases(links, unit_phasors(start)))[1]
-    for _ in range(_ROUNDS):
-        candidate = np.array(
-            [
-                (row[:, None] * each).real.argmax(axis=1)
-                for row, each in zip(pull, states, strict=True)
-            ],
-            np.uint8,
-        )
+    for _ in range(_rounds(links)):
+        candidate = np.array(list(map(furthest, pull, states)))
         before, (rate, pull) = rate, _rate_and_pull(links, reflect(candidate, states))
         if rate > best * (1 + _LEAST_GAIN):
             best, tables = rate, candidate
         if rate <= before * (1 + _TOLERANCE):
             break
     return tables
+
+
+def _rounds(links: Links) -> int:
+    """Fewer for the very largest frames, which would else take a minute."""
+    return min(max(_MAX_WORK // (links.tile_user.size * (links.antennas + 64)), 1), _ROUNDS)
 
 
 def _rate_and_pull(links: Links, reflection: ComplexArray) -> tuple[float, ComplexArray]:

@@ -19,6 +19,7 @@ from irs_hw.layout import Table
 _TURN = 2 * np.pi
 _MAX_STATES = 256  # A table holds one byte for each cell.
 _LOOKS = 48  # With more states than this, a look at as many directions pays before the sweep.
+_MAX_STEPS = 2**21  # Of all sweeps for one table or decision: under a second, and 200 MB.
 _SMALL, _LARGE = 1e-30, 1e30
 
 
@@ -30,6 +31,7 @@ class _Hull(NamedTuple):
     edges: ComplexArray  # From each corner to the next.
     handover: FloatArray  # The direction at which the next corner overtakes each one, rising.
     regular: bool
+    states: ComplexArray  # All of them.
 
 
 def quantize(
@@ -40,9 +42,22 @@ def quantize(
     `states` holds each state's reflection coefficient, (S,). If the cells are not all alike, it
     is a list of such arrays, one for each of as many equal runs of cells.
 
+    Where uneven states leave over two million candidates, cells of nearly the same phase are swept
+    as one, and the sum may fall a little short of the best.
+
     Raises:
         InputError: A number is not finite, or there are more than 256 states.
     """
+    return quantize_part(weights, states, offset, share=1)
+
+
+def quantize_part(
+    weights: ComplexArray,
+    states: ComplexArray | Sequence[ComplexArray],
+    offset: ArrayLike,
+    share: float,
+) -> Table:
+    """`quantize` for a `share` of a decision's cells, with that share of the work allowed."""
     sets = [states] if np.ndim(states[0]) == 0 else states
     hulls = [_hull(np.asarray(each, complex).tobytes()) for each in sets]
     weights, offset = np.asarray(weights), np.asarray(offset)
@@ -58,8 +73,14 @@ def quantize(
     if all(hull is hulls[0] for hull in hulls) and hulls[0].regular:
         tables = _sweep_sector(rows, hulls[0], offsets)
     else:
-        tables = np.array([_sweep(row, hulls, at) for row, at in zip(rows, offsets, strict=True)])
+        pairs, steps = zip(rows, offsets, strict=True), int(_MAX_STEPS * share) // max(len(rows), 1)
+        tables = np.array([_best_table(row, hulls, at, steps) for row, at in pairs])
     return tables.reshape(weights.shape)
+
+
+def furthest(weights: ComplexArray, states: ComplexArray) -> Table:
+    """For each cell by itself, the state that maximizes the real part of weight * state."""
+    return _furthest(weights, _hull(np.asarray(states, complex).tobytes()))
 
 
 def reflect(tables: Table, states: Sequence[ComplexArray]) -> ComplexArray:
@@ -79,11 +100,37 @@ def _rescaled(rows: ComplexArray, offsets: ComplexArray) -> tuple[ComplexArray, 
     return scaled[:, :-1], scaled[:, -1:]
 
 
-def _sweep(weights: ComplexArray, hulls: list[_Hull], offset: ComplexArray) -> Table:
-    """Sweep all directions that can be the best, for one row of cells."""
-    start, width = 0.0, _TURN
-    if max(len(hull.corners) for hull in hulls) > _LOOKS:
+def _furthest(weights: ComplexArray, hull: _Hull) -> Table:
+    return hull.corners.take(hull.handover.searchsorted(-np.angle(weights) % _TURN), mode="wrap")
+
+
+def _best_table(
+    weights: ComplexArray, hulls: list[_Hull], offset: ComplexArray, steps: int
+) -> Table:
+    """For one row of cells, in about so many `steps` of the sweep at most."""
+    corners, start, width = max(len(hull.corners) for hull in hulls), 0.0, _TURN
+    if corners > _LOOKS and weights.size * _LOOKS <= steps:
         start, width = _promising_arc(weights, hulls, offset)
+    runs = weights.reshape(len(hulls), -1)
+    bins = max(steps // (len(hulls) * corners), _LOOKS)
+    if runs.shape[1] * width / _TURN <= bins:
+        return _sweep(weights, hulls, offset, start, width)
+
+    # Cells pooled by phase find the best sum's direction, and then each cell follows that.
+    pools = (np.angle(runs) * (bins / _TURN) % bins).astype(np.intp) % bins
+    pooled = np.zeros((len(hulls), bins), complex)
+    for sums, pool, run in zip(pooled, pools, runs, strict=True):
+        sums += np.bincount(pool, run.real, bins) + 1j * np.bincount(pool, run.imag, bins)
+    tables = _sweep(pooled.ravel(), hulls, offset, start, width).reshape(pooled.shape)
+    total = offset + np.sum(pooled * reflect(tables, [hull.states for hull in hulls]))
+    turned = runs * np.exp(-1j * np.angle(total))
+    return np.concatenate(list(map(_furthest, turned, hulls)))
+
+
+def _sweep(
+    weights: ComplexArray, hulls: list[_Hull], offset: ComplexArray, start: float, width: float
+) -> Table:
+    """Sweep the directions of an arc."""
     runs = weights.reshape(len(hulls), -1)
     total = offset.astype(complex)
     firsts, movers, angles, steps = [], [], [], []
@@ -171,7 +218,8 @@ def _hull(packed: bytes) -> _Hull:
     regular = (
         len(values) > 1 and abs(values[0]) > _SMALL and np.allclose(values, even, rtol=1e-9, atol=0)
     )
-    return _Hull(corners.astype(np.uint8), values, np.roll(values, -1) - values, handover, regular)
+    edges = np.roll(values, -1) - values
+    return _Hull(corners.astype(np.uint8), values, edges, handover, regular, states)
 
 
 def _corners(points: ComplexArray) -> IntArray:

@@ -44,3 +44,22 @@ def test_the_search_for_large_surfaces_comes_close_to_brute_force(tiles, quotas,
     monkeypatch.setattr(subsets, "MAX_TILES", 0)
     found, best = np.sum(list(problems(tiles, quotas)), axis=0)
     assert found >= 0.999 * best
+
+
+@pytest.mark.parametrize("quotas", [(0, 0, 0), (1, 1, 1), (2, 0, 1)])
+def test_sets_are_improvable_if_one_move_or_swap_gains(quotas):
+    rng = np.random.default_rng(2)
+    values = np.where(subsets.allowed(4, np.array(quotas)), rng.integers(1, 9, (3, 16)), -np.inf)
+
+    def total(users):
+        return sum(values[k, (1 << np.arange(4)) @ (users == k)] for k in range(3))
+
+    feasible = list(associations(4, quotas))
+    for given in feasible:
+        near = [
+            other
+            for other in feasible
+            if (apart := (other != given).sum()) == 1
+            or (apart == 2 and sorted(other) == sorted(given))
+        ]
+        assert subsets.improvable(values, given) == any(total(one) > total(given) for one in near)

@@ -3,6 +3,7 @@ import functools
 import numpy as np
 import pytest
 
+from bs_sim import draw_frames, load_scenario
 from controller import Decider, decider
 from controller.network.model import Declined
 from controller.policies import POLICIES
@@ -72,6 +73,30 @@ def test_co_and_exhaustive_search_reach_the_optimum(count, changes):
         assert sum(own_tiles_rate(one, decide(one)) for one in frames) >= least * best
 
 
+@pytest.mark.parametrize(("users", "antennas"), [(4, 4), (2, 8), (2, 32), (6, 8)])
+@pytest.mark.parametrize("policy", ["co", "fnn"])
+def test_line_of_sight_is_decided_as_well_as_by_brute_force(policy, users, antennas):
+    """There the gains of a user's tiles do not add up, which the network cannot know."""
+    scenario = load_scenario("lab").changed(
+        bs={"antennas": antennas},
+        surface={"tiles": 3 if users > 4 else 4, "tile_rows": 4},
+        users={"count": users},
+    )
+    frames = [next(draw_frames(scenario, seed=seed)) for seed in range(6)]
+    decide = Decider(policy=policy).decide
+    ours = sum(own_tiles_rate(one, decide(one)) for one in frames)
+    assert ours >= 0.999 * sum(map(optimum, frames))
+
+
+def test_a_dead_first_cell_does_not_hide_a_tiles_beam():
+    scenario = load_scenario("lab").changed(surface={"tile_rows": 4})
+    frames = [next(draw_frames(scenario, seed=seed)) for seed in range(6)]
+    for frame in frames:
+        frame.bs_tile[:, 0] = 0
+    ours = sum(own_tiles_rate(one, Decider(policy="co").decide(one)) for one in frames)
+    assert ours >= 0.999 * sum(map(optimum, frames))
+
+
 def test_with_one_antenna_every_path_arrives_in_phase():
     channels = small_channels(users=1, antennas=1)
     amplitude = (
@@ -107,6 +132,11 @@ def test_tiles_with_different_states_get_their_joint_best_table():
 def test_the_network_decides_the_papers_frames():
     decide = Decider().decide
     assert [decide(one).source for one in paper_frames(100)].count("fnn") >= 95
+
+
+def test_the_network_decides_several_tiles_per_user():
+    decide, frames = Decider().decide, paper_frames(50, users={"count": 2})
+    assert [decide(one).source for one in frames].count("fnn") >= 45
 
 
 def test_a_declined_frame_goes_to_co_with_its_reason():

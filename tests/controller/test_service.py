@@ -1,4 +1,5 @@
-from contextlib import contextmanager
+import signal
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from threading import Thread
 
@@ -8,7 +9,7 @@ from msgspec import structs
 
 from controller import Controller, Decider
 from irs_hw import InputError, Layout, Surface, emulate, ideal_states
-from protocol import Client, RequestError
+from protocol import Client, RequestError, RunError
 from tests.radio_world import paper_frames, small_channels
 
 ANY_PORT = "tcp://127.0.0.1:0"
@@ -88,3 +89,25 @@ def test_a_frame_that_states_its_carrier_is_held_to_the_band():
 
 def test_drawn_frames_state_their_carrier():
     assert paper_frames(1)[0].frequency_hz == 28e9
+
+
+def test_a_signal_ends_a_decision_and_leaves_the_boards_as_they_were():
+    def interrupted(channels):
+        signal.raise_signal(signal.SIGTERM)
+        return np.arange(4)
+
+    def ask():
+        with Client(controller.address, timeout_s=1) as client, suppress(RunError):
+            client.exchange(paper_frames(1)[0])
+
+    with Controller(
+        ["native:emulated"], policy=interrupted, bind="tcp://127.0.0.1:0"
+    ) as controller:
+        before = signal.signal(signal.SIGTERM, lambda *_: controller.stop())
+        (asker := Thread(target=ask)).start()
+        try:
+            controller.serve()
+        finally:
+            signal.signal(signal.SIGTERM, before)
+            asker.join()
+        assert not controller.surface.read()[0].any()

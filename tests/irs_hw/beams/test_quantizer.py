@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from controller import quantize
 from irs_hw import InputError
+from irs_hw.beams.quantizer import furthest, quantize_part, reflect
 from irs_hw.states import even_states, ideal_states
 from tests.radio_world import gaussian, varactor_states
 
@@ -115,3 +116,23 @@ def test_no_direction_beats_the_table_of_many_cells_with_many_states(seed):
 
 def test_cells_that_carry_nothing_still_get_one_of_many_states():
     assert quantize(np.zeros(3), varactor_states(256)).shape == (3,)
+
+
+@pytest.mark.parametrize("offset", [0, 30j])
+def test_pooled_cells_come_near_the_exact_table(offset):
+    rng = np.random.default_rng(0)
+    weights, sets = gaussian(rng, 2000), [varactor_states(64), varactor_states(9)]
+
+    def reached(table):
+        return abs(offset + weights @ reflect(table.reshape(2, -1), sets).ravel())
+
+    exact, pooled = quantize(weights, sets, offset), quantize_part(weights, sets, offset, 0.005)
+    assert reached(pooled) == pytest.approx(reached(exact), rel=1e-4)
+
+
+def test_each_cell_by_itself_reaches_furthest():
+    rng = np.random.default_rng(0)
+    weights, states = gaussian(rng, 200), gaussian(rng, 30)
+    assert np.array_equal(
+        furthest(weights, states), (weights[:, None] * states).real.argmax(axis=1)
+    )
