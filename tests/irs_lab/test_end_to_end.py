@@ -150,7 +150,7 @@ def test_keys_reload_and_sigterm_from_a_configuration_file(irs, start_irs, tmp_p
         ("controller --bind=0.0.0.0:0 --board=native:emulated", 2, "--insecure"),
         ("controller --bind=127.0.0.1:0 --board=native:emulated --model=junk", 2, "junk"),
         ("controller --config=junk", 2, "unknown key bord"),
-        ("doctor --config=typo", 2, "typo: policy: 'fast' is not one of"),
+        ("doctor --config=typo", 2, "typo: policy: there is no policy 'fast'"),
         ("steer --board=native --frequency-hz=28 --from-az=0 --to-az=9 --dry-run", 2, "in Hz"),
         ("bs --connect=ipc://nobody --timeout-s=0.1 --wait-s=0.1 --json", 1, "no answer"),
         ("bs --connect=ipc://nobody --log=no/folder.jsonl", 2, "does not exist"),
