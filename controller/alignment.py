@@ -17,7 +17,7 @@ TINY = np.float32(1e-30)
 COARSE, FINE = 4e-4, 2e-5
 
 _FAINT = np.float32(1e-20)  # Like TINY, but a strength divided by it stays finite.
-_COMPARED_CELLS = 2**15
+_FEW_CELLS, _COMPARED_CELLS = 2**11, 2**15
 _POWER_STEPS = 30
 _BRIGHT_ENOUGH = 4e-3
 
@@ -53,15 +53,25 @@ def climb(
     return rows
 
 
-def climb_twice(
+def search(
     cells: ComplexArray,
     strength: FloatArray,
     direct: ComplexArray,
-    rows: ComplexArray,
     rounds: int,
     tolerance: float,
+    *,
+    thorough: bool = False,
 ) -> ComplexArray:
-    """As `climb`, but also from the direct link's beam, since there can be several peaks."""
+    """`climb` from the cells' brightest beam.
+
+    There can be several peaks, so it also starts from the direct link's, if that is cheap or it is
+    to be `thorough`.
+    """
+    beams = _brightest(cells, min(4 * rounds, _POWER_STEPS))
+    gain, rows = vecdot(strength, np.abs(beams @ cells.swapaxes(1, 2))), beams.conj()
+    rows = direct + in_phase(gain, vecdot(rows, direct))[..., None] * rows
+    if strength.size > _FEW_CELLS and not thorough:
+        return climb(cells, strength, direct, rows, rounds, tolerance)
     other = mrt_beams(direct).conj() * np.sqrt(power(rows))[..., None]
     strength, direct = np.tile(strength, (2, 1)), np.tile(direct, (2, 1))
     both = climb(cells, strength, direct, np.concatenate([rows, other], axis=1), rounds, tolerance)
@@ -77,21 +87,14 @@ def rounds_for(cells: int) -> int:
     return min(max(_COMPARED_CELLS // cells, 3), 20)
 
 
-def aligned_to(
-    cells: ComplexArray, strength: FloatArray, direct: ComplexArray, beams: ComplexArray
-) -> ComplexArray:
-    """Rows to start from, as if the cells added only what `beams` (B, 1, M) catch. -> (B, P, M)."""
-    gain = dot(strength, np.abs(beams @ cells.swapaxes(1, 2)))
-    return direct + in_phase(gain, dot(direct, beams))[..., None] * beams.conj()
-
-
-def brighten(cells: ComplexArray, beams: ComplexArray) -> ComplexArray:
-    """From `beams` towards those that put most power on the cells. (B, 1, M) -> (B, 1, M).
+def _brightest(cells: ComplexArray, steps: int) -> ComplexArray:
+    """The beams that put most power on the cells, or nearly. (B, n, M) -> (B, 1, M).
 
     A power iteration, since the cost of an exact eigenvector grows faster than n times M.
     """
-    ahead, towards = beams, cells.swapaxes(1, 2)
-    for done in range(1, _POWER_STEPS + 1):
+    ahead = beams = mrt_beams(cells[:, :1])
+    towards = cells.swapaxes(1, 2)
+    for done in range(1, steps + 1):
         before, beams = beams, mrt_beams((ahead @ towards).conj() @ cells)
         step = beams - ahead
         if np.vdot(step, step).real * done <= _BRIGHT_ENOUGH * len(cells):
@@ -108,15 +111,16 @@ def _look_ahead(
     return ahead if done == 1 else ahead + (reached - before) * (1 - 1 / done)
 
 
+def _vecdot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    return (left.conj()[..., None, :] @ right[..., None])[..., 0, 0]
+
+
+vecdot = getattr(np, "vecdot", _vecdot)  # NumPy 1 has none.
+
+
 def power(rows: ComplexArray) -> FloatArray:
     """The squared norm along the last axis."""
-    parts = rows.view(np.float32)
-    return dot(parts, parts)
-
-
-def dot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Along the last axis, with nothing conjugated."""
-    return (left[..., None, :] @ right[..., None])[..., 0, 0]
+    return vecdot(rows, rows).real
 
 
 def in_phase(size: FloatArray, values: ComplexArray) -> ComplexArray:

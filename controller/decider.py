@@ -11,13 +11,13 @@ from typing import Self
 import numpy as np
 
 from controller import sharing
-from controller.alignment import dot, unit_phasors
+from controller.alignment import unit_phasors, vecdot
 from controller.gains import Gains
 from controller.links import Links
 from controller.network.model import Declined, Model, load_model
 from controller.own_policy import Policy, Reflections, find_policy, name_of
 from controller.policies import Choice, Problem
-from controller.sets import batches, cell_weights, search, tune
+from controller.sets import batches, cell_weights, tune, tune_afresh
 from controller.wiring import TileWiring, Wiring
 from irs_core.array_types import ComplexArray, IntArray
 from irs_core.errors import InputError
@@ -152,20 +152,20 @@ def _fill(
         return choice.fitted(states)
     filled = np.empty((links.tiles, links.units), np.complex64 if states is None else np.uint8)
     for batch in batches(choice.association):
+        direct = links.direct.take(batch.users, axis=0)
         if choice.beams is None:
-            beams = (search if choice.thorough else tune)(links, batch).conj()
+            rows = (
+                tune_afresh(links, batch, thorough=True) if choice.thorough else tune(links, batch)
+            )
         else:  # Turned as tuning turns its own, so that the direct path arrives at phase 0.
-            beams = choice.beams[batch.users]
-            beams = beams * unit_phasors(dot(links.direct[batch.users], beams))[..., None].conj()
-        weights = cell_weights(links, batch, beams)
+            rows = choice.beams[batch.users].conj()
+            rows = rows * unit_phasors(vecdot(rows, direct))[..., None]
+        weights = cell_weights(links, batch, rows.conj())
         values: np.ndarray
         if states is None:
             values = unit_phasors(weights).conj()
         else:
-            offsets, share = (
-                dot(links.direct[batch.users], beams)[:, 0],
-                batch.tiles.size / links.tiles,
-            )
+            offsets, share = vecdot(rows, direct)[:, 0], batch.tiles.size / links.tiles
             if all(each is states[0] for each in states):
                 values = quantize_part(weights, states[0], offsets, share)
             else:

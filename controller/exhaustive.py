@@ -9,7 +9,7 @@ from controller import subsets
 from controller.alignment import COARSE, power, rounds_for
 from controller.association import is_linear
 from controller.links import Links
-from controller.sets import Batch, search
+from controller.sets import Batch, tune_afresh
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from irs_core.errors import InputError
 from protocol.radio import spectral_efficiency
@@ -29,7 +29,7 @@ def exhaustive_association(links: Links, quotas: IntArray) -> IntArray:
             f"takes at most {subsets.MAX_TILES} tiles, and {MAX_WORK:,} cells over all sets of "
             "tiles and users. Use `policy='co'`."
         )
-    return subsets.best_partition(_tuned_values(links, quotas, search))
+    return subsets.best_partition(_tuned_values(links, quotas, partial(tune_afresh, thorough=True)))
 
 
 def set_values(links: Links, quotas: IntArray) -> FloatArray | None:
@@ -45,7 +45,9 @@ def set_values(links: Links, quotas: IntArray) -> FloatArray | None:
     cells = int(_work(links, quotas))
     if cells * (links.antennas + _CELL_COST) > _AFFORDABLE_WORK:
         return None
-    return _tuned_values(links, quotas, partial(search, rounds=rounds_for(cells), tolerance=COARSE))
+    return _tuned_values(
+        links, quotas, partial(tune_afresh, rounds=rounds_for(cells), tolerance=COARSE)
+    )
 
 
 def _work(links: Links, quotas: IntArray) -> float:

@@ -10,23 +10,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from controller.alignment import (
-    COARSE,
-    aligned_to,
-    brighten,
-    climb,
-    climb_twice,
-    dot,
-    in_phase,
-    power,
-    rounds_for,
-)
+from controller.alignment import COARSE, climb, in_phase, power, rounds_for, search, vecdot
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from protocol.radio import mrt_beams
 
 _IN_SIGHT = 0.8  # One beam carries this share of a tile's power.
 _MAX_LUCK, _MUCH_LUCK = 8e-4, 5e-3  # Of the rate.
-_SPARE_ROUNDS = 16  # If the pairs can afford as many rounds, they can afford a second start.
 _MAX_PAIR_ROWS = 2**22  # Entries.
 
 Holder = Literal["direct", "tile"] | None
@@ -49,7 +38,7 @@ def look_at_cells(
     incident = bs_tile[:, :1].conj() @ bs_tile.swapaxes(1, 2)
     if _is_rich(incident, totals, antennas):
         beams = mrt_beams(direct)
-        gain = dot(strength, np.abs(bs_tile @ beams.T).swapaxes(1, 2))
+        gain = vecdot(strength, np.abs(bs_tile @ beams.T).swapaxes(1, 2))
         luck, held = _luck(gain, direct_gain, cells, antennas)
         if (held and luck < _MAX_LUCK) or too_many:
             return Look(
@@ -62,10 +51,10 @@ def look_at_cells(
 
     bright = mrt_beams(incident.conj() @ bs_tile)
     lit = np.abs(bright @ bs_tile.swapaxes(1, 2))
-    caught = zip(dot(lit, lit).tolist(), totals, strict=True)
+    caught = zip(vecdot(lit, lit).tolist(), totals, strict=True)
     if all(part >= _IN_SIGHT * total for [part], total in caught) or too_many:
-        return _in_sight(bright[:, 0], dot(strength, lit), direct, direct_gain)
-    rows = _tune_pairs(bs_tile, strength, direct, bright)
+        return _in_sight(bright[:, 0], vecdot(strength, lit), direct, direct_gain)
+    rows = search(bs_tile, strength, direct, rounds_for(strength.size), COARSE)
     return _of_pairs(None, rows, direct, direct_gain)
 
 
@@ -74,13 +63,8 @@ def look_at_groups(paths: ComplexArray, direct: ComplexArray, direct_gain: Float
     tiles, users, groups, antennas = paths.shape
     cells, directs = paths.reshape(-1, groups, antennas), np.tile(direct, (tiles, 1))[:, None]
     strength = np.ones((len(cells), 1, groups), np.float32)
-    beams = mrt_beams(cells[:, :1])
-    if directs.size > _MAX_PAIR_ROWS:
-        rows = climb(
-            cells, strength, directs, aligned_to(cells, strength, directs, beams), 1, COARSE
-        )
-    else:
-        rows = _tune_pairs(cells, strength, directs, beams)
+    rounds = rounds_for(strength.size) if directs.size <= _MAX_PAIR_ROWS else 0
+    rows = search(cells, strength, directs, rounds, COARSE)
     return _of_pairs(None, rows.reshape(tiles, users, antennas), direct, direct_gain)
 
 
@@ -116,15 +100,6 @@ def _in_sight(
     amplitude = np.sqrt(gain * (gain + 2 * np.abs(arrival)) + direct_gain * direct_gain)
     added = in_phase(gain, arrival)
     return Look("tile", amplitude - direct_gain, lambda i, k: added[i, k, None] * rows[i])
-
-
-def _tune_pairs(
-    cells: ComplexArray, strength: FloatArray, direct: ComplexArray, beams: ComplexArray
-) -> ComplexArray:
-    rounds = rounds_for(strength.size)
-    rows = aligned_to(cells, strength, direct, brighten(cells, beams))
-    search = climb if rounds < _SPARE_ROUNDS else climb_twice
-    return search(cells, strength, direct, rows, rounds, COARSE)
 
 
 def _of_pairs(

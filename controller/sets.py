@@ -9,19 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.alignment import (
-    COARSE,
-    FINE,
-    aligned_to,
-    brighten,
-    climb,
-    climb_twice,
-    dot,
-    unit_phasors,
-)
+from controller.alignment import COARSE, FINE, climb, search, unit_phasors, vecdot
 from controller.links import Links
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
-from protocol.radio import mrt_beams
 
 _MAX_ROUNDS = 60
 
@@ -48,28 +38,31 @@ def tune(links: Links, batch: Batch) -> ComplexArray:
     direct, look = links.direct.take(batch.users, axis=0), links.look
     if batch.tiles.shape[1] == 1:
         rows = direct + look.rows(batch.tiles, batch.users)
-        if look.holder == "tile":
-            return rows
     elif look.holder:
         parts = look.rows(batch.tiles[:, None], batch.users[..., None])  # (B, P, s, M)
-        turns = unit_phasors(dot(parts.conj(), direct[:, :, None] + parts[:, :, :1]))
+        turns = unit_phasors(vecdot(parts, direct[:, :, None] + parts[:, :, :1]))
         rows = direct + (turns[:, :, None] @ parts)[:, :, 0]
     else:
-        return search(links, batch)
+        return tune_afresh(links, batch)
+    if look.holder == "tile":  # In line of sight there is nothing left to gain.
+        return rows
     tolerance = COARSE if look.holder else FINE
     return climb(
         _cells(links, batch), _strength(links, batch), direct, rows, _MAX_ROUNDS, tolerance
     )
 
 
-def search(
-    links: Links, batch: Batch, rounds: int = _MAX_ROUNDS, tolerance: float = FINE
+def tune_afresh(
+    links: Links,
+    batch: Batch,
+    rounds: int = _MAX_ROUNDS,
+    tolerance: float = FINE,
+    *,
+    thorough: bool = False,
 ) -> ComplexArray:
-    """As `tune`, but from the set's brightest beam and the direct link's, whatever the look saw."""
-    cells, strength = _cells(links, batch), _strength(links, batch)
-    direct = links.direct[batch.users]
-    rows = aligned_to(cells, strength, direct, brighten(cells, mrt_beams(cells[:, :1])))
-    return climb_twice(cells, strength, direct, rows, rounds, tolerance)
+    """As `tune`, but relying on no look."""
+    given = _cells(links, batch), _strength(links, batch), links.direct[batch.users]
+    return search(*given, rounds, tolerance, thorough=thorough)
 
 
 def cell_weights(links: Links, batch: Batch, beams: ComplexArray) -> ComplexArray:
@@ -94,6 +87,6 @@ def _cells(links: Links, batch: Batch) -> ComplexArray:
 def _strength(links: Links, batch: Batch) -> FloatArray:
     """How well each set's users hear its cells. -> (B, P, n)."""
     if links.paths is not None:
-        return np.ones((1, 1, batch.tiles.shape[1] * links.units), np.float32)
+        return np.ones((len(batch.tiles), 1, batch.tiles.shape[1] * links.units), np.float32)
     strength = links.strength[batch.tiles[:, None], batch.users[..., None]]
     return strength.reshape(*batch.users.shape, -1)

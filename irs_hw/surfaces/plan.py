@@ -114,17 +114,22 @@ class Plan:
     def to_boards(self, tables: Sequence[Table]) -> list[Table]:
         """One flat table per tile -> one grid per board, in the board's own orientation."""
         return [
-            np.rot90(grid, mount.rotation_deg // 90)
+            _rotated(grid, mount.rotation_deg)
             for mount, grid in zip(self.mounts, self.join(tables), strict=True)
         ]
 
     def mounted(self, board: int, table: Table) -> Table:
         """A board's grid in its own orientation -> as mounted."""
-        return np.rot90(table, -(self.mounts[board].rotation_deg // 90))
+        return _rotated(table, -self.mounts[board].rotation_deg)
 
     def from_board(self, board: int, table: Table) -> list[Table]:
         """A board's grid in its own orientation -> the flat tables of its tiles."""
         return list(self.layouts[board].split(self.mounted(board, table)))
+
+
+def _rotated(table: Table, rotation_deg: int) -> Table:
+    """`rot90` is slow to do nothing, and this runs twice for each board and frame."""
+    return np.rot90(table, rotation_deg // 90) if rotation_deg else table
 
 
 def _centered(count: int) -> FloatArray:

@@ -6,9 +6,12 @@ import sys
 import tempfile
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 
@@ -19,6 +22,7 @@ from controller.service import Controller
 from irs_core.errors import RunError
 from irs_hw.kinds import KINDS
 from irs_hw.opening import open_board
+from irs_hw.ports.port import Port
 from irs_hw.states import ideal_states
 from irs_lab.benchmarks.figure import Figure, median_ms, paper_frames
 from irs_lab.demo import emulated_boards, emulated_system
@@ -31,8 +35,12 @@ _LIMIT_MB = 150
 
 def wire() -> Iterator[Figure]:
     for scenario, name in ("paper", "the paper's surface"), ("lab", "four OpenSourceRIS boards"):
-        frame_ms, floor_ms = _frame_and_floor_ms(scenario)
-        yield Figure.of(f"frame, {name} / wire and decision", frame_ms, floor_ms, at_most=1.2)
+        times = _frame_times(scenario)
+        floor_ms = times.wire + times.decision
+        yield Figure.of(f"frame, {name} / wire and decision", times.frame, floor_ms, at_most=1.2)
+        yield Figure.of("  the backhaul's part / the same", times.backhaul, floor_ms)
+        yield Figure.of("  our work on the boards / the same", times.driving, floor_ms)
+        yield Figure.of("  waiting for late emulators / the same", times.waiting, floor_ms)
     rng = np.random.default_rng(0)
     for kind in KINDS:
         with Service("emulate", kind) as emulator, open_board(f"{kind}:{emulator.ready}") as board:
@@ -44,8 +52,36 @@ def wire() -> Iterator[Figure]:
         yield Figure.of(f"verified write, {kind} / wire", write_ms, wire_ms, at_most=1.15)
 
 
-def _frame_and_floor_ms(name: str) -> tuple[float, float]:
-    """The controller is a thread here, so that the drivers' byte counts can be read."""
+class _FrameTimes(NamedTuple):
+    """In milliseconds. The last five make up the first."""
+
+    frame: float
+    wire: float
+    decision: float
+    backhaul: float  # Encoding, ZeroMQ and checking, there and back.
+    driving: float  # Of the write, what the wire leaves: before, between and after the exchanges.
+    waiting: float  # From when an answer is due until we have it, waking up included.
+
+
+@contextmanager
+def _timed_ports() -> Iterator[dict[str, float]]:
+    """Count the milliseconds for which each port waits for its board."""
+    waited_ms: dict[str, float] = defaultdict(float)
+    receive = Port.receive
+
+    def timed(port: Port, timeout_s: float) -> bytes:
+        started = time.perf_counter()
+        try:
+            return receive(port, timeout_s)
+        finally:
+            waited_ms[port.name] += (time.perf_counter() - started) * 1000
+
+    with mock.patch.object(Port, "receive", timed):
+        yield waited_ms
+
+
+def _frame_times(name: str) -> _FrameTimes:
+    """Medians. The controller is a thread here, so that its ports can be watched."""
     scenario = load_scenario(name)
     with ExitStack() as stack:
         boards = stack.enter_context(emulated_boards(scenario))
@@ -54,15 +90,18 @@ def _frame_and_floor_ms(name: str) -> tuple[float, float]:
         stack.callback(thread.join)
         stack.callback(controller.stop)
         client = stack.enter_context(Client(controller.address))
-        times = []
+        waited_ms, times = stack.enter_context(_timed_ports()), []
         for frame in itertools.islice(draw_frames(scenario, seed=0, tiles=client.tiles), _FRAMES):
+            waited_ms.clear()
             before_s, sent = controller.surface.wire_times_s, time.perf_counter()
             answer = client.exchange(frame)
-            frame_s = time.perf_counter() - sent
-            wire_s = np.subtract(controller.surface.wire_times_s, before_s).max()
-            times.append((frame_s * 1000, wire_s * 1000 + answer.decision_ms))
-    frame_ms, floor_ms = np.median(times, axis=0)
-    return frame_ms, floor_ms
+            frame_ms = (time.perf_counter() - sent) * 1000
+            wire_ms = np.subtract(controller.surface.wire_times_s, before_s).max() * 1000
+            backhaul_ms = frame_ms - answer.decision_ms - answer.write_ms
+            longest_ms = max(waited_ms.values(), default=0)
+            parts = backhaul_ms, answer.write_ms - longest_ms, longest_ms - wire_ms
+            times.append((frame_ms, wire_ms, answer.decision_ms, *parts))
+    return _FrameTimes(*np.median(times, axis=0))
 
 
 def scaling() -> Iterator[Figure]:
