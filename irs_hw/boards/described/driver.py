@@ -11,7 +11,7 @@ from contextlib import suppress
 import numpy as np
 
 from irs_hw.boards.described.dialogue import Dialogue, Step
-from irs_hw.boards.described.template import Found, Template
+from irs_hw.boards.described.template import Found, Template, literal
 from irs_hw.driver import Driver, Line, SilenceError, wire_time_s
 from irs_hw.errors import BoardError, RefusedError
 from irs_hw.layout import Layout, Table
@@ -156,7 +156,9 @@ class DescribedDriver(Driver):
                     f"{line.name} refused, with {_shown(said)}.\n"
                     "Compare what it expects with `irs flash --dry-run --bytes`."
                 )
-            if found := answer.as_answer(self._heard):
+            # Of two messages that fit, the one that spells out more is meant.
+            rivals = [one for one in self._dialogue.ignore if one.longest > answer.longest]
+            if not _first(rivals, self._heard) and (found := answer.as_answer(self._heard)):
                 if answer.coding and found.table is None:
                     return None
                 self._heard = self._heard[found.end :]
@@ -172,19 +174,24 @@ class DescribedDriver(Driver):
         while len(heard) < 1 << 20 and (data := line.receive(0)):
             heard += data
         if heard:  # The rest of a line that came unasked must not pass for an answer.
-            unasked_lines = any(one.end_mark.endswith(b"\n") for one in self._dialogue.ignore)
-            self._in_mid_line = unasked_lines and bool(heard.rpartition(b"\n")[2].strip())
+            self._in_mid_line = self._ends_in_mid_line(heard)
         banner = self._dialogue.banner
         restarted = bool(heard and self._is_serial and banner and banner.search(heard))
         self.restarts += restarted
         return restarted
 
+    def _ends_in_mid_line(self, heard: bytes) -> bool:
+        ignore, rest = self._dialogue.ignore, heard.rpartition(b"\n")[2][:_MOST_SURPLUS_BYTES]
+        while (whole := _first(ignore, rest)) and whole.end:  # A prompt, say, begins no line.
+            rest = rest[whole.end :]
+        return bool(rest.strip()) and any(one.end_mark.endswith(b"\n") for one in ignore)
+
     def _receive(self, line: Line, deadline: float) -> bytes:
         return line.receive(min(max(deadline - line.now(), 0), _SLICE_S))
 
     def _silence(self, line: Line, wanted: Template, waited_s: float) -> SilenceError:
-        what = f"`{wanted.key}`, {wanted.text!r},"
-        if heard := self._heard.strip(b"\r\n"):
+        what = f"`{wanted.key}`, {_shown(literal(wanted.text, wanted.key))},"
+        if heard := self._heard.lstrip(b"\r\n"):  # Its end may be all that differs.
             return SilenceError(
                 f"{line.name} said {_shown(heard)} where {what} was due.\n"
                 "If it should say that, list it in `line.ignore`; if it means no, in `line.refuse`."

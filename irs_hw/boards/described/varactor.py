@@ -51,7 +51,10 @@ def _biases(keys: VaractorKeys, path: Path, _stamp: object, count: int, form: st
         reason = str(error).replace("`frequency_hz=`", "`varactor.frequency_hz`")
         raise wrong("varactor.curve", f"cannot be used: {reason}") from None
     if len(set(chosen.tolist())) < count:
-        raise wrong("varactor.volts", "has two values that are sent as the same one.")
+        raise wrong(
+            "varactor.volts",
+            "has two values that are sent as the same one, once rounded into `range_v`.",
+        )
     reflection.flags.writeable = False
     return Biases(codes[chosen].tolist(), volts[chosen], reflection)
 
@@ -68,6 +71,9 @@ def _candidates(keys: VaractorKeys, form: str) -> tuple[np.ndarray, FloatArray]:
     first, last = keys.dac_range_v or keys.range_v
     if first == last:
         raise wrong("varactor.dac_range_v", "takes the voltages of word 0 and of the highest word.")
+    lowest, highest = sorted((first, last))
+    if outside := [one for one in keys.volts or () if not lowest <= one <= highest]:
+        raise wrong("varactor.volts", f"has {outside[0]:g} V, which is outside `dac_range_v`.")
 
     if keys.dac_bits:
         volts = np.linspace(first, last, 1 << keys.dac_bits)

@@ -39,7 +39,8 @@ def test_the_proof_follows_from_the_steps(describe, plug, keys, proof):
     ("said", "message"),
     [
         (b"", "did not answer with `write.expect`"),
-        (b"NOT OK\n", r"said 'NOT OK' where `write.expect`"),
+        (b"NOT OK\n", r"said 'NOT OK\\n' where `write.expect`"),
+        (b"OK\r", r"said 'OK\\r' where `write.expect`, 'OK\\n',"),
         (b"bad length\nOK\n", "said 'bad length"),
         (b"ERR 7\r\n", "refused, with 'ERR 7'"),
     ],
@@ -71,6 +72,24 @@ def test_the_rest_of_an_unasked_line_is_no_answer(describe, plug):
     rig.cable.say(b"OK\n", after_s=0.01)
     with pytest.raises(BoardError, match="did not answer"):
         rig.board.write(A)
+
+
+def test_a_prompt_hides_no_answer(describe, plug):
+    path = describe(line__ignore='["> ", "fan {any}"]')
+    rig = plug(path, lambda cable, _: cable.say(b"OK\r\n> "))
+    rig.board.write(A)
+    rig.board.write(B)
+    assert len(rig.cable.sent) == 2
+
+
+def test_an_unasked_line_that_resembles_the_answer_is_no_yes(describe, plug):
+    path = describe(
+        write=r'{ send = "{text}\n", expect = "OK{any}" }',
+        line__ignore='["OK, idle{any}", "{any}"]',
+    )
+    plug(path, lambda cable, _: cable.say(b"hello\nOK 6\n")).board.write(A)
+    with pytest.raises(BoardError, match="did not answer"):
+        plug(path, lambda cable, _: cable.say(b"OK, idle\n")).board.write(A)
 
 
 def test_another_echo_is_a_mismatch(describe, plug):

@@ -69,6 +69,10 @@ def test_nothing_outside_the_range_is_sent(varactor, low, span, bits, decimals, 
     ("keys", "message"),
     [
         ({"curve": '"gone.csv"'}, "`varactor.curve` names"),
+        (
+            {"dac_bits": 8, "dac_range_v": [5, 0], "volts": [1, 2, 3, 9]},
+            "9 V, which is outside `dac",
+        ),
         ({"range_v": [20, 30]}, "`varactor.curve` cannot be used"),
         ({"range_v": [5, 1]}, "`varactor.range_v` takes the lowest"),
         ({"send": '"words"'}, "`varactor.dac_bits` is missing"),
