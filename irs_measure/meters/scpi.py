@@ -119,8 +119,14 @@ class ScpiMeter(Meter):
         if self._description.answer == "hz,re,im":
             fields = _fields(answered[1])[::3]
         elif query := self._description.frequencies:
-            answered = query, self._session.ask(query)
-            fields = _fields(answered[1])
+            if (axis := self._session.try_asking(query, _USUAL_WAIT_S)) is None:
+                points = max(len(_fields(answered[1])) // 2, 1)
+                _log.warning(
+                    "%s does not know %s, so its middle point is read. Centre it on the carrier.",
+                    *(self._name, query),
+                )
+                return points // 2, points
+            answered, fields = (query, axis), _fields(axis)
         else:
             return 0, 1
         axis_hz = np.array(self._numbers(fields, *answered))

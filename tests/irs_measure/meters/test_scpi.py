@@ -183,6 +183,15 @@ def test_another_makers_word_for_max_hold_is_found_and_none_is_told(room, monkey
     assert (instrument.machine.settings["mode"], len(caplog.messages)) == ("MAXH", 1)
 
 
+def test_a_vna_that_lists_no_frequencies_is_read_in_the_middle(room, monkeypatch, caplog):
+    monkeypatch.setattr(scpi, "_USUAL_WAIT_S", 0.01)
+    instrument = room.serve("rs-vna", sweep_s=0)
+    rewire(instrument.machine, ".*STIM.*", unknown)
+    with opened(instrument.spec) as meter:
+        assert meter() == pytest.approx(room(), rel=1e-4)
+    assert "so its middle point is read" in caplog.text
+
+
 def test_an_old_librevna_that_answers_every_line_is_read_too(room, caplog):
     instrument = room.serve("librevna", sweep_s=0)
     hear = instrument.machine.hear
