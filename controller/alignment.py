@@ -16,8 +16,11 @@ TINY = np.float32(1e-30)
 # Tolerances for `climb`. A beam that nothing holds crosses plateaus, and needs the fine one.
 COARSE, FINE = 4e-4, 2e-5
 
+FEW_CELLS = 2**11
+"""For so few, NumPy's calls take the time, and a second start comes almost free."""
+
 _FAINT = np.float32(1e-20)  # Like TINY, but a strength divided by it stays finite.
-_FEW_CELLS, _COMPARED_CELLS = 2**11, 2**15
+_COMPARED_CELLS = 2**15
 _POWER_STEPS = 30
 _BRIGHT_ENOUGH = 4e-3
 
@@ -29,16 +32,18 @@ def climb(
     rows: ComplexArray,
     rounds: int,
     tolerance: float,
+    after: int = 0,
 ) -> ComplexArray:
     """Better `rows`, until about `tolerance` of their sum rate is left to gain. -> (B, P, M).
 
     `cells` (B, n, M) leads from the antennas to the cells, and users hear those with `strength`
-    (B, P, n). Plain alternation crawls in rich scattering, so the steps have momentum.
+    (B, P, n). Plain alternation crawls in rich scattering, so the steps have momentum. `after`
+    says how many rounds `rows` have had already.
     """
     snr = power(rows)[..., None]
     enough, weight = tolerance * np.log1p(snr).sum(), np.reciprocal(snr + 1)
     ahead, towards = rows, cells.swapaxes(1, 2)
-    for done in range(1, rounds + 1):
+    for done in range(after + 1, after + rounds + 1):
         incident = ahead.conj() @ towards
         size = np.abs(incident)
         size += _FAINT
@@ -69,8 +74,8 @@ def search(
     """
     beams = _brightest(cells, min(4 * rounds, _POWER_STEPS))
     gain, rows = vecdot(strength, np.abs(beams @ cells.swapaxes(1, 2))), beams.conj()
-    rows = direct + in_phase(gain, vecdot(rows, direct))[..., None] * rows
-    if strength.size > _FEW_CELLS and not thorough:
+    rows = direct + (gain * unit_phasors(vecdot(rows, direct)))[..., None] * rows
+    if strength.size > FEW_CELLS and not thorough:
         return climb(cells, strength, direct, rows, rounds, tolerance)
     other = mrt_beams(direct).conj() * np.sqrt(power(rows))[..., None]
     strength, direct = np.tile(strength, (2, 1)), np.tile(direct, (2, 1))
@@ -84,7 +89,7 @@ def rounds_for(cells: int) -> int:
 
     Few cells take little time, and with few cells luck decides most.
     """
-    return min(max(_COMPARED_CELLS // cells, 3), 20)
+    return min(max(_COMPARED_CELLS // cells, 3), 12)
 
 
 def _brightest(cells: ComplexArray, steps: int) -> ComplexArray:
@@ -121,10 +126,6 @@ vecdot = getattr(np, "vecdot", _vecdot)  # NumPy 1 has none.
 def power(rows: ComplexArray) -> FloatArray:
     """The squared norm along the last axis."""
     return vecdot(rows, rows).real
-
-
-def in_phase(size: FloatArray, values: ComplexArray) -> ComplexArray:
-    return size * np.exp(1j * np.angle(values))
 
 
 def unit_phasors(values: ComplexArray) -> ComplexArray:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from controller import subsets
-from controller.alignment import COARSE, power, rounds_for
+from controller.alignment import COARSE, FEW_CELLS, power, rounds_for
 from controller.association import is_linear
 from controller.links import Links
 from controller.sets import Batch, tune_afresh
@@ -15,8 +15,9 @@ from irs_core.errors import InputError
 from protocol.radio import spectral_efficiency
 
 MAX_WORK = 50_000_000
-_AFFORDABLE_WORK = 2**27  # Cells times antennas, where a cell by itself costs as much as ...
-_CELL_COST = 64  # ... so many antennas.
+_AFFORDABLE_WORK = 2**29  # Rounds times cells times antennas: a few seconds.
+_CELL_COST = 64  # Aligning a cell takes as long as the products for so many antennas.
+_USUAL_PAIRS = 16
 _BATCH_CELLS = 2**20
 
 
@@ -42,12 +43,13 @@ def set_values(links: Links, quotas: IntArray) -> FloatArray | None:
         return None
     if holder == "tile":
         return _joint_values(links, quotas)
-    cells = int(_work(links, quotas))
-    if cells * (links.antennas + _CELL_COST) > _AFFORDABLE_WORK:
+    # Sets are many, but luck depends on a tile's size alone: it gets the effort of a usual frame.
+    usual = _USUAL_PAIRS * links.units
+    rounds, thorough = rounds_for(usual), usual <= FEW_CELLS
+    if _work(links, quotas) * (links.antennas + _CELL_COST) * rounds > _AFFORDABLE_WORK:
         return None
-    return _tuned_values(
-        links, quotas, partial(tune_afresh, rounds=rounds_for(cells), tolerance=COARSE)
-    )
+    briefly = partial(tune_afresh, rounds=rounds, tolerance=COARSE, thorough=thorough)
+    return _tuned_values(links, quotas, briefly)
 
 
 def _work(links: Links, quotas: IntArray) -> float:

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from controller.alignment import COARSE, climb, in_phase, power, rounds_for, search, vecdot
+from controller.alignment import COARSE, TINY, climb, power, rounds_for, search, vecdot
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from protocol.radio import mrt_beams
 
@@ -26,6 +26,7 @@ class Look(NamedTuple):
     reflected: FloatArray  # (I, K)
     rows: Callable[[IntArray, IntArray], ComplexArray]
     """What the given tiles add to the given users' rows. (...), (...) -> (..., M)."""
+    rounds: int = 0  # Of tuning, that those have had.
 
 
 def look_at_cells(
@@ -33,7 +34,7 @@ def look_at_cells(
 ) -> Look:
     """For cells (I, N, M) that users hear with `strength` (I, K, N), beside `direct` (K, M)."""
     tiles, cells, antennas = bs_tile.shape
-    too_many = tiles * direct.size > _MAX_PAIR_ROWS
+    rounds, too_many = rounds_for(strength.size), tiles * direct.size > _MAX_PAIR_ROWS
     totals = power(bs_tile.reshape(tiles, -1)).tolist()
     incident = bs_tile[:, :1].conj() @ bs_tile.swapaxes(1, 2)
     if _is_rich(incident, totals, antennas):
@@ -46,16 +47,16 @@ def look_at_cells(
             )
         if held and luck < _MUCH_LUCK:
             rows = direct + gain[..., None] * beams.conj()
-            rows = climb(bs_tile, strength, direct, rows, rounds_for(strength.size), COARSE)
-            return _of_pairs("direct", rows, direct, direct_gain)
+            rows = climb(bs_tile, strength, direct, rows, rounds, COARSE)
+            return _of_pairs("direct", rows, direct, direct_gain, rounds)
 
     bright = mrt_beams(incident.conj() @ bs_tile)
     lit = np.abs(bright @ bs_tile.swapaxes(1, 2))
     caught = zip(vecdot(lit, lit).tolist(), totals, strict=True)
     if all(part >= _IN_SIGHT * total for [part], total in caught) or too_many:
         return _in_sight(bright[:, 0], vecdot(strength, lit), direct, direct_gain)
-    rows = search(bs_tile, strength, direct, rounds_for(strength.size), COARSE)
-    return _of_pairs(None, rows, direct, direct_gain)
+    rows = search(bs_tile, strength, direct, rounds, COARSE)
+    return _of_pairs(None, rows, direct, direct_gain, rounds)
 
 
 def look_at_groups(paths: ComplexArray, direct: ComplexArray, direct_gain: FloatArray) -> Look:
@@ -65,7 +66,7 @@ def look_at_groups(paths: ComplexArray, direct: ComplexArray, direct_gain: Float
     strength = np.ones((len(cells), 1, groups), np.float32)
     rounds = rounds_for(strength.size) if directs.size <= _MAX_PAIR_ROWS else 0
     rows = search(cells, strength, directs, rounds, COARSE)
-    return _of_pairs(None, rows.reshape(tiles, users, antennas), direct, direct_gain)
+    return _of_pairs(None, rows.reshape(tiles, users, antennas), direct, direct_gain, rounds)
 
 
 def _is_rich(incident: ComplexArray, totals: list[float], antennas: int) -> bool:
@@ -96,14 +97,15 @@ def _in_sight(
     beams: ComplexArray, gain: FloatArray, direct: ComplexArray, direct_gain: FloatArray
 ) -> Look:
     """Each tile adds a row that suits its own beam (I, M), in phase with the direct link."""
-    arrival, rows = beams @ direct.T, beams.conj()
-    amplitude = np.sqrt(gain * (gain + 2 * np.abs(arrival)) + direct_gain * direct_gain)
-    added = in_phase(gain, arrival)
+    arrival, rows = beams @ direct.T + TINY, beams.conj()  # Without a direct link, phase 0.
+    along = np.abs(arrival)
+    amplitude = np.sqrt(gain * (gain + along + along) + direct_gain * direct_gain)
+    added = arrival * np.reciprocal(along) * gain
     return Look("tile", amplitude - direct_gain, lambda i, k: added[i, k, None] * rows[i])
 
 
 def _of_pairs(
-    holder: Holder, rows: ComplexArray, direct: ComplexArray, direct_gain: FloatArray
+    holder: Holder, rows: ComplexArray, direct: ComplexArray, direct_gain: FloatArray, rounds: int
 ) -> Look:
     reflected = np.maximum(np.sqrt(power(rows), dtype=float) - direct_gain, 0)
-    return Look(holder, reflected, lambda i, k: rows[i, k] - direct[k])
+    return Look(holder, reflected, lambda i, k: rows[i, k] - direct[k], rounds)

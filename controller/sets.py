@@ -25,8 +25,12 @@ class Batch(NamedTuple):
 
 def batches(association: IntArray) -> Iterator[Batch]:
     """The users that have tiles, batched by how many they have."""
+    users = association.tolist()
+    if len(set(users)) == len(users):
+        yield Batch(np.arange(len(users))[:, None], association[:, None])
+        return
     owned: dict[int, list[int]] = {}
-    for tile, user in enumerate(association.tolist()):
+    for tile, user in enumerate(users):
         owned.setdefault(user, []).append(tile)
     for count in set(map(len, owned.values())):
         tiles = np.array([own for own in owned.values() if len(own) == count])
@@ -46,10 +50,8 @@ def tune(links: Links, batch: Batch) -> ComplexArray:
         return tune_afresh(links, batch)
     if look.holder == "tile":  # In line of sight there is nothing left to gain.
         return rows
-    tolerance = COARSE if look.holder else FINE
-    return climb(
-        _cells(links, batch), _strength(links, batch), direct, rows, _MAX_ROUNDS, tolerance
-    )
+    given = _cells(links, batch), _strength(links, batch), direct, rows
+    return climb(*given, _MAX_ROUNDS, COARSE if look.holder else FINE, look.rounds)
 
 
 def tune_afresh(

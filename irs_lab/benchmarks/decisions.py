@@ -114,6 +114,11 @@ def association() -> Iterator[Figure]:
         )
         yield Figure.of(f"network, K = I = {size} / exact assignment", network_ms, exact_ms)
         yield Figure.of(f"Algorithm 1, K = I = {size} / exact assignment", dual_ms, exact_ms)
+    fnn, co = Decider(model=model), Decider(policy="co")
+    for tiles, users in (4, 4), (8, 8), (4, 2), (8, 2), (8, 4), (8, 7):
+        frames = _frames(load_scenario("paper"), tiles, users, direct=True) * 3
+        fnn_ms, co_ms = median_ms(frames, fnn.decide, co.decide)
+        yield Figure.of(f"decision by the network, I={tiles} K={users} / by CO", fnn_ms, co_ms)
 
 
 def _mean_rate(frames: Sequence[Channels], reflections: Sequence[ComplexArray]) -> float:
