@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 from irs_hw.boards.described import codings
-from irs_hw.boards.described.keys import Code, TableKeys, wrong
+from irs_hw.boards.described.keys import Code, TableKeys, VaractorKeys, wrong
 from irs_hw.boards.described.template import literal
 from irs_hw.wiring import Wiring
 
@@ -30,9 +30,10 @@ class Codings:
         wiring: Wiring,
         codes: Sequence[Code],
         pad: Code,
-        dac_bits: int | None,
+        varactor: VaractorKeys | None,
     ) -> None:
-        self._dac_bits = dac_bits
+        self._dac_bits = varactor.dac_bits if varactor else None
+        self._is_volts = varactor is not None and varactor.send == "volts"
         self._keys, self._wiring, self._codes, self._pad = keys, wiring, codes, pad
         self._asked: set[str] = set()
 
@@ -81,6 +82,8 @@ class Codings:
 
     def _packed(self, name: str) -> codings.Packed:
         keys = self._keys
+        if self._is_volts:
+            raise wrong("varactor.send", f'must be "words" for {{{name}}}. Volts go as {{text}}.')
         *codes, pad = (_as_number(code, name) for code in (*self._codes, self._pad))
         needed = max(*codes, pad).bit_length()
         if needed > (most := keys.bits or 32):

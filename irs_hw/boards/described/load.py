@@ -45,7 +45,7 @@ def described_kind(keys: DescriptionKeys, folder: Path = Path()) -> Kind:
         if varactor.send == "volts":
             table = replace(table, format=table.format or VOLTS_FORMAT)
     wiring = wiring_of(table, layout)
-    codings = Codings(table, wiring, codes, pad, dac_bits=varactor.dac_bits if varactor else None)
+    codings = Codings(table, wiring, codes, pad, varactor)
     dialogue = Dialogue.of(keys, codings)
     codings.refuse_idle_keys()
     return Kind(

@@ -74,7 +74,8 @@ def test_a_no_is_unreachable_and_the_next_table_gets_a_new_connection():
         (["openris:127.0.0.1:1", "openris:tcp://127.0.0.1:1?tile=1"], "tile 1 of .* named twice"),
     ],
 )
-def test_what_would_end_the_server_is_refused_before_connecting(specs, message):
+def test_what_would_end_the_server_is_refused_before_connecting(specs, message, monkeypatch):
+    monkeypatch.setattr("irs_hw.ports.connection.Port", None)
     with pytest.raises(InputError, match=message):
         Surface.open(specs)
 
