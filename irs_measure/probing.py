@@ -25,7 +25,7 @@ _log = logging.getLogger(__name__)
 
 _PLENTY_PER_UNIT = 2.9  # From here on, random tables end closer to the best than anchored ones.
 _SCOUTS, _LEAST_BATCH, _DEAR_READINGS = 4, 8, 256
-_FIRST_FIT = _SCOUTS + _LEAST_BATCH
+_PLENTY_WITH_DIRECT, _MORE_SCOUTS, _SWING_WITH_DIRECT_DB = 1.9, 32, 3.8
 # How many times the anchor's field should exceed the random one. With less the phase wanders, and
 # with more the meter's error, which grows with the level, hides what the random cells add.
 _ANCHOR_RATIO = 2.2
@@ -66,23 +66,36 @@ class Prober:
         """From that many readings, or in an `auto` run from at most that many."""
         if self._run.version == 1:
             return self._as_release_1(probes)
-        if self._run.readings == "auto" or probes < _PLENTY_PER_UNIT * self._units.size:
-            return self._around_anchors(probes)
+        scouts = self._scouts(probes)
+        self._read(scouts)
+        # A strong direct path is a reference by itself, and then the level swings little.
+        swing_db = np.std(lift_nulls(self._run.powers_dbm[:scouts]), axis=0).max()
+        has_reference = scouts == _MORE_SCOUTS and swing_db < _SWING_WITH_DIRECT_DB
+        if scouts < probes and not has_reference:
+            return self._around_anchors(scouts, probes)
         self._read(probes)
         reflections, values = self._readings(probes)
         beliefs = [belief.from_many(reflections, each, self._units.apertures) for each in values]
         return Learnt(probes, beliefs, self._unit_dbm(), slice(None))
 
-    def _around_anchors(self, probes: int) -> Learnt:
+    def _scouts(self, probes: int) -> int:
+        """How many tables are wholly random, whatever they read."""
+        if self._run.readings == "auto":
+            return _SCOUTS
+        if probes >= _PLENTY_PER_UNIT * self._units.size:
+            return probes
+        may_do = probes >= max(_PLENTY_WITH_DIRECT * self._units.size, 4 * _MORE_SCOUTS)
+        return _MORE_SCOUTS if may_do else _SCOUTS
+
+    def _around_anchors(self, scouts: int, probes: int) -> Learnt:
         """In batches that keep a part of one table, the anchor, and draw the other units anew.
 
         The anchor's field is a reference: it steadies the phase that a power meter cannot see.
         """
         run, units = self._run, self._units
-        self._read(_SCOUTS)
-        levels = lift_nulls(run.powers_dbm[:_SCOUTS])
+        levels = lift_nulls(run.powers_dbm[:scouts])
         anchor = units.of(run.tables[levels.mean(axis=1).argmax()])
-        self._read(count := min(_FIRST_FIT, probes), anchor, _MOST_ANCHORED)
+        self._read(count := min(scouts + _LEAST_BATCH, probes), anchor, _MOST_ANCHORED)
         reflections, values = self._readings(count)
         beliefs = [belief.first(reflections, each, units.apertures) for each in values]
         last = count == probes
@@ -165,7 +178,7 @@ class Prober:
             drawn = rng.integers(counts)
             table = np.where(rng.random(counts.size) < kept, anchor, drawn).astype(np.uint8)
             self._measure(self._units.cells(table))
-            if number + 1 == _FIRST_FIT:
+            if number + 1 == _SCOUTS + _LEAST_BATCH:
                 _warn_if_constant(np.array(run.powers_dbm))
 
     def _readings(self, count: int) -> tuple[Reflections, list[Values]]:

@@ -138,7 +138,7 @@ def update(
 
 
 def from_many(reflections: Reflections, values: Values, apertures: Sequence[Aperture]) -> Belief:
-    """Fit random tables, three or more for each unit. The last twelfth chooses among the fits."""
+    """Fit random tables, several for each unit. The last twelfth chooses among the fits."""
     count, amplitudes = len(values), np.abs(values)
     held = max(4, count // 12)
     seen, new = reflections[:-held], (reflections[-held:], values[-held:])
