@@ -25,7 +25,7 @@ _log = logging.getLogger(__name__)
 
 _PLENTY_PER_UNIT = 2.9  # From here on, random tables end closer to the best than anchored ones.
 _SCOUTS, _LEAST_BATCH, _DEAR_READINGS = 4, 8, 256
-_PLENTY_WITH_DIRECT, _MORE_SCOUTS, _SWING_WITH_DIRECT_DB = 1.9, 32, 3.8
+_PLENTY_WITH_DIRECT, _MORE_SCOUTS, _SWING_WITH_DIRECT_DB = 1.9, 32, 3.3
 # How many times the anchor's field should exceed the random one. With less the phase wanders, and
 # with more the meter's error, which grows with the level, hides what the random cells add.
 _ANCHOR_RATIO = 2.2
@@ -95,7 +95,8 @@ class Prober:
         run, units = self._run, self._units
         levels = lift_nulls(run.powers_dbm[:scouts])
         anchor = units.of(run.tables[levels.mean(axis=1).argmax()])
-        self._read(count := min(scouts + _LEAST_BATCH, probes), anchor, _MOST_ANCHORED)
+        # Tables that are alike must outnumber the scouts, whose phases are anything.
+        self._read(count := min(3 * scouts, probes), anchor, _MOST_ANCHORED)
         reflections, values = self._readings(count)
         beliefs = [belief.first(reflections, each, units.apertures) for each in values]
         last = count == probes

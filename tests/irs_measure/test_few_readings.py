@@ -72,6 +72,13 @@ def test_boards_may_differ_and_stand_anywhere():
     assert bench.loss_db() < 1
 
 
+@pytest.mark.parametrize("direct_db", [-38, -3])
+def test_two_readings_for_each_cell_do_with_a_weak_direct_path_and_a_strong_one(direct_db):
+    bench = Bench(shape=(8, 8), sight=False, direct_db=(direct_db, direct_db))
+    bench.tune(136)
+    assert bench.loss_db() < 1
+
+
 def test_plenty_of_readings_outlast_a_drift_that_is_larger_than_the_surfaces_own_effect():
     bench = Bench(shape=(8, 8), sight=False, direct_db=(0, 0), drift_db=10 / 256, noise_db=0.2)
     bench.tune(256)
