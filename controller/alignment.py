@@ -72,7 +72,7 @@ def search(
     There can be several peaks, so it also starts from the direct link's, if that is cheap or it is
     to be `thorough`.
     """
-    beams = _brightest(cells, min(4 * rounds, _POWER_STEPS))
+    beams = brightest(cells, mrt_beams(cells[:, :1]), min(4 * rounds, _POWER_STEPS))
     gain, rows = vecdot(strength, np.abs(beams @ cells.swapaxes(1, 2))), beams.conj()
     rows = direct + (gain * unit_phasors(vecdot(rows, direct)))[..., None] * rows
     if strength.size > FEW_CELLS and not thorough:
@@ -92,13 +92,12 @@ def rounds_for(cells: int) -> int:
     return min(max(_COMPARED_CELLS // cells, 3), 12)
 
 
-def _brightest(cells: ComplexArray, steps: int) -> ComplexArray:
-    """The beams that put most power on the cells, or nearly. (B, n, M) -> (B, 1, M).
+def brightest(cells: ComplexArray, beams: ComplexArray, steps: int = _POWER_STEPS) -> ComplexArray:
+    """From `beams` (B, 1, M) to those that put most power on the cells, or nearly.
 
     A power iteration, since the cost of an exact eigenvector grows faster than n times M.
     """
-    ahead = beams = mrt_beams(cells[:, :1])
-    towards = cells.swapaxes(1, 2)
+    ahead, towards = beams, cells.swapaxes(1, 2)
     for done in range(1, steps + 1):
         before, beams = beams, mrt_beams((ahead @ towards).conj() @ cells)
         step = beams - ahead

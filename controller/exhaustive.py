@@ -41,7 +41,7 @@ def set_values(links: Links, quotas: IntArray) -> FloatArray | None:
     holder = links.look.holder
     if holder == "direct" or links.tiles > subsets.MAX_TILES or is_linear(links.tiles, quotas):
         return None
-    if holder == "tile":
+    if holder:
         return _joint_values(links, quotas)
     # Sets are many, but luck depends on a tile's size alone: it gets the effort of a usual frame.
     usual = _USUAL_PAIRS * links.units

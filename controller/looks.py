@@ -10,19 +10,20 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from controller.alignment import COARSE, TINY, climb, power, rounds_for, search, vecdot
+from controller.alignment import COARSE, TINY, brightest, climb, power, rounds_for, search, vecdot
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from protocol.radio import mrt_beams
 
 _IN_SIGHT = 0.8  # One beam carries this share of a tile's power.
+_FOCUSED = 2.5  # Or so many times what it could by chance, as in the near field.
 _MAX_LUCK, _MUCH_LUCK = 8e-4, 5e-3  # Of the rate.
 _MAX_PAIR_ROWS = 2**22  # Entries.
 
-Holder = Literal["direct", "tile"] | None
+Holder = Literal["direct", "sight", "tile"] | None
 
 
 class Look(NamedTuple):
-    holder: Holder  # What holds the beams in place.
+    holder: Holder  # What holds the beams in place: the tiles do so firmly in "sight".
     reflected: FloatArray  # (I, K)
     rows: Callable[[IntArray, IntArray], ComplexArray]
     """What the given tiles add to the given users' rows. (...), (...) -> (..., M)."""
@@ -52,9 +53,13 @@ def look_at_cells(
 
     bright = mrt_beams(incident.conj() @ bs_tile)
     lit = np.abs(bright @ bs_tile.swapaxes(1, 2))
-    caught = zip(vecdot(lit, lit).tolist(), totals, strict=True)
-    if all(part >= _IN_SIGHT * total for [part], total in caught) or too_many:
-        return _in_sight(bright[:, 0], vecdot(strength, lit), direct, direct_gain)
+    if (share := _least_share(lit, totals)) >= _IN_SIGHT:
+        return _under_tile_beams("sight", bright[:, 0], vecdot(strength, lit), direct, direct_gain)
+    by_chance = (antennas**-0.5 + cells**-0.5) ** 2  # The top eigenvalue's share, for random cells.
+    if share >= _FOCUSED * by_chance or too_many:
+        bright = brightest(bs_tile, bright)
+        gain = vecdot(strength, np.abs(bright @ bs_tile.swapaxes(1, 2)))
+        return _under_tile_beams("tile", bright[:, 0], gain, direct, direct_gain)
     rows = search(bs_tile, strength, direct, rounds, COARSE)
     return _of_pairs(None, rows, direct, direct_gain, rounds)
 
@@ -93,15 +98,25 @@ def _luck(gain: FloatArray, direct: FloatArray, cells: int, antennas: int) -> tu
     return won / cells**0.5 / math.log1p(snr), link > pull
 
 
-def _in_sight(
-    beams: ComplexArray, gain: FloatArray, direct: ComplexArray, direct_gain: FloatArray
+def _least_share(lit: FloatArray, totals: list[float]) -> float:
+    """Of its total power, what the worst lit tile catches."""
+    tiles = zip(vecdot(lit, lit).tolist(), totals, strict=True)
+    return min(caught / total if total else 1.0 for [caught], total in tiles)
+
+
+def _under_tile_beams(
+    holder: Holder,
+    beams: ComplexArray,
+    gain: FloatArray,
+    direct: ComplexArray,
+    direct_gain: FloatArray,
 ) -> Look:
     """Each tile adds a row that suits its own beam (I, M), in phase with the direct link."""
     arrival, rows = beams @ direct.T + TINY, beams.conj()  # Without a direct link, phase 0.
     along = np.abs(arrival)
     amplitude = np.sqrt(gain * (gain + along + along) + direct_gain * direct_gain)
     added = arrival * np.reciprocal(along) * gain
-    return Look("tile", amplitude - direct_gain, lambda i, k: added[i, k, None] * rows[i])
+    return Look(holder, amplitude - direct_gain, lambda i, k: added[i, k, None] * rows[i])
 
 
 def _of_pairs(

@@ -42,13 +42,13 @@ def tune(links: Links, batch: Batch) -> ComplexArray:
     direct, look = links.direct.take(batch.users, axis=0), links.look
     if batch.tiles.shape[1] == 1:
         rows = direct + look.rows(batch.tiles, batch.users)
-    elif look.holder:
+    elif look.holder in ("direct", "sight"):
         parts = look.rows(batch.tiles[:, None], batch.users[..., None])  # (B, P, s, M)
         turns = unit_phasors(vecdot(parts, direct[:, :, None] + parts[:, :, :1]))
         rows = direct + (turns[:, :, None] @ parts)[:, :, 0]
     else:
-        return tune_afresh(links, batch)
-    if look.holder == "tile":  # In line of sight there is nothing left to gain.
+        return tune_afresh(links, batch, tolerance=COARSE if look.holder else FINE)
+    if look.holder == "sight":  # In line of sight there is nothing left to gain.
         return rows
     given = _cells(links, batch), _strength(links, batch), direct, rows
     return climb(*given, _MAX_ROUNDS, COARSE if look.holder else FINE, look.rounds)
