@@ -17,6 +17,7 @@ from protocol.radio import spectral_efficiency
 _ROUNDS = 12
 _MAX_WORK = 2**31  # Products of a path and a weight, over all rounds.
 _TOLERANCE = 1e-4
+_OVERSHOT = 1e-3
 # Single precision cannot tell smaller gains from none, and sharing must never lose.
 _LEAST_GAIN = 1e-5
 
@@ -48,7 +49,22 @@ def share_states(links: Links, tables: Table, states: Sequence[ComplexArray]) ->
             best, tables = rate, candidate
         if rate <= before * (1 + _TOLERANCE):
             break
+    if rate < best * (1 - _OVERSHOT):
+        candidate = _in_short_steps(links, tables, states)
+        if _rate_and_pull(links, reflect(candidate, states))[0] > best * (1 + _LEAST_GAIN):
+            return candidate
     return tables
+
+
+def _in_short_steps(links: Links, tables: Table, states: Sequence[ComplexArray]) -> Table:
+    """Frank-Wolfe over mixtures of tables. A whole step gives all cells to whoever is weakest."""
+    mixed = reflect(tables, states)
+    mean_pull = np.zeros_like(mixed)
+    for number in range(2 * _rounds(links)):
+        step, pull = 2 / (number + 3), _rate_and_pull(links, mixed)[1]
+        mean_pull += step * (pull / (np.abs(pull).sum() or 1) - mean_pull)
+        mixed += step * (reflect(np.array(list(map(furthest, pull, states))), states) - mixed)
+    return np.array(list(map(furthest, mean_pull, states)))
 
 
 def _rounds(links: Links) -> int:

@@ -171,6 +171,17 @@ def test_shared_cells_gain_on_average_and_never_lose(states, gain):
     assert shared[:30].mean() >= gain * own[:30].mean()
 
 
+def test_shared_cells_leave_no_user_behind_at_a_high_snr():
+    for seed in range(6):
+        drawn = small_channels(seed, tiles=1, users=3, cells=256, antennas=1, direct=0)
+        loud = Channels(**vars(drawn) | {"power_dbm": 60})
+        decision = Decider(policy="co", states=ideal_states(1), share_cells=True).decide(loud)
+        paths = loud.tile_user[0] * loud.bs_tile[0].T
+        alone = np.abs(paths).sum(axis=1) * 2 / np.pi
+        # An even share of the power would be 4.8 dB under that.
+        assert (20 * np.log10(np.abs(paths @ decision.reflection[0]) / alone) > -8).all()
+
+
 def test_exhaustive_search_refuses_what_it_cannot_finish():
     with pytest.raises(InputError, match="cannot finish 12 tiles"):
         Decider(policy="exhaustive").decide(small_channels(tiles=12, users=12))
