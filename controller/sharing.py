@@ -18,6 +18,7 @@ _ROUNDS = 12
 _MAX_WORK = 2**31  # Products of a path and a weight, over all rounds.
 _TOLERANCE = 1e-4
 _OVERSHOT = 1e-3
+_SWINGING = 0.2  # The share of cells that the last step changed.
 # Single precision cannot tell smaller gains from none, and sharing must never lose.
 _LEAST_GAIN = 1e-5
 
@@ -42,14 +43,15 @@ def share_states(links: Links, tables: Table, states: Sequence[ComplexArray]) ->
     # Continuous phases find the way first, since whole states get stuck near where they start.
     size = np.array([np.abs(each).mean() for each in states], np.float32)[:, None]
     rate, pull = 0.0, _rate_and_pull(links, size * share_phases(links, unit_phasors(start)))[1]
+    last = candidate = tables
     for _ in range(_rounds(links)):
-        candidate = np.array(list(map(furthest, pull, states)))
+        last, candidate = candidate, np.array(list(map(furthest, pull, states)))
         before, (rate, pull) = rate, _rate_and_pull(links, reflect(candidate, states))
         if rate > best * (1 + _LEAST_GAIN):
             best, tables = rate, candidate
         if rate <= before * (1 + _TOLERANCE):
             break
-    if rate < best * (1 - _OVERSHOT):
+    if rate < best * (1 - _OVERSHOT) or (candidate != last).mean() > _SWINGING:
         candidate = _in_short_steps(links, tables, states)
         if _rate_and_pull(links, reflect(candidate, states))[0] > best * (1 + _LEAST_GAIN):
             return candidate
