@@ -1,6 +1,5 @@
 """Opening NumPy, MATLAB, Octave and HDF5 channel files, and saving our own."""
 
-import io
 import logging
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,8 +10,9 @@ import numpy as np
 from bs_sim.axes import CARRIER, CHANNEL_AXES, SETTINGS, Source
 from bs_sim.recording import Recording
 from irs_core.errors import InputError
-from irs_core.files import StrPath, write_whole
+from irs_core.files import StrPath
 from irs_core.readers.arrays import read_arrays
+from irs_core.saving import save_arrays
 from protocol.channels import Channels
 
 MAX_FILE_BYTES = 4 * 2**30
@@ -90,14 +90,7 @@ def save_channels(path: StrPath, frames: Sequence[Channels]) -> None:
                 )
     arrays = {key: first[key] for key in (*SETTINGS, CARRIER) if first[key] is not None}
     arrays |= {key: np.array([getattr(frame, key) for frame in frames]) for key in CHANNEL_AXES}
-    file = io.BytesIO()
-    if Path(path).suffix.lower() == ".mat":
-        from scipy.io import savemat
-
-        savemat(file, arrays)
-    else:
-        np.savez(file, **arrays)
-    write_whole(path, file.getvalue())
+    save_arrays(path, arrays)
 
 
 def check_frame_count(frame: Channels, count: int) -> None:

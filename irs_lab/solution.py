@@ -1,9 +1,7 @@
 """Deciding recorded frames offline, and keeping the result."""
 
-import io
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +16,8 @@ from controller.decider import Decider, Decision
 from controller.own_policy import PolicyError
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from irs_core.errors import InputError
-from irs_core.files import StrPath, write_whole
+from irs_core.files import StrPath
+from irs_core.saving import save_arrays
 from irs_hw.layout import Table
 from protocol.channels import Channels
 from protocol.radio import mrt_beams, rows
@@ -49,14 +48,7 @@ class Solution:
         """Write a MATLAB file if `path` ends in .mat, and else an .npz."""
         arrays: dict[str, Any] = {"format_version": FORMAT_VERSION}
         arrays |= {key: value for key, value in vars(self).items() if isinstance(value, np.ndarray)}
-        file = io.BytesIO()
-        if Path(path).suffix.lower() == ".mat":
-            from scipy.io import savemat
-
-            savemat(file, arrays)
-        else:
-            np.savez(file, **arrays)
-        write_whole(path, file.getvalue())
+        save_arrays(path, arrays)
 
 
 def solve(

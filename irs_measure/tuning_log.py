@@ -20,13 +20,12 @@ from irs_hw.beams.steering import flatten
 from irs_hw.board import Proof
 from irs_hw.layout import Table
 from irs_hw.surfaces.surface import Status, Surface
+from irs_measure.logged_tables import StartFrom, first_tables, from_hex
 from irs_measure.meters.meter import MAX_DBM, Value, powers_dbm
 
 _KIND = "irs-tune"
 FORMAT_VERSION = 2
 
-StartFrom = Literal["read", "written", "zeros", "given"]
-"""A board told its old table; or that is the last one written, all zeros, or the caller's."""
 Readings = int | Literal["auto"]
 _Level = Annotated[float, Meta(ge=-MAX_DBM, le=MAX_DBM)]
 _Phase = Annotated[float, Meta(ge=-180, le=180)] | None
@@ -119,7 +118,8 @@ def begin(
     seed: int | None,
     given: Sequence[Table] | None,
 ) -> Run:
-    start, start_from = _old_tables(surface, given)
+    as_given: list[StartFrom] = ["given" for _ in given or ()]
+    start, start_from = (given, as_given) if given else first_tables(surface)
     run = Run(readings, secrets.randbits(32) if seed is None else seed, flatten(start), start_from)
     if log is not None:
         digits = run.start.tobytes().hex()
@@ -128,38 +128,12 @@ def begin(
     return run
 
 
-def _old_tables(
-    surface: Surface, given: Sequence[Table] | None
-) -> tuple[Sequence[Table], list[StartFrom]]:
-    if given:
-        return given, ["given" for _ in given]
-    known = surface.last_known()
-    tables = [
-        np.zeros(layout.shape, np.uint8) if table is None else table
-        for table, layout in zip(known, surface.plan.layouts, strict=True)
-    ]
-    return tables, [
-        "read" if readable else "zeros" if table is None else "written"
-        for table, readable in zip(known, surface.readable, strict=True)
-    ]
-
-
 def resume(
     log: StrPath, surface: Surface, readings: Readings | None, given: Sequence[Table] | None
 ) -> Run:
     first, *rest = journal.read(log, _KIND, FORMAT_VERSION)
     if rest and rest[-1].get("finished"):
         raise InputError(f"the run in {log} is finished. Name another log for a new run.")
-    limits = np.concatenate(
-        [np.full(one.cell_count, one.states.size) for one in surface.plan.boards]
-    )
-
-    def table(digits: str) -> Table:
-        cells = np.frombuffer(bytes.fromhex(digits), np.uint8)
-        if cells.size != limits.size or (cells >= limits).any():
-            raise ValueError("its table does not fit the surface")
-        return cells
-
     line = 1
     try:
         header = msgspec.convert(first, _Header)
@@ -172,13 +146,15 @@ def resume(
         if len(start_from) != len(header.boards):
             raise ValueError("start_from does not name one source for each board")
         version = first["format_version"]
-        run = Run(header.readings, header.seed, table(header.start), start_from, version)
+        run = Run(
+            header.readings, header.seed, from_hex(header.start, surface.plan), start_from, version
+        )
         for record in rest:
             line += 1
             reading = msgspec.convert(record, _Reading)
             levels = _as_list(reading.power_dbm)
             phases = [None] * len(levels) if reading.phase_deg is None else reading.phase_deg
-            run.keep(table(reading.table), levels, _as_list(phases), reading.check)
+            run.keep(from_hex(reading.table, surface.plan), levels, _as_list(phases), reading.check)
             if not len(levels) == len(run.phases_deg[-1]) == run.users:
                 raise ValueError("it does not have one value for each user")
     except InputError:

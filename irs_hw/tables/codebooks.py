@@ -1,6 +1,5 @@
 """Our own codebooks, which keep what each entry was steered for. Arrays and JSON hold the same."""
 
-import io
 import logging
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -16,6 +15,7 @@ from irs_core.errors import InputError
 from irs_core.files import StrPath, check_ending, write_whole
 from irs_core.readers.text import MAX_TEXT_BYTES, quoted
 from irs_core.readers.versions import check_version
+from irs_core.saving import save_arrays
 from irs_hw.beams.places import Direction, Place, Point
 from irs_hw.board import checked_table
 from irs_hw.surfaces.plan import Plan
@@ -80,7 +80,7 @@ def save_codebook(path: StrPath, entries: Iterable[Entry], plan: Plan) -> None:
             raise InputError(f"{path} would be over the limit for JSON. Save it as .npz or .mat.")
         write_whole(path, text)
     elif "ids" in (arrays := as_arrays(entries, plan)):
-        save_arrays(path, arrays)
+        save_arrays(path, arrays, compact=True)
     else:
         raise InputError(f"{path} can keep only ids that are whole numbers. Save it as .json.")
 
@@ -113,17 +113,6 @@ def as_arrays(entries: Sequence[Entry], plan: Plan) -> _Columns:
     boards = _as_columns(list(map(msgspec.structs.asdict, _boards(plan))))
     arrays |= {f"board_{name}": column for name, column in boards.items()}
     return arrays | _as_columns(list(map(_beam_facts, entries)))
-
-
-def save_arrays(path: StrPath, arrays: Mapping[str, Any]) -> None:
-    file = io.BytesIO()
-    if check_ending(path, ".npz", ".mat") == ".mat":
-        from scipy.io import savemat
-
-        savemat(file, arrays, do_compression=True, oned_as="column")
-    else:
-        np.savez_compressed(file, **arrays)
-    write_whole(path, file.getvalue())
 
 
 def are_ours(arrays: Mapping[str, NDArray[Any]]) -> bool:

@@ -7,7 +7,8 @@ import numpy as np
 
 from irs_core.files import StrPath, write_whole
 from irs_core.readers.text import printable
-from irs_hw.tables.codebooks import as_arrays, save_arrays
+from irs_core.saving import save_arrays
+from irs_hw.tables.codebooks import as_arrays
 from irs_measure.sweeps.readings import Readings, angle_columns
 
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]{0,9}[1-9])?")
@@ -51,7 +52,7 @@ def save_mat(path: StrPath, readings: Readings) -> None:
         arrays["amplitude"] = readings.amplitude
     if readings.predicted_db is not None:
         arrays["predicted_db"] = readings.predicted_db
-    save_arrays(path, arrays | ({"emulated": True} if readings.emulated else {}))
+    save_arrays(path, arrays | ({"emulated": True} if readings.emulated else {}), compact=True)
 
 
 def as_text(name: str) -> str:

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import msgspec
 from msgspec import Meta, Struct
@@ -11,17 +11,14 @@ from msgspec import Meta, Struct
 from irs_core import journal
 from irs_core.errors import InputError
 from irs_core.files import StrPath
-from irs_hw.beams.steering import flatten
 from irs_hw.board import Proof
-from irs_hw.layout import Table
 from irs_hw.surfaces.surface import Surface
 from irs_hw.tables.entry import Entry
+from irs_measure.logged_tables import StartFrom, as_hex
 from irs_measure.meters.meter import MAX_DBM
 
 KIND = "irs-sweep"
 
-StartFrom = Literal["read", "written", "zeros"]
-"""A board told its first table; or it cannot, and that is the last one written, or all zeros."""
 _Line = TypeVar("_Line", bound=Struct)
 
 
@@ -97,11 +94,6 @@ def describe(surface: Surface) -> list[str]:
         f"{layout.columns} cells of {layout.state_count} states, turned by {mount.rotation_deg}"
         for mount, layout, serial_number in boards
     ]
-
-
-def as_hex(tables: Sequence[Table]) -> str:
-    """Two digits for each cell, board by board and row by row, as mounted."""
-    return flatten(tables).tobytes().hex()
 
 
 def digest(entries: Sequence[Entry]) -> str:

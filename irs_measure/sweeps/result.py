@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from irs_core.errors import InputError
 from irs_core.files import PICTURES, StrPath, check_ending
 from irs_hw.surfaces.surface import Status
+from irs_measure.logged_tables import StartFrom
 from irs_measure.sweeps.exports import save_csv, save_mat
-from irs_measure.sweeps.log import StartFrom
 from irs_measure.sweeps.readings import Readings
 
 if TYPE_CHECKING:

@@ -27,9 +27,10 @@ from irs_hw.tables.entry import Entry
 from irs_hw.tables.grid import check_count
 from irs_hw.tables.load import as_tables
 from irs_measure.emulation.room import Room
+from irs_measure.logged_tables import as_hex, first_tables, from_hex
 from irs_measure.meters.meter import MAX_DBM, MeterFunction, powers_dbm, user_values, verify
 from irs_measure.sweeps import log as logs
-from irs_measure.sweeps.log import Header, Job, Reading, StartFrom
+from irs_measure.sweeps.log import Header, Job, Reading
 from irs_measure.sweeps.readings import Geometry
 from irs_measure.sweeps.result import Sweep
 
@@ -132,7 +133,7 @@ class Run:
         return len(self._readings) // self._header.repeats
 
     def carry_out(self, meter: MeterFunction, *, keep_best: bool, progress: Progress) -> None:
-        first = _from_hex(self._header.start, self._plan)
+        first = unflatten(self._plan, from_hex(self._header.start, self._plan))
         with self._open_log() or nullcontext() as log:
             self._say_what_is_assumed()
             try:
@@ -226,14 +227,14 @@ class Run:
 
     def _check_logged(self, log: StrPath, header: Header, meters: list[str]) -> None:
         try:
-            _from_hex(header.start, self._plan)
+            from_hex(header.start, self._plan)
             if len(header.start_from) != len(header.boards):
                 raise ValueError("start_from does not name one source for each board")
         except ValueError as error:
             raise logs.damaged(log, 1, error) from None
         for number, one in enumerate(self._readings):
             at, repeat = divmod(number, header.repeats)
-            due = [(x.id, repeat, logs.as_hex(x.tables)) for x in self.entries[at : at + 1]]
+            due = [(x.id, repeat, as_hex(x.tables)) for x in self.entries[at : at + 1]]
             if [(one.entry, one.repeat, one.table)] != due:
                 raise logs.damaged(log, number + 2, "it is not the reading that comes next")
             if {len(one.power_dbm), len(one.amplitude)} != {len(self._readings[0].power_dbm)}:
@@ -283,20 +284,8 @@ def _checked(entries: Iterable[Entry], plan: Plan, repeats: int) -> list[Entry]:
 
 
 def _new_header(job: Job, surface: Surface, meters: list[str]) -> Header:
-    tables, origins = [], list[StartFrom]()
-    boards = zip(surface.last_known(), surface.readable, surface.plan.layouts, strict=True)
-    for table, readable, layout in boards:
-        tables.append(np.zeros(layout.shape, np.uint8) if table is None else table)
-        origins.append("read" if readable else "zeros" if table is None else "written")
-    return Header(**asdict(job), meters=meters, start=logs.as_hex(tables), start_from=origins)
-
-
-def _from_hex(digits: str, plan: Plan) -> list[Table]:
-    cells = np.frombuffer(bytes.fromhex(digits), np.uint8)
-    limits = np.concatenate([np.full(one.cell_count, one.states.size) for one in plan.boards])
-    if cells.size != limits.size or (cells >= limits).any():
-        raise ValueError("its table does not fit the surface")
-    return unflatten(plan, cells)
+    tables, origins = first_tables(surface)
+    return Header(**asdict(job), meters=meters, start=as_hex(tables), start_from=origins)
 
 
 def _reading(
@@ -310,5 +299,5 @@ def _reading(
         power_dbm=np.maximum(powers_dbm(values), -MAX_DBM).tolist(),  # JSON has no -inf.
         amplitude=[(one.real, one.imag) if isinstance(one, complex) else None for one in values],
         tiles=[one.status for one in reports if one.status in PROOFS],
-        table=logs.as_hex(plan.join([one.states for one in reports if one.states is not None])),
+        table=as_hex(plan.join([one.states for one in reports if one.states is not None])),
     )
