@@ -7,10 +7,10 @@ import tempfile
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
@@ -59,24 +59,29 @@ class _FrameTimes(NamedTuple):
     wire: float
     decision: float
     backhaul: float  # Encoding, ZeroMQ and checking, there and back.
-    driving: float  # Of the write, what the wire leaves: before, between and after the exchanges.
-    waiting: float  # From when an answer is due until we have it, waking up included.
+    driving: float  # Before, between and after the exchanges with the slowest board.
+    waiting: float  # Of the exchanges, what the wire leaves: the emulators, and waking up.
 
 
 @contextmanager
 def _timed_ports() -> Iterator[dict[str, float]]:
-    """Count the milliseconds for which each port waits for its board."""
+    """Count the milliseconds that each port spends on its line.
+
+    Sending counts too, since an emulator that it wakes may take over the core at once.
+    """
     waited_ms: dict[str, float] = defaultdict(float)
-    receive = Port.receive
 
-    def timed(port: Port, timeout_s: float) -> bytes:
-        started = time.perf_counter()
-        try:
-            return receive(port, timeout_s)
-        finally:
-            waited_ms[port.name] += (time.perf_counter() - started) * 1000
+    def timed(method: Callable[[Port, Any], Any]) -> Callable[[Port, Any], Any]:
+        def call(port: Port, argument: Any) -> Any:
+            started = time.perf_counter()
+            try:
+                return method(port, argument)
+            finally:
+                waited_ms[port.name] += (time.perf_counter() - started) * 1000
 
-    with mock.patch.object(Port, "receive", timed):
+        return call
+
+    with mock.patch.multiple(Port, send=timed(Port.send), receive=timed(Port.receive)):
         yield waited_ms
 
 
