@@ -27,6 +27,8 @@ _ANTENNAS = 4, 16, 64, 256
 _SIDES = 4, 20
 _GRID_SIZES = (4, 4), (4, 2), (2, 4)  # Tiles and users, the baseline's size first.
 _LARGE_SIZES = ((8, 8), (8, 3), (3, 8)), ((32, 32),)
+_SLOWEST_SHAPES = (4, 4, 32, 1024), (4, 2, 2000, 1024), (16, 256, 390, 1024), (64, 1, 43_000, 2)
+_LIMIT_S = 10
 
 
 def decisions() -> Iterator[Figure]:
@@ -79,6 +81,20 @@ def _frames(scenario: Scenario, tiles: int, users: int, *, direct: bool) -> list
 def _outcome(decider: Decider, channels: Channels) -> Outcome:
     decision = decider.decide(channels)
     return decision.association, decision.reflection
+
+
+def largest() -> Iterator[Figure]:
+    """The slowest shapes that we know: rich scattering without a direct link, mostly of 64 MiB."""
+    rng, decider = np.random.default_rng(0), Decider(states=ideal_states(2))
+
+    def link(*shape: int) -> ComplexArray:
+        return rng.standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0]
+
+    for tiles, users, cells, antennas in _SLOWEST_SHAPES:
+        tile_user = link(tiles, users, cells) / (3 * cells * tiles**0.5)
+        frame = Channels(None, tile_user, link(tiles, cells, antennas), 0, 0, 1e6)
+        name = f"decision, I={tiles} K={users} N={cells} M={antennas} / its limit"
+        yield Figure.of(name, decider.decide(frame).decision_ms / 1000, _LIMIT_S, "s", at_most=1)
 
 
 def quantizer() -> Iterator[Figure]:

@@ -24,6 +24,7 @@ from irs_lab.cli.options.common import report_option
 _BENCHMARKS = {
     "decisions": decisions.decisions,
     "grid": decisions.grid,
+    "largest": decisions.largest,
     "quantizer": decisions.quantizer,
     "sharing": decisions.sharing,
     "association": decisions.association,
@@ -48,7 +49,7 @@ _ALL = _BENCHMARKS | {"rays": rays.rays}  # It needs an extra, and so runs only 
 def command(only: tuple[str, ...], report: Path | None) -> None:
     """Measure speed and memory, each as a ratio to a baseline measured in the same run.
 
-    Takes about four minutes; boards are emulated. A missed target is marked, and is no error.
+    Takes about seven minutes; boards are emulated. A missed target is marked, and is no error.
     """
     names = only or tuple(_BENCHMARKS)
     figures: list[Figure] = []
