@@ -89,24 +89,28 @@ class Journal:
 
 
 def read(path: StrPath, kind: str, newest: int = FORMAT_VERSION) -> list[dict[str, Any]]:
-    """Every whole line, the header first. A last line without its line end was cut off."""
+    """Every whole line, the header first. A last line that was cut off is left out."""
     if Path(path).stat().st_size > MAX_LOG_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_LOG_BYTES >> 20} MB for logs.")
-    *lines, _ = _whole_lines(Path(path).read_bytes()).split(b"\n")
-    header = _record(lines[0]) if lines else None
+    lines = _whole_lines(Path(path).read_bytes()).removesuffix(b"\n").split(b"\n")
+    header = _record(lines[0])
     if header is None or header.get("format") != kind:
-        raise InputError(f"{path} exists, and is not an {kind} log. Name another file.")
+        raise InputError(f"{path} exists, and is not an {kind} log in UTF-8. Name another file.")
     check_version(path, header.get("format_version"), newest)
     records = []
     for number, line in enumerate(lines, start=1):
         if (record := _record(line)) is None:
-            raise InputError(f"{path}, line {number} is damaged. Delete it and the lines below.")
+            raise InputError(
+                f"{path}, line {number} is damaged. Mend it, or delete it and the lines below."
+            )
         records.append(record)
     return records
 
 
 def _whole_lines(data: bytes) -> bytes:
     """Without a line that was cut off, and the blank ones that an editor leaves at the end."""
+    if _record(data.rpartition(b"\n")[2]) is not None:  # An editor dropped only the line end.
+        return data
     end = len(data[: data.rfind(b"\n") + 1].rstrip())
     return data[: data.find(b"\n", end) + 1]
 
@@ -121,7 +125,7 @@ def _ends_mid_line(path: Path) -> bool:
 
 def _record(line: bytes) -> dict[str, Any] | None:
     try:
-        record = json.loads(line)
+        record = json.loads(line.decode("utf-8-sig"))
     except (ValueError, RecursionError):
         return None
     return record if isinstance(record, dict) else None

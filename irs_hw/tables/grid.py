@@ -87,7 +87,8 @@ def size_error(where: str, shape: tuple[int, ...], plan: Plan, board: int) -> In
     elif set(shape) & set(lengths) or (shape and shape[-1] - 1 in lengths):
         hint = (
             "It looks flat, with a whole table in each line, and the order of its cells is not "
-            "known. Add `flat='rows|columns'`: row by row, or column by column as in MATLAB."
+            "known. Make it a grid, or for a file add `flat='rows|columns'`: row by row, or "
+            "column by column as in MATLAB."
         )
     return InputError(
         f"{where}: the table is {' x '.join(map(str, shape)) or 'one number'}, but "

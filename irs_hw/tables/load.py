@@ -126,7 +126,10 @@ def as_tables(
     except (ValueError, IndexError):
         arrays = []
     if not arrays or any(array.dtype.kind not in "biufc" for array in arrays):
-        raise InputError("a table is a grid of numbers. `load_table` reads one from a file.")
+        raise InputError(
+            "a table is a grid of numbers, in rows of equal length. "
+            "In Python, `load_table` reads one from a file."
+        )
     grids = for_each_board([Grid(array, f"table {n}") for n, array in enumerate(arrays)], plan)
     checked = to_tables([grids], plan, reading, "the table")[0][0]
     plan.check_groups(checked)

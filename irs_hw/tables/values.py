@@ -96,7 +96,7 @@ def _hint(grids: Sequence[Grid], first: int, count: int) -> str:
     if first:
         return " If the states count from 0, drop `first_state=`."
     if not any(_are_no_states(grid.values.real - 1.0, count).any() for grid in grids):
-        return " The states seem to count from 1. If they do, add `first_state=1`."
+        return " The states seem to count from 1. Subtract 1, or for a file add `first_state=1`."
     return " If these are phases, add `unit='deg'` or `unit='rad'`."
 
 
