@@ -35,7 +35,7 @@ class Serving(Tuning):
     """The outcome of `tune_users`: a `Tuning`, and what the controller would know of it.
 
     Attributes:
-        decision: The controller's, if that is the new table; None for one user or the weakest.
+        decision: The controller's, if that is the new table; else None, as for one user.
     """
 
     decision: Decision | None

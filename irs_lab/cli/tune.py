@@ -7,6 +7,7 @@ import click
 
 from controller.decider import Decider
 from controller.network.model import load_model
+from controller.subsets import MAX_TILES
 from irs_core.errors import InputError
 from irs_hw.surfaces.plan import Mount, Plan
 from irs_hw.surfaces.surface import Surface
@@ -105,7 +106,7 @@ def command(
             found = tune_users(
                 surface, meter, frequency_hz=frequency_hz, seed=seed, progress=report, **options
             )
-    if found.decision and not share_cells:
+    if found.decision and not share_cells and options["goal"] != "weakest":
         _say_who_has_no_tile(found.decision.association.tolist(), len(found.users))
     if out:
         with attempt():
@@ -123,6 +124,11 @@ def _decider(
     """None for the usual one, so that a single user never waits for the network to load."""
     if (policy, model, share_cells) == ("fnn", None, False):
         return None
+    if policy == "exhaustive" and len(plan.tiles) > MAX_TILES:  # Said before any reading is spent.
+        raise InputError(
+            f"exhaustive search cannot finish {len(plan.tiles)} tiles: it takes at most "
+            f"{MAX_TILES}. Use --policy co."
+        )
     network = load_model(model) if model else None
     if network and (reason := network.misfit(len(plan.tiles))):
         raise InputError(f"{model} does not fit this surface: {reason}")

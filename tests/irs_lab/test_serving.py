@@ -67,3 +67,20 @@ def test_the_weakest_gains_and_a_given_table_is_the_one_to_beat(irs_here):
     assert "hold the old one again" in said.out
     assert "far above" not in said.err
     assert "nor auto" in irs_here(f"{TUNE}x", status=2).err
+
+
+def test_only_those_who_can_still_share_cells_are_told_to(irs_here):
+    Path("s.toml").write_text(SURFACE)
+    Path("own.py").write_text("def second(channels):\n    return [1]\n")
+    whole = f"{TUNE} --group 6x8 --policy own.py:second"
+    assert "no tile serves user" in irs_here(whole).err
+    said = irs_here(f"{whole} --goal weakest")
+    assert "Decided by second" in said.out
+    assert "--share-cells" not in said.err
+
+
+def test_a_search_of_too_many_tiles_is_refused_before_any_reading(irs_here):
+    Path("s.toml").write_text(SURFACE)
+    said = irs_here(f"{TUNE} --split 3x4 --policy exhaustive --log l.jsonl", status=2)
+    assert "cannot finish 12 tiles" in said.err
+    assert not Path("l.jsonl").exists()
