@@ -121,8 +121,9 @@ def as_tables(
     """Check a grid for all boards, or a list with one for each, as a file's would be checked."""
     reading = Reading(unit)
     try:
-        is_stack = isinstance(tables, Sequence | np.ndarray) and np.ndim(tables[0]) == 2
-        arrays = [np.asarray(one) for one in (tables if is_stack else [tables])]  # type: ignore[union-attr]
+        parts = list(map(np.asarray, tables)) if isinstance(tables, Sequence) else tables
+        is_stack = isinstance(parts, list | np.ndarray) and np.ndim(parts[0]) == 2
+        arrays = [np.asarray(one) for one in (parts if is_stack else [parts])]  # type: ignore[union-attr]
     except (ValueError, IndexError):
         arrays = []
     if not arrays or any(array.dtype.kind not in "biufc" for array in arrays):

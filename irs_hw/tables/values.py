@@ -51,12 +51,11 @@ def to_tables(
 
 
 def _are_signs(grids: Sequence[Grid]) -> bool:
-    return all(
-        not grid.holds_states
-        and grid.values.dtype.kind != "c"
-        and (np.abs(np.abs(grid.values.astype(float)) - 1) < 1e-9).all()
-        for grid in grids
-    ) and any(grid.values.min() < 0 for grid in grids)
+    return (
+        not any(grid.holds_states or grid.values.dtype.kind == "c" for grid in grids)
+        and any(grid.values.min() < 0 for grid in grids)
+        and all((np.abs(np.abs(grid.values.astype(float)) - 1) < 1e-9).all() for grid in grids)
+    )
 
 
 def _states(grid: Grid, states: ComplexArray, reading: Reading, grids: Sequence[Grid]) -> Table:
