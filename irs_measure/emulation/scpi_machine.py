@@ -3,6 +3,7 @@
 import math
 import re
 import time
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
 from typing import ClassVar
@@ -23,7 +24,7 @@ class ScpiError(Exception):
     """Its text is the entry for the error queue."""
 
 
-class ScpiMachine:
+class ScpiMachine(ABC):
     """Lines in, lines out. A sweep sees the cells as they were when it began, and shows at its end.
 
     Headers are written as in a manual: `[SENSe:]FREQuency:CENTer`. Each command counts from the
@@ -59,8 +60,8 @@ class ScpiMachine:
     def span(self) -> Span:
         return self.antenna.carrier
 
-    def is_free_running(self) -> bool:
-        raise NotImplementedError
+    @abstractmethod
+    def is_free_running(self) -> bool: ...
 
     def merged(self, sweep: ComplexArray) -> ComplexArray:
         """The trace after one more sweep: averaging and max-hold keep something of the old one."""

@@ -3,7 +3,9 @@
 import socket
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Self
 
@@ -17,7 +19,12 @@ from irs_measure.emulation.scpi_machine import ScpiMachine
 from irs_measure.emulation.vnas import LibreVna, Pna, RsVna
 from irs_measure.meters.opening import GNU_RADIO, METER_KINDS
 
-MACHINES = {"analyzer": Analyzer, "pna": Pna, "rs-vna": RsVna, "librevna": LibreVna}
+MACHINES: dict[str, Callable[[Antenna, float], ScpiMachine]] = {
+    "analyzer": Analyzer,
+    "pna": Pna,
+    "rs-vna": RsVna,
+    "librevna": LibreVna,
+}
 _HOST = "127.0.0.1"
 _TICK_S, _IDLE_S = 0.002, 0.05
 _MAX_LINE_BYTES = 1 << 16
@@ -25,7 +32,7 @@ _MAX_SWEEP_S = 60
 _TONE = np.exp(2j * np.pi * np.arange(512) / 16)
 
 
-class EmulatedInstrument:
+class EmulatedInstrument(ABC):
     """A running instrument; `Room.serve` starts one.
 
     Attributes:
@@ -66,8 +73,8 @@ class EmulatedInstrument:
         except Exception as error:
             self._failure = error
 
-    def _step(self) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def _step(self) -> None: ...
 
 
 class ScpiServer(EmulatedInstrument):
