@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing
 from typing import Any, Self
 
 from waitress.server import create_server
-from waitress.wasyncore import close_all
+from waitress.wasyncore import close_all, loop
 
 from irs_core.errors import InputError, RunError
 from irs_core.files import StrPath
@@ -116,11 +116,21 @@ def _serve(app: Any, listener: socket.socket, running: ExitStack) -> None:
         sockets=[listener],
         threads=_THREADS,
         max_request_body_size=_MAX_BUFFERED_BYTES,
-        asyncore_use_poll=True,
         log_socket_errors=False,
     )
-    (thread := threading.Thread(target=server.run, name="console", daemon=True)).start()
-    running.callback(thread.join)
-    # The loop ends when it has no socket left, and only its own thread may close them.
-    running.callback(server.trigger.pull_trigger, lambda: close_all(sockets))
-    running.callback(server.task_dispatcher.shutdown)
+    stopping = threading.Event()
+
+    # Waitress's own loop ends only when it has closed its sockets, perhaps under whoever wakes it.
+    def run() -> None:
+        while not stopping.is_set():
+            loop(server.adj.asyncore_loop_timeout, use_poll=True, map=sockets, count=1)
+
+    def stop() -> None:
+        server.task_dispatcher.shutdown()
+        stopping.set()
+        server.pull_trigger()
+        thread.join()
+        close_all(sockets)
+
+    (thread := threading.Thread(target=run, name="console", daemon=True)).start()
+    running.callback(stop)

@@ -38,11 +38,16 @@ _FOREIGN = {"abc", "builtins", "collections", "msgspec", "typing"}
 _PLAIN = (type(None), bool, int, float, str, tuple)
 
 
-def facts():
+def public_names():
     names = {package: importlib.import_module(package).__all__ for package in PACKAGES}
     for module, listed in (names | {key: text.split() for key, text in SHOWN.items()}).items():
         for name in sorted(listed):
-            yield from _of_name(f"{module}.{name}", getattr(importlib.import_module(module), name))
+            yield f"{module}.{name}", getattr(importlib.import_module(module), name)
+
+
+def facts():
+    for path, thing in public_names():
+        yield from _of_name(path, thing)
     for name in COMMANDS:
         yield from _of_command(name)
 

@@ -1,9 +1,11 @@
 import json
+import time
 from urllib.parse import urlencode
 from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 import pytest
+from waitress.trigger import trigger
 
 from irs_core.errors import RunError
 from irs_hw import Mount
@@ -122,6 +124,22 @@ def test_a_taken_port_is_explained_and_a_closed_one_is_free(serve):
     call.console.close()
     with Console(call.surface, port=port) as again:
         assert call.token not in again.url
+
+
+def test_it_closes_in_order_when_the_server_wakes_before_it_is_woken(serve, monkeypatch):
+    call, pull, failures = serve(Readable()), trigger._physical_pull, []
+
+    def pull_late(self):
+        pull(self)  # As the end of a request does, at the worst moment.
+        time.sleep(0.1)
+        try:
+            pull(self)
+        except OSError as error:
+            failures.append(error)
+
+    monkeypatch.setattr(trigger, "_physical_pull", pull_late)
+    call.console.close()
+    assert failures == []
 
 
 def test_the_command_prints_its_address_first_and_ends_in_order(start_irs):
