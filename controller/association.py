@@ -17,9 +17,16 @@ def is_linear(tiles: int, quotas: IntArray) -> bool:
 
 
 def best_association(gains: Gains, quotas: IntArray) -> IntArray:
-    """The user of each tile, for the highest sum rate with at least `quotas` tiles each. -> (I,).
+    """The association with the highest sum rate, if the gains of a user's tiles add up.
 
     Exact for a linear assignment and for up to ten tiles; beyond that, a local optimum.
+
+    Args:
+        gains: From `link_gains`: `reflected`, (I, K), and `direct`, (K,).
+        quotas: The least number of tiles for each user, (K,).
+
+    Returns:
+        The user of each tile, (I,).
     """
     tiles = len(gains.reflected)
     if is_linear(tiles, quotas):

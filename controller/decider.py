@@ -31,11 +31,22 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Decision:
-    association: IntArray  # (I,): the user of each tile.
-    reflection: ComplexArray  # (I, N)
-    states: Table | None  # (I, N), unless phases are continuous.
-    source: str  # Who decided the association.
-    fallback: str | None  # Why the network did not, if it was asked.
+    """What was decided for one frame of I tiles with N cells each.
+
+    Attributes:
+        association: The user of each tile, (I,). All -1 if your own policy set the cells.
+        reflection: Each cell's complex coefficient, (I, N).
+        states: Each cell's state, (I, N); or None if phases are continuous.
+        source: The policy that decided the association.
+        fallback: Why the network did not, if it was asked; else None.
+        decision_ms: How long deciding took, in milliseconds.
+    """
+
+    association: IntArray
+    reflection: ComplexArray
+    states: Table | None
+    source: str
+    fallback: str | None
     decision_ms: float
 
 
@@ -54,6 +65,12 @@ class Decider:
         group: The rows and columns of each block of cells that switch together.
         tile_shape: The rows and columns of every tile, which `group` needs. For tiles that differ,
             leave out both and call `for_tiles`.
+
+    Attributes:
+        model: The network in use, or None.
+
+    Raises:
+        InputError: The policy is unknown or cannot be loaded, or the arguments do not go together.
     """
 
     def __init__(
@@ -84,9 +101,16 @@ class Decider:
         self.model = model or (_shipped_model() if policy == "fnn" else None)
 
     def for_tiles(self, tiles: Sequence[Tile]) -> Self:
-        """A decider for a plan's `tiles`: with their groups, and their states unless it has some.
+        """A decider for a surface: with its groups, and with its states unless this one has some.
 
-        That is this one if it lacks nothing, and else a copy.
+        Args:
+            tiles: The surface's, from `surface.plan.tiles`.
+
+        Returns:
+            This decider if it lacks nothing, and else a copy.
+
+        Raises:
+            InputError: This one has other groups than the tiles, or another number of states.
         """
         wirings = [TileWiring((tile.rows, tile.columns), tile.group) for tile in tiles]
         if self._every_tile and set(wirings) != set(self._every_tile.tiles):
@@ -110,6 +134,20 @@ class Decider:
         return fitted
 
     def decide(self, channels: Channels) -> Decision:
+        """Give each tile to a user, and set its cells for that user.
+
+        Args:
+            channels: One frame.
+
+        Returns:
+            The association, and every cell's reflection and state.
+
+        Raises:
+            InputError: The frame does not fit the states or the groups, is too large for
+                exhaustive search, or could give an SNR above 300 dB. Or your own policy
+                returned no decision.
+            RunError: Your own policy raised.
+        """
         started = time.perf_counter()
         links = Links(channels, wiring := self._wiring_for(channels))
         network = self.model.associate if self.model else _no_network

@@ -26,5 +26,13 @@ def tuned_gains(channels: Channels) -> Gains:
 
 
 def link_gains(links: Links) -> Gains:
-    """`tuned_gains` for a frame that is already prepared, times its `lift`."""
+    """What each tile would add to each user's amplitude if it were tuned to that user.
+
+    Args:
+        links: A problem's `links`.
+
+    Returns:
+        `reflected`, (I, K), and the direct links' own amplitudes, `direct`, (K,). Both are in
+        units of the noise amplitude; for a frame far below the noise, times `links.lift`.
+    """
     return Gains(links.look.reflected, links.direct_gain)

@@ -16,6 +16,15 @@ from protocol.channels import Channels
 
 
 class Problem(NamedTuple):
+    """What a policy in `POLICIES` is given.
+
+    Attributes:
+        channels: The frame as it came, with its quotas in `tiles_per_user`.
+        links: The frame prepared for deciding, to hand to `link_gains`.
+        network: The decider's `Model.associate`.
+        rng: For policies that draw, seeded by the decider's `seed`.
+    """
+
     channels: Channels
     links: Links
     network: Callable[[Gains, IntArray], IntArray]
@@ -23,11 +32,21 @@ class Problem(NamedTuple):
 
 
 class Choice(NamedTuple):
-    association: IntArray  # (I,)
+    """What a policy in `POLICIES` returns. Tuning and quantizing follow by themselves.
+
+    Attributes:
+        association: The user of each tile, (I,). It must meet the quotas.
+        source: The name to report as having decided.
+        fallback: Why the network did not decide, if it was asked.
+        thorough: Tune to convergence, even where a few rounds would do.
+        beams: Each user's beam, (K, M), from a policy that does its own tuning.
+    """
+
+    association: IntArray
     source: str
     fallback: str | None = None
-    thorough: bool = False  # Tune to convergence even where a few rounds would do.
-    beams: ComplexArray | None = None  # (K, M), from a policy that does its own tuning.
+    thorough: bool = False
+    beams: ComplexArray | None = None
 
 
 def _fnn(problem: Problem) -> Choice:

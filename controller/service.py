@@ -49,6 +49,16 @@ class Controller:
         insecure: Bind beyond loopback without keys.
         decider: A ready Decider, in place of `policy`, `model`, `share_cells` and `seed`. For one
             that lacks the surface's states or groups, a copy with them decides.
+
+    Attributes:
+        address: Where it listens, with the real port.
+        surface: The open boards.
+        sources: How many frames each policy has decided.
+        fallbacks: How often CO has decided in the network's place, by reason.
+
+    Raises:
+        InputError: An argument is wrong, or the model or the decider does not fit the surface.
+        BoardError: A board cannot be opened.
     """
 
     def __init__(
@@ -96,7 +106,18 @@ class Controller:
             self._resources = stack.pop_all()
 
     def decide(self, channels: Channels) -> Decision:
-        """Decide one frame for this surface, and count who decided. No board is touched."""
+        """Decide one frame for this surface, and count who decided. No board is touched.
+
+        Args:
+            channels: One frame, with as many tiles as the surface has.
+
+        Returns:
+            The decision, whose `states` go to `apply`.
+
+        Raises:
+            InputError: As for `Decider.decide`.
+            RunError: Your own policy raised.
+        """
         try:
             self._deciding = threading.get_ident()
             self._abandon_if_stopping()
@@ -107,9 +128,17 @@ class Controller:
         return decision
 
     def apply(self, tables: Iterable[Table]) -> list[TileReport]:
-        """Write a decision's `states`, (I, N), and report on each tile.
+        """Write a table to each tile, all boards at once.
 
-        A tile with fewer than N cells takes the first of its row.
+        Args:
+            tables: The state of each cell, (I, N), as in a decision's `states`. A tile with fewer
+                than N cells takes the first of its row.
+
+        Returns:
+            For each tile, what its board has proved. A board that fails raises nothing.
+
+        Raises:
+            InputError: The tables do not fit the tiles.
         """
         rows = list(tables)
         if len(rows) != len(self._tiles):
@@ -132,6 +161,7 @@ class Controller:
             self._serving = None
 
     def stop(self) -> None:
+        """Make `serve` return. The boards stay open until `close`."""
         self._stopping = True
         self._abandon_if_stopping()
 
@@ -140,6 +170,7 @@ class Controller:
         self._reloading = True
 
     def close(self) -> None:
+        """Stop listening, and close the boards unless they came as an open Surface."""
         self._resources.close()
 
     def __enter__(self) -> Self:

@@ -27,7 +27,18 @@ _FAINT_AMPLITUDE = 0.1
 
 
 def preprocess(kind: Preprocessing, gains: Gains, quotas: IntArray, shape: Shape) -> Tensor:
-    """The input for a network of `shape` tiles and users. Leading axes are kept."""
+    """A network's input, for I tiles and K users. Leading axes are kept.
+
+    Args:
+        kind: The `preprocessing` on the model's card: assignment, shares or log-gains.
+        gains: In units of the noise amplitude: `reflected`, (..., I, K), and `direct`, (..., K).
+        quotas: The least number of tiles for each user, (..., K).
+        shape: The tiles and users that the network is padded to, also on its card.
+
+    Returns:
+        Single-precision features: (..., tiles, users, 1) for assignment, (..., tiles, users, 6)
+        for shares, and (..., K + I K) for log-gains.
+    """
     match kind:
         case "assignment":
             return _assignment(gains, shape)

@@ -81,7 +81,17 @@ class Network:
 
 
 class Model:
-    """One network, or several that serve different sizes. Use it from one thread at a time."""
+    """One network, or several that serve different sizes. Use it from one thread at a time.
+
+    Get one from `load_model`.
+
+    Args:
+        networks: One for each file. Where two serve a size, the smaller one decides.
+        name: What messages call the model.
+
+    Attributes:
+        cards: Each file's metadata: what it serves, how it was trained, and its scores.
+    """
 
     def __init__(self, networks: Sequence[Network], name: str) -> None:
         self.name = name
@@ -95,7 +105,15 @@ class Model:
         self._sizes = sorted({(tiles, len(quotas)) for tiles, quotas in self._networks})
 
     def misfit(self, tiles: int, users: int | None = None) -> str | None:
-        """Why the model cannot serve this size, or None if it can."""
+        """Why the model cannot serve a size.
+
+        Args:
+            tiles: How many tiles the surface has.
+            users: How many users. By default any number will do.
+
+        Returns:
+            The reason, as a message; or None if it can.
+        """
         if any(size[0] == tiles and users in (None, size[1]) for size in self._sizes):
             return None
         wanted = f"{tiles} tiles" + ("" if users is None else f" and {users} users")
@@ -108,7 +126,20 @@ class Model:
         )
 
     def propose(self, gains: Gains, quotas: IntArray) -> Proposal:
-        """What the network alone says. Raises Declined if it has no answer at all."""
+        """What the network alone says, unchecked.
+
+        Args:
+            gains: One frame's, in units of the noise amplitude: `reflected`, (I, K), and
+                `direct`, (K,).
+            quotas: The least number of tiles for each user, (K,).
+
+        Returns:
+            Its `association`, (I,), its `confidence` from 0 to 1, and the `threshold` under which
+            that is too low.
+
+        Raises:
+            Declined: It has no answer at all. The exception's `reason` says why.
+        """
         tiles, users = gains.reflected.shape
         network = self._networks.get((tiles, tuple(sorted(quotas.tolist()))))
         if network is None:
@@ -120,7 +151,19 @@ class Model:
         return Proposal(*answer, network.card.threshold)
 
     def associate(self, gains: Gains, quotas: IntArray) -> IntArray:
-        """The user of each tile, if the answer passes every check. Else raises Declined."""
+        """The network's answer, if it passes every check.
+
+        Args:
+            gains: One frame's, in units of the noise amplitude: `reflected`, (I, K), and
+                `direct`, (K,).
+            quotas: The least number of tiles for each user, (K,).
+
+        Returns:
+            The user of each tile, (I,).
+
+        Raises:
+            Declined: CO must decide instead. The exception's `reason` says why.
+        """
         proposal = self.propose(gains, quotas)
         if reason := objection(proposal, gains, quotas):
             raise Declined(reason)
@@ -128,7 +171,17 @@ class Model:
 
 
 def load_model(path: StrPath | None = None) -> Model:
-    """The model in a .tflite file from `irs train`, or else the shipped ones."""
+    """Load a model, check its digest, and run its self-tests.
+
+    Args:
+        path: A .tflite file from `irs train`. By default, all the shipped ones.
+
+    Returns:
+        The model, for `Decider` or `training.evaluate`.
+
+    Raises:
+        InputError: The file is unreadable, damaged, foreign or newer, or no runtime can run it.
+    """
     if path is None:
         paths = sorted(_SHIPPED.glob("*.tflite"))
         if not paths:
