@@ -29,7 +29,7 @@ def estimate_channels(
     *,
     probes: int,
     states: ArrayLike | None = None,
-    group: tuple[int, int] = (1, 1),
+    group: tuple[int, int] | None = None,
     seed: Seed = None,
 ) -> Channels:
     """What a BS learns of a frame from noisy pilots, as with `irs bs --probes` on faultless boards.
@@ -51,7 +51,7 @@ def estimate_channels(
         InputError: The channels do not fit the tiles, or a limit is passed.
     """
     tiles = own_tiles(tiles) if isinstance(tiles, Scenario) else tiles
-    prober = Prober(tiles, [group] * len(tiles), probes, seed, states)
+    prober = Prober(tiles, [group or (1, 1)] * len(tiles), probes, seed, states)
     prober.check(channels)
     held = np.zeros((probes, channels.tiles, channels.cells), complex)
     for tile, (tables, known) in enumerate(zip(prober.draw_tables(), prober.states, strict=True)):

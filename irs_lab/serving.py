@@ -1,10 +1,9 @@
 """Tuning for several users, decided as the controller decides a frame."""
 
 import functools
-import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +14,7 @@ require_ours("controller", "protocol")
 
 from controller.decider import Decider, Decision
 from irs_core.array_types import ComplexArray
-from irs_core.files import StrPath, check_ending, write_whole
+from irs_core.files import StrPath
 from irs_core.progress import Progress
 from irs_hw.beams.steering import flatten, unflatten
 from irs_hw.layout import Table
@@ -23,7 +22,8 @@ from irs_hw.surfaces.plan import Plan
 from irs_hw.surfaces.surface import Surface
 from irs_measure.learning.goals import Goal
 from irs_measure.meters.meter import MAX_DBM, MeterFunction
-from irs_measure.tuning import Tuning, tune
+from irs_measure.tuning import Aim, tune_for
+from irs_measure.tuning_result import Tuning
 from protocol.channels import Channels
 
 _FAR_ABOVE_DB = 40
@@ -46,14 +46,6 @@ class Serving(Tuning):
         """What was learnt, as a frame with one antenna that sends 0 dBm in 1 MHz."""
         direct, paths = zip(*((user.direct, user.paths) for user in self.users), strict=True)
         return self._frame(np.array(direct), np.array(paths))
-
-    def save_channels(self, path: StrPath) -> None:
-        """Write the channels as an .npz file of one frame, which `load_channels` reads."""
-        check_ending(path, ".npz")
-        arrays: dict[str, Any] = dict(vars(self.channels))
-        arrays |= {key: arrays[key][None] for key in ("direct", "tile_user", "bs_tile")}
-        np.savez(file := io.BytesIO(), **arrays)
-        write_whole(path, file.getvalue())
 
 
 def tune_users(
@@ -107,18 +99,8 @@ def tune_users(
         decided.append((decision, plan.join([row[: tile.cell_count] for row, tile in rows])))
         return decided[0][1]
 
-    found = tune(
-        surface,
-        meter,
-        readings=readings,
-        log=log,
-        seed=seed,
-        progress=progress,
-        start=start,
-        goal=goal,
-        noise_dbm=noise_dbm,
-        decide=decide,
-    )
+    aim = Aim(goal, noise_dbm, decide)
+    found = tune_for(aim, surface, meter, readings, start, log, seed, progress)
     tried = flatten(found.candidate)
     decision = next((one for one, tables in decided if (flatten(tables) == tried).all()), None)
     return Serving(**vars(found), decision=decision, _frame=frame)

@@ -25,8 +25,7 @@ from irs_measure.learning.goals import Goal, merit, share
 from irs_measure.meters.meter import MAX_DBM, MeterFunction, lift_nulls, user_values, verify
 from irs_measure.probing import Learnt, Prober
 from irs_measure.tuning_log import Readings, Run, begin, resume
-from irs_measure.tuning_result import TunedUser
-from irs_measure.tuning_result import Tuning as Tuning
+from irs_measure.tuning_result import TunedUser, Tuning
 from irs_measure.units import Units
 
 _log = logging.getLogger(__name__)
@@ -48,10 +47,18 @@ Decide = Callable[[ComplexArray, ComplexArray], Sequence[Table]]
 
 
 @dataclass(frozen=True)
-class _Aim:
+class Aim:
+    """What the new table is for. For the weakest, `decide`'s tables are only the ones to beat."""
+
     goal: Goal
     noise_dbm: float | None
-    decide: Decide | None
+    decide: Decide | None = None
+
+    def __post_init__(self) -> None:
+        if self.goal not in get_args(Goal):
+            raise InputError(f"`goal=` is {' or '.join(get_args(Goal))}, not {self.goal!r}.")
+        if self.noise_dbm is not None and not abs(self.noise_dbm) <= MAX_DBM:
+            raise InputError(f"`noise_dbm=` must lie within +-{MAX_DBM} dBm, not {self.noise_dbm}.")
 
     @property
     def noise_mw(self) -> float:
@@ -69,7 +76,6 @@ def tune(
     start: ArrayLike | Sequence[ArrayLike] | None = None,
     goal: Goal = "sum-rate",
     noise_dbm: float | None = None,
-    decide: Decide | None = None,
 ) -> Tuning:
     """Learn each user's channel from a meter's readings, and leave the best tables on the boards.
 
@@ -88,10 +94,6 @@ def tune(
             that cannot be read, what `surface` last wrote to it, or else state 0 in every cell.
         goal: For several users: the highest "sum-rate", or the most power for the "weakest".
         noise_dbm: The receivers' noise, for the sum rate. If absent, users count as far above it.
-        decide: For several users: gets the learnt direct paths, (K,), and each cell's, (K, cells),
-            and returns a table for each board. `irs_lab.tune_users` passes the controller's
-            decision. If absent, every cell serves every user; so it does for the weakest, with
-            these tables as the ones to beat.
 
     Returns:
         The tables that the boards hold, and each user's powers and channel.
@@ -101,10 +103,20 @@ def tune(
         RunError: The meter failed.
         InputError: A limit is passed, or the log is not one of an unfinished run on this surface.
     """
-    if goal not in get_args(Goal):
-        raise InputError(f"`goal=` is {' or '.join(get_args(Goal))}, not {goal!r}.")
-    if noise_dbm is not None and not abs(noise_dbm) <= MAX_DBM:
-        raise InputError(f"`noise_dbm=` must lie within +-{MAX_DBM} dBm, not {noise_dbm}.")
+    return tune_for(Aim(goal, noise_dbm), surface, meter, readings, start, log, seed, progress)
+
+
+def tune_for(
+    aim: Aim,
+    surface: Surface,
+    meter: MeterFunction,
+    readings: Readings | None,
+    start: ArrayLike | Sequence[ArrayLike] | None,
+    log: StrPath | None,
+    seed: int | None,
+    progress: Progress | None,
+) -> Tuning:
+    """`tune`, for a caller who decides among several users in a way of its own."""
     given = None if start is None else as_tables(start, surface.plan)
     if log is not None and journal.is_started(log):
         run = resume(log, surface, readings, given)
@@ -113,11 +125,11 @@ def tune(
         run = begin(log, surface, "auto" if readings == "auto" else budget, seed, given)
     with closing(run):
         _say_what_is_assumed(run, surface.plan)
-        return _carry_out(run, surface, meter, _Aim(goal, noise_dbm, decide), progress)
+        return _carry_out(run, surface, meter, aim, progress)
 
 
 def _carry_out(
-    run: Run, surface: Surface, meter: MeterFunction, aim: _Aim, progress: Progress | None
+    run: Run, surface: Surface, meter: MeterFunction, aim: Aim, progress: Progress | None
 ) -> Tuning:
     plan = surface.plan
     budget = _budget(run.readings, plan)
@@ -156,7 +168,7 @@ def _carry_out(
         raise
     run.finish(improved=outcome.improved, statuses=statuses)
     _say_what_users_should_know(outcome, run, aim)
-    return replace(outcome, status=statuses)
+    return replace(outcome, tiles=statuses)
 
 
 def _budget(readings: Readings | None, plan: Plan) -> int:
@@ -182,7 +194,7 @@ def _pairs(readings: int) -> int:
     return int(np.clip(readings // 32, 4, 8))
 
 
-def _candidate(units: Units, run: Run, learnt: Learnt, aim: _Aim) -> Table:
+def _candidate(units: Units, run: Run, learnt: Learnt, aim: Aim) -> Table:
     """The new table, over every cell."""
     estimates = learnt.estimates
     if run.users == 1:
@@ -213,15 +225,23 @@ def _candidate(units: Units, run: Run, learnt: Learnt, aim: _Aim) -> Table:
     return run.tables[learnt.probes]
 
 
-def _outcome(units: Units, run: Run, learnt: Learnt, aim: _Aim, is_new: np.ndarray) -> Tuning:
+def _outcome(units: Units, run: Run, learnt: Learnt, aim: Aim, is_new: np.ndarray) -> Tuning:
     levels = lift_nulls(run.powers_dbm)[learnt.probes :][: is_new.size]
     merits = 10 * np.log10(merit(10 ** (levels / 10), aim.goal, aim.noise_mw))
     merits = merits if run.users > 1 else levels[:, 0]
     improved = is_higher(merits[is_new], merits[~is_new])
     olds, news = levels[~is_new].mean(axis=0).tolist(), levels[is_new].mean(axis=0).tolist()
     users = [
-        TunedUser(old, new, new if improved else old, one.method, one.uses_phase, *channel)
-        for old, new, one, channel in zip(
+        TunedUser(
+            start_dbm=old,
+            candidate_dbm=new,
+            best_dbm=new if improved else old,
+            method=one.method,
+            uses_phase=one.uses_phase,
+            direct=direct,
+            paths=paths,
+        )
+        for old, new, one, (direct, paths) in zip(
             olds, news, learnt.beliefs, map(units.channel, learnt.estimates), strict=True
         )
     ]
@@ -266,7 +286,7 @@ def _say_if_unsettled(learnt: Learnt, run: Run, budget: int) -> None:
         )
 
 
-def _say_what_users_should_know(outcome: Tuning, run: Run, aim: _Aim) -> None:
+def _say_what_users_should_know(outcome: Tuning, run: Run, aim: Aim) -> None:
     if run.users > 1 and aim.goal == "sum-rate" and aim.noise_dbm is None:
         _log.warning("without `noise_dbm=`, the users count as far above the noise.")
     for number, user in enumerate(outcome.users):

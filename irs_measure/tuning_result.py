@@ -1,6 +1,6 @@
 """The outcome of tuning, which draws itself."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class TunedUser:
     """One user's powers in the final check, and the channel that was learnt.
 
@@ -45,7 +45,7 @@ class Tuning:
         start_dbm: With the old tables. For several users, the power that would do as well for
             the goal if each of them had it.
         candidate_dbm: Likewise with the new tables, whether or not they stayed.
-        status: For each tile, what its board proved of `tables`: `confirmed`, `acknowledged` or
+        tiles: For each tile, what its board proved of `tables`: `confirmed`, `acknowledged` or
             `sent`.
         start_from: For each board, where its old table came from: `read`, `written`, `zeros` or
             `given`.
@@ -60,7 +60,8 @@ class Tuning:
     readings: int
     start_dbm: float
     candidate_dbm: float
-    status: list[Status] = field(default_factory=list)
+    _: KW_ONLY
+    tiles: list[Status] = field(default_factory=list)
     start_from: list[StartFrom] = field(default_factory=list)
     users: list[TunedUser] = field(default_factory=list)
     candidate: list[Table] = field(default_factory=list, repr=False)

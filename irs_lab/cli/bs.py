@@ -1,4 +1,5 @@
 import itertools
+import os
 import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext, suppress
@@ -21,7 +22,7 @@ from irs_lab.cli.live_view import live_view
 from irs_lab.cli.options.backhaul import key_options
 from irs_lab.cli.options.channel import ChannelOptions, channel_options
 from irs_lab.cli.options.common import INPUT_FILE, POSITIVE, seed_option
-from irs_lab.cli.options.run import DEFAULT_FRAMES, run_options
+from irs_lab.cli.options.run import DEFAULT_FRAMES, PAUSE_VARIABLE, run_options
 from irs_lab.cli.summary import summary_text
 from protocol.addresses import DEFAULT_ADDRESS
 from protocol.channels import Channels
@@ -45,7 +46,6 @@ from protocol.tiles import Tile
 @click.option(
     "--wait-s", type=POSITIVE, default=DEFAULT_WAIT_S, help="For the controller to appear."
 )
-@click.option("--pause-s", type=POSITIVE, hidden=True)  # After each frame, for a demo to be seen.
 @key_options
 @seed_option
 @output.json_option
@@ -58,7 +58,6 @@ def command(
     log: Path | None,
     report: Path | None,
     open_channels: ChannelOptions,
-    pause_s: float | None,
     seed: int | None,
     **client_options: Any,
 ) -> None:
@@ -67,7 +66,7 @@ def command(
     Exits with 1 if any frame failed. Ctrl-C ends the run early, with its summary.
     """
     source, length = _source(scenario, channels, open_channels, seed, probes)
-    total = frames or length
+    total, pause_s = frames or length, float(os.environ.get(PAUSE_VARIABLE, 0))
     tally, picture = Tally(), None
     try:
         with (

@@ -57,14 +57,7 @@ def command(
         meter = None
         if meters.specs:
             meter = running.enter_context(meters.open(surface, frequency_hz, seed=seed))
-        console = Console(
-            surface,
-            meter,
-            port=port,
-            frequency_hz=frequency_hz,
-            seed=seed,
-            emulated_meter=meters.emulated,
-        )
+        console = Console(surface, meter, port=port, frequency_hz=frequency_hz, seed=seed)
         with console, suppress(KeyboardInterrupt):
             click.echo(console.url)
             output.note("Open that address in a browser. Ctrl-C ends the console.")

@@ -1,3 +1,4 @@
+import os
 import sys
 from contextlib import ExitStack
 from typing import Any
@@ -61,14 +62,14 @@ def command(boards: NamedBoards, **options: Any) -> None:
         which = "emulated" if emulated else "those that you named"
         output.note(f"The boards are {which}; the controller is at {controller.ready}.")
         output.note((told := controller.messages()).rstrip())
-        run = []
+        environment = dict(os.environ)
         if options["console"]:
             from irs_lab.cli.demo_console import PACE, shown
 
             options |= stack.enter_context(shown(controller.ready, scenario.frequency_hz, options))
-            run.append(PACE)
-        run += flags("scenario", "frames", "probes", "log", "report", "seed", "json", "verbose")
-        station = spawn("bs", f"--connect={controller.ready}", *run)
+            environment |= PACE
+        run = flags("scenario", "frames", "probes", "log", "report", "seed", "json", "verbose")
+        station = spawn("bs", f"--connect={controller.ready}", *run, env=environment)
         try:
             station.wait()
             if options["console"] and station.returncode != 2:

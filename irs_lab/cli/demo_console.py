@@ -9,10 +9,11 @@ from typing import Any
 import click
 
 from irs_lab.cli import output
+from irs_lab.cli.options.run import PAUSE_VARIABLE
 from irs_lab.console.server import Console
 from irs_lab.remote import connect
 
-PACE = "--pause-s=0.25"
+PACE = {PAUSE_VARIABLE: "0.25"}
 _ENDLESS = 10**9
 
 

@@ -109,7 +109,7 @@ def command(
             jobs=jobs or usual_jobs,
             group=None if group is None else parse_grid(group, "group"),
             seed=seed or 0,
-            on_progress=keep,
+            on_draw=keep,
             **options,
         )
     (found,) = latest

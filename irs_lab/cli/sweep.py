@@ -98,6 +98,7 @@ def command(
         run = Run(
             surface, entries, geometry, repeats=repeats, log=log, seed=seed, meters=meters.specs
         )
+        run.emulated = meters.emulated  # A resumed run has readings even if no meter opens.
         with (
             attempt(once=lambda: run.entries_done),
             _doubting(run),
@@ -105,7 +106,7 @@ def command(
             output.progress() as progress,
         ):
             run.carry_out(meter, keep_best=keep_best, progress=progress)
-        found = run.result(emulated=meters.emulated)
+        found = run.result()
     for path in filter(None, (*outs, report)):
         with attempt():
             if not run.is_measured:  # A part must not pass for the whole, nor replace one.

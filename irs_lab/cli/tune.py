@@ -5,6 +5,7 @@ from typing import Any, get_args
 
 import click
 
+from bs_sim.channel_files import save_channels
 from controller.decider import Decider
 from controller.network.model import load_model
 from controller.subsets import MAX_TILES
@@ -113,7 +114,7 @@ def command(
             save_table(out, found.tables)
     if channels_out:
         with attempt():
-            found.save_channels(channels_out)
+            save_channels(channels_out, [found.channels])
     text = _text(found, options["goal"], emulated=meters.emulated)
     output.result(_data(found, plan) | meters.json_keys, text)
 
@@ -148,7 +149,7 @@ def _data(found: Serving, plan: Plan) -> dict[str, Any]:
     data = {key: getattr(found, key) for key in ("readings", *powers, "improved", "start_from")}
     data["tiles"] = [
         {"tile": number, "board": plan.mounts[tile.board].name, "status": status}
-        for number, (tile, status) in enumerate(zip(plan.tiles, found.status, strict=True))
+        for number, (tile, status) in enumerate(zip(plan.tiles, found.tiles, strict=True))
     ]
     data["users"] = [
         {key: getattr(user, key) for key in (*powers, "method", "uses_phase")}
@@ -177,7 +178,7 @@ def _text(found: Serving, goal: Goal, *, emulated: bool) -> str:
         users = ", ".join(map(str, decision.association))
         given = f"; the tiles' users are {users}" if decision.association.min() >= 0 else ""
         lines.append(f"Decided by {decision.source}{why}{given}.")
-    if doubted := " or ".join(sorted(set(found.status) - {"confirmed"})):
+    if doubted := " or ".join(sorted(set(found.tiles) - {"confirmed"})):
         lines += [
             "The new table was written last."
             if found.improved

@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from irs_core.errors import InputError, RunError
 from irs_hw.beams.places import Place
@@ -76,7 +76,7 @@ class Jobs:
         found = sweep(
             self._bench.surface, entries, meter, keep_best=keep_best, progress=self._progress
         )
-        self._swept = replace(found, emulated=meter.emulated)
+        self._swept = found
         self.sweep_count += 1
         levels = ", ".join(f"{dbm:.1f}" for dbm in found.mean_dbm[found.entries.index(found.best)])
         return (

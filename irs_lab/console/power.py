@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from irs_measure.meters.meter import Meter, MeterFunction, Values, powers_dbm, verify
+from irs_measure.meters.meter import Meter, MeterFunction, Values, is_emulated, powers_dbm, verify
 
 _KEPT = 400
 _PERIOD_S = 0.2
@@ -19,8 +19,8 @@ _WATCHED_S = 2.0  # Once no page has asked for this long, the instrument is left
 class PowerLog(Meter):
     """A meter that remembers what it read. Closing it leaves the meter inside it open."""
 
-    def __init__(self, meter: MeterFunction, *, emulated: bool) -> None:
-        self.emulated = emulated
+    def __init__(self, meter: MeterFunction) -> None:
+        self.emulated = is_emulated(meter)
         self._meter = meter
         self._readings: deque[tuple[float, list[float]]] = deque(maxlen=_KEPT)
         self._error: str | None = None

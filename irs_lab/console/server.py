@@ -39,7 +39,6 @@ class Console:
         port: On 127.0.0.1. 0 picks a free one.
         frequency_hz: The carrier that the page starts with, and at which measured states hold.
         seed: For the random tables of each tuning.
-        emulated_meter: Whether the page calls the readings emulated.
         frame_log: A log that `irs bs` is writing. The page shows the rates that are added to it.
 
     Attributes:
@@ -50,6 +49,8 @@ class Console:
         InputError: The carrier is outside a board's band.
     """
 
+    url: str
+
     def __init__(
         self,
         surface: Surface,
@@ -58,7 +59,6 @@ class Console:
         port: int = DEFAULT_PORT,
         frequency_hz: float | None = None,
         seed: int | None = None,
-        emulated_meter: bool = False,
         frame_log: StrPath | None = None,
     ) -> None:
         token = secrets.token_hex(24)
@@ -67,7 +67,7 @@ class Console:
             bench = Bench(surface, frequency_hz)
             power = None
             if meter is not None:
-                power = running.enter_context(closing(PowerLog(meter, emulated=emulated_meter)))
+                power = running.enter_context(closing(PowerLog(meter)))
             jobs = running.enter_context(closing(Jobs(bench, power, seed)))
             view = running.enter_context(closing(View(bench, jobs, power, frame_log)))
             self.url = f"http://127.0.0.1:{listener.getsockname()[1]}/?token={token}"

@@ -40,7 +40,7 @@ def study(
     share_cells: bool = False,
     seed: int = 0,
     jobs: int = 1,
-    on_progress: Callable[[Study], None] | None = None,
+    on_draw: Callable[[Study], None] | None = None,
 ) -> Study:
     """Compare policies on the same draws while one quantity varies.
 
@@ -64,7 +64,7 @@ def study(
         seed: For all that is random, `numpy.random` and `random` in your own policy included.
         jobs: How many processes share the draws. The numbers do not depend on it, unless you pass
             a function that remembers its earlier calls.
-        on_progress: Called after each draw with the study so far, which outlives a later error.
+        on_draw: Called after each draw with the study so far, which outlives a later error.
 
     Returns:
         The means with their standard errors. `save` writes the CSV and the figure.
@@ -128,8 +128,8 @@ def study(
             for note in sorted(notes - told):
                 log.warning("%s", note)
             told |= notes
-            if on_progress:
-                on_progress(so_far())
+            if on_draw:
+                on_draw(so_far())
     _tell_of_fallbacks(found := so_far())
     return found
 

@@ -135,7 +135,7 @@ class Trials:
                 case.scenario,
                 probes=case.probes,
                 states=case.states,
-                group=case.group or (1, 1),
+                group=case.group,
                 seed=self._seed(draw, _Stream.PROBES),
             )
         if case.csi_error_db is not None:

@@ -60,6 +60,12 @@ class Room(Meter):
         InputError: A board is not emulated, or the carrier is outside its band.
     """
 
+    emulated = True
+    plan: Plan
+    frequency_hz: float
+    transmitter: Place
+    receivers: list[Place]
+
     def __init__(
         self,
         boards: Surface | Sequence[Cells],
@@ -89,7 +95,7 @@ class Room(Meter):
             echo_db=echo_db,
             rng=self._rng,
         )
-        self._antennas = [self.antenna(receiver) for receiver in range(len(self.receivers))]
+        self._antennas = [antenna_in(self, receiver) for receiver in range(len(self.receivers))]
         self._instruments = ExitStack()
         self._reflections()  # Refuse boards that do not fit now, not in an instrument's thread.
 
@@ -119,17 +125,8 @@ class Room(Meter):
             port: On 127.0.0.1. 0 picks a free one.
             sweep_s: How long a sweep takes; for `gnuradio`, how old samples are when they leave.
         """
-        instrument = serve(kind, self.antenna(receiver), port=port, sweep_s=sweep_s)
+        instrument = serve(kind, antenna_in(self, receiver), port=port, sweep_s=sweep_s)
         return self._instruments.enter_context(instrument)
-
-    def antenna(self, receiver: int) -> Antenna:
-        """One receiver as a meter of its own."""
-        if receiver not in range(len(self.receivers)):
-            last = len(self.receivers) - 1
-            raise InputError(f"the room has the receivers 0 to {last}, not {receiver}.")
-        paths = functools.partial(self._waves.paths, receiver)
-        [rng] = self._rng.spawn(1)
-        return Antenna(paths, self._reflections, self.frequency_hz, self._noise_db, rng)
 
     def close(self) -> None:
         self._instruments.close()
@@ -145,6 +142,16 @@ class Room(Meter):
                 )
             reflections.append(board.states[table].ravel())
         return np.concatenate(reflections)
+
+
+def antenna_in(room: Room, receiver: int) -> Antenna:
+    """One receiver as a meter of its own, with noise of its own."""
+    if receiver not in range(len(room.receivers)):
+        last = len(room.receivers) - 1
+        raise InputError(f"the room has the receivers 0 to {last}, not {receiver}.")
+    paths = functools.partial(room._waves.paths, receiver)
+    [rng] = room._rng.spawn(1)
+    return Antenna(paths, room._reflections, room.frequency_hz, room._noise_db, rng)
 
 
 def _look_at(

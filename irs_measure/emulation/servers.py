@@ -40,7 +40,10 @@ class EmulatedInstrument(ABC):
         spec: What `open_meter` and `irs tune --meter` take.
     """
 
-    def __init__(self, kind: str, port: int, held: ExitStack) -> None:
+    port: int
+    spec: str
+
+    def _start(self, kind: str, port: int, held: ExitStack) -> None:
         self.port, self.spec = port, f"{kind}:tcp://{_HOST}:{port}"
         self._held, self._running = held, True
         self._failure: Exception | None = None
@@ -87,7 +90,7 @@ class ScpiServer(EmulatedInstrument):
         held = ExitStack()
         self._listener = held.enter_context(socket.create_server((_HOST, port)))
         held.callback(self._hang_up)
-        super().__init__(kind, self._listener.getsockname()[1], held)
+        self._start(kind, self._listener.getsockname()[1], held)
 
     def _step(self) -> None:
         self.machine.advance()
@@ -135,7 +138,7 @@ class Flowgraph(EmulatedInstrument):
             except zmq.ZMQError as error:
                 raise OSError(error.errno, error.strerror) from None
             port = int(self._sink.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
-            super().__init__(GNU_RADIO, port, held.pop_all())
+            self._start(GNU_RADIO, port, held.pop_all())
 
     def _step(self) -> None:
         self._buffered.append((time.monotonic() + self._latency_s, self._antenna()))

@@ -28,6 +28,8 @@ class Meter(ABC):
     a list with one for each user. It raises RunError if there is none. Use it in a `with` block.
     """
 
+    emulated: bool = False
+
     @abstractmethod
     def __call__(self) -> Values: ...
 
@@ -47,6 +49,10 @@ class Meter(ABC):
 def verify(meter: MeterFunction) -> None:
     if isinstance(meter, Meter):
         meter.verify()
+
+
+def is_emulated(meter: MeterFunction) -> bool:
+    return isinstance(meter, Meter) and meter.emulated
 
 
 def checked(value: Any, meter: str = "") -> Value:

@@ -9,7 +9,15 @@ from typing import Any
 
 from irs_core.array_types import FloatArray
 from irs_core.errors import InputError, RunError
-from irs_measure.meters.meter import Meter, MeterFunction, Value, powers_dbm, user_values, verify
+from irs_measure.meters.meter import (
+    Meter,
+    MeterFunction,
+    Value,
+    is_emulated,
+    powers_dbm,
+    user_values,
+    verify,
+)
 
 
 class Meters(Meter):
@@ -27,12 +35,13 @@ class Meters(Meter):
         RunError: From a call, if a meter fails, gives no value, or changes its number of users.
     """
 
-    def __init__(self, meters: Sequence[MeterFunction], settle_s: float = 0.0) -> None:
+    def __init__(self, meters: Sequence[MeterFunction], *, settle_s: float = 0.0) -> None:
         if not meters:
             raise InputError("name at least one meter.")
         if not 0 <= settle_s < math.inf:
             raise InputError(f"`settle_s=` must be 0 or more, not {settle_s}.")
         self._meters, self._settle_s = list(meters), settle_s
+        self.emulated = any(map(is_emulated, meters))
         self._user_counts: list[int] = []
         self._open = ExitStack()
         # A thread for each: a reading that Ctrl-C left behind then ends before the next begins.

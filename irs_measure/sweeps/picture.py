@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from irs_core.array_types import FloatArray
 from irs_core.readers.text import printable
 from irs_measure.meters.meter import lift_nulls
-from irs_measure.sweeps.readings import Readings, assumed_ends, mean_db, swept_angles
+from irs_measure.sweeps.readings import Readings, assumed_ends, carrier_hz, mean_db, swept_angles
 
 _LABELS = {
     "az_deg": "the beam's azimuth (deg)",
@@ -161,10 +161,10 @@ def _user(readings: Readings, user: int) -> str:
 
 def _title(readings: Readings) -> str:
     entries, repeats, _ = readings.power_dbm.shape
-    carrier_hz = readings.geometry.frequency_hz or readings.entries[0].frequency_hz
+    frequency_hz = carrier_hz(readings)
     return (
         f"{entries} {'entries' if entries > 1 else 'entry'}"
-        + (f" at {carrier_hz / 1e9:g} GHz" if carrier_hz else "")
+        + (f" at {frequency_hz / 1e9:g} GHz" if frequency_hz else "")
         + f", {repeats} readings each" * (repeats > 1)
         + ", emulated" * readings.emulated
     )

@@ -32,8 +32,8 @@ class Readings:
     amplitude: ComplexArray
     status: NDArray[np.str_]
     time: NDArray[np.str_]
-    geometry: Geometry
     emulated: bool
+    _geometry: Geometry
 
     @cached_property
     def mean_dbm(self) -> FloatArray:
@@ -61,19 +61,23 @@ class Readings:
 
         An antenna whose place was not given stands where that user's strongest entry has it.
         """
-        known, columns = self.geometry, []
+        known, columns = self._geometry, []
         for user, peak in enumerate(self.entries[at] for at in self.mean_dbm.argmax(axis=0)):
-            carrier_hz = known.frequency_hz or peak.frequency_hz
+            frequency_hz = known.frequency_hz or peak.frequency_hz
             source = known.transmitter or peak.source
             target = known.receivers[user] if known.receivers else peak.target
-            if not (carrier_hz and source and target):
+            if not (frequency_hz and source and target):
                 return None
             columns.append(
                 gains_db(
-                    self.plan, self.entries, frequency_hz=carrier_hz, source=source, target=target
+                    self.plan, self.entries, frequency_hz=frequency_hz, source=source, target=target
                 )
             )
         return np.column_stack(columns)
+
+
+def carrier_hz(readings: Readings) -> float | None:
+    return readings._geometry.frequency_hz or readings.entries[0].frequency_hz
 
 
 def angle_columns(readings: Readings) -> dict[str, FloatArray]:
@@ -93,7 +97,7 @@ def swept_angles(readings: Readings) -> dict[str, FloatArray]:
 
 def assumed_ends(readings: Readings) -> list[str]:
     """The antennas whose place the prediction takes from the readings."""
-    known, entries = readings.geometry, readings.entries
+    known, entries = readings._geometry, readings.entries
     ends = {
         "transmitter": (known.transmitter, {one.source for one in entries}),
         "receiver": (known.receivers, {one.target for one in entries}),

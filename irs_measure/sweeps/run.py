@@ -26,9 +26,15 @@ from irs_hw.surfaces.surface import Status, Surface, TileReport
 from irs_hw.tables.entry import Entry
 from irs_hw.tables.grid import check_count
 from irs_hw.tables.load import as_tables
-from irs_measure.emulation.room import Room
 from irs_measure.logged_tables import as_hex, first_tables, from_hex
-from irs_measure.meters.meter import MAX_DBM, MeterFunction, powers_dbm, user_values, verify
+from irs_measure.meters.meter import (
+    MAX_DBM,
+    MeterFunction,
+    is_emulated,
+    powers_dbm,
+    user_values,
+    verify,
+)
 from irs_measure.sweeps import log as logs
 from irs_measure.sweeps.log import Header, Job, Reading
 from irs_measure.sweeps.readings import Geometry
@@ -83,7 +89,7 @@ def sweep(
     geometry = Geometry(frequency_hz, transmitter, tuple(receivers))
     run = Run(surface, entries, geometry, repeats=repeats, log=log, seed=seed)
     run.carry_out(meter, keep_best=keep_best, progress=progress or no_progress)
-    return run.result(emulated=isinstance(meter, Room))
+    return run.result()
 
 
 class Run:
@@ -121,6 +127,7 @@ class Run:
         self._is_resumed = logged is not None
         self._header = logged or _new_header(job, surface, list(meters))
         self._tiles: list[Status] = []
+        self.emulated = False
         self.is_measured = False
         """Whether every reading is taken, and the meter gave no cause for doubt."""
         self.is_finished = False
@@ -133,6 +140,7 @@ class Run:
         return len(self._readings) // self._header.repeats
 
     def carry_out(self, meter: MeterFunction, *, keep_best: bool, progress: Progress) -> None:
+        self.emulated = is_emulated(meter)
         first = unflatten(self._plan, from_hex(self._header.start, self._plan))
         with self._open_log() or nullcontext() as log:
             self._say_what_is_assumed()
@@ -153,7 +161,7 @@ class Run:
                 kept = self.result().best.id if keep_best else None
                 log.add(finished=True, kept=kept, tiles=self._tiles)
 
-    def result(self, *, emulated: bool = False) -> Sweep:
+    def result(self) -> Sweep:
         """Of the entries that have all their readings."""
         shape = self.entries_done, self._header.repeats
         readings = self._readings[: shape[0] * shape[1]]
@@ -165,8 +173,8 @@ class Run:
             amplitude=np.array(pairs, float).view(complex).reshape(*shape, -1),
             status=np.reshape([max(one.tiles, key=PROOFS.index) for one in readings], shape),
             time=np.reshape([one.time for one in readings], shape),
-            geometry=self._geometry,
-            emulated=emulated,
+            _geometry=self._geometry,
+            emulated=self.emulated,
             tiles=self._tiles,
             start_from=self._header.start_from,
             seed=self._header.seed,

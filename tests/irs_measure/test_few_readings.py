@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+from controller import Decider
 from irs_core.errors import InputError, RunError
 from irs_hw import Mount, Surface
+from irs_lab import tune_users
 from irs_measure.learning import model, retrieval
 from irs_measure.learning.goals import merit, share
 from tests.radio_world import varactor_states
@@ -171,7 +173,8 @@ def test_a_user_who_pays_for_the_others_is_named(caplog):
 def test_a_decision_that_measures_worse_does_not_stay():
     bench = Bench(shape=(6, 6), users=2)
     good = bench.tune(28).tables
-    found = bench.tune(16, decide=lambda direct, paths: [np.zeros((6, 6))])
+    zeros = Decider(policy=lambda channels: np.ones((1, 36), complex))
+    found = tune_users(bench.surface, bench.meter, decider=zeros, readings=16, seed=bench.seed)
     assert not found.improved
     assert np.array_equal(bench.tables(), good)
     assert [user.best_dbm for user in found.users] == [user.start_dbm for user in found.users]

@@ -228,7 +228,7 @@ def test_a_board_that_cannot_be_read_starts_from_zeros(proof, tmp_path, caplog):
 
     zeros_dbm = lab.meter()
     found = lab.tune(log=log)
-    assert (found.status, found.start_from) == ([proof], ["zeros"])
+    assert (found.tiles, found.start_from) == ([proof], ["zeros"])
     assert found.start_dbm == pytest.approx(zeros_dbm)
     assert lab.loss_db() < 0.01
     _, *readings, last = map(json.loads, log.read_text().splitlines())
@@ -243,7 +243,7 @@ def test_a_board_that_cannot_be_read_gets_the_last_table_written_back(tmp_path):
         before = lab.tables()
         found = tune(surface, lambda: -50.0, log=log)
     assert np.array_equal(lab.tables(), before)
-    assert (found.status, found.start_from) == (["confirmed", "sent"], ["read", "written"])
+    assert (found.tiles, found.start_from) == (["confirmed", "sent"], ["read", "written"])
     assert json.loads(log.read_text().splitlines()[1])["status"] == "sent"
 
 

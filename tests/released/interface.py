@@ -25,6 +25,8 @@ PACKAGES = [
 ]
 # Names that the manual shows, or that one of those hands to its caller.
 SHOWN = {
+    "bs_sim.scenario": "Bs Link Links Scene Surface Users",
+    "bs_sim.scores": "Percentiles",
     "controller.features": "preprocess",
     "controller.policies": "Choice POLICIES Problem best_association link_gains",
     "irs_hw.conformance": "TestBoardConformance",
@@ -32,6 +34,8 @@ SHOWN = {
     "irs_hw.kinds": "Cells Firmware KINDS Kind",
     "irs_lab.doctor": "Check Diagnosis diagnose",
     "irs_lab.pytest_plugin": "irs_board irs_conformance_board irs_controller irs_emulate",
+    "irs_measure.emulation.servers": "EmulatedInstrument",
+    "irs_measure.tuning_result": "TunedUser",
 }
 _PROTOCOLS = {"__call__", "__enter__", "__exit__", "__getitem__", "__iter__", "__len__"}
 _FOREIGN = {"abc", "builtins", "collections", "msgspec", "typing"}
@@ -66,7 +70,11 @@ def _of_class(path, kind):
     elif not getattr(kind, "_is_protocol", False):
         yield from _of_call(path, kind)
     # A new abstract method would break every subclass, so the whole set is one fact.
-    if abstract := getattr(kind, "__abstractmethods__", None):
+    if abstract := [
+        name
+        for name in getattr(kind, "__abstractmethods__", ())
+        if name[0] != "_" or name in _PROTOCOLS
+    ]:
         yield f"{path} demands {', '.join(sorted(abstract))}"
     if issubclass(kind, tuple):
         yield f"{path} unpacks to {', '.join(kind._fields)}"
@@ -81,7 +89,11 @@ def _of_class(path, kind):
 
 
 def _of_call(path, function):
-    parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    parameters = [
+        one
+        for name, one in inspect.signature(function).parameters.items()
+        if name != "self" and not name.startswith("_")
+    ]
     yield _needs(f"{path}()", [one.name for one in parameters if one.default is one.empty])
     for place, one in enumerate(parameters):
         yield f"{path}({one.name}=)"

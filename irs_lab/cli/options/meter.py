@@ -18,7 +18,7 @@ from irs_hw.surfaces.surface import Surface
 from irs_lab.cli import output
 from irs_lab.cli.options.common import Command, Number, with_options
 from irs_lab.cli.options.room import antenna_options
-from irs_measure.emulation.room import RECEIVERS, TRANSMITTER, Room
+from irs_measure.emulation.room import RECEIVERS, TRANSMITTER, Room, antenna_in
 from irs_measure.meters.meter import TIMEOUT_S, MeterFunction
 from irs_measure.meters.opening import EMULATED, METER_KINDS, open_meter, parse_meter
 from irs_measure.meters.together import Meters
@@ -73,8 +73,9 @@ class NamedMeters:
                     open_meter, frequency_hz=frequency_hz, timeout_s=self.timeout_s
                 )
                 each = [opened.enter_context(start(x)) if isinstance(x, str) else x for x in named]
-                meters = running.enter_context(Meters(each, self.settle_s))
+                meters = running.enter_context(Meters(each, settle_s=self.settle_s))
                 opened.pop_all()
+            meters.emulated = self.emulated  # An instrument's address does not tell.
             yield meters
 
     def _room(
@@ -153,7 +154,7 @@ def _placed(specs: tuple[str, ...], room: Room) -> list[str | MeterFunction]:
 
     def place(spec: str) -> str | MeterFunction:
         if spec == EMULATED:
-            return room.antenna(next(receivers))
+            return antenna_in(room, next(receivers))
         return room.serve(spec.rpartition(":")[0], receiver=next(receivers)).spec
 
     return [place(spec) if _is_emulated(spec) else spec for spec in specs]

@@ -8,6 +8,8 @@ from bs_sim.probing import MAX_PROBES
 from irs_lab.cli.options.common import Command, OutputFile, with_options
 
 DEFAULT_FRAMES = 300
+PAUSE_VARIABLE = "_IRS_DEMO_PAUSE_S"
+"""By this, `irs demo --console` makes its base station wait after each frame. It is private."""
 
 _OPTIONS = [
     click.option("--scenario", metavar="S", help="paper (the default), lab, or a TOML file."),

@@ -9,6 +9,7 @@ import pytest
 from irs_core.errors import RunError
 from irs_hw import Mount, load_table
 from irs_lab.console.rates import RateLog
+from irs_measure import Meters
 from tests.irs_lab.console.boards import F, Mute, Readable
 
 LIGHT = {"frequency_hz": 5.53e9, "from_az": 0}
@@ -95,7 +96,7 @@ def towards(board, az_deg):
 
 def test_a_sweep_finds_the_receiver_and_puts_the_table_back(serve):
     board = Readable(1, 16, bits=2)
-    call = serve(board, meter=towards(board, 20), emulated_meter=True)
+    call = serve(board, meter=towards(board, 20))
     call("/page/sweep", LIGHT | {"to_az": 0, "start": -40, "step": 10, "stop": 40})
     state = ended(call)
     assert "The best is azimuth 20," in state["job"]["text"]
@@ -166,3 +167,9 @@ def test_rates_are_taken_from_whole_new_lines(tmp_path):
     assert [one.frame for one in log.recent()] == [8]
     path.write_text(line(7) + line(8) + line(9))
     assert [one.frame for one in log.recent()] == [8, 9]
+
+
+def test_the_page_calls_readings_emulated_only_if_a_meter_says_so(serve, irs_room, irs_board):
+    surface = serve(irs_board.spec).surface
+    for meter, is_emulated in (irs_room, True), (Meters([irs_room]), True), (lambda: -40, False):
+        assert serve(surface, meter=meter)("/page/setup")["emulated_meter"] is is_emulated

@@ -147,7 +147,7 @@ def test_memory_does_not_grow_with_the_draws():
 
     tracemalloc.start()
     try:
-        study(SMALL, "bits", [1], [], draws=61, on_progress=weigh)
+        study(SMALL, "bits", [1], [], draws=61, on_draw=weigh)
     finally:
         tracemalloc.stop()
     assert held[1] - held[0] < 50 * 100  # Less than the smallest array for each draw.
@@ -256,7 +256,7 @@ def test_a_late_error_keeps_the_finished_draws_and_the_old_results(irs_here):
     assert len(table(kept["out"])) == 6
     assert Path("study.csv").read_text() == "earlier work"
     with pytest.raises(RunError, match=r"(?s)draw 3: .*mine.py., line 2"):
-        study(SMALL, "bits", [1], "mine.py:f", jobs=2, on_progress=(steps := []).append)
+        study(SMALL, "bits", [1], "mine.py:f", jobs=2, on_draw=(steps := []).append)
     assert [step.draws for step in steps] == [1, 2, 3]
 
 

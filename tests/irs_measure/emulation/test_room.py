@@ -5,6 +5,7 @@ from irs_core.errors import InputError
 from irs_hw import Direction, FarField, Mount, Point, Surface, flash, steer
 from irs_measure import Room, open_meter
 from irs_measure.emulation.analyzer import Analyzer
+from irs_measure.emulation.room import antenna_in
 from tests.irs_measure.benches import CARRIER_HZ, aim, cells, room_of
 
 BARE = {"direct_db": -300, "echo_db": -300, "noise_db": 0}
@@ -43,16 +44,16 @@ def test_turned_boards_with_measured_states_agree_with_the_far_field(source, tar
 def test_direct_path_echoes_and_noise_have_their_stated_size():
     board = cells(bits=8)
     aim(board, room := room_of(board, **BARE), 20)
-    [in_phase_dbm], sight = room.true_dbm(), room.antenna(0).true()
-    direct = room_of(board, **BARE | {"direct_db": -20}).antenna(0).true() - sight
+    [in_phase_dbm], sight = room.true_dbm(), antenna_in(room, 0).true()
+    direct = antenna_in(room_of(board, **BARE | {"direct_db": -20}), 0).true() - sight
     assert 20 * np.log10(abs(direct)) == pytest.approx(in_phase_dbm - 20, abs=0.2)
     noisy = room_of(board, noise_db=2)
     assert np.std(20 * np.log10([abs(noisy()) for _ in range(1000)])) == pytest.approx(2, rel=0.1)
     # One cell sees the echoes from all sides, on both ways.
     cell = cells(1, 1)
-    sight = room_of(cell, **BARE).antenna(0).true()
+    sight = antenna_in(room_of(cell, **BARE), 0).true()
     rooms = [room_of(cell, **BARE | {"echo_db": -20, "seed": seed}) for seed in range(200)]
-    echoes = [abs(room.antenna(0).true() / sight - 1) ** 2 for room in rooms]
+    echoes = [abs(antenna_in(room, 0).true() / sight - 1) ** 2 for room in rooms]
     assert np.mean(echoes) == pytest.approx(2 * 0.01, rel=0.25)
 
 
@@ -70,7 +71,7 @@ def test_a_trace_is_stale_until_a_sweep_that_began_later_has_ended(monkeypatch):
     board, now_s = cells(), 0
     monkeypatch.setattr("time.monotonic", lambda: now_s)
     room = room_of(board, noise_db=0)
-    analyzer, [old_dbm], levels = Analyzer(room.antenna(0), sweep_s=1), room.true_dbm(), []
+    analyzer, [old_dbm], levels = Analyzer(antenna_in(room, 0), sweep_s=1), room.true_dbm(), []
     analyzer.advance()
     aim(board, room, 20)
     for now_s in 0.5, 1, 1.5, 2:  # noqa: B007
