@@ -4,8 +4,8 @@ from irs_hw.states import STATES_HOLD
 from irs_hw.surfaces.mount import kind_of, known_states
 from irs_hw.surfaces.plan import Tile as MountedTile
 from irs_hw.surfaces.plan import turned
-from irs_hw.surfaces.surface import Surface, TileReport
-from protocol.boards import Board, CellOrder
+from irs_hw.surfaces.surface import Surface, TileReport, own_layout
+from protocol.boards import BoardDescription, CellOrder
 from protocol.messages import TileResult
 from protocol.tiles import Reflections, Tile
 
@@ -24,11 +24,11 @@ def advertise_tile(tile: MountedTile, frequency_hz: float | None) -> Tile:
     )
 
 
-def advertise_board(surface: Surface, index: int) -> Board:
+def advertise_board(surface: Surface, index: int) -> BoardDescription:
     plan = surface.plan
     mount, layout, whole = plan.mounts[index], plan.layouts[index], plan.boards[index]
-    own, wiring = turned(surface.own_layouts[index], mount.rotation_deg), kind_of(mount).wiring
-    return Board(
+    own, wiring = turned(own_layout(surface, index), mount.rotation_deg), kind_of(mount).wiring
+    return BoardDescription(
         name=mount.name,
         kind=mount.kind,
         serial_number=surface.serial_numbers[index],

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from irs_hw.board import Board as Board
     from irs_hw.calibration.load import load_states as load_states
     from irs_hw.emulation import emulate as emulate
-    from irs_hw.emulation.preview import preview as preview
+    from irs_hw.emulation.preview import preview_bytes as preview_bytes
     from irs_hw.emulation.simulated_meter import SimulatedMeter as SimulatedMeter
     from irs_hw.errors import BoardError as BoardError
     from irs_hw.errors import MismatchError as MismatchError
@@ -48,7 +48,7 @@ _MODULES = {
     "irs_hw.board": ["Board"],
     "irs_hw.calibration.load": ["load_states"],
     "irs_hw.emulation": ["emulate"],
-    "irs_hw.emulation.preview": ["preview"],
+    "irs_hw.emulation.preview": ["preview_bytes"],
     "irs_hw.emulation.simulated_meter": ["SimulatedMeter"],
     "irs_hw.errors": ["BoardError", "MismatchError"],
     "irs_hw.layout": ["Layout", "Table"],

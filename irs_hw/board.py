@@ -1,7 +1,6 @@
 """The one interface that every board has."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Literal, Self, get_args
 
@@ -25,14 +24,12 @@ class Board(ABC):
         serial_number: What it reports, or "" if it has none.
         proof: What the last write proved; before any, what one is expected to.
         readable: Whether `read` works.
-        true_table: Gives what the cells truly hold, if the board runs an emulator of its own.
     """
 
     layout: Layout
     serial_number: str
     proof: Proof = "confirmed"
     readable: bool = True
-    true_table: Callable[[], Table] | None = None
 
     @abstractmethod
     def write(self, table: ArrayLike) -> None:
@@ -48,13 +45,6 @@ class Board(ABC):
         Raises InputError unless the board is `readable`.
         """
 
-    def check(self) -> bool:
-        """For a board that cannot be read: False if it shows that it has lost its table.
-
-        Raises BoardError if it is known to be away.
-        """
-        return True
-
     @abstractmethod
     def close(self) -> None:
         """Release the port. The board keeps its table."""
@@ -69,6 +59,17 @@ class Board(ABC):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _seems_intact(self) -> bool:
+        """For a board that cannot be read: False if it shows that it has lost its table.
+
+        Raises BoardError if it is known to be away.
+        """
+        return True
+
+    def _true_table(self) -> Table | None:
+        """What the cells truly hold, if the board runs an emulator of its own."""
+        return None
 
 
 def checked_table(layout: Layout, table: ArrayLike) -> Table:

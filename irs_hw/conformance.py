@@ -17,8 +17,9 @@ import pytest
 
 from irs_core.errors import InputError
 from irs_hw.board import PROOFS, Board
-from irs_hw.boards.kind import Kind
+from irs_hw.boards.kind import FullKind
 from irs_hw.emulation import EmulatedBoard
+from irs_hw.emulation.board import ConfiguredEmulator
 from irs_hw.errors import BoardError
 from irs_hw.kinds import EMULATED, resolve, split_spec
 from irs_hw.layout import Layout, Table
@@ -35,7 +36,7 @@ def _random_table(layout: Layout, seed: int) -> Table:
     return layout.per_cell(random.integers(layout.state_count, size=layout.group_grid, dtype="u1"))
 
 
-def _with_own_line(spec: str) -> tuple[Kind, str]:
+def _with_own_line(spec: str) -> tuple[FullKind, str]:
     kind, port = resolve(*split_spec(spec))
     if not (kind.driver and kind.survives_garbage):
         pytest.skip("its protocol does not promise to survive stray bytes")
@@ -53,7 +54,7 @@ class TestBoardConformance:
         kind, port = resolve(name, given)
         with ExitStack() as stack:
             if port == EMULATED:
-                self._emulator = stack.enter_context(EmulatedBoard(name, found=kind))
+                self._emulator = stack.enter_context(ConfiguredEmulator(name, kind))
                 spec = self._emulator.spec + given.removeprefix(EMULATED)
             with open_board(spec) as board:
                 found = board.read() if board.readable else None
@@ -78,7 +79,7 @@ class TestBoardConformance:
         if board.readable:
             np.testing.assert_array_equal(board.read(), table)
         else:
-            assert board.check(), "the board has restarted"
+            assert board._seems_intact(), "the board has restarted"
 
     def _write_and_check(self, board: Board, table: Table) -> None:
         board.write(table)

@@ -75,7 +75,7 @@ class Driver(ABC):
     def read(self, line: Line) -> Table:
         """What the board provably holds."""
 
-    def check(self, line: Line) -> None:
+    def poll(self, line: Line) -> None:
         """Stands in for an idle board's `read`: raise if the line is lost, and count restarts."""
         line.receive(0)
 

@@ -9,6 +9,7 @@ from urllib.parse import parse_qsl
 from irs_core.errors import InputError
 from irs_hw.boards.kind import Cells as Cells
 from irs_hw.boards.kind import Firmware as Firmware
+from irs_hw.boards.kind import FullKind
 from irs_hw.boards.kind import Kind as Kind
 from irs_hw.layout import Layout
 
@@ -40,7 +41,7 @@ def is_description(kind: str) -> bool:
     return kind.lower().endswith(".toml")
 
 
-def find_kind(name: str) -> Kind:
+def find_kind(name: str) -> FullKind:
     """A kind by its name, or by the path of its description."""
     if is_description(name):
         from irs_hw.boards.described.load import load_description
@@ -48,11 +49,11 @@ def find_kind(name: str) -> Kind:
         # A shell leaves the ~ of --board=~/board.toml alone.
         return load_description(Path(name).expanduser() if name.startswith("~/") else name)
     if package := KINDS.get(name) or UNPROBED_KINDS.get(name):
-        return import_module(package).KIND
+        return FullKind.of(import_module(package).KIND)
     return _plug_in(name)
 
 
-def resolve(name: str, port: str) -> tuple[Kind, str]:
+def resolve(name: str, port: str) -> tuple[FullKind, str]:
     """The kind as the settings in `PORT?NAME=VALUE&...` set it, and the port without them."""
     kind = find_kind(name)
     if kind.configure:
@@ -96,7 +97,7 @@ def _network_port(name: str, line: str, port: str) -> str:
     return f"{own[0]}://{address.rstrip('/')}"
 
 
-def _plug_in(name: str) -> Kind:
+def _plug_in(name: str) -> FullKind:
     from importlib.metadata import entry_points
 
     installed = entry_points(group=PLUG_INS)
@@ -116,10 +117,10 @@ def _plug_in(name: str) -> Kind:
     except Exception as error:
         raise InputError(f"the plug-in {name} ({entry.value}) did not load: {error!r}.") from error
     if isinstance(offered, Kind):
-        return offered
+        return FullKind.of(offered)
     if not callable(offered):
         raise InputError(f"the plug-in {name} ({entry.value}) is neither a Kind nor a class.")
     layout = getattr(offered, "layout", None)
     if isinstance(layout, Layout):
-        return Kind(layout=layout, open=offered)
-    return Kind(reports_layout=True, open=offered)
+        return FullKind(layout=layout, open=offered)
+    return FullKind(reports_layout=True, open=offered)

@@ -2,7 +2,7 @@
 
 from irs_core.errors import InputError
 from irs_hw.board import Board
-from irs_hw.boards.kind import Kind
+from irs_hw.boards.kind import FullKind
 from irs_hw.boards.wrapped import open_object
 from irs_hw.kinds import EMULATED, resolve, split_spec
 from irs_hw.layout import Layout
@@ -34,7 +34,7 @@ def open_board(
 
 
 def open_kind(
-    name: str, kind: Kind, port: str, serial_number: str | None, layout: Layout | None
+    name: str, kind: FullKind, port: str, serial_number: str | None, layout: Layout | None
 ) -> Board:
     if port == EMULATED:
         from irs_hw.emulation.own import OwnEmulator

@@ -5,7 +5,7 @@ import shlex
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Literal
 
@@ -34,6 +34,7 @@ class Check:
     ok: bool
     detail: str
     """What was found, and for a fault what to do about it."""
+    _: KW_ONLY
     caution: bool = False
     """Of no use here, though the controller runs without it."""
 
@@ -119,7 +120,9 @@ def _check_model(path: StrPath | None, tiles: int | None, users: int | None) -> 
     wanted = _counted(users, "user") if users else "several users"
     size = f"{_counted(tiles, 'tile')} and {wanted}" if tiles else wanted
     if path is None:
-        return Check("model", True, f"{sound}, but fits no frame of {size}: CO decides", True)
+        return Check(
+            "model", True, f"{sound}, but fits no frame of {size}: CO decides", caution=True
+        )
     reason = tiles and model.misfit(tiles)
     remedy = "Leave out `model=`; or `irs train` makes a model of that size."
     return Check("model", False, reason or f"{path} fits no frame of {size}. {remedy}")

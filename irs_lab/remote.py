@@ -11,16 +11,16 @@ import numpy as np
 from irs_core.errors import InputError, RunError
 from irs_core.files import StrPath
 from irs_hw.board import PROOFS, Proof
-from irs_hw.boards.kind import Kind
+from irs_hw.boards.kind import FullKind
 from irs_hw.errors import BoardError
 from irs_hw.layout import Layout, Table, bits_for
 from irs_hw.states import even_states
-from irs_hw.surfaces.mount import Hosted, Mount
+from irs_hw.surfaces.mount import Hosted, HostedMount, Mount
 from irs_hw.surfaces.plan import Plan, turned
 from irs_hw.surfaces.rack import BoardReport, Rack, Status
 from irs_hw.surfaces.surface import Surface, TileReport
 from irs_hw.wiring import Wiring
-from protocol.boards import Board
+from protocol.boards import BoardDescription
 from protocol.client import DEFAULT_TIMEOUT_S, Client
 from protocol.errors import InUseError, RequestError
 from protocol.messages import Description, TileResult, View
@@ -57,10 +57,6 @@ class RemoteSurface(Surface):
         with self._rack.talking() as client:
             return client.watch()
 
-    def reports(self, view: View) -> list[TileReport]:
-        """A view's tiles as `look` gives them, cut as on this side."""
-        return self._by_tile(self._rack.by_board(view.tiles))
-
     def claim(self, *, take_over: bool = False) -> None:
         """Get the surface now, also after it was lost to another client.
 
@@ -75,6 +71,11 @@ class RemoteSurface(Surface):
         self._check_open()
         with self._rack.talking() as client:
             client.release()
+
+
+def reports_in(view: View, surface: RemoteSurface) -> list[TileReport]:
+    """A view's tiles as `look` gives them, cut as on this side."""
+    return surface._by_tile(surface._rack.by_board(view.tiles))
 
 
 def connect(
@@ -261,9 +262,9 @@ def _mounts(description: Description, open_rack: Callable[[], Rack]) -> list[Mou
     return list(map(_mount, description.boards, hosted))
 
 
-def _mount(board: Board, host: Hosted) -> Mount:
+def _mount(board: BoardDescription, host: Hosted) -> Mount:
     _, has_port, port = board.name.partition(f"{board.kind}:")
-    return Mount(
+    return HostedMount(
         board.kind,
         port if has_port else None,
         serial_number=None if has_port or board.name == board.kind else board.serial_number,
@@ -275,19 +276,19 @@ def _mount(board: Board, host: Hosted) -> Mount:
     )
 
 
-def _kind(board: Board) -> Kind:
+def _kind(board: BoardDescription) -> FullKind:
     layout = _own_layout(board)
     states = np.array([complex(*one) for one in board.states]) if board.states_known else None
     if not board.order:
-        return Kind(layout=layout, states=states)
+        return FullKind(layout=layout, states=states)
     block, blocks = board.order.block, board.order.blocks
     shape = layout.rows // block[0], layout.columns // block[1]
     if sorted(blocks) != list(range(math.prod(shape))):
         raise InputError(f"the order of {board.name} does not name each cell once.")
-    return Kind(layout=layout, states=states, wiring=Wiring(shape, block, (np.array(blocks),)))
+    return FullKind(layout=layout, states=states, wiring=Wiring(shape, block, (np.array(blocks),)))
 
 
-def _own_layout(board: Board) -> Layout:
+def _own_layout(board: BoardDescription) -> Layout:
     mounted = Layout(
         board.rows,
         board.columns,

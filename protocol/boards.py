@@ -19,7 +19,7 @@ class CellOrder(Struct, frozen=True):
     """For each place in turn, its block's number, row by row."""
 
 
-class Board(Struct, frozen=True, kw_only=True):
+class BoardDescription(Struct, frozen=True, kw_only=True):
     """One board as it is mounted, seen from the front. Its tiles follow each other row by row."""
 
     name: str

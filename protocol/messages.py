@@ -6,7 +6,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from protocol.boards import Board
+from protocol.boards import BoardDescription
 from protocol.channels import MAX_DIMENSIONS, Channels
 from protocol.tiles import Tile
 
@@ -130,7 +130,7 @@ class Description(Header, frozen=True, tag="description"):
     instance: str
     """Changes when the controller restarts."""
     frequency_hz: float | None
-    boards: Annotated[tuple[Board, ...], Meta(min_length=1)]
+    boards: Annotated[tuple[BoardDescription, ...], Meta(min_length=1)]
     tiles: _Tiles
     max_message_bytes: int
     max_dimensions: dict[str, int]

@@ -13,7 +13,7 @@ from irs_core.files import PICTURES, StrPath, check_ending, write_whole
 from irs_hw.beams.places import Direction as Direction
 from irs_hw.beams.places import Lobe as Lobe
 from irs_hw.beams.places import Place as Place
-from irs_hw.beams.places import Places, cosines, each, is_one
+from irs_hw.beams.places import Places, cosines, each, is_one, obliquity
 from irs_hw.beams.places import Point as Point
 from irs_hw.layout import Table
 from irs_hw.surfaces.plan import Plan
@@ -40,7 +40,7 @@ def responses(
         raise InputError(f"this takes one place, not many: {place}.")
     return [
         place.response(one.x_m, one.y_m, _wavenumber(frequency_hz))
-        * (np.sqrt(place.obliquity(one.x_m, one.y_m)) if cell_pattern == "cosine" else 1)
+        * (np.sqrt(obliquity(place, one.x_m, one.y_m)) if cell_pattern == "cosine" else 1)
         for one in plan.boards
     ]
 

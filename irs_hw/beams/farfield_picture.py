@@ -41,7 +41,7 @@ def whole_figure(field: Field, lobes: Sequence[Lobe]) -> Figure:
     carrier = f"{field.frequency_hz / 1e9:g} GHz"
     figure.suptitle(f"Far field at {carrier}, lit from {field.source}{cells}")
     draw_map(axes["map"], field, lobes)
-    plot_tables(field.plan, field.tables, axes["table"])
+    plot_tables(field.plan, field.tables, ax=axes["table"])
     _draw_cut(axes["cut"], field, lobes[0])
     return figure
 

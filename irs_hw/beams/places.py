@@ -41,11 +41,6 @@ class Direction:
         u, v = cosines(self.az_deg, self.el_deg)
         return np.exp(1j * wavenumber * (u * x_m + v * y_m[:, None]))
 
-    def obliquity(self, x_m: FloatArray, y_m: FloatArray) -> FloatArray:
-        """The cosine of the angle from each cell's normal. -> (rows, columns)."""
-        ahead = math.cos(math.radians(self.az_deg)) * math.cos(math.radians(self.el_deg))
-        return np.full((y_m.size, x_m.size), ahead)
-
 
 @dataclass(frozen=True)
 class Point:
@@ -66,10 +61,6 @@ class Point:
         """A spherical wave at each cell, relative to that at the origin. -> (rows, columns)."""
         to_origin, to_cell = math.hypot(self.x_m, self.y_m, self.z_m), self._distances_m(x_m, y_m)
         return to_origin / to_cell * np.exp(-1j * wavenumber * (to_cell - to_origin))
-
-    def obliquity(self, x_m: FloatArray, y_m: FloatArray) -> FloatArray:
-        """The cosine of the angle from each cell's normal. -> (rows, columns)."""
-        return self.z_m / self._distances_m(x_m, y_m)
 
     def _distances_m(self, x_m: FloatArray, y_m: FloatArray) -> FloatArray:
         return np.sqrt((x_m - self.x_m) ** 2 + (y_m[:, None] - self.y_m) ** 2 + self.z_m**2)
@@ -99,6 +90,14 @@ def each(places: Places) -> list[Place]:
         pairs = np.broadcast(places.az_deg, places.el_deg)
         return [Direction(float(az), float(el)) for az, el in pairs]
     return [places] if isinstance(places, Point) else list(places)
+
+
+def obliquity(place: Place, x_m: FloatArray, y_m: FloatArray) -> FloatArray:
+    """The cosine of the angle from each cell's normal. -> (rows, columns)."""
+    if isinstance(place, Point):
+        return place.z_m / place._distances_m(x_m, y_m)
+    ahead = math.cos(math.radians(place.az_deg)) * math.cos(math.radians(place.el_deg))
+    return np.full((y_m.size, x_m.size), ahead)
 
 
 def cosines(az_deg: ArrayLike, el_deg: ArrayLike) -> tuple[FloatArray, FloatArray]:

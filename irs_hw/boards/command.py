@@ -19,7 +19,7 @@ from irs_core.errors import InputError
 from irs_core.programs import Program, ProgramError
 from irs_core.readers.text import printable, quoted
 from irs_hw.board import Board, checked_table, reported_table, unreadable
-from irs_hw.boards.kind import Kind
+from irs_hw.boards.kind import FullKind
 from irs_hw.errors import BoardError, RefusedError, mismatch
 from irs_hw.layout import Layout, Table, bits_for, parse_grid
 
@@ -84,7 +84,7 @@ class CommandBoard(Board):
             raise unreadable(self._name)
         return self._table(self._ask("read"), "a table")
 
-    def check(self) -> bool:
+    def _seems_intact(self) -> bool:
         with self._talking():
             self._program.expect_silence()
             if self._program.has_ended:
@@ -167,4 +167,4 @@ def _is_file(path: Path) -> bool:
         return False
 
 
-KIND = Kind(reports_layout=True, open=CommandBoard, locate=_locate)
+KIND = FullKind(reports_layout=True, open=CommandBoard, locate=_locate)

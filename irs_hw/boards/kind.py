@@ -1,7 +1,7 @@
 """What a kind of board must provide."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from pathlib import Path
 from typing import Literal, NamedTuple, Protocol
 
@@ -61,41 +61,61 @@ class Habits:
 class Kind:
     """A kind of board: either a protocol on a line, or a function that opens one by other means.
 
+    A plug-in names one in the entry-point group `irs_lab.boards`.
+
     Attributes:
         baud: Of its serial line; 0 for a network.
         layout: Its cells. None if only an open board can tell.
-        driver: Makes the host's side of the protocol.
-        firmware: Makes the board's side, for an emulator, from the cells and a serial number. It
-            raises InputError for those that the board cannot have.
+        driver: Makes the host's side of the protocol, an `irs_hw.driver.Driver`.
+        firmware: Makes the board's side, for an emulator, from the `Cells` and a serial number.
+            It raises InputError for those that the board cannot have.
         reports_layout: Whether each board has a layout of its own. Then `layout` is the usual one.
-        open: In place of a driver: takes the text after `KIND:`, and returns the board.
-        line: What the driver speaks over. A serial line may also be reached through a socket.
-        habits: Those of its emulator.
+        open: In place of a driver: takes the text after `KIND:`, and returns a Board, or an
+            object as `Mount.of` takes it.
+        line: What the driver speaks over: "serial", "tcp" or "udp". A serial line may also be
+            reached through a socket.
         survives_garbage: Whether stray bytes and half messages are sure to leave its table alone.
-        wiring: The order of cells on the line, where a user may have got it wrong.
-        states: What each state reflects, (S,), if that is known.
-        volts: Each state's bias, (S,), for varactors.
-        configure: Takes the settings in `PORT?NAME=VALUE&...`, and returns the kind so set.
-        part: Which of the boards behind one port this is, if several share its connection.
-        locate: Takes a port from a file, and that file's folder; makes paths in it absolute.
+            The conformance suite sends some only if so.
+        states: What each state reflects, (S,) complex. None for ideal states.
     """
 
     baud: int = 0
     layout: Layout | None = None
     driver: Callable[[], Driver] | None = None
     firmware: Callable[[Cells, str], Firmware] | None = None
-    reports_layout: bool = False
     _: KW_ONLY
+    reports_layout: bool = False
     open: Callable[[str], object] | None = None
     line: Literal["serial", "tcp", "udp"] = "serial"
-    habits: Habits = Habits()
     survives_garbage: bool = True
-    wiring: Wiring | None = None
     states: ComplexArray | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FullKind(Kind):
+    """A Kind as it is used here, with what only our own kinds set. No plug-in may rely on it.
+
+    Attributes:
+        habits: Those of its emulator.
+        wiring: The order of cells on the line, where a user may have got it wrong.
+        volts: Each state's bias, (S,), for varactors.
+        configure: Takes the settings in `PORT?NAME=VALUE&...`, and returns the kind so set.
+        part: Which of the boards behind one port this is, if several share its connection.
+        locate: Takes a port from a file, and that file's folder; makes paths in it absolute.
+    """
+
+    habits: Habits = Habits()
+    wiring: Wiring | None = None
     volts: FloatArray | None = None
-    configure: "Callable[[Mapping[str, str]], Kind] | None" = None
+    configure: "Callable[[Mapping[str, str]], FullKind] | None" = None
     part: str | None = None
     locate: Callable[[str, Path], str] | None = None
+
+    @classmethod
+    def of(cls, kind: Kind) -> "FullKind":
+        if isinstance(kind, FullKind):
+            return kind
+        return cls(**{one.name: getattr(kind, one.name) for one in fields(Kind)})
 
     @property
     def reports_tiles(self) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from irs_core.errors import InputError
 from irs_hw.boards.described.keys import DescriptionKeys, LineKeys, StepKeys, TableKeys
 from irs_hw.boards.described.load import described_kind
-from irs_hw.boards.kind import Cells, Habits, Kind, Reply
+from irs_hw.boards.kind import Cells, FullKind, Habits, Reply
 
 _SIDE = 16
 _MESSAGE_BYTES = 1025
@@ -23,7 +23,7 @@ _ONE = {"both": "1 1", "first": "1 0", "second": "0 1"}
 _CHOICES = {"tile": _TILES, "polarization": tuple(_ONE), "mirror": ("false", "true")}
 
 
-def _configure(settings: Mapping[str, str]) -> Kind:
+def _configure(settings: Mapping[str, str]) -> FullKind:
     chosen = {name: choices[0] for name, choices in _CHOICES.items()}
     for name, value in settings.items():
         if name not in _CHOICES:

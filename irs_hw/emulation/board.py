@@ -8,13 +8,13 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from queue import SimpleQueue
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from irs_core.errors import InputError
 from irs_core.files import StrPath, write_whole
-from irs_hw.boards.kind import Kind
+from irs_hw.boards.kind import FullKind
 from irs_hw.emulation.connectors import Connector, connector
 from irs_hw.emulation.faults import Faults
 from irs_hw.emulation.link import linked
@@ -52,9 +52,8 @@ class EmulatedBoard:
         serial_number: str | None = None,
         listed: bool = True,
         port_number: int | None = None,
-        found: Kind | None = None,
     ) -> None:
-        found = found or find_kind(kind)
+        found = self._find_kind(kind)
         if found.firmware is None or (layout := layout or found.layout) is None:
             raise InputError(f"the kind {kind} has no emulator.")
         self.kind, self.layout = kind, layout
@@ -99,24 +98,12 @@ class EmulatedBoard:
     @property
     def table(self) -> Table:
         """What the cells truly hold, whatever the board says."""
-        self.catch_up()
+        self._catch_up()
         return self._machine.cells.outputs.copy()
 
     @property
     def faults(self) -> Faults:
         return self._machine.faults
-
-    def catch_up(self) -> None:
-        """Wait for a board that never answers to take in what was sent. Its host cannot."""
-        if not self._is_silent or threading.current_thread() is self._thread:
-            return
-        deadline = time.monotonic() + _CATCH_UP_S
-        with suppress(BoardError):
-            while time.monotonic() < deadline:
-                self._do(self._note_whether_calm)
-                if self._is_calm:
-                    return
-                time.sleep(0.001)
 
     def restart(self) -> None:
         """Cut the power for an instant: the table is lost, and the port stays."""
@@ -152,6 +139,9 @@ class EmulatedBoard:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _find_kind(self, name: str) -> FullKind:
+        return find_kind(name)
+
     def _check_paths(self) -> None:
         if self._link is None:
             return
@@ -159,6 +149,18 @@ class EmulatedBoard:
             raise InputError(f"{self._link} cannot be both the link and the state file.")
         if any(one.description == _description(self._link) for one in devices.emulators()):
             raise InputError(f"{self._link} belongs to a running emulator. Choose another link.")
+
+    def _catch_up(self) -> None:
+        """Wait for a board that never answers to take in what was sent. Its host cannot."""
+        if not self._is_silent or threading.current_thread() is self._thread:
+            return
+        deadline = time.monotonic() + _CATCH_UP_S
+        with suppress(BoardError):
+            while time.monotonic() < deadline:
+                self._do(self._note_whether_calm)
+                if self._is_calm:
+                    return
+                time.sleep(0.001)
 
     def _do(self, job: Callable[[], None]) -> None:
         """Run `job` on the emulator's thread, which alone touches the machine and the port."""
@@ -260,6 +262,17 @@ class EmulatedBoard:
             text = "".join(",".join(map(str, row)) + "\n" for row in table.tolist())
             write_whole(self._state_file, text.encode(), durable=False)
         self._saved = table
+
+
+class ConfiguredEmulator(EmulatedBoard):
+    """For a kind that has been found already, and perhaps set by `PORT?NAME=VALUE`."""
+
+    def __init__(self, name: str, kind: FullKind, **options: Any) -> None:
+        self._found = kind
+        super().__init__(name, **options)
+
+    def _find_kind(self, name: str) -> FullKind:
+        return self._found
 
 
 def emulate(

@@ -7,7 +7,7 @@ from random import Random
 
 import numpy as np
 
-from irs_hw.boards.kind import Kind, Reply
+from irs_hw.boards.kind import FullKind, Reply
 from irs_hw.driver import wire_time_s
 from irs_hw.emulation.faults import Faults
 from irs_hw.layout import Layout, Table
@@ -92,7 +92,7 @@ class FaultyCells:
 
 class Machine:
     def __init__(
-        self, kind: Kind, layout: Layout, serial_number: str, faults: Faults, seed: int | None
+        self, kind: FullKind, layout: Layout, serial_number: str, faults: Faults, seed: int | None
     ) -> None:
         # A stream for each part, so that how bytes happen to be grouped changes no outcome.
         seeds = Random(seed)

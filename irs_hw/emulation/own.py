@@ -2,9 +2,9 @@
 
 from numpy.typing import ArrayLike
 
-from irs_hw.boards.kind import Kind
-from irs_hw.emulation.board import EmulatedBoard
-from irs_hw.layout import Layout
+from irs_hw.boards.kind import FullKind
+from irs_hw.emulation.board import ConfiguredEmulator
+from irs_hw.layout import Layout, Table
 from irs_hw.ports.connection import Connection
 from irs_hw.ports.discovery import locate
 from irs_hw.ports.line_board import LineBoard
@@ -14,10 +14,10 @@ class OwnEmulator(LineBoard):
     """A board on an emulator of its own, which ends with it."""
 
     def __init__(
-        self, name: str, kind: Kind, layout: Layout | None, serial_number: str | None
+        self, name: str, kind: FullKind, layout: Layout | None, serial_number: str | None
     ) -> None:
-        self._emulator = EmulatedBoard(
-            name, layout=layout, serial_number=serial_number, listed=False, found=kind
+        self._emulator = ConfiguredEmulator(
+            name, kind, layout=layout, serial_number=serial_number, listed=False
         )
         try:
             super().__init__(
@@ -26,14 +26,16 @@ class OwnEmulator(LineBoard):
         except BaseException:
             self._emulator.close()
             raise
-        self.true_table = lambda: self._emulator.table
 
     def write(self, table: ArrayLike) -> None:
         super().write(table)
-        self._emulator.catch_up()
+        self._emulator._catch_up()
 
     def close(self) -> None:
         try:
             super().close()
         finally:
             self._emulator.close()
+
+    def _true_table(self) -> Table:
+        return self._emulator.table

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from irs_core.errors import InputError
 from irs_hw.board import checked_table
-from irs_hw.boards.kind import Kind
+from irs_hw.boards.kind import FullKind
 from irs_hw.emulation.faults import Faults
 from irs_hw.emulation.machine import Machine
 from irs_hw.layout import Layout, Table
@@ -21,7 +21,7 @@ class Exchange(NamedTuple):
     answer: bytes
 
 
-def preview(plan: Plan, tables: Sequence[Table]) -> list[list[Exchange]]:
+def preview_bytes(plan: Plan, tables: Sequence[Table]) -> list[list[Exchange]]:
     """Work out the exact bytes of opening, one write and closing. No port is opened.
 
     Args:
@@ -55,7 +55,7 @@ class _Recorder:
 
     name = "the emulator"
 
-    def __init__(self, kind: Kind, layout: Layout) -> None:
+    def __init__(self, kind: FullKind, layout: Layout) -> None:
         self.baud = kind.baud
         self.stage: Stage = "open"
         self.exchanges: list[Exchange] = []

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irs_hw.board import Board, checked_table, unreadable
-from irs_hw.boards.kind import Kind
+from irs_hw.boards.kind import FullKind
 from irs_hw.errors import BoardError, mismatch
 from irs_hw.layout import Table
 from irs_hw.ports.connection import Connection
@@ -19,7 +19,7 @@ _Result = TypeVar("_Result")
 
 
 class LineBoard(Board):
-    def __init__(self, kind: Kind, connection: Connection) -> None:
+    def __init__(self, kind: FullKind, connection: Connection) -> None:
         self._connection, self._part = connection, kind.part
         self._driver = kind.driver() if kind.driver and kind.part else connection.driver
         self.layout, self.serial_number = connection.layout, connection.serial_number
@@ -52,8 +52,8 @@ class LineBoard(Board):
             raise unreadable(self._connection.name)
         return self._use(self._driver.read)
 
-    def check(self) -> bool:
-        self._use(self._driver.check)
+    def _seems_intact(self) -> bool:
+        self._use(self._driver.poll)
         restarts, openings = self._restarts, self._openings
         self._note_history()
         # A server that hung up may have restarted, unless it does so after every table.

@@ -133,7 +133,7 @@ class Keeper:
             held = self._read()
             is_kept = self._reached is not None and np.array_equal(held, self._reached)
         else:
-            is_kept = self.board.check()  # With no sign against it, that is assumed.
+            is_kept = self.board._seems_intact()  # With no sign against it, that is assumed.
         if self._away is None:
             # It may lag behind `_wanted`, whose write is then waiting for its turn.
             if self._reached is not None and not is_kept:

@@ -75,7 +75,7 @@ class LocalRack(Rack):
         return list(map(_recall, self._keepers))
 
     def true_tables(self) -> list[Table | None]:
-        return [one.true_table() if one and one.true_table else None for one in self._boards]
+        return [one._true_table() if one else None for one in self._boards]
 
     def close(self) -> None:
         with ExitStack() as closing:

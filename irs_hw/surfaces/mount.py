@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError
-from irs_hw.boards.kind import Kind
+from irs_hw.boards.kind import FullKind
 from irs_hw.boards.wrapped import layout_of
 from irs_hw.kinds import EMULATED, resolve, split_spec, unknown_layout
 from irs_hw.layout import Layout
@@ -27,7 +27,7 @@ class Hosted:
         states_hz: The carrier that its measured states are for, if that is known.
     """
 
-    kind: Kind
+    kind: FullKind
     connect: Callable[[], Rack]
     siblings: list["Hosted"]
     states_hz: float | None = None
@@ -47,8 +47,6 @@ class Mount:
         states: What each state reflects, (S,). None: what its description says, or else ideal.
         layout: Stands in for the board's own report where no port is opened.
         group: Rows and columns of each block of cells that switch together, as mounted.
-        board: Your own object in place of a kind and port; `Mount.of` sets it.
-        host: For a controller's board, how to reach it; `irs_lab.connect` sets it.
     """
 
     kind: str
@@ -61,8 +59,6 @@ class Mount:
     states: ComplexArray | None = None
     layout: Layout | None = None
     group: tuple[int, int] | None = None
-    board: object = None
-    host: Hosted | None = None
 
     def __post_init__(self) -> None:
         if self.group is not None and min(self.group) < 1:
@@ -77,7 +73,7 @@ class Mount:
         return cls(kind, port or None)
 
     @classmethod
-    def of(cls, board: object, **placement: Any) -> Self:
+    def of(cls, board: object, **placement: Any) -> "Mount":
         """Mount an object of your own. The surface that opens it also closes it.
 
         Args:
@@ -89,7 +85,7 @@ class Mount:
             **placement: Other attributes, such as `position_m` or `states`.
         """
         layout_of(board)
-        return cls(type(board).__name__, board=board, **placement)
+        return _ObjectMount(type(board).__name__, board=board, **placement)
 
     @property
     def name(self) -> str:
@@ -98,12 +94,28 @@ class Mount:
         return self.kind if self.serial_number is None else f"{self.kind} no. {self.serial_number}"
 
     @cached_property
-    def _resolved(self) -> tuple[Kind, str]:
-        if self.host:
-            return self.host.kind, ""
-        if self.board is None:
-            return resolve(self.kind, self.port or "")
-        return Kind(layout=layout_of(self.board), open=lambda _: self.board), ""
+    def _resolved(self) -> tuple[FullKind, str]:
+        return resolve(self.kind, self.port or "")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HostedMount(Mount):
+    """A board of another program's; its kind and port only name it."""
+
+    host: Hosted
+
+    @cached_property
+    def _resolved(self) -> tuple[FullKind, str]:
+        return self.host.kind, ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _ObjectMount(Mount):
+    board: object
+
+    @cached_property
+    def _resolved(self) -> tuple[FullKind, str]:
+        return FullKind(layout=layout_of(self.board), open=lambda _: self.board), ""
 
 
 Boards = Sequence[Mount | str | object]
@@ -123,7 +135,7 @@ def as_mounts(boards: Boards) -> list[Mount]:
     ]
 
 
-def kind_of(mount: Mount) -> Kind:
+def kind_of(mount: Mount) -> FullKind:
     return mount._resolved[0]
 
 
@@ -143,7 +155,9 @@ def known_states(mount: Mount) -> ComplexArray | None:
 
 def check_hosted_states(mount: Mount, frequency_hz: float) -> None:
     """Refuse a carrier at which the states that a controller gave for its board do not hold."""
-    own_hz = mount.host.states_hz if mount.host and mount.states is None else None
+    own_hz = (
+        mount.host.states_hz if isinstance(mount, HostedMount) and mount.states is None else None
+    )
     if own_hz and abs(frequency_hz / own_hz - 1) > STATES_HOLD:
         raise InputError(
             f"the controller's states for {mount.name} were measured at {own_hz / 1e9:g} GHz, not "
@@ -154,7 +168,7 @@ def check_hosted_states(mount: Mount, frequency_hz: float) -> None:
 def check_distinct(mounts: Sequence[Mount], real_port: Callable[[str], str] = str) -> None:
     """Refuse a board that is named twice, before its second open fails as `busy`."""
     for first, second in combinations(mounts, 2):
-        if first.board is not None and first.board is second.board:
+        if isinstance(first, _ObjectMount) and first.board is getattr(second, "board", None):
             raise InputError(f"one {first.name} is given twice. Give each board once.")
         if first.name == second.name and first.port is None and first.serial_number is not None:
             raise InputError(f"{first.name} is named twice. Name each board once.")

@@ -106,11 +106,6 @@ class Plan:
             for layout in self.layouts
         ]
 
-    def check_groups(self, grids: Sequence[Table]) -> None:
-        """Refuse grids, one per board as mounted, in which the cells of one group differ."""
-        for mount, layout, grid in zip(self.mounts, self.layouts, grids, strict=True):
-            check_groups(layout, grid, mount.name)
-
     def to_boards(self, tables: Sequence[Table]) -> list[Table]:
         """One flat table per tile -> one grid per board, in the board's own orientation."""
         return [
@@ -125,6 +120,12 @@ class Plan:
     def from_board(self, board: int, table: Table) -> list[Table]:
         """A board's grid in its own orientation -> the flat tables of its tiles."""
         return list(self.layouts[board].split(self.mounted(board, table)))
+
+
+def check_grouping(plan: Plan, grids: Sequence[Table]) -> None:
+    """Refuse grids, one per board as mounted, in which the cells of one group differ."""
+    for mount, layout, grid in zip(plan.mounts, plan.layouts, grids, strict=True):
+        check_groups(layout, grid, mount.name)
 
 
 def _rotated(table: Table, rotation_deg: int) -> Table:

@@ -12,8 +12,8 @@ from irs_hw.board import PROOFS, Board, Proof, checked_table, unreadable
 from irs_hw.errors import BoardError
 from irs_hw.layout import Layout, Table
 from irs_hw.surfaces.local_rack import LocalRack, open_boards
-from irs_hw.surfaces.mount import Boards, Mount, as_mounts
-from irs_hw.surfaces.plan import Plan
+from irs_hw.surfaces.mount import Boards, HostedMount, Mount, as_mounts
+from irs_hw.surfaces.plan import Plan, check_grouping
 from irs_hw.surfaces.rack import BoardReport, Rack
 from irs_hw.surfaces.rack import Status as Status
 
@@ -69,8 +69,8 @@ class Surface:
             BoardError: A board cannot be opened.
         """
         parsed = as_mounts(mounts)
-        if hosted := [mount.host for mount in parsed if mount.host]:
-            if [mount.host for mount in parsed] != hosted[0].siblings:
+        if hosted := [mount.host for mount in parsed if isinstance(mount, HostedMount)]:
+            if len(hosted) < len(parsed) or hosted != hosted[0].siblings:
                 raise InputError(
                     "a controller's boards open together, in order, and with no others."
                 )
@@ -100,18 +100,13 @@ class Surface:
         """For each board, whether it can tell its table."""
         return list(self._rack.readable)
 
-    @property
-    def own_layouts(self) -> list[Layout]:
-        """Each board's layout as it reports it: not turned, split or grouped further."""
-        return list(self._rack.layouts)
-
     def write(self, tables: Sequence[Table]) -> list[TileReport]:
         """Apply one flat table per tile, and report on each. A board's fault raises nothing.
 
         Raises InputError, before any board is touched, for a table that does not fit its tile.
         """
         if any(mount.group for mount in self.plan.mounts):
-            self.plan.check_groups(self.plan.join(tables))
+            check_grouping(self.plan, self.plan.join(tables))
         return self.put_back(tables)
 
     def put_back(self, tables: Sequence[Table]) -> list[TileReport]:
@@ -186,3 +181,8 @@ class Surface:
                 held, self.plan.from_board(board, wrong.view(np.uint8)), strict=True
             )
         ]
+
+
+def own_layout(surface: Surface, board: int) -> Layout:
+    """A board's layout as it reports it: not turned, split or grouped further."""
+    return surface._rack.layouts[board]

@@ -24,8 +24,8 @@ class Entry:
     id: str
     tables: list[Table]
     from_phases: bool = False
-    id_doubt: str | None = field(default=None, repr=False)
     _: KW_ONLY
+    id_doubt: str | None = field(default=None, repr=False)
     source: Place | None = None
     target: Place | None = None
     frequency_hz: float | None = None

@@ -10,7 +10,7 @@ from irs_core.errors import InputError
 from irs_core.files import StrPath, write_whole
 from irs_core.readers.text import listed, quoted
 from irs_hw.layout import Table
-from irs_hw.surfaces.plan import Plan
+from irs_hw.surfaces.plan import Plan, check_grouping
 from irs_hw.tables.entry import Entry as Entry
 from irs_hw.tables.forms import read_entries
 from irs_hw.tables.grid import MAX_ENTRIES, Found, Grid, Unit, for_each_board
@@ -55,12 +55,12 @@ def load_codebook(
     tables, from_phases = to_tables([one.grids for one in found], plan, reading, str(path))
     for one, own in zip(found, tables, strict=True):
         try:
-            plan.check_groups(own)
+            check_grouping(plan, own)
         except InputError as error:
             where = f"{path}, entry {quoted(one.id)}" if len(found) > 1 else path
             raise InputError(f"{where}: {error}") from None
     return [
-        Entry(one.id, own, from_phases, one.doubt, **one.beam._asdict())
+        Entry(one.id, own, from_phases, id_doubt=one.doubt, **one.beam._asdict())
         for one, own in zip(found, tables, strict=True)
     ]
 
@@ -133,7 +133,7 @@ def as_tables(
         )
     grids = for_each_board([Grid(array, f"table {n}") for n, array in enumerate(arrays)], plan)
     checked = to_tables([grids], plan, reading, "the table")[0][0]
-    plan.check_groups(checked)
+    check_grouping(plan, checked)
     return checked
 
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_tables(plan: Plan, tables: Sequence[Table], ax: "Axes | None" = None) -> "Axes":
+def plot_tables(plan: Plan, tables: Sequence[Table], *, ax: "Axes | None" = None) -> "Axes":
     """Draw each board's states where the board stands, as seen from the front.
 
     Args:
@@ -50,5 +50,5 @@ def save_picture(path: StrPath, plan: Plan, tables: Sequence[Table]) -> None:
     from irs_core.pictures import save_figure
 
     figure = Figure(figsize=(7, 5), layout="compressed")
-    plot_tables(plan, tables, figure.subplots())
+    plot_tables(plan, tables, ax=figure.subplots())
     save_figure(path, figure)

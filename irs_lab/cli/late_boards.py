@@ -9,7 +9,7 @@ from irs_core.readers.text import printable
 from irs_hw.errors import BoardError
 from irs_hw.kinds import EMULATED
 from irs_hw.layout import Table
-from irs_hw.surfaces.mount import Mount, kind_of, port_of
+from irs_hw.surfaces.mount import HostedMount, Mount, kind_of, port_of
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.text_grids import format_tables
 from irs_lab.cli import output
@@ -45,7 +45,7 @@ class LateBoards:
     def __init__(self, mounts: Sequence[Mount], *, dry_run: bool, show_bytes: bool = False) -> None:
         if show_bytes and not dry_run:
             raise InputError("--bytes is for a dry run. Add --dry-run; --verbose shows a real one.")
-        if show_bytes and any(mount.host for mount in mounts):
+        if show_bytes and any(isinstance(mount, HostedMount) for mount in mounts):
             raise InputError(
                 "only the controller knows its boards' bytes. Drop --bytes, or name the kind of "
                 "board with --board in place of --connect."
@@ -115,10 +115,10 @@ def _tiles(plan: Plan, statuses: Sequence[str]) -> list[dict[str, Any]]:
 
 def _exchanges(plan: Plan, tables: Sequence[Table]) -> tuple[list[dict[str, Any]], str]:
     """For the JSON result; and as comments, so that the text is still a table file."""
-    from irs_hw.emulation.preview import preview
+    from irs_hw.emulation.preview import preview_bytes
 
     facts, lines = [], []
-    for mount, exchanges in zip(plan.mounts, preview(plan, tables), strict=True):
+    for mount, exchanges in zip(plan.mounts, preview_bytes(plan, tables), strict=True):
         lines.append(f"# {printable(mount.name)}")
         for stage, sent, answer in exchanges:
             facts.append(

@@ -19,12 +19,14 @@ from irs_lab.cli.options.surface import NamedBoards, board_options
 from irs_lab.cli.options.table import bytes_option, dry_run_option
 
 _ADVICE = """If light and dark are swapped, reverse the description's `codes`. If the shape differs,
---others shows what each wrong order looks like, and --walk sets one cell at a time."""
+--other-orders shows what each wrong order looks like, and --walk sets one cell at a time."""
 
 
 @click.command()
 @board_options
-@click.option("--others", is_flag=True, help="Also draw how it looks if the order is another.")
+@click.option(
+    "--other-orders", "others", is_flag=True, help="Also draw how it looks if the order is another."
+)
 @click.option(
     "--walk", "walking", is_flag=True, help="Set one cell at a time, in the line's order."
 )
@@ -45,7 +47,9 @@ def command(
     Compare the drawing with their LEDs, or with a voltmeter: # is the last state, and . is state 0.
     """
     if walking and (dry_run or others):
-        raise InputError("--walk is for watching a board. Drop it, or --dry-run and --others.")
+        raise InputError(
+            "--walk is for watching a board. Drop it, or --dry-run and --other-orders."
+        )
     with LateBoards(
         boards.mounts(calibrated=False), dry_run=dry_run, show_bytes=show_bytes
     ) as late:

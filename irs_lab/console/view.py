@@ -17,7 +17,7 @@ from irs_lab.console.notes import Notes
 from irs_lab.console.power import PowerLog
 from irs_lab.console.rates import RateLog
 from irs_lab.console.table_files import Codebook
-from irs_lab.remote import RemoteSurface
+from irs_lab.remote import RemoteSurface, reports_in
 from irs_measure.emulation.room import usual_carrier_hz
 
 _LISTED_ENTRIES = 1000
@@ -82,7 +82,7 @@ class View:
             users = None
         keys = "holder", "frame", "sources", "fallbacks"
         return {
-            "tiles": _tiles(self._bench.note(remote.reports(view)), users),
+            "tiles": _tiles(self._bench.note(reports_in(view, remote)), users),
             "controller": {key: getattr(view, key) for key in keys},
         }
 

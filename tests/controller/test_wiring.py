@@ -8,6 +8,7 @@ from controller.policies import POLICIES
 from controller.wiring import MAX_PATHS
 from irs_hw import Layout, Mount, Plan
 from irs_hw.states import even_states
+from irs_hw.surfaces.plan import check_grouping
 from protocol import Channels, InputError
 from tests.radio_world import (
     associations,
@@ -79,7 +80,7 @@ def test_shared_cells_keep_the_wiring_and_never_lose(policy):
         )
         for decision in alone, shared:
             pairs = zip(decision.states, TILES, strict=True)
-            plan.check_groups(plan.join([row[: tile.cell_count] for row, tile in pairs]))
+            check_grouping(plan, plan.join([row[: tile.cell_count] for row, tile in pairs]))
         before, after = (true_rates(channels, one.reflection).sum() for one in (alone, shared))
         assert after >= before
         gained += after > before

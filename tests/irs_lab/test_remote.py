@@ -74,7 +74,7 @@ def test_every_bench_command_says_what_it_says_of_local_boards(irs_here, tmp_pat
         "flash t.csv --dry-run --split 1x2 --json",
         "pattern t.csv --frequency-hz 5.5e9 --from-az -30 --from-el 0 --json",
         "steer --frequency-hz 5.5e9 --from-az -30 --to-az 0:20:20 --out b.npz --json",
-        "wiring --others --json",
+        "wiring --other-orders --json",
     ]
     local = [irs_here(line, "--surface", "s.toml") for line in lines]
     with serving(load_surface("s.toml", frequency_hz=5.5e9), frequency_hz=5.5e9) as controller:

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from msgspec.structs import asdict
 
 from protocol import Answer, Channels, Tile, TileResult, wire
-from protocol.boards import Board
+from protocol.boards import BoardDescription
 from protocol.channels import MAX_DIMENSIONS
 from protocol.messages import (
     Applied,
@@ -48,7 +48,7 @@ def refusal(data):
 
 
 def bench_exchange(tile, answer):
-    board = Board(
+    board = BoardDescription(
         name="native:COM3",
         kind="native",
         serial_number="7",

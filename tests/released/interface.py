@@ -29,13 +29,21 @@ SHOWN = {
     "bs_sim.scores": "Percentiles",
     "controller.features": "preprocess",
     "controller.policies": "Choice POLICIES Problem best_association link_gains",
+    "irs_hw.calibration.varactor": "VoltageCurve choose_volts load_voltage_curve",
     "irs_hw.conformance": "TestBoardConformance",
     "irs_hw.driver": "Driver Line SilenceError",
+    "irs_hw.emulation.preview": "Exchange",
     "irs_hw.kinds": "Cells Firmware KINDS Kind",
+    "irs_hw.surfaces.plan": "Tile",
     "irs_lab.doctor": "Check Diagnosis diagnose",
-    "irs_lab.pytest_plugin": "irs_board irs_conformance_board irs_controller irs_emulate",
+    "irs_lab.pytest_plugin": (
+        "RunningController irs_board irs_conformance_board irs_controller irs_emulate irs_room"
+    ),
+    "irs_lab.remote": "RemoteSurface",
     "irs_measure.emulation.servers": "EmulatedInstrument",
     "irs_measure.tuning_result": "TunedUser",
+    "protocol.boards": "BoardDescription CellOrder",
+    "protocol.messages": "Applied Description LastFrame View",
 }
 _PROTOCOLS = {"__call__", "__enter__", "__exit__", "__getitem__", "__iter__", "__len__"}
 _FOREIGN = {"abc", "builtins", "collections", "msgspec", "typing"}

@@ -16,7 +16,7 @@ DIGESTS = {
 # Exported since the last release.
 NEW = {
     "protocol": "InUseError user_rates_mbps",
-    "irs_hw": "plot_tables preview quantize save_codebook steer wiring_pattern",
+    "irs_hw": "plot_tables preview_bytes quantize save_codebook steer wiring_pattern",
     "irs_lab": "save_channels Serving tune_users Console Study study connect",
     "bs_sim": "estimate_channels trace_frames",
     "irs_measure": "CommandMeter Meter Meters Room Sweep Tuning open_meter sweep tune",

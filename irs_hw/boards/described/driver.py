@@ -52,7 +52,7 @@ class DescribedDriver(Driver):
     def read(self, line: Line) -> Table:
         return self._reading(line)
 
-    def check(self, line: Line) -> None:
+    def poll(self, line: Line) -> None:
         self._run(line, [])
 
     def leave(self, line: Line) -> None:

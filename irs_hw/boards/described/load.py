@@ -14,13 +14,13 @@ from irs_hw.boards.described.driver import DescribedDriver
 from irs_hw.boards.described.emulator import DescribedFirmware, habits_of
 from irs_hw.boards.described.keys import MAX_CELLS, Code, DescriptionKeys, read_keys, wrong
 from irs_hw.boards.described.order import wiring_of
-from irs_hw.boards.kind import Kind
+from irs_hw.boards.kind import FullKind
 from irs_hw.layout import Layout, bits_for, parse_grid
 
 _CURVE_HOLDS = 0.01  # Of its frequency, to either side.
 
 
-def load_description(path: StrPath) -> Kind:
+def load_description(path: StrPath) -> FullKind:
     """The kind of board that a TOML file describes. An error names the file and the key."""
     keys = read_keys(path)
     try:
@@ -29,7 +29,7 @@ def load_description(path: StrPath) -> Kind:
         raise InputError(f"{path}: {error}") from None
 
 
-def described_kind(keys: DescriptionKeys, folder: Path = Path()) -> Kind:
+def described_kind(keys: DescriptionKeys, folder: Path = Path()) -> FullKind:
     layout, table = _layout(keys), keys.table
     codes: Sequence[Code] = table.codes or range(layout.state_count)
     pad = 0 if table.padding.code is None else table.padding.code
@@ -48,7 +48,7 @@ def described_kind(keys: DescriptionKeys, folder: Path = Path()) -> Kind:
     codings = Codings(table, wiring, codes, pad, varactor)
     dialogue = Dialogue.of(keys, codings)
     codings.refuse_idle_keys()
-    return Kind(
+    return FullKind(
         keys.line.baud or 0,
         layout,
         partial(DescribedDriver, layout, dialogue),

@@ -14,6 +14,7 @@ from irs_core.errors import InputError
 from irs_hw.layout import parse_grid
 from irs_hw.states import MAX_BITS, ideal_states
 from irs_hw.surfaces.mount import (
+    HostedMount,
     Mount,
     check_distinct,
     check_hosted_states,
@@ -141,11 +142,14 @@ class NamedBoards:
 
 
 def _has_own_tiles(mount: Mount) -> bool:
-    return offline_layout(mount).tile_count > 1 if mount.host else kind_of(mount).reports_tiles
+    if isinstance(mount, HostedMount):
+        return offline_layout(mount).tile_count > 1
+    return kind_of(mount).reports_tiles
 
 
 def _grouped(mount: Mount, group: tuple[int, int]) -> Mount:
-    if mount.host and mount.group:  # The controller's may tell how the board is wired.
+    # The controller's may tell how the board is wired.
+    if isinstance(mount, HostedMount) and mount.group:
         group = math.lcm(group[0], mount.group[0]), math.lcm(group[1], mount.group[1])
     return replace(mount, group=group)
 

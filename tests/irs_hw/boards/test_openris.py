@@ -28,7 +28,7 @@ def test_the_message_and_nothing_else_is_sent(settings, expected):
     assert (server.heard, board.proof) == ([expected], "acknowledged")
     with open_board(f"openris:emulated{settings}") as board:
         board.write(TABLE)
-        np.testing.assert_array_equal(board.true_table(), TABLE)
+        np.testing.assert_array_equal(board._true_table(), TABLE)
 
 
 def test_three_tiles_share_one_connection(tmp_path):

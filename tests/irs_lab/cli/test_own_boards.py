@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
-from irs_hw import FarField, Plan, emulate, preview, wiring_pattern
+from irs_hw import FarField, Plan, emulate, preview_bytes, wiring_pattern
 from irs_hw.beams.farfield import Direction
 from irs_hw.surfaces.patterns import looks, walk
 from tests.scripted_peers import EXAMPLES
@@ -86,7 +86,7 @@ def test_the_pattern_tells_all_sixteen_orders_apart_and_names_the_true_one(
     true_keys = 'order = "columns"\nstart = "bottom-right"\nsnake = true'
     (tmp_path / "real.toml").write_text(f"{usual}[table]\n{true_keys}")
     with emulate("real.toml") as board:
-        said = irs_here("wiring --others --board", f"guess.toml:{board.port}")
+        said = irs_here("wiring --other-orders --board", f"guess.toml:{board.port}")
         seen = board.table
     plan = Plan.offline(["guess.toml"])
     found = looks(plan, 0, wiring_pattern(plan))
@@ -102,4 +102,4 @@ def test_a_walk_sets_each_place_of_the_line_in_turn():
     steps = list(walk(plan, 0))
     assert len(steps) == 96
     for place, table in steps[::19]:
-        assert preview(plan, [table])[0][0].sent == (1 << 95 - place).to_bytes(12)
+        assert preview_bytes(plan, [table])[0][0].sent == (1 << 95 - place).to_bytes(12)

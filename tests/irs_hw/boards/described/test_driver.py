@@ -159,7 +159,7 @@ def test_a_server_that_hangs_up_after_each_answer_serves_every_write(describe):
         for table in A, B, A:
             board.write(table)
             eventually(lambda: server.client.fileno() < 0)
-            kept.append(board.check())
+            kept.append(board._seems_intact())
     assert kept == [False, True, True]  # Only the first time may it have been a restart.
     assert server.heard == [b"100011\n", b"011110\n", b"100011\n"]
 

@@ -7,7 +7,7 @@ import struct
 import numpy as np
 import pytest
 
-from irs_hw import Plan, emulate, open_board, preview
+from irs_hw import Plan, emulate, open_board, preview_bytes
 from irs_hw.kinds import find_kind
 from tests.scripted_peers import EXAMPLES, Server, openris_message, random_table
 
@@ -120,5 +120,5 @@ def test_a_preview_has_the_bytes_of_a_real_write(plug, name):
     rig = plug(path)
     rig.board.write(table)
     np.testing.assert_array_equal(rig.cable.table, table)
-    (exchanges,) = preview(Plan.offline([path]), [table])
+    (exchanges,) = preview_bytes(Plan.offline([path]), [table])
     assert [one.sent for one in exchanges] == rig.cable.sent

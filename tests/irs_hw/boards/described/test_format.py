@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from irs_hw import InputError, Plan, preview
+from irs_hw import InputError, Plan, preview_bytes
 from irs_hw.kinds import find_kind, split_spec
 from tests.scripted_peers import random_table
 
@@ -13,7 +13,7 @@ COUNTING = np.arange(6, dtype=np.uint8).reshape(2, 3)
 
 
 def sent(path, table=COUNTING):
-    (exchanges,) = preview(Plan.offline([path]), [table])
+    (exchanges,) = preview_bytes(Plan.offline([path]), [table])
     return b"".join(one.sent for one in exchanges)
 
 

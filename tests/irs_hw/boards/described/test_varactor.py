@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from irs_hw import InputError, Plan, preview
+from irs_hw import InputError, Plan, preview_bytes
 
 
 @pytest.fixture
@@ -25,7 +25,7 @@ def varactor(describe, tmp_path):
             **{f"varactor__{name}": value for name, value in keys.items()},
         )
         plan = Plan.offline([path])
-        (exchanges,) = preview(plan, [np.arange(states, dtype=np.uint8)[None]])
+        (exchanges,) = preview_bytes(plan, [np.arange(states, dtype=np.uint8)[None]])
         return plan.tiles[0], np.array(exchanges[0].sent.split(b","), float)
 
     return varactor
