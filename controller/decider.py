@@ -236,7 +236,7 @@ def _shipped_model() -> Model | None:
     try:
         return load_model(None)
     except InputError as error:
-        log.warning("CO will decide every frame, since no network can run: %s", error)
+        log.warning("the solver CO will decide every frame, since no network can run: %s", error)
         return None
 
 

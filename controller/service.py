@@ -9,7 +9,7 @@ from typing import Self
 
 from controller.decider import Decider, Decision
 from controller.desk import Desk
-from controller.network.model import Model, load_model
+from controller.network.model import REASONS, Model, load_model
 from controller.own_policy import Policy
 from irs_core.errors import InputError
 from irs_core.files import StrPath
@@ -188,12 +188,17 @@ class Controller:
         self.sources[source] += 1
         if fallback:
             if fallback not in self.fallbacks:
-                log.warning("CO decided in the network's place (%s); counting from here", fallback)
+                log.warning(
+                    "the solver CO decided in the network's place, because %s. Such frames "
+                    "are served as usual, and counted under fallbacks as `%s`.",
+                    REASONS.get(fallback, "the network declined"),
+                    fallback,
+                )
             self.fallbacks[fallback] += 1
 
     def _reload(self) -> None:
         if not self._owns_decider:
-            log.warning("nothing was reloaded: the decider was given with its own model")
+            log.warning("nothing was reloaded: the Decider that you passed in keeps its own model")
             return
         name = self._model_path or "the shipped model"
         try:

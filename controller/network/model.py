@@ -23,17 +23,19 @@ _SHIPPED = Path(__file__).parents[1] / "models"
 _LEAST_GAIN = 1 + 1e-9  # Rounding must not make a tie look like a better answer.
 
 
-class Declined(Exception):
-    """The network does not decide this frame, so CO must.
+REASONS = {
+    "no_model": "no network can run here",
+    "size": "the network was not trained for this many tiles and users",
+    "other_quotas": "the network was not trained for these tiles per user",
+    "not_finite": "the network's output held NaN or infinity",
+    "quota": "the network left a user short of tiles, or a tile without a user",
+    "unsure": "the network was not sure enough of its answer",
+    "improvable": "moving or swapping one tile would have improved the network's answer",
+}
 
-    | `reason`     | meaning                                              |
-    | size         | it does not serve this many tiles and users          |
-    | other_quotas | it serves the size, but not these quotas             |
-    | not_finite   | its output holds NaN or infinity                     |
-    | quota        | its answer leaves a user short, or a tile unassigned |
-    | unsure       | its confidence is below the calibrated threshold     |
-    | improvable   | one move or swap of tiles would raise the sum rate   |
-    """
+
+class Declined(Exception):
+    """The network does not decide this frame, so CO must. `reason` is a key of REASONS."""
 
     def __init__(self, reason: str) -> None:
         super().__init__(reason)
