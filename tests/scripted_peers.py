@@ -15,7 +15,7 @@ class Server:
 
     def __init__(self, answer, greeting=b""):
         self.answer, self.greeting = answer, greeting
-        self.heard, self.connections = [], 0
+        self.heard, self.connections, self.hang_ups = [], 0, 0
         self._socket = socket.create_server(("127.0.0.1", 0))
         self.port = f"socket://127.0.0.1:{self._socket.getsockname()[1]}"
         self._thread = threading.Thread(target=self._serve, daemon=True)
@@ -32,6 +32,7 @@ class Server:
                         if (answer := self.answer(self, data)) is None:
                             break
                         self.client.sendall(answer)
+                self.hang_ups += 1
 
     def __enter__(self):
         return self

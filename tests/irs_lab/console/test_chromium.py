@@ -106,7 +106,7 @@ def test_a_click_a_drag_and_the_keyboard_reach_the_board(page, call, board):
     until(lambda: not np.any(page.light_cells()))
 
     page.at_cell(7, 12, actions=page.at_cell(7, 1).click_and_hold()).release().perform()
-    until(lambda: lit(board.table) == [[7, column] for column in range(1, 13)])
+    until(lambda: lit(board.table) == lit(page.light_cells()) == [[7, x] for x in range(1, 13)])
     page["#fill"].click()
     until(lambda: not np.any(page.light_cells()))
 
@@ -196,7 +196,9 @@ def test_a_sweep_is_charted_and_a_tuning_can_be_stopped(page, serve, board, runn
     page["#from-az"].send_keys(Keys.LEFT * 45)
     page["#sweep button"].click()
     page.says("#job-text", "The best is azimuth 20,")
-    assert page["#sweep-chart .trace"].get_attribute("d").count("L") == 24
+    # The chart is fetched after that text is shown, and is drawn anew when its width changes.
+    trace = 'return document.querySelector("#sweep-chart .trace")?.getAttribute("d") ?? ""'
+    until(lambda: page.browser.execute_script(trace).count("L") == 24)
     page["#tune input"].send_keys("5000", Keys.ENTER)
     page.says("#job-text", "of 5,000")
     assert not page["#fill"].is_enabled()

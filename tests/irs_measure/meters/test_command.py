@@ -38,7 +38,7 @@ def test_a_meter_that_dies_or_babbles_is_named(code, message):
 
 def test_a_line_too_many_is_noticed():
     twice = script("for _ in sys.stdin: os.write(1, b'-1\\n-2\\n')")
-    with CommandMeter(twice) as meter, pytest.raises(RunError, match="unasked"):
+    with pytest.raises(RunError, match="unasked"), CommandMeter(twice, timeout_s=60) as meter:
         list(iter(meter, None))
 
 

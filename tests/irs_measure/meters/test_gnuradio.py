@@ -15,7 +15,7 @@ def sink():
     with zmq.Context() as context, context.socket(zmq.PUB) as socket:
         socket.linger, stop = 0, threading.Event()
         port = socket.bind_to_random_port("tcp://127.0.0.1")
-        sink = SimpleNamespace(spec=f"gnuradio:tcp://127.0.0.1:{port}?latency_s=0", parts=[b""])
+        sink = SimpleNamespace(spec=f"gnuradio:tcp://127.0.0.1:{port}?latency_s=0", parts=[])
 
         def send():
             while not stop.wait(0.001):

@@ -158,14 +158,14 @@ def test_a_server_that_hangs_up_after_each_answer_serves_every_write(describe):
     with Server(answer) as server, open_board(f"{describe(**TCP)}:{server.port}") as board:
         for table in A, B, A:
             board.write(table)
-            eventually(lambda: server.client.fileno() < 0)
+            eventually(lambda: server.hang_ups > len(kept))
             kept.append(board._seems_intact())
     assert kept == [False, True, True]  # Only the first time may it have been a restart.
     assert server.heard == [b"100011\n", b"011110\n", b"100011\n"]
 
 
 def test_a_greeting_is_never_taken_for_a_yes(describe):
-    path = describe(**TCP, line__banner=r'"OK\n"', line__timeout_s=0.2)
+    path = describe(**TCP, line__banner=r'"OK\n"', line__wait_s=30, line__timeout_s=0.2)
     with (
         Server(lambda *_: b"", greeting=b"OK\n") as server,
         open_board(f"{path}:{server.port}") as board,
