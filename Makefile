@@ -6,10 +6,10 @@ RUN := .venv
 DEV := .venv-dev
 RAYS := .venv-rays
 
-# A Pi 4 or 5 calls itself aarch64 under a 32-bit system too: see docs/raspberry-pi.md.
+# A Pi 4 or 5 calls itself aarch64 under a 32-bit system too: see docs/installing.md.
 LINUX32 := $(if $(filter aarch64/32,$(shell uname -m)/$(shell getconf LONG_BIT)),linux32)
 
-.PHONY: demo test test-browser test-emulated test-install test-rays lint bench soak pi clean
+.PHONY: demo test test-browser test-emulated test-install test-manual test-rays docs lint bench soak pi clean
 
 demo: $(RUN)/installed
 	$(RUN)/bin/irs demo
@@ -26,9 +26,18 @@ test-emulated: $(DEV)/installed
 test-install: $(DEV)/installed
 	$(DEV)/bin/pytest -m install
 
+test-manual: $(DEV)/installed
+	$(DEV)/bin/pytest -m manual
+
 test-rays: $(RAYS)/installed
 	$(RAYS)/bin/python -m pytest -m rays tests/rays
 	$(RAYS)/bin/irs bench --only rays
+
+docs: $(DEV)/installed
+	$(DEV)/bin/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs \
+		--doctree-dir build/doctrees . build/site
+	cp build/site/README.html build/site/index.html
+	@echo Open build/site/index.html
 
 lint: $(DEV)/installed
 	$(DEV)/bin/ruff check .
@@ -46,7 +55,7 @@ pi: $(RUN)/installed
 clean:
 	rm -rf $(RUN) $(DEV) $(RAYS) build dist
 
-$(DEV)/installed: EXTRAS := [dev,train,touchstone,visa]
+$(DEV)/installed: EXTRAS := [dev,docs,train,touchstone,visa]
 $(RUN)/installed $(DEV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(if $(LINUX32),$(@D)/bin/pip install --quiet --upgrade pip)

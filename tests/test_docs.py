@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,9 @@ import pytest
 from irs_lab.cli.spelling import as_options
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = sorted(
+    page for folder in (".", "docs", "examples") for page in (ROOT / folder).glob("*.md")
+)
 
 
 def blocks(page, label):
@@ -19,17 +22,11 @@ def blocks(page, label):
 
 
 @pytest.mark.parametrize(
-    ("page", "label", "runner"),
-    [
-        pytest.param(page, label, runner, id=page.name)
-        for label, runner in (("python", []), ("python pytest", ["-m", "pytest"]))
-        for page in PAGES
-        if blocks(page, label)
-    ],
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
 )
-def test_the_examples_run(tmp_path, page, label, runner):
-    (tmp_path / "test_lab.py").write_text("\n".join(blocks(page, label)))
-    command = [sys.executable, *runner, "test_lab.py"]
+def test_the_examples_run(tmp_path, page):
+    (tmp_path / "lab.py").write_text("\n".join(blocks(page, "python")))
+    command = [sys.executable, "lab.py"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
 
@@ -57,3 +54,9 @@ def test_troubleshooting_quotes_messages_that_exist():
     quoted = [words.strip() for row in rows for words in re.split("`, `|`|…", row)]
     assert len(rows) > 40
     assert [words for words in quoted if words not in texts] == []
+
+
+def test_the_version_is_the_same_everywhere():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text()
+    assert re.search(r"\n## (.*)", (ROOT / "CHANGELOG.md").read_text())[1] == version

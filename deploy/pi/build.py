@@ -33,7 +33,8 @@ def build_archive(python: str, out: Path) -> Path:
         wheels = tree / "wheels"
         shutil.copytree(HERE / "files", tree)
         shutil.copy(PROJECT / "LICENSE", tree)
-        shutil.copy(PROJECT / "docs" / "raspberry-pi.md", tree / "README.md")
+        pages = (PROJECT / "docs" / name for name in ("raspberry-pi.md", "installing.md"))
+        (tree / "README.md").write_bytes(b"\n".join(page.read_bytes() for page in pages))
         (tree / "python-version").write_bytes(f"{python}\n".encode())
 
         _run("build", "--wheel", "--outdir", str(wheels), str(PROJECT))

@@ -15,33 +15,48 @@ from irs_lab.cli.repeats import warn_of_dropped_values
 
 # Each is a module here with a `command`. It is imported on use, and its summary stands in this
 # table, so that no command (nor --help) pays for the imports of another.
-COMMANDS = {
-    "demo": "Run emulated boards, the controller and the base station.",
-    "controller": "Decide phases for a base station and write them to boards.",
-    "bs": "Send channels to a controller and score what the boards hold.",
-    "solve": "Decide phases for a channel file, offline.",
-    "study": "Compare policies, yours too, while one quantity varies.",
-    "channels": "Save a scenario's frames as a channel file.",
-    "boards": "List serial ports and what is on them.",
-    "flash": "Write a table to boards and verify it.",
-    "read": "Print the states that boards hold.",
-    "wiring": "Show a test pattern that reveals the order of the cells.",
-    "steer": "Aim a surface from one direction or point to another.",
-    "pattern": "Predict the far field of a table.",
-    "sweep": "Measure each beam of a range, or each entry of a codebook.",
-    "tune": "Find the best table from power readings alone.",
-    "console": "Show and set boards in a browser, or from MATLAB and curl.",
-    "meter": "Emulate a meter or an instrument in front of emulated boards.",
-    "emulate": "Run an emulated board on a serial or network port.",
-    "firmware": "Write out the Arduino sketch for home-made boards.",
-    "train": "Train an association network and export it to TFLite.",
-    "evaluate": "Score a model on fresh draws.",
-    "reproduce": "Write the paper's figures and table.",
-    "bench": "Measure speed and memory against baselines.",
-    "soak": "Run the whole system under faults and restarts.",
-    "keygen": "Make a key pair for the backhaul.",
-    "doctor": "Check runtime, model, ports and keys on this computer.",
+_GROUPS = {
+    "Getting started": {
+        "demo": "Run emulated boards, the controller and the base station.",
+        "doctor": "Check runtime, model, ports and keys on this computer.",
+    },
+    "Setting boards": {
+        "boards": "List serial ports and what is on them.",
+        "flash": "Write a table to boards and verify it.",
+        "read": "Print the states that boards hold.",
+        "steer": "Aim a surface from one direction or point to another.",
+        "pattern": "Predict the far field of a table.",
+        "console": "Show and set boards in a browser, or from MATLAB and curl.",
+    },
+    "Measuring": {
+        "sweep": "Measure each beam of a range, or each entry of a codebook.",
+        "tune": "Find the best table from a meter's readings alone.",
+    },
+    "Your own hardware, or none": {
+        "wiring": "Show a test pattern that reveals the order of the cells.",
+        "firmware": "Write out the Arduino sketch for home-made boards.",
+        "emulate": "Run an emulated board on a serial or network port.",
+        "meter": "Emulate a meter or an instrument in front of emulated boards.",
+    },
+    "Serving a base station": {
+        "controller": "Decide phases for a base station and write them to boards.",
+        "bs": "Send channels to a controller and score what the boards hold.",
+        "keygen": "Make a key pair for the link between those two.",
+    },
+    "Research": {
+        "study": "Compare policies, yours too, while one quantity varies.",
+        "solve": "Decide phases for a channel file, offline.",
+        "channels": "Save a scenario's frames as a channel file.",
+        "train": "Train a network that gives tiles to users.",
+        "evaluate": "Score such a network on fresh draws.",
+    },
+    "Checking our figures": {
+        "reproduce": "Write the paper's figures and table.",
+        "bench": "Measure speed and memory against baselines.",
+        "soak": "Run the whole system under faults and restarts.",
+    },
 }
+COMMANDS = [name for group in _GROUPS.values() for name in group]
 
 
 class _LazyGroup(click.Group):
@@ -68,8 +83,10 @@ class _LazyGroup(click.Group):
         return name, command, rest
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        with formatter.section("Commands"):
-            formatter.write_dl(list(COMMANDS.items()))
+        width = max(map(len, COMMANDS))
+        for job, summaries in _GROUPS.items():
+            with formatter.section(job):
+                formatter.write_dl([(name.ljust(width), text) for name, text in summaries.items()])
 
 
 @click.group(

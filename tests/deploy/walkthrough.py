@@ -1,4 +1,4 @@
-"""Follows docs/raspberry-pi.md as its reader would, with stand-ins for what needs a real Pi."""
+"""Follows the manual's pages on the Pi word for word, with stand-ins for what needs a real one."""
 
 import re
 import signal
@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
-PAGE = Path(__file__).parents[2] / "docs/raspberry-pi.md"
+PAGES = [Path(__file__).parents[2] / f"docs/{name}.md" for name in ("raspberry-pi", "installing")]
 
 STAND_INS = """
 sudo() { [ "$1" != -u ] || shift 2; "$@"; }
@@ -16,8 +16,9 @@ scp() { [ $# -eq 2 ] && cp "$(place "$1")" "$(place "$2")"; }
 
 
 def blocks(heading=""):
-    """The label and text of each block of code under a heading, or on the whole page."""
-    sections = (one for one in PAGE.read_text().split("\n## ") if one.startswith(heading))
+    """The label and text of each block of code under a heading, or on the whole pages."""
+    text = "\n## ".join(page.read_text() for page in PAGES)
+    sections = (one for one in text.split("\n## ") if one.startswith(heading))
     found = re.findall(r"(?ms)^```([^\n]+)\n(.*?)^```", "\n".join(sections))
     assert found, heading
     return found

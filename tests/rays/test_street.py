@@ -66,7 +66,7 @@ def test_irs_train_learns_from_traced_frames(irs_here):
 
 def test_the_manuals_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    page = (ROOT / "docs" / "ray-tracing.md").read_text()
+    page = (ROOT / "docs" / "channels.md").read_text()
     [code] = re.findall(r"^```python rays\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
     exec(code, {})
     assert load_channels("canyon.npz")[0].tile_user.all()

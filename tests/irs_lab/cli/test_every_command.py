@@ -1,4 +1,4 @@
-"""What docs/commands.md promises, with the commands run in this process where they can be."""
+"""What the manual promises of every command, run in this process where it can be."""
 
 import json
 import logging

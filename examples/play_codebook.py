@@ -1,0 +1,14 @@
+"""Step a board through a codebook, and take a measurement of your own under each entry.
+
+The loop's body runs only once the board has proved the table, so it needs no sleep.
+"""
+
+from irs_hw import Direction, Surface, load_codebook, play, save_codebook, steer
+
+with Surface.open(["opensourceris:emulated"]) as surface:
+    targets = [Direction(az_deg) for az_deg in (0, 15, 30)]
+    beams = steer(surface.plan, frequency_hz=5.53e9, source=Direction(-45), target=targets)
+    save_codebook("beams.mat", beams, surface.plan)  # MATLAB opens it too.
+
+    for entry in play(surface, load_codebook("beams.mat", surface.plan)):
+        print(f"entry {entry.id} aims at {entry.target}: measure now")
