@@ -1,7 +1,6 @@
 """The `irs` command: finds the subcommand, and turns errors into messages and exit statuses."""
 
 import os
-import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -12,6 +11,7 @@ import click
 from irs_core import claims
 from irs_lab.cli import failures, logs, output
 from irs_lab.cli.repeats import warn_of_dropped_values
+from irs_lab.cli.signals import interrupt_on_signals
 
 # Each is a module here with a `command`. It is imported on use, and its summary stands in this
 # table, so that no command (nor --help) pays for the imports of another.
@@ -107,13 +107,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exit with 0 if done, 1 if a board, a peer or the run failed, 2 if the input is wrong."""
     # Our matrices are so small that waking BLAS threads costs more than the product.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Each cleans up as Ctrl-C does; so does a closed terminal, unless nohup says otherwise.
-    for stop in signal.SIGINT, signal.SIGTERM:
-        signal.signal(stop, signal.default_int_handler)
-    if sys.platform == "win32":
-        signal.signal(signal.SIGBREAK, signal.default_int_handler)
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
-        signal.signal(signal.SIGHUP, signal.default_int_handler)
+    interrupt_on_signals()
     with logs.shown(), claims.one_run():
         output.begin()
         _run(arguments)
