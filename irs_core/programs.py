@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -18,6 +19,7 @@ from irs_core.readers.text import quoted
 
 _GRACE_S = 1.0
 _KEPT_LINES = 16
+_SLICE_S = 0.1  # A signal that comes just as a wait begins is seen only at its end.
 
 
 class ProgramError(RunError):
@@ -137,13 +139,15 @@ class Program:
         """None if nothing came in time, and b"" once its output has ended."""
         if self.closed:
             raise ProgramError(f"the {self._role} is closed. Start it again.")
-        try:
-            line = self._lines.get(timeout=wait_s)
-        except queue.Empty:
-            return None
-        if not line:
-            self._lines.put(line)
-        return line
+        deadline = time.monotonic() + wait_s
+        while True:
+            left_s = max(deadline - time.monotonic(), 0)
+            with suppress(queue.Empty):
+                if not (line := self._lines.get(timeout=min(left_s, _SLICE_S))):
+                    self._lines.put(line)
+                return line
+            if not left_s:
+                return None
 
     def _keep_line(self, line: bytes) -> None:
         if self._lines.qsize() < _KEPT_LINES:  # One that floods us must not fill the memory.

@@ -67,7 +67,7 @@ def end(process: "subprocess.Popen[str]") -> int:
 def sleep_until_stopped() -> NoReturn:
     """Raises KeyboardInterrupt in the end. On Windows, Ctrl-C would not end a wait for an event."""
     while True:
-        time.sleep(3600)
+        time.sleep(0.1)  # A signal that comes just as a sleep begins is seen only at its end.
 
 
 class Service:
