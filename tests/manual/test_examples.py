@@ -13,7 +13,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 DOCTESTS = {
     found.name: found
     for _, thing in public_names()
-    if callable(thing) and hasattr(thing, "__name__")
+    if callable(thing) and not thing.__module__.startswith("numpy")
     for found in doctest.DocTestFinder().find(thing, globs={})
     if found.examples
 }

@@ -1,7 +1,8 @@
 """The manual's terminal sessions, typed in order into an empty folder, print what they show.
 
 A block labelled with a file's name is added to that file. In a `console` block, `...` stands for
-any text, and numbers may differ. A `console background` block keeps running to the page's end.
+any text, numbers may differ, and notes are left out. A `console background` block keeps running
+to the page's end.
 """
 
 import os
@@ -46,9 +47,9 @@ def test_a_pages_commands_print_what_it_shows(page, tmp_path, monkeypatch):
 
 
 def run(command):
-    done = subprocess.run(command, shell=True, capture_output=True, text=True)
-    assert done.returncode == 0, f"$ {command}\n{done.stderr}"
-    return done.stdout
+    done = subprocess.run(f"{command} 2>&1", shell=True, capture_output=True, text=True)
+    assert done.returncode == 0, f"$ {command}\n{done.stdout}"
+    return re.sub(r"(?m)^note: .*\n", "", done.stdout)
 
 
 def start(command, running):
