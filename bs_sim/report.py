@@ -1,6 +1,7 @@
 """The report picture: rate over time, who had which tile, and the tiles' last phases."""
 
 import io
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -13,10 +14,14 @@ from protocol.tiles import Tile
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import SubFigure
+    from matplotlib.figure import Figure
 
 _MAX_POINTS = 1000
-_MAX_MAPS = 16
+_MAX_MAPS, _MAPS_IN_A_ROW = 16, 8
+_WIDTH_IN, _HEIGHT_IN = 10, 7
+# The lower part of the picture: all of it, the maps with their labels, and one map's share across.
+_LOWER_IN, _MAPS_WIDTH_IN, _MAPS_HEIGHT_IN, _LEAST_SLOT_IN = 2.6, 8.6, 2.0, 1.05
+_GAP_IN, _LABEL_IN = 0.2, 0.2
 
 
 class Report:
@@ -44,30 +49,38 @@ class Report:
     def png(self, summary: Summary) -> bytes:
         from matplotlib.figure import Figure
 
-        figure = Figure(figsize=(10, 7), layout="constrained")
-        if assumed := assumption(summary):
-            figure.supxlabel(f"Assumed: {assumed}.", fontsize="medium")
-        top, bottom = figure.subfigures(2, height_ratios=[2, 1], squeeze=False).flat
-        rates, users = top.subplots(2, sharex=True, height_ratios=[2.2, 1])
+        lower = _LOWER_IN / _HEIGHT_IN
+        figure = Figure(figsize=(_WIDTH_IN, _HEIGHT_IN))
+        figure.set_layout_engine("constrained", rect=(0, lower, 1, 1 - lower))
+        users = len(summary.user_rate_mbps)
+        if users > 1 and any(max(score.association or [-1]) >= 0 for score in self._kept):
+            rates, last = figure.subplots(2, sharex=True, height_ratios=[2.2, 1])
+            self._draw_association(last, users)
+        else:  # There is only one user, or no tile has one of its own.
+            rates = last = figure.subplots()
         self._draw_rates(rates, summary)
-        self._draw_association(users, len(summary.user_rate_mbps))
-        self._draw_phases(bottom)
+        last.set_xlabel("frame" + f" (one in {self._stride} shown)" * (self._stride > 1))
+        last.locator_params("x", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+        self._draw_phases(figure)
+        if assumed := assumption(summary):
+            figure.text(0.5, 0.01, f"Assumed: {assumed}.", ha="center")
         figure.savefig(picture := io.BytesIO(), format="png", dpi=100)
         return picture.getvalue()
 
     def _draw_rates(self, axes: "Axes", summary: Summary) -> None:
         frames = [score.frame for score in self._kept]
+        size = 2 if len(frames) > 30 else 6
         for name, key, color in (
             ("with", "sum_rate_mbps", "C0"),
             ("without", "no_irs_rate_mbps", "0.5"),
         ):
             label = f"{name} the surface: {getattr(summary, key):.0f} Mbit/s on average"
             rates = [getattr(score, key) for score in self._kept]
-            axes.plot(frames, rates, ".-", color=color, lw=0.9, ms=2, label=label)
+            axes.plot(frames, rates, ".-", color=color, lw=0.9, ms=size, label=label)
         if self._failed:
             places = np.array(sorted(self._failed)) * self._stride
             axes.plot(places, 0 * places, "x", color="C3", clip_on=False, label="failed")
-        axes.set(ylabel="sum rate (Mbit/s)", ylim=(0, None))
+        axes.set(ylabel="sum rate (Mbit/s)", ylim=(0, 1.05 * axes.get_ylim()[1]))
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
         axes.grid(alpha=0.3)
 
@@ -88,27 +101,44 @@ class Report:
             interpolation="nearest",
             extent=(-0.5, len(grid) * self._stride - 0.5, tiles - 0.5, -0.5),
         )
-        sampled = f" (one in {self._stride} shown)" if self._stride > 1 else ""
-        axes.set(xlabel=f"frame{sampled}", ylabel="tile")
-        for axis in axes.xaxis, axes.yaxis:
-            axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        axes.set_ylabel("tile")
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
         ticks = MaxNLocator(4, integer=True, min_n_ticks=1)
-        axes.figure.colorbar(image, label="user", ticks=ticks, pad=0.01, aspect=6)
+        axes.figure.colorbar(image, label="user served", ticks=ticks, pad=0.01, aspect=6)
 
-    def _draw_phases(self, figure: "SubFigure") -> None:
-        shown = min(len(self._tiles), _MAX_MAPS)
-        grid = figure.subplots(-(-shown // 8), min(shown, 8), squeeze=False)
-        for axes in grid.flat[shown:]:
-            axes.set_visible(False)
-        for index, (axes, tile) in enumerate(zip(grid.flat, self._tiles[:shown], strict=False)):
+    def _draw_phases(self, figure: "Figure") -> None:
+        """The maps and their colour bar as one block in the middle, however many there are."""
+        tiles = self._tiles[:_MAX_MAPS]
+        labels = [self._label(index) for index in range(len(tiles))]
+        rows = math.ceil(len(tiles) / _MAPS_IN_A_ROW)
+        columns = math.ceil(len(tiles) / rows)
+        row_in = _MAPS_HEIGHT_IN / rows
+        map_in = row_in - _LABEL_IN * max(len(label.splitlines()) for label in labels) - 0.05
+        widest_in = map_in * max(tile.columns / tile.rows for tile in tiles)
+        slot_in = min(max(widest_in + _GAP_IN, _LEAST_SLOT_IN), _MAPS_WIDTH_IN / columns)
+        left_in, top_in = (_WIDTH_IN - columns * slot_in) / 2 - _GAP_IN, _LOWER_IN - 0.35
+
+        def add_axes(x_in: float, top_in: float, width_in: float, height_in: float) -> "Axes":
+            x, y = x_in / _WIDTH_IN, (top_in - height_in) / _HEIGHT_IN
+            return figure.add_axes((x, y, width_in / _WIDTH_IN, height_in / _HEIGHT_IN))
+
+        for index, (tile, label) in enumerate(zip(tiles, labels, strict=True)):
+            row, column = divmod(index, columns)
+            corner_in = left_in + column * slot_in + _GAP_IN / 2, top_in - row * row_in
+            axes = add_axes(*corner_in, slot_in - _GAP_IN, map_in)
             cells = self._reflection[index, : tile.cells].reshape(tile.rows, tile.columns)
             phase_deg = np.where(cells == 0, np.nan, np.angle(cells, deg=True) % 360)
             image = axes.imshow(phase_deg, cmap="twilight", vmin=0, vmax=360)
-            axes.set(xticks=[], yticks=[], xlabel=self._label(index))
-        figure.colorbar(image, ax=grid, label="phase (degrees)", ticks=range(0, 361, 90), pad=0.01)
-        figure.suptitle("What the boards held in the last frame", fontsize="medium")
+            axes.set(xticks=[], yticks=[])
+            axes.set_xlabel(label, fontsize="small" if columns > 6 else "medium")
+        bar = add_axes(left_in + columns * slot_in, top_in, 0.12, (rows - 1) * row_in + map_in)
+        figure.colorbar(image, bar, label="phase (degrees)", ticks=range(0, 361, 90))
+        title = "What the boards held in the last frame"
+        if len(tiles) < len(self._tiles):
+            title += f" (the first {len(tiles)} of {len(self._tiles)} tiles)"
+        figure.text(0.5, (top_in + 0.12) / _HEIGHT_IN, title, ha="center")
 
     def _label(self, tile: int) -> str:
         if self._status and self._status[tile] in UNCONFIRMED:
-            return f"tile {tile}:\nonly {self._status[tile]}"
-        return f"tile {tile}" if self._reflection[tile].any() else f"tile {tile}: unknown"
+            return f"tile {tile}:\n{self._status[tile]}"
+        return f"tile {tile}" if self._reflection[tile].any() else f"tile {tile}:\nunknown"

@@ -86,15 +86,23 @@ class Tuning:
         if not self.users:
             raise InputError("this Tuning holds no readings to draw. Take one from `tune`.")
         ax = axes_or_new(ax)
+        shown = []
         for number, (user, levels) in enumerate(
             zip(self.users, lift_nulls(self.power_dbm).T, strict=True)
         ):
-            name = f"user {number}: " * (len(self.users) > 1)
-            label = f"{name}{user.start_dbm:.1f} dBm (dotted) to {user.candidate_dbm:.1f} dBm"
-            [dots] = ax.plot(np.arange(levels.size) + 1, levels, ".", markersize=4, label=label)
-            ax.axhline(user.start_dbm, color=dots.get_color(), linestyle=":", linewidth=1)
-            ax.axhline(user.candidate_dbm, color=dots.get_color(), linewidth=1)
-        outcome = "stayed" if self.improved else "was not clearly better"
+            name = f"user {number}" if len(self.users) > 1 else "readings"
+            [dots] = ax.plot(np.arange(levels.size) + 1, levels, ".", markersize=4, label=name)
+            shown.append(dots)
+            for age, dbm, style in ("old", user.start_dbm, ":"), ("new", user.candidate_dbm, "-"):
+                label = f"{age} table: {dbm:.1f} dBm"
+                shown.append(ax.axhline(dbm, color=dots.get_color(), ls=style, lw=1, label=label))
+        outcome = "was kept" if self.improved else "was not clearly better"
         ax.set(xlabel="reading", ylabel="power (dBm)", title=f"The new table {outcome}")
-        ax.legend(loc="lower center")
+        ax.legend(
+            handles=shown[0::3] + shown[1::3] + shown[2::3],  # It is filled column by column.
+            loc="upper center",
+            bbox_to_anchor=(0.5, -0.14),
+            ncols=3,
+            frameon=False,
+        )
         return ax

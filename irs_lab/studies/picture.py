@@ -114,6 +114,7 @@ def _lay_out(ax: Axes, key: str, values: list[Any]) -> FloatArray:
         if len("  ".join(texts)) > _LINE_CHARACTERS:
             for label in ax.get_xticklabels():
                 label.set(rotation=30, horizontalalignment="right")
+        ax.margins(x=0.1)  # For the outer texts.
         return np.arange(len(values), dtype=float)
     places = np.sort(np.array(values, float))
     if len(places) > 3 and places[0] > 0 and (places[1:] >= 1.9 * places[:-1]).all():

@@ -31,7 +31,7 @@ def whole_figure(readings: Readings) -> Figure:
         figure = Figure(figsize=(9, 5.4), layout="constrained")
         draw(figure.subplots(), readings, users)
         return figure
-    across = math.ceil(math.sqrt(len(users)))
+    across = len(users) if len(users) <= 3 else math.ceil(math.sqrt(len(users)))
     down = math.ceil(len(users) / across)
     figure = Figure(figsize=(7.5 * across, 5.4 * down), layout="constrained")
     for user in users:
@@ -66,7 +66,7 @@ def _draw_curves(
             linestyle="-" if is_angle else "none",
             marker="none" if is_angle and is_dense else "o",
             markersize=2 if is_dense else 4,
-            label=f"{_user(readings, user) or 'measured: '}{y[peak]:.1f} dBm at {at}",
+            label=f"{_user(readings, user)}peak of {y[peak]:.1f} dBm at {at}",
         )
         shown.append(line)
         if readings.power_dbm.shape[1] > 1:
@@ -78,7 +78,7 @@ def _draw_curves(
         ax.set_ylim(top=max(ax.get_ylim()[1], predicted[:, users].max() + 1))
         for user, line in zip(users, shown, strict=True):
             ax.plot(x[order], predicted[order, user], color=line.get_color(), alpha=0.7, **style)
-        label = _prediction(readings, "predicted, at the same mean power")
+        label = _prediction(readings, "predicted, shifted to the same mean")
         shown.append(Line2D([], [], color="gray", label=label, **style))
     ax.set(ylabel="power (dBm)", title=_title(readings))
     ax.grid(alpha=0.3)
@@ -96,7 +96,9 @@ def _draw_map(ax: Axes, readings: Readings, angles: dict[str, FloatArray], user:
 
     power = _levels_dbm(readings)[:, user]
     peak, low = power.argmax(), max(power.min(), power.max() - _MAP_RANGE_DB)
-    label = f"{power[peak]:.1f} dBm at {x[peak]:g}\N{DEGREE SIGN}, {y[peak]:g}\N{DEGREE SIGN}"
+    label = (
+        f"peak of {power[peak]:.1f} dBm at {x[peak]:g}\N{DEGREE SIGN}, {y[peak]:g}\N{DEGREE SIGN}"
+    )
     is_grid = xs.size * ys.size <= 2 * x.size
     image = (
         ax.pcolormesh(xs, ys, gridded(power), shading="nearest", cmap="magma", vmin=low)
@@ -109,7 +111,7 @@ def _draw_map(ax: Axes, readings: Readings, angles: dict[str, FloatArray], user:
         predicted = readings.predicted_db[:, user] - readings.predicted_db[:, user].max()
         levels, styles = list(_CONTOURS_DB), list(_CONTOURS_DB.values())
         ax.contour(xs, ys, gridded(predicted), levels, colors="cyan", linestyles=styles)
-        label = _prediction(readings, "predicted, 3 and 10 dB down")
+        label = _prediction(readings, "predicted: 3 and 10 dB under the peak")
         shown.append(Line2D([], [], color="cyan", label=label))
     title = _user(readings, user) + _title(readings)
     ax.set(xlabel=_LABELS[x_name], ylabel=_LABELS[y_name], title=title)

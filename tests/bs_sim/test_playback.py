@@ -1,8 +1,10 @@
+import io
 import json
 from contextlib import closing
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 
 from bs_sim import Score, run
 from bs_sim.frame_log import FrameLog
@@ -114,3 +116,15 @@ def test_a_long_run_draws_from_a_bounded_sample():
     assert len(report._kept) <= 1000
     assert report._failed == {0}
     assert report.png(tally.summary()).startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("count", [1, 2, 20])
+def test_the_reports_maps_stand_in_the_middle_and_within_the_picture(count):
+    report, tally = Report(TILES[:1] * count), Tally()
+    tally.add(scored := score(0, association=[0] * count))
+    report.add(scored, np.full((count, 4), -1))
+    pixels = imread(io.BytesIO(report.png(tally.summary())))
+    inked = np.flatnonzero((pixels[-200:, :, :3] < 0.9).any(axis=(0, 2)))
+    left, right = inked[0], pixels.shape[1] - 1 - inked[-1]
+    assert min(left, right) > 5
+    assert abs(left - right) < 50
