@@ -147,3 +147,21 @@ if __name__ == "__main__":
         print(
             "paper", count, f"{share_of_rate(load_scenario(), None, count, 5, 2):.1%}", flush=True
         )
+
+
+def test_a_frame_fails_if_a_board_missed_one_probe_and_took_the_decision():
+    board = InstantBoard(2, 2)
+
+    def miss_once(table):
+        del board.write
+        raise MismatchError("it did not latch", 1 - table)
+
+    board.write = miss_once
+    with (
+        Surface([Mount("native")], [board]) as surface,
+        serving(surface) as controller,
+        Client(controller.address, timeout_s=30, lazy=True) as client,
+    ):
+        summary = run(client, [next(draw_frames(LAB, seed=0, tiles=client.tiles))], probes=4)
+    assert (summary.frames_failed, summary.status) == (1, {"confirmed": 1})
+    assert "while probing" in summary.first_error

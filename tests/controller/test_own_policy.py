@@ -227,3 +227,9 @@ def test_a_controller_logs_the_traceback_once_and_goes_on(caplog):
     raised, wrong = (one.message for one in caplog.records if one.levelno == logging.ERROR)
     assert "else 1 / answer" in raised
     assert wrong.startswith("frame 2: the policy moody returned")
+
+
+def test_one_tile_does_not_meet_a_quota_of_two():
+    channels = small_channels(tiles=4, quotas=[1, 2])
+    with pytest.raises(InputError, match="gave user 1 1 of the tiles, but its quota is 2"):
+        decide(lambda _: [0, 0, 0, 1], channels)

@@ -222,3 +222,16 @@ def test_a_restart_is_survived_unless_the_boards_changed(tmp_path_factory, board
                 with pytest.raises(BoardError, match="restarted with another surface"):
                     act()
     assert boards[0].table.all()
+
+
+def test_a_polite_client_ends_no_run_after_a_restart_either(tmp_path_factory, boards):
+    address = f"ipc://{tmp_path_factory.mktemp('s')}/s"
+    with Surface([Mount("native")], boards[:1]) as local:
+        with serving(local, address):
+            polite = patient(address, take_over=False)
+            flash(polite, EYE)
+        with serving(local, address), polite, Client(address, timeout_s=30, hold_s=600) as other:
+            other.apply([ONES.ravel()])
+            with pytest.raises(InUseError):
+                flash(polite, EYE)
+    assert boards[0].table.all()

@@ -4,13 +4,24 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from irs_core.errors import OutOfStepError
 from irs_hw import Direction, Layout, steer
-from irs_measure import Room
+from irs_measure import Meter, Room
 from irs_measure.meters.description import BUILT_IN
 from irs_measure.meters.meter import power_dbm
 
 CARRIER_HZ = 5.5e9
 ANGLES_DEG = range(-60, 61, 5)
+
+
+class Doubtful(Meter):
+    """A meter that turns out, once asked, to have been a reading behind."""
+
+    def __call__(self):
+        return -50
+
+    def verify(self):
+        raise OutOfStepError("it was out of step.")
 
 
 def cells(rows=4, columns=16, bits=1):

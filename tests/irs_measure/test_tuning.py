@@ -251,3 +251,19 @@ def test_the_simulated_meter_takes_a_number_of_ideal_states():
     table = np.zeros((1, 1), np.uint8)
     meter = SimulatedMeter(lambda: [table], states=5)
     assert meter.states == pytest.approx(np.exp(1j * np.radians([0, 72, 144, 216, 288])))
+
+
+def test_a_steady_drift_favours_neither_table_in_the_check():
+    found = Lab().tune(lambda call, _: -40 - call / 10, readings=32)
+    assert found.candidate_dbm == pytest.approx(found.start_dbm)
+
+
+def test_a_check_that_is_resumed_goes_on_with_the_table_that_it_began_with(tmp_path):
+    lab, log = Lab(), tmp_path / "log"
+    with pytest.raises(KeyboardInterrupt):
+        lab.tune(interrupt_at(26), readings=32, log=log)
+    *lines, check = map(json.loads, log.read_text().splitlines())
+    check["table"] = "01" * 16  # As if another release had decided.
+    log.write_text("".join(json.dumps(line) + "\n" for line in [*lines, check]))
+    assert lab.tune(log=log).candidate[0].all()
+    assert log.read_text().count(check["table"]) == 4

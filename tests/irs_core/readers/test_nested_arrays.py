@@ -71,12 +71,15 @@ def test_matlab_7_3_structs_and_cells(tmp_path):
         store = file.create_group("#refs#")
         cells = np.array([[put(store, str(n), n * MATRIX).ref for n in (1, 2, 3)]], h5py.ref_dtype)
         put(file, "cells", cells, "cell")
+        grid = [[put(store, f"grid{n}", [[n]]).ref for n in row] for row in MATRIX]
+        put(file, "grid", np.array(grid, h5py.ref_dtype), "cell")
         setup = file.create_group("setup")
         setup.attrs["MATLAB_class"] = np.bytes_("struct")
         put(setup, "table", MATRIX)
         put(setup, "title", [[104, 105]], "char")
     arrays = read_all(tmp_path / "t.mat")
-    assert arrays.keys() == {"cells", "setup.table"}
+    assert arrays.keys() == {"cells", "grid", "setup.table"}
+    assert np.array_equal(arrays["grid"].squeeze(), MATRIX)
     assert np.array_equal(arrays["cells"], [MATRIX, 2 * MATRIX, 3 * MATRIX])
     assert np.array_equal(arrays["setup.table"], MATRIX)
 
@@ -137,3 +140,10 @@ def test_the_limit_holds_for_what_octave_text_unpacks_to(tmp_path, content):
     (tmp_path / "t.mat").write_bytes(content)
     with pytest.raises(InputError, match="limit of 1 MB"):
         read_all(tmp_path / "t.mat", max_bytes=1 << 20)
+
+
+def test_a_chunk_counts_whole_however_small_its_array(tmp_path):
+    with h5py.File(tmp_path / "t.h5", "w") as file:
+        file.create_dataset("t", data=[1.0], maxshape=[None], chunks=(1 << 18,), compression="gzip")
+    with pytest.raises(InputError, match="limit of 1 MB"):
+        read_arrays(tmp_path / "t.h5", max_bytes=1 << 20)

@@ -3,7 +3,7 @@ import threading
 import numpy as np
 import pytest
 
-from irs_hw import BoardError, Mount, Surface, emulate
+from irs_hw import BoardError, MismatchError, Mount, Surface, emulate
 from tests.irs_hw.surfaces.test_surface import eventually
 from tests.tuning_lab import InstantBoard
 
@@ -96,3 +96,13 @@ def test_confirmed_does_not_see_behind_the_read_back(kind):
         reports = surface.write([np.ones(tile.cell_count) for tile in surface.plan.tiles])
         assert {report.status for report in reports} == {"confirmed"}
         assert not board.table.any()
+
+
+def test_reading_a_stuck_board_does_not_make_its_table_a_confirmed_one(board, surface):
+    def stuck(table):
+        raise MismatchError("its cells are stuck", board.table)
+
+    board.write = stuck
+    assert write(surface, 2).status == "mismatch"
+    (report,) = surface.look(ask=True)
+    assert (report.status, report.states.tolist()) == ("mismatch", [1, 0, 0, 1])

@@ -1,6 +1,7 @@
 import io
 import json
 import signal
+import time
 
 import numpy as np
 import pytest
@@ -116,3 +117,10 @@ def test_the_room_is_an_instrument_for_each_receiver(start_irs):
 
 def test_a_description_is_printed_to_copy(irs_here):
     assert irs_here("meter --describe pna").out == BUILT_IN["pna"].read_text()
+
+
+def test_each_reading_waits_for_the_settling_time(irs_here, monkeypatch):
+    pauses_s, sleep = [], time.sleep
+    monkeypatch.setattr(time, "sleep", lambda s: pauses_s.append(s) or sleep(min(s, 0.001)))
+    irs_here("sweep --board opensourceris:emulated --meter emulated --random 3 --settle-s 77")
+    assert pauses_s.count(77) == 3

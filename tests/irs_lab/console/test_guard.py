@@ -58,6 +58,7 @@ def test_other_sites_are_refused_even_with_the_token(call, board):
         call("/api/tables", WRITE, 403, Host=host, Origin=f"http://{host}")
     for origin in "http://example.org", "null", "http://127.0.0.1:1", f"https://{call.host}":
         call("/api/tables", WRITE, 403, Origin=origin)
+    call("/api/tables", WRITE, 403, Host="localhost:900", Origin="http://localhost:9000")
     assert board.table is None
     call("/api/tables", WRITE, Host="localhost:9000", Origin="http://localhost:9000")  # A tunnel.
 

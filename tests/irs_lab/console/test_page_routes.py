@@ -2,6 +2,7 @@ import io
 import json
 import math
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from irs_hw import Mount, load_table
 from irs_lab.console.rates import RateLog
 from irs_measure import Meters
 from tests.irs_lab.console.boards import F, Mute, Readable
+from tests.irs_measure.benches import Doubtful
 
 LIGHT = {"frequency_hz": 5.53e9, "from_az": 0}
 
@@ -173,3 +175,31 @@ def test_the_page_calls_readings_emulated_only_if_a_meter_says_so(serve, irs_roo
     surface = serve(irs_board.spec).surface
     for meter, is_emulated in (irs_room, True), (Meters([irs_room]), True), (lambda: -40, False):
         assert serve(surface, meter=meter)("/page/setup")["emulated_meter"] is is_emulated
+
+
+def test_a_group_that_is_wider_than_high_is_set_from_any_of_its_cells(serve):
+    call = serve(Mount.of(board := Readable(4, 6), group=(2, 3)))
+    call("/page/cells", cell(3, 5))
+    assert np.array_equal(board.table, np.kron([[0, 0], [0, 1]], np.ones((2, 3))))
+
+
+def test_a_job_whose_meter_was_out_of_step_fails(serve):
+    call = serve(Readable(), meter=Doubtful())
+    call("/page/tune", {"readings": 16})
+    assert ended(call)["job"]["text"] == "The tuning failed: it was out of step."
+
+
+def test_the_chart_takes_no_reading_during_one_of_a_job(serve):
+    under_way, counts = [], []
+
+    def meter():
+        under_way.append(None)
+        time.sleep(0.02)
+        counts.append(len(under_way))
+        under_way.pop()
+        return -50
+
+    call = serve(Readable(), meter=meter)
+    call("/page/tune", {"readings": 16})
+    assert "Tuned in 16 readings" in ended(call)["job"]["text"]
+    assert set(counts) == {1}

@@ -1,5 +1,6 @@
 import json
 import time
+from types import SimpleNamespace
 from urllib.parse import urlencode
 from urllib.request import ProxyHandler, build_opener
 
@@ -12,6 +13,7 @@ from irs_hw import Mount
 from irs_lab import Console
 from protocol import Client, InUseError
 from tests.irs_lab.console.boards import F, Mute, Readable
+from tests.irs_lab.console.conftest import Caller
 from tests.radio_world import paper_frames
 
 AIM = {"frequency_hz": 5.53e9, "from_az": -10, "from_el": 5, "to_az": 30, "to_el": -15}
@@ -151,3 +153,20 @@ def test_the_command_prints_its_address_first_and_ends_in_order(start_irs):
     process.terminate()
     assert url.partition("/?token=")[2] not in process.communicate(timeout=60)[1]
     assert process.returncode == 0
+
+
+def test_the_command_writes_again_once_another_client_has_left(
+    controller, irs_here, capsys, monkeypatch
+):
+    def use():
+        call = Caller(SimpleNamespace(url=capsys.readouterr().out.strip()), None)
+        call("/page/fill", {"state": 1})
+        with Client(controller.address, timeout_s=30, hold_s=600) as station:
+            station.apply([[2] * 400] * 4)
+            call("/page/fill", {"state": 3}, 409)
+            station.release()
+        call("/page/fill", {"state": 3})
+
+    monkeypatch.setattr("irs_lab.cli.console.sleep_until_stopped", use)
+    irs_here(f"console --connect {controller.address} --timeout-s 30 --port 0")
+    assert (controller.surface.read()[0] == 3).all()

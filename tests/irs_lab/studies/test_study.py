@@ -276,3 +276,10 @@ def test_the_example_of_the_estimation_error(monkeypatch):
     rates = run_example(monkeypatch, "estimation_error.py")
     assert (np.diff(rates["fnn"]) < 0).all()
     assert len(table("estimation-error")) == 28
+
+
+@pytest.mark.parametrize(("key", "value"), [("csi_error_db", -10), ("probes", 4)])
+def test_every_policy_gets_the_same_estimate(key, value):
+    study(SMALL, key, [value], {"a": spy(a := []), "b": spy(b := [])}, draws=1)
+    for link in "direct", "tile_user", "bs_tile":
+        assert np.array_equal(getattr(a[0], link), getattr(b[0], link))

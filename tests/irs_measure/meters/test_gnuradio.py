@@ -1,4 +1,6 @@
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
@@ -69,3 +71,25 @@ def test_a_stream_that_gives_no_value_ends_the_run(sink, parts, timeout_s, messa
         open_meter(sink.spec, timeout_s=timeout_s) as meter,
     ):
         meter()
+
+
+def test_neither_the_radios_latency_nor_the_messages_to_skip_reach_a_reading():
+    old, new = (np.full(1024, level, np.complex64).tobytes() for level in (1, 10))
+    with zmq.Context() as context, context.socket(zmq.XPUB) as sink, ThreadPoolExecutor() as pool:
+        sink.linger, sink.rcvtimeo, sink.xpub_verbose = 0, 60_000, True
+        port = sink.bind_to_random_port("tcp://127.0.0.1")
+
+        def serve(new_from):
+            while sink.recv() != b"\1":  # A new subscriber.
+                pass
+            for message in [old] * 3 + [new if time.monotonic() >= new_from else old]:
+                sink.send(message)
+
+        spec = f"gnuradio:tcp://127.0.0.1:{port}?latency_s=0.1&skip=3"
+        opening = pool.submit(open_meter, spec, timeout_s=60)
+        serve(0)
+        with opening.result() as meter:
+            new_from = time.monotonic() + 0.1
+            reading = pool.submit(meter)
+            serve(new_from)
+            assert reading.result() == 20

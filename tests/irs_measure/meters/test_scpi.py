@@ -242,3 +242,11 @@ def test_visa_reaches_the_same_instrument(room, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyvisa", None)
     with pytest.raises(InputError, match=r"needs PyVISA: .*install.*pyvisa-py"):
         opened(spec)
+
+
+def test_a_librevna_whose_last_sweep_still_counts_as_running_sweeps_again(board, room):
+    instrument = room.serve("librevna", sweep_s=0)
+    with opened(instrument.spec) as meter:
+        instrument.machine.settings["running"] = "TRUE"
+        aim(board, room, 20)
+        assert power_dbm(meter()) == pytest.approx(room.true_dbm()[0], abs=0.5)

@@ -22,10 +22,10 @@ from irs_hw import (
     load_codebook,
     steer,
 )
-from irs_measure import Room, open_meter, sweep
+from irs_measure import Meters, Room, open_meter, sweep
 from irs_measure.meters.description import BUILT_IN
 from irs_measure.meters.opening import METER_KINDS
-from tests.irs_measure.benches import ANGLES_DEG, CARRIER_HZ, changed
+from tests.irs_measure.benches import ANGLES_DEG, CARRIER_HZ, Doubtful, changed
 
 FIRST = np.eye(4, 16, dtype=np.uint8)
 ENDS = {"frequency_hz": CARRIER_HZ, "source": Direction(-45)}
@@ -266,3 +266,14 @@ def test_ids_stay_text_in_every_output(surface, tmp_path):
     saved = loadmat(tmp_path / "r.mat", squeeze_me=True)
     assert (saved["entry"][0], saved["power_dbm"][1, 1, 0]) == ("=1+1", -3)
     assert (load_codebook(tmp_path / "r.mat", surface.plan)[0].tables[0] == FIRST).all()
+
+
+def test_no_best_stays_if_any_of_the_meters_is_in_doubt_at_the_end(board, surface):
+    with Meters([ones_of(board), Doubtful()]) as meters, pytest.raises(OutOfStepError):
+        sweep(surface, 3, meters, keep_best=True)
+    assert (board.table == FIRST).all()
+
+
+def test_a_reading_is_only_as_sure_as_its_least_proven_board():
+    with Surface.open([Board(), Mute(), Board()]) as surface:
+        assert sweep(surface, 2, lambda: -50).status.tolist() == [["acknowledged"]] * 2
