@@ -23,10 +23,12 @@ _FAILED_HANDSHAKE = (
 _EVENTS = _FAILED_HANDSHAKE | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
 
 
-class Connection:
-    """`curve` is the client's public and secret key, and the controller's public key."""
+Curve = tuple[bytes, bytes, bytes]
+"""The client's public and secret key, and the controller's public key."""
 
-    def __init__(self, address: Address, curve: tuple[bytes, bytes, bytes] | None) -> None:
+
+class Connection:
+    def __init__(self, address: Address, curve: Curve | None) -> None:
         self.handshake_failed = False
         self._address, self._curve = address, curve
         self._context = zmq.Context()

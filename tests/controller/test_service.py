@@ -82,7 +82,7 @@ def test_a_frame_that_states_its_carrier_is_held_to_the_band():
             assert answer.tiles[0].status == "confirmed"
         # Like another BS, this one now takes no notice of the band itself.
         tiles = tuple(structs.replace(tile, band_hz=None) for tile in client.tiles)
-        client._surface = structs.replace(client._surface, tiles=tiles)
+        client._session.tiles = tiles
         with pytest.raises(RequestError, match=r"bad_frame.* 28 GHz, but tile 0 works from 5"):
             client.exchange(replace(frame, frequency_hz=28e9))
 

@@ -131,10 +131,10 @@ def test_retries_are_applied_once_and_a_late_answer_is_not_taken_for_the_next(st
     peer, release = start(), threading.Event()
     peer.hook = lambda frame: release.wait(30)
     with Client(peer.address, **PATIENT) as client:
-        client._timeout_s = 0.3
+        client._session._peer.timeout_s = 0.3
         with pytest.raises(RequestError, match=r"within 0\.3 s"):
             client.exchange(CHANNELS)
-        client._timeout_s = 30
+        client._session._peer.timeout_s = 30
         release.set()
         assert client.exchange(CHANNELS).number == 1
     assert peer.applied in ([0, 1], [1])
