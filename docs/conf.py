@@ -30,9 +30,10 @@ default_role = "code"
 smartquotes = False  # It would turn --board into a dash.
 copybutton_exclude = ".linenos, .gp, .go"  # Copy the commands, without prompts and output.
 
-autodoc_default_options = {"members": True, "special-members": "__call__"}
+autodoc_default_options = {"special-members": "__call__", "inherited-members": "Exception, tuple"}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # Spelled out, array types bury the shapes that the docstrings give.
+napoleon_attr_annotations = False
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 

@@ -70,6 +70,7 @@ class _LazyGroup(click.Group):
 
         prefer_ours("bs_sim", "controller", "protocol", "training")
         command: click.Command = import_module(f"{__name__}.{cmd_name}").command
+        command.name = cmd_name
         if logs.VERBOSE not in command.params:
             command.params.append(logs.VERBOSE)
         return command
