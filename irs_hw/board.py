@@ -17,12 +17,16 @@ PROOFS: tuple[Proof, ...] = get_args(Proof)
 
 
 class Board(ABC):
-    """An open board. One thread uses it at a time; any thread may close it.
+    """One open board, from `open_board`. Close it, or use it in a `with` block.
+
+    One thread uses it at a time; any thread may close it. For several boards or an unattended run,
+    use a `Surface`.
 
     Attributes:
-        layout: Its cells.
+        layout: Its cells, their pitch and their number of states.
         serial_number: What it reports, or "" if it has none.
-        proof: What the last write proved; before any, what one is expected to.
+        proof: What the last write proved, or before any, what one is expected to: "confirmed" if
+            it gave the table back, "acknowledged" if it said yes, and "sent" if it never answers.
         readable: Whether `read` works.
     """
 
@@ -33,16 +37,27 @@ class Board(ABC):
 
     @abstractmethod
     def write(self, table: ArrayLike) -> None:
-        """Apply a (rows, columns) table, and return once the board has proved all it can.
+        """Apply a table, and return once the board has proved all that it can.
 
-        Raises MismatchError if the board keeps holding another, and BoardError if it is away.
+        Args:
+            table: A state number for each cell, (rows, columns), as seen from the front.
+
+        Raises:
+            InputError: The table does not fit. Nothing was sent.
+            MismatchError: After every retry, the board holds another table.
+            BoardError: It is away, or said no. The next call tries to reach it again.
         """
 
     @abstractmethod
     def read(self) -> Table:
-        """The live table, (rows, columns). Reading changes nothing.
+        """Ask the board for its table. That changes nothing.
 
-        Raises InputError unless the board is `readable`.
+        Returns:
+            A state number for each cell, (rows, columns).
+
+        Raises:
+            InputError: The board is not `readable`.
+            BoardError: It does not answer.
         """
 
     @abstractmethod

@@ -44,11 +44,23 @@ def _with_own_line(spec: str) -> tuple[FullKind, str]:
 
 
 class TestBoardConformance:
+    """What every board must do, as pytest tests. A readable board is left with the table it had.
+
+    Example:
+        On a real board::
+
+            pytest --pyargs irs_hw.conformance --irs-board opensourceris:/dev/ttyUSB0
+    """
+
     _emulator: EmulatedBoard | None = None
 
     @pytest.fixture
     def spec(self, irs_conformance_board: str) -> Iterator[str]:
-        """The board, on a port that outlasts each open, and with its table put back afterwards."""
+        """Give the board on a port that outlasts each open, and put its table back afterwards.
+
+        Args:
+            irs_conformance_board: The fixture that names it as `KIND:PORT`. You may override it.
+        """
         spec = irs_conformance_board
         name, given = split_spec(spec)
         kind, port = resolve(name, given)
@@ -70,6 +82,11 @@ class TestBoardConformance:
 
     @pytest.fixture
     def board(self, spec: str) -> Iterator[Board]:
+        """Give the open Board.
+
+        Args:
+            spec: The fixture with its `KIND:PORT`.
+        """
         with open_board(spec) as board:
             yield board
 

@@ -24,19 +24,51 @@ def wire_time_s(size: int, baud: int) -> float:
 
 
 class Line(Protocol):
-    """All that a driver knows of ports and clocks."""
+    """All that a driver knows of ports and clocks: a serial port, a socket or an emulator.
+
+    Attributes:
+        name: The port's, for messages.
+        baud: Its rate, or 0 for a network.
+    """
 
     name: str
     baud: int
 
-    def send(self, data: bytes) -> None: ...
+    def send(self, data: bytes) -> None:
+        """Put bytes on the line.
+
+        Args:
+            data: They go in one piece.
+
+        Raises:
+            BoardError: The port is lost.
+        """
 
     def receive(self, timeout_s: float) -> bytes:
-        """What has arrived, as soon as anything has. It may give up early with nothing."""
+        """Take what has arrived, as soon as anything has.
 
-    def now(self) -> float: ...
+        Args:
+            timeout_s: The longest wait for a first byte.
 
-    def sleep(self, duration_s: float) -> None: ...
+        Returns:
+            The bytes, or none. It may give up early, so check `now` against your deadline.
+
+        Raises:
+            BoardError: The port is lost.
+        """
+
+    def now(self) -> float:
+        """Seconds on a steady clock. Use no other: in a dry run, time is only simulated."""
+
+    def sleep(self, duration_s: float) -> None:
+        """Wait, on the clock of `now`.
+
+        Args:
+            duration_s: How long.
+
+        Raises:
+            BoardError: The board was closed meanwhile.
+        """
 
 
 class SilenceError(BoardError):
@@ -44,12 +76,16 @@ class SilenceError(BoardError):
 
 
 class Driver(ABC):
-    """Speaks one protocol. It outlives a line, since answers can be late across a reconnect.
+    """The host's side of a board's protocol. Subclass it, and name it in a `Kind`.
+
+    It outlives a line, since answers can be late across a reconnect. Its methods raise
+    SilenceError if nothing intelligible answers; opening, retrying and reconnecting are done
+    for it. examples/board-plugin has a whole driver.
 
     Attributes:
-        proof: What a write proves.
+        proof: What a write proves: "confirmed", "acknowledged" or "sent".
         readable: Whether `read` works.
-        restarts: How often the board was seen to restart.
+        restarts: How often the board was seen to restart. Add to it, as on the board's banner.
     """
 
     proof: Proof = "confirmed"
@@ -62,25 +98,56 @@ class Driver(ABC):
 
     @abstractmethod
     def identify(self, line: Line) -> tuple[Layout, str]:
-        """The layout and the serial number. Comes first on each line, and changes nothing."""
+        """Find out which board this is. It comes first on each line, and changes no table.
+
+        Args:
+            line: Just opened.
+
+        Returns:
+            The board's layout, and its serial number or "".
+        """
 
     @abstractmethod
     def write(self, line: Line, table: Table) -> Table:
-        """Send `table` once, and return what the board then provably holds.
+        """Send a table once. The caller compares the result, and tries again.
 
-        Only a driver whose `proof` is less than "confirmed" may return the table that it sent.
+        Args:
+            line: To the board.
+            table: State numbers, (rows, columns), already checked against the layout.
+
+        Returns:
+            What the board then provably holds, (rows, columns). Only a driver whose `proof` is less
+            than "confirmed" may return the table that it sent.
         """
 
     @abstractmethod
     def read(self, line: Line) -> Table:
-        """What the board provably holds."""
+        """Ask the board for its table. It is never called unless `readable`.
+
+        Args:
+            line: To the board.
+
+        Returns:
+            What the board provably holds, (rows, columns).
+        """
 
     def poll(self, line: Line) -> None:
-        """Stands in for an idle board's `read`: raise if the line is lost, and count restarts."""
+        """Look at an idle board that cannot be read. Add to `restarts` if it shows one.
+
+        Args:
+            line: To the board. By default, what has arrived on it is dropped.
+
+        Raises:
+            BoardError: The line is lost.
+        """
         line.receive(0)
 
     def leave(self, line: Line) -> None:
-        """The last words before a working line is closed. They change no table."""
+        """Say the protocol's last words, which change no table. By default there are none.
+
+        Args:
+            line: Still working, and about to be closed.
+        """
         return
 
     def _insist(

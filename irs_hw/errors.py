@@ -14,7 +14,12 @@ class RefusedError(BoardError):
 
 
 class MismatchError(BoardError):
-    """The board answers, but after every retry it holds `held` and not the table written."""
+    """The board answers, but after every retry it holds another table than the one written.
+
+    Args:
+        message: Which board, and where the tables differ.
+        held: What it holds, (rows, columns). It is also an attribute.
+    """
 
     def __init__(self, message: str, held: Table) -> None:
         super().__init__(message)

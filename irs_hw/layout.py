@@ -19,13 +19,23 @@ class Layout:
     Attributes:
         rows: Cells from top to bottom.
         columns: Cells from left to right.
-        bits: The bits that hold a state's number.
+        bits: The bits that hold a state's number, 1 to 8.
         pitch_x_m: From one column to the next.
         pitch_y_m: From one row to the next.
         tile_grid: The rows and columns of equal tiles that the board is cut into.
         band_hz: The lowest and highest carrier that it works at, if known.
-        states: How many states a cell has, where they are fewer than 2^bits. See `state_count`.
+        states: How many states a cell has, where they are fewer than 2^bits; else None. To read
+            their number, use `state_count`.
         group: The rows and columns of each block of cells that switch together.
+
+    Raises:
+        InputError: `states` needs other `bits`, or the groups do not fill each tile.
+
+    Example:
+        >>> from irs_hw import Layout
+        >>> by_columns = Layout(16, 8, bits=2, pitch_x_m=0.02, pitch_y_m=0.02, group=(16, 1))
+        >>> by_columns.state_count, by_columns.group_grid
+        (4, (1, 8))
     """
 
     rows: int
@@ -49,40 +59,72 @@ class Layout:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """That of its table: (rows, columns)."""
         return self.rows, self.columns
 
     @property
     def tile_shape(self) -> tuple[int, int]:
+        """The rows and columns of cells in each tile."""
         return self.rows // self.tile_grid[0], self.columns // self.tile_grid[1]
 
     @property
     def tile_count(self) -> int:
+        """How many tiles `tile_grid` makes."""
         return self.tile_grid[0] * self.tile_grid[1]
 
     @property
     def state_count(self) -> int:
+        """How many states a cell has. Their numbers run from 0."""
         return self.states or 1 << self.bits
 
     @property
     def group_grid(self) -> tuple[int, int]:
-        """The rows and columns of groups."""
+        """How many groups there are from top to bottom, and from left to right."""
         return self.rows // self.group[0], self.columns // self.group[1]
 
     def split(self, table: Table) -> Table:
-        """Tiles row by row, and each tile's cells row by row. (rows, columns) -> (I, N)."""
+        """Cut the board's table into those of its I tiles of N cells.
+
+        Args:
+            table: (rows, columns).
+
+        Returns:
+            (I, N): the tiles row by row, and each tile's cells row by row.
+        """
         (down, across), (rows, columns) = self.tile_grid, self.tile_shape
         return table.reshape(down, rows, across, columns).swapaxes(1, 2).reshape(down * across, -1)
 
     def join(self, tiles: Table) -> Table:
-        """The inverse of `split`. (I, N) -> (rows, columns)."""
+        """Put the tiles' tables together; the inverse of `split`.
+
+        Args:
+            tiles: (I, N), in the order of `split`.
+
+        Returns:
+            The board's table, (rows, columns).
+        """
         return tiles.reshape(*self.tile_grid, *self.tile_shape).swapaxes(1, 2).reshape(self.shape)
 
     def per_group(self, table: Table) -> Table:
-        """The state of each group's first cell. (rows, columns) -> `group_grid`."""
+        """Shrink a table to one state for each group.
+
+        Args:
+            table: (rows, columns).
+
+        Returns:
+            The state of each group's top left cell, in the shape `group_grid`.
+        """
         return table[:: self.group[0], :: self.group[1]]
 
     def per_cell(self, groups: Table) -> Table:
-        """Each group's state in all its cells. `group_grid` -> (rows, columns)."""
+        """Make a full table from one state for each group.
+
+        Args:
+            groups: State numbers, in the shape `group_grid`.
+
+        Returns:
+            (rows, columns), with each group's state in all its cells.
+        """
         return groups.repeat(self.group[0], axis=0).repeat(self.group[1], axis=1)
 
     def _check_group(self) -> None:

@@ -28,6 +28,14 @@ def open_board(
     Raises:
         InputError: `spec` or its description is wrong.
         BoardError: The board cannot be reached.
+
+    Example:
+        >>> import numpy as np
+        >>> from irs_hw import open_board
+        >>> with open_board("opensourceris:emulated") as board:
+        ...     board.write(np.eye(16))
+        ...     print(board.proof, board.read().trace())
+        confirmed 16
     """
     name, port = split_spec(spec)
     return open_kind(name, *resolve(name, port), serial_number, layout)

@@ -13,7 +13,17 @@ _NUDGE_RAD = 1e-6
 
 
 def ideal_states(bits: int) -> ComplexArray:
-    """Lossless, evenly spaced states: s reflects exp(j 2 pi s / 2^bits). -> (2^bits,)."""
+    """Lossless, evenly spaced states: state s reflects exp(j 2 pi s / 2^bits).
+
+    Args:
+        bits: Of a cell, 1 to 8.
+
+    Returns:
+        Each state's complex reflection, (2^bits,).
+
+    Raises:
+        InputError: `bits` is out of that range.
+    """
     if not 1 <= bits <= MAX_BITS:
         raise InputError(f"a cell has 1 to {MAX_BITS} bits, not {bits}.")
     return even_states(1 << bits)

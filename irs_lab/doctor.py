@@ -30,21 +30,35 @@ Topic = Literal["runtime", "model", "port", "key", "allow"]
 
 @dataclass(frozen=True)
 class Check:
+    """One finding of `diagnose`.
+
+    Attributes:
+        topic: What was checked: "runtime", "model", "port", "key" or "allow".
+        ok: False for a fault.
+        detail: What was found, and for a fault what to do about it.
+        caution: It is sound but of no use here, and the controller runs without it.
+    """
+
     topic: Topic
     ok: bool
     detail: str
-    """What was found, and for a fault what to do about it."""
     _: KW_ONLY
     caution: bool = False
-    """Of no use here, though the controller runs without it."""
 
 
 @dataclass(frozen=True)
 class Diagnosis:
+    """What `diagnose` found.
+
+    Attributes:
+        runtime: The name of the TFLite runtime in use, or None if none works.
+        model_ok: Whether the model passes its self-tests, and fits the surface as far as is known.
+        ok: Whether no check found a fault.
+        checks: Each finding.
+    """
+
     runtime: str | None
-    """The name of the TFLite runtime in use, or None if none works."""
     model_ok: bool
-    """Whether it passes its self-tests, and fits the surface as far as that is known."""
     ok: bool
     checks: tuple[Check, ...]
 

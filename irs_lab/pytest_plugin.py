@@ -22,6 +22,13 @@ if TYPE_CHECKING:
 
 
 class RunningController(NamedTuple):
+    """What the fixture `irs_controller` gives.
+
+    Attributes:
+        address: For `protocol.Client`, `irs_lab.connect` or `--connect`.
+        process: The controller's own, to stop or signal.
+    """
+
     address: str
     process: Popen[str]
 
@@ -71,7 +78,21 @@ def irs_emulate() -> Iterator[Callable[..., EmulatedBoard]]:
 def irs_board(
     request: pytest.FixtureRequest, irs_emulate: Callable[..., EmulatedBoard]
 ) -> EmulatedBoard:
-    """An emulated board: `.port` to open, `.table` as it truly is, `.faults` to set."""
+    """An emulated board: `.spec` to open, `.table` as it truly is, `.faults` to set.
+
+    Args:
+        request: Pytest's. The marker `irs_board(kind, ...)` takes the arguments of
+            `irs_hw.emulate`; without it, the board is `native`.
+        irs_emulate: The fixture that starts it, and ends it with the test.
+
+    Example:
+        In a test file of yours::
+
+            @pytest.mark.irs_board("opensourceris", faults={"lose": 0.001})
+            def test_my_script(irs_board):
+                my_script(irs_board.spec)
+                assert irs_board.table.any()
+    """
 
     def start(kind: str = "native", **options: Any) -> EmulatedBoard:
         return irs_emulate(kind, **options)
@@ -84,7 +105,12 @@ def irs_board(
 def irs_controller(
     request: pytest.FixtureRequest, irs_board: EmulatedBoard
 ) -> Iterator[RunningController]:
-    """A controller process that drives `irs_board`, and listens on loopback at `.address`."""
+    """A controller process that listens on loopback at `.address`, until the test ends.
+
+    Args:
+        request: Pytest's. The marker `irs_controller("--policy=co")` adds command-line options.
+        irs_board: The fixture with the emulated board that it drives.
+    """
     from irs_lab.processes import Service
 
     marker = request.node.get_closest_marker("irs_controller")

@@ -14,7 +14,12 @@ if TYPE_CHECKING:
 
 @pytest.fixture
 def irs_room(request: pytest.FixtureRequest, irs_board: EmulatedBoard) -> Iterator[Room]:
-    """An emulated room in front of `irs_board`: call it for a reading, or `.serve(kind)` it."""
+    """An emulated room in front of a board: call it for a reading, or `.serve(kind)` it.
+
+    Args:
+        request: Pytest's. The marker `irs_room(...)` takes the arguments of `irs_measure.Room`.
+        irs_board: The fixture with the emulated board.
+    """
     from irs_measure import Room
 
     marker = request.node.get_closest_marker("irs_room")

@@ -33,6 +33,10 @@ class RemoteSurface(Surface):
 
     If the controller does not answer, a write reports its tiles `unreachable`. If another client
     has the surface, a write raises an error that is both a `protocol.InUseError` and a BoardError.
+
+    Args:
+        mounts: How the controller's boards hang. `connect` supplies both arguments.
+        boards: The link to that controller.
     """
 
     _rack: "RemoteRack"
@@ -60,7 +64,12 @@ class RemoteSurface(Surface):
     def claim(self, *, take_over: bool = False) -> None:
         """Get the surface now, also after it was lost to another client.
 
-        Raises `protocol.InUseError` if another has it, unless `take_over` is set.
+        Args:
+            take_over: Take it even from a client that has it, whose next write then fails.
+
+        Raises:
+            InUseError: Another client has it, and `take_over` is not set.
+            BoardError: The controller does not answer.
         """
         self._check_open()
         with self._rack.talking() as client:
@@ -95,7 +104,7 @@ def connect(
         address: The controller's, such as "tcp://raspberrypi:5555".
         key: Our NAME.key_secret, if the controller uses keys.
         controller_key: Its public NAME.key.
-        take_over: Whether the first write may end the run of a client that has the surface.
+        take_over: Whether the first write may take the surface from a client that has it.
         timeout_s: For each request, retries included.
         wait_s: How long the controller may take to appear.
 
@@ -104,7 +113,15 @@ def connect(
         in a `with` block.
 
     Raises:
+        InputError: The address or a key file is wrong.
         BoardError: The controller does not answer, or is of release 1.0.
+
+    Example:
+        With `irs controller` running on a Pi::
+
+            keys = {"key": "bs.key_secret", "controller_key": "controller.key"}
+            with connect("tcp://raspberrypi:5555", **keys) as surface:
+                flash(surface, load_table("table.csv", surface.plan))
     """
     host = Host(
         address,

@@ -11,16 +11,41 @@ Grid = tuple[Side, Side]
 
 
 class CellOrder(Struct, frozen=True):
-    """The order of a board's cells on its line, before it is turned."""
+    """The order of a board's cells on its line, before it is turned.
+
+    Attributes:
+        block: The rows and columns of cells that one place of a message sets.
+        blocks: For each place in turn, its block's number, counted row by row from the top left.
+    """
 
     block: Grid
-    """The cells that one place of a message sets."""
     blocks: tuple[Annotated[int, Meta(ge=0)], ...]
-    """For each place in turn, its block's number, row by row."""
 
 
 class BoardDescription(Struct, frozen=True, kw_only=True):
-    """One board as it is mounted, seen from the front. Its tiles follow each other row by row."""
+    """One board of a controller, as it is mounted and seen from the front.
+
+    Attributes:
+        name: Such as "opensourceris:/dev/ttyUSB0".
+        kind: Such as "opensourceris".
+        serial_number: What it reports: "" if it has none, and None if it did not open.
+        rows: Cells from top to bottom.
+        columns: Cells from left to right.
+        pitch_m: From one cell to the next, (x, y).
+        center_m: Where its middle is on the surface, (x, y): x to the right, and y up.
+        rotation_deg: How far it is turned clockwise: 0, 90, 180 or 270.
+        tile_grid: The rows and columns of its equal tiles, which follow each other row by row.
+        group: The rows and columns of each block of cells that switch together.
+        own_tile_grid: The hardware's `tile_grid`, without the controller's `--split`.
+        own_group: The hardware's `group`, without the controller's `--group`.
+        states: What each state reflects, as S pairs of a real and an imaginary part.
+        states_known: False if nobody gave the states, so that they count as ideal.
+        band_hz: The lowest and highest carrier that the hardware works at, if known.
+        proof: The best status that it can give: "confirmed", "acknowledged" or "sent". None if it
+            did not open.
+        readable: Whether it can tell its table.
+        order: That of a described board's cells on its line; None for other kinds.
+    """
 
     name: str
     kind: str
@@ -34,7 +59,6 @@ class BoardDescription(Struct, frozen=True, kw_only=True):
     group: Grid
     own_tile_grid: Grid
     own_group: Grid
-    """The hardware's, without what the controller was told to add."""
     states: Reflections
     states_known: bool
     band_hz: tuple[float, float] | None

@@ -49,20 +49,43 @@ def check_quotas(tiles_per_user: ArrayLike | None, *, tiles: int, users: int) ->
 
 @dataclass(frozen=True, eq=False, init=False)
 class Channels:
-    """The links between a BS with M antennas, I tiles of N cells, and K users.
+    """One frame: the links between a BS with M antennas, I tiles of N cells, and K users.
 
     Nothing is conjugated: user k sees `direct[k]` plus, for every tile i and cell n,
-    `tile_user[i, k, n] * reflection[i, n] * bs_tile[i, n]`. If `frequency_hz` states the carrier,
-    a controller refuses the frame unless its tiles work there.
+    `tile_user[i, k, n] * reflection[i, n] * bs_tile[i, n]`. Coefficients are linear amplitudes that
+    include the path loss, and a tile's cells run row by row. Each argument is also an attribute.
+
+    Args:
+        direct: From each antenna to each user, past the surface, (K, M) complex. None: blocked.
+        tile_user: From each cell to each user, (I, K, N) complex. A tile of fewer than N cells has
+            zeros for the rest.
+        bs_tile: From each antenna to each cell, (I, N, M) complex.
+        power_dbm: What the BS sends to each user.
+        noise_dbm: The noise at a user, over the whole bandwidth.
+        bandwidth_hz: What each user has; it turns bit/s/Hz into a rate.
+        tiles_per_user: The least number of tiles that each user gets, (K,). None: I // K each.
+        frequency_hz: The carrier. If given, a controller refuses the frame unless its tiles work
+            there.
+
+    Raises:
+        InputError: The shapes disagree, a value is not finite, or the frame is over 64 MiB.
+
+    Example:
+        >>> import numpy as np
+        >>> from protocol import Channels
+        >>> tile_user, bs_tile = np.full((4, 2, 16), 1e-3), np.full((4, 16, 8), 1e-3)
+        >>> frame = Channels(None, tile_user, bs_tile, 30, -90, bandwidth_hz=10e6)
+        >>> frame.tiles, frame.users, frame.cells, frame.antennas
+        (4, 2, 16, 8)
     """
 
-    direct: ComplexArray  # (K, M)
-    tile_user: ComplexArray  # (I, K, N)
-    bs_tile: ComplexArray  # (I, N, M)
+    direct: ComplexArray
+    tile_user: ComplexArray
+    bs_tile: ComplexArray
     power_dbm: float
     noise_dbm: float
     bandwidth_hz: float
-    tiles_per_user: IntArray  # (K,)
+    tiles_per_user: IntArray
     frequency_hz: float | None = None
 
     def __init__(
@@ -104,18 +127,22 @@ class Channels:
 
     @property
     def tiles(self) -> int:
+        """I, the number of tiles."""
         return self.tile_user.shape[0]
 
     @property
     def users(self) -> int:
+        """K, the number of users."""
         return self.tile_user.shape[1]
 
     @property
     def cells(self) -> int:
+        """N, the number of cells in the largest tile."""
         return self.tile_user.shape[2]
 
     @property
     def antennas(self) -> int:
+        """M, the number of the BS's antennas."""
         return self.bs_tile.shape[2]
 
     @property

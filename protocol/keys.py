@@ -24,7 +24,19 @@ log = logging.getLogger(__name__)
 
 
 def make_keys(name: str, folder: StrPath) -> tuple[Path, Path]:
-    """Write NAME.key, to hand out, and NAME.key_secret, for its owner only. Never overwrites."""
+    """Make a key pair for one end of the backhaul, as `irs keygen` does. Nothing is overwritten.
+
+    Args:
+        name: Becomes the files' name, such as "controller" or "bs".
+        folder: Where they go. It is made if need be.
+
+    Returns:
+        The paths of NAME.key, to hand to the other end, and of NAME.key_secret, which only its
+        owner can read.
+
+    Raises:
+        InputError: One of the files exists, or they cannot be written.
+    """
     if not re.fullmatch(r"\w[\w .@-]{0,99}", name):
         raise InputError(f"{name!r} cannot name a key. Use letters, digits, `-`, `_` and `.`.")
     public_path, secret_path = (Path(folder, name + end) for end in (".key", ".key_secret"))

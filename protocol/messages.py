@@ -82,12 +82,18 @@ class Frame:
 
 
 class TileResult(Struct, frozen=True):
+    """What a controller reports of one tile.
+
+    Attributes:
+        status: "confirmed" if the board gave the table back, "acknowledged" if it only said yes,
+            and "sent" if it never answers. "mismatch" and "unreachable" are failures.
+        states: The state number of each cell, row by row, as the board reports them; None if
+            unknown. For "acknowledged" and "sent", what it was sent.
+        detail: Why the tile is not served, for people.
+    """
+
     status: str
     states: _States | None
-    """Cell by cell, what the board says it holds; None if that is unknown.
-
-    For `acknowledged` and `sent`, what it was sent.
-    """
     detail: str = ""
 
     @property
@@ -97,6 +103,20 @@ class TileResult(Struct, frozen=True):
 
 
 class Answer(Header, frozen=True, tag="answer"):
+    """A controller's answer to a frame, from `Client.exchange`.
+
+    Attributes:
+        run: The id of the client's run, as in the request.
+        number: The request's number in that run.
+        association: The user of each of the I tiles, from 0. All are -1 if a policy set the cells
+            itself.
+        source: The policy that decided, such as "fnn" for the network or "co" for the solver.
+        fallback: Why the solver decided in the network's place, or None.
+        decision_ms: How long deciding took.
+        write_ms: How long writing and verifying took.
+        tiles: For each tile, its status and the states that it holds.
+    """
+
     association: list[int]
     source: str
     fallback: str | None
@@ -118,6 +138,15 @@ class Apply:
 
 
 class Applied(Header, frozen=True, tag="applied"):
+    """A controller's answer to given tables, from `Client.apply`.
+
+    Attributes:
+        run: The id of the client's run, as in the request.
+        number: The request's number in that run.
+        write_ms: How long writing and verifying took.
+        tiles: For each tile, its status and the states that it holds.
+    """
+
     write_ms: _Time
     tiles: list[TileResult]
 
@@ -127,8 +156,20 @@ class Describe(Header, frozen=True, tag="describe"):
 
 
 class Description(Header, frozen=True, tag="description"):
+    """A controller's boards and limits, from `Client.describe`.
+
+    Attributes:
+        run: The id of the client's run, as in the request.
+        number: The request's number in that run.
+        instance: Changes when the controller restarts.
+        frequency_hz: The carrier that the controller was started with, if any.
+        boards: Each board, in the controller's order.
+        tiles: Those of the first board, row by row, then those of the second, and so on.
+        max_message_bytes: The largest request that it takes.
+        max_dimensions: The most "tiles", "users", "cells" and "antennas" that a frame may have.
+    """
+
     instance: str
-    """Changes when the controller restarts."""
     frequency_hz: float | None
     boards: Annotated[tuple[BoardDescription, ...], Meta(min_length=1)]
     tiles: _Tiles
@@ -152,7 +193,17 @@ class Read(Look, frozen=True, tag="read"):
 
 
 class LastFrame(Struct, frozen=True):
-    """The newest frame that the controller decided, of whichever run."""
+    """The newest frame that a controller decided, for whichever client.
+
+    Attributes:
+        association: The user of each tile, from 0; all -1 if a policy set the cells itself.
+        source: The policy that decided, such as "fnn" or "co".
+        fallback: Why the solver decided in the network's place, or None.
+        decision_ms: How long deciding took.
+        write_ms: How long writing and verifying took.
+        age_s: How long ago it was written.
+        live: False once other tables have replaced its own.
+    """
 
     association: list[int]
     source: str
@@ -161,20 +212,21 @@ class LastFrame(Struct, frozen=True):
     write_ms: _Time
     age_s: _Time
     live: bool
-    """False once other tables were applied."""
 
 
 class View(Header, frozen=True, tag="view"):
     """What a controller's boards hold, and what it has done since it started.
 
     Attributes:
+        run: The id of the client's run, as in the request.
+        number: The request's number in that run.
         instance: Changes when the controller restarts.
         holder: Who has the surface: "nobody", "you" or "other".
         tiles: Each tile's status and states. The status may also be "unknown".
         frame: The last frame's association, who decided it, and its timings; None before any.
         writes: How many frames and given tables were written.
         sources: How many frames each policy decided.
-        fallbacks: How often CO decided in the network's place, by reason.
+        fallbacks: How often the solver decided in the network's place, by reason.
         truth: If asked for: for each tile, what its cells hold if they are emulated, else None.
     """
 

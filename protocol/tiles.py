@@ -16,7 +16,18 @@ Reflections = Annotated[tuple[tuple[float, float], ...], Meta(min_length=1, max_
 
 
 class Tile(Struct, frozen=True, kw_only=True):
-    """Lengths are (x, y) as seen from the front: x towards higher columns, y towards row 0."""
+    """A rectangle of cells that serves one user at a time, as a controller tells of it.
+
+    Lengths are (x, y) as seen from the front: x towards higher columns, y towards row 0.
+
+    Attributes:
+        rows: Cells from top to bottom.
+        columns: Cells from left to right.
+        pitch_m: From one cell to the next, (x, y).
+        center_m: Where its middle is on the surface, (x, y).
+        states: What each state reflects, as S pairs of a real and an imaginary part.
+        band_hz: The lowest and highest carrier at which those states hold, or None for any.
+    """
 
     rows: Side
     columns: Side
@@ -27,6 +38,7 @@ class Tile(Struct, frozen=True, kw_only=True):
 
     @property
     def cells(self) -> int:
+        """Rows times columns: the length of its table."""
         return self.rows * self.columns
 
 

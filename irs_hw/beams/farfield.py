@@ -60,6 +60,13 @@ class FarField:
 
     Raises:
         InputError: A table does not fit, or the carrier is outside a board's band.
+
+    Example:
+        >>> import numpy as np
+        >>> from irs_hw import Direction, FarField, Plan
+        >>> plan, mirror = Plan.offline(["opensourceris"]), np.zeros((16, 16))
+        >>> FarField(plan, mirror, frequency_hz=5.53e9, source=Direction(-20)).lobes(count=1)
+        [Lobe(az_deg=20.0, el_deg=0.0, gain_db=0.0)]
     """
 
     def __init__(
@@ -101,12 +108,27 @@ class FarField:
         return decibels(amplitudes.reshape(u.shape))
 
     def gain_map_db(self, az_deg: ArrayLike, el_deg: ArrayLike) -> FloatArray:
-        """The gain for every pair of the angles. (A,), (E,) -> (E, A)."""
+        """The gain for every pair of an azimuth and an elevation.
+
+        Args:
+            az_deg: The azimuths, (A,).
+            el_deg: The elevations, (E,).
+
+        Returns:
+            The gains in dB, (E, A).
+        """
         cuts = (cosines(np.atleast_1d(az_deg), el) for el in np.atleast_1d(el_deg))
         return decibels(np.concatenate([self._amplitude(u, np.array([v])) for u, v in cuts]))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the gain in every direction on Matplotlib's axes, or on new ones. Returns them."""
+        """Draw the gain in every direction, with the lobes numbered by strength.
+
+        Args:
+            ax: Matplotlib's axes to draw on. If absent, new ones of pyplot's.
+
+        Returns:
+            The axes.
+        """
         from irs_core.pictures import axes_or_new
         from irs_hw.beams.farfield_picture import draw_map
 
@@ -120,6 +142,9 @@ class FarField:
             path: A .csv gets the columns `cut` (azimuth or elevation), `az_deg`, `el_deg` and
                 `gain_db`, in steps of 0.1 degrees. A .png, .pdf or .svg gets the picture.
             lobes: How many the picture numbers.
+
+        Raises:
+            InputError: The file has another ending, or cannot be written.
         """
         if check_ending(path, ".csv", *PICTURES) == ".csv":
             write_whole(path, self._cuts_csv().encode())
@@ -130,7 +155,17 @@ class FarField:
         save_figure(path, whole_figure(self, self.lobes(count=lobes)))
 
     def lobes(self, *, count: int = 8) -> list[Lobe]:
-        """The strongest local maxima in front of the surface, strongest first."""
+        """Find the strongest local maxima in front of the surface.
+
+        Args:
+            count: At most this many.
+
+        Returns:
+            The lobes, strongest first.
+
+        Raises:
+            InputError: The surface spans more than 200 wavelengths.
+        """
         boards = self.plan.boards
         u = self._search_axis(np.concatenate([board.x_m for board in boards]))
         v = self._search_axis(np.concatenate([board.y_m for board in boards]))

@@ -21,9 +21,16 @@ Degrees: TypeAlias = Any
 
 @dataclass(frozen=True)
 class Direction:
-    """Somewhere far away: azimuth from broadside towards +x, elevation towards +y.
+    """Somewhere far away, as seen from the surface: a source or target of a plane wave.
 
     For `FarField.gain_db` and `steer`, the angles may be arrays that broadcast together.
+
+    Attributes:
+        az_deg: From the normal towards +x, the side of the higher column numbers; -90 to 90.
+        el_deg: Towards +y, the side of row 0; -90 to 90.
+
+    Raises:
+        InputError: An angle is out of that range.
     """
 
     az_deg: Degrees
@@ -37,14 +44,34 @@ class Direction:
         return f"azimuth {_span(self.az_deg)}, elevation {_span(self.el_deg)}"
 
     def response(self, x_m: FloatArray, y_m: FloatArray, wavenumber: float) -> ComplexArray:
-        """The path to each cell, relative to that to the origin. -> (rows, columns)."""
+        """The plane wave from here at each cell of a grid.
+
+        Args:
+            x_m: Where each column is, (columns,).
+            y_m: Where each row is, (rows,).
+            wavenumber: 2 pi over the wavelength, in rad/m.
+
+        Returns:
+            Its complex amplitude relative to that at the origin, (rows, columns).
+        """
         u, v = cosines(self.az_deg, self.el_deg)
         return np.exp(1j * wavenumber * (u * x_m + v * y_m[:, None]))
 
 
 @dataclass(frozen=True)
 class Point:
-    """Somewhere near, from the origin of the boards' positions (by default, their middle)."""
+    """Somewhere near, as seen from the front: a source or target of a spherical wave.
+
+    The origin is that of the boards' positions, which by default is their middle.
+
+    Attributes:
+        x_m: To the right.
+        y_m: Up.
+        z_m: Out of the surface; above 0.
+
+    Raises:
+        InputError: It is not in front of the surface.
+    """
 
     x_m: float
     y_m: float
@@ -58,7 +85,16 @@ class Point:
         return f"the point ({self.x_m:g}, {self.y_m:g}, {self.z_m:g}) m"
 
     def response(self, x_m: FloatArray, y_m: FloatArray, wavenumber: float) -> ComplexArray:
-        """A spherical wave at each cell, relative to that at the origin. -> (rows, columns)."""
+        """The spherical wave from here at each cell of a grid.
+
+        Args:
+            x_m: Where each column is, (columns,).
+            y_m: Where each row is, (rows,).
+            wavenumber: 2 pi over the wavelength, in rad/m.
+
+        Returns:
+            Its complex amplitude relative to that at the origin, (rows, columns).
+        """
         to_origin, to_cell = math.hypot(self.x_m, self.y_m, self.z_m), self._distances_m(x_m, y_m)
         return to_origin / to_cell * np.exp(-1j * wavenumber * (to_cell - to_origin))
 
@@ -72,6 +108,14 @@ Places = Place | Iterable[Place]
 
 @dataclass(frozen=True)
 class Lobe:
+    """A local maximum of the far field, from `FarField.lobes`.
+
+    Attributes:
+        az_deg: Its azimuth, as in a Direction.
+        el_deg: Its elevation.
+        gain_db: Its strength, where 0 dB is every cell in phase and lossless.
+    """
+
     az_deg: float
     el_deg: float
     gain_db: float

@@ -37,16 +37,29 @@ class _Hull(NamedTuple):
 def quantize(
     weights: ComplexArray, states: ComplexArray | Sequence[ComplexArray], offset: ArrayLike = 0
 ) -> Table:
-    """The table that maximizes |offset + sum of weights * states[table]|. (..., N) -> (..., N).
+    """Find the table that maximizes `abs(offset + sum(weights * states[table]))`.
 
-    `states` holds each state's reflection coefficient, (S,). If the cells are not all alike, it
-    is a list of such arrays, one for each of as many equal runs of cells.
+    It is the exact best, also for lossy and uneven states, where rounding each phase is not. Only
+    where uneven states leave over two million candidates, cells of nearly the same phase are taken
+    as one, and the sum may fall a little short.
 
-    Where uneven states leave over two million candidates, cells of nearly the same phase are swept
-    as one, and the sum may fall a little short of the best.
+    Args:
+        weights: The complex path through each of N cells, (N,), or many such problems, (..., N).
+        states: Each state's complex reflection, (S,). If the cells are not all alike, a list of
+            such arrays, one for each of as many equal runs of cells.
+        offset: The complex path that no cell changes, such as the direct one: a number, or one for
+            each problem.
+
+    Returns:
+        Each cell's state number, in the shape of `weights`.
 
     Raises:
         InputError: A number is not finite, or there are more than 256 states.
+
+    Example:
+        >>> from irs_hw import ideal_states, quantize
+        >>> quantize([1, -1, 1j], ideal_states(2), offset=1).tolist()
+        [0, 2, 3]
     """
     return quantize_part(weights, states, offset, share=1)
 

@@ -50,6 +50,14 @@ def steer(
 
     Raises:
         InputError: The carrier is outside a board's band, or there are too many beams.
+
+    Example:
+        >>> from irs_hw import Direction, Surface, flash, steer
+        >>> places = {"source": Direction(-20), "target": Direction(35)}
+        >>> with Surface.open(["opensourceris:emulated"]) as surface:
+        ...     tables = steer(surface.plan, frequency_hz=5.53e9, **places)
+        ...     print(flash(surface, tables)[0].status)
+        confirmed
     """
     entries = beams(plan, frequency_hz, each(source), each(target))
     return entries[0].tables if is_one(source) and is_one(target) else entries

@@ -12,14 +12,25 @@ from irs_hw.wiring import Wiring
 
 
 class Cells(Protocol):
-    """What an emulated firmware drives. `table` is what it can report of them."""
+    """The cells that an emulated firmware drives. Emulated faults act on them.
+
+    Attributes:
+        layout: Their rows, columns and states.
+        table: What the firmware can report of them, (rows, columns).
+    """
 
     layout: Layout
     table: Table
 
-    def latch(self, table: Table) -> None: ...
+    def latch(self, table: Table) -> None:
+        """Switch all cells at once.
 
-    def clear(self) -> None: ...
+        Args:
+            table: Their new state numbers, (rows, columns).
+        """
+
+    def clear(self) -> None:
+        """Set every cell to state 0, as at power-on."""
 
 
 class Reply(NamedTuple):
@@ -33,13 +44,20 @@ class Reply(NamedTuple):
 
 
 class Firmware(Protocol):
-    """The board's side of a protocol, without I/O."""
+    """The board's side of a protocol, for an emulator: bytes in and bytes out, without I/O."""
 
     def start(self) -> bytes:
         """Forget everything, as at power-on, and return what the board then prints."""
 
     def receive(self, data: bytes) -> Iterator[bytes | Reply]:
-        """Carry out each command that `data` completes, and yield its answer, or b"" for none."""
+        """Carry out each command that has now arrived in full.
+
+        Args:
+            data: The next bytes from the host, cut anywhere. Keep an unfinished command for later.
+
+        Yields:
+            The answer to each command, or b"" for one that has none.
+        """
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -29,6 +29,9 @@ def load_states(
 
     Returns:
         The complex reflection of each of the 2 to 256 states, (S,).
+
+    Raises:
+        InputError: A file cannot be read or is ambiguous, or does not cover `frequency_hz`.
     """
     files = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
     notes = Notes(", ".join(map(str, files)))

@@ -40,7 +40,14 @@ class VoltageCurve:
     reflection: ComplexArray
 
     def covers(self, volts: ArrayLike) -> np.ndarray:
-        """Whether each voltage lies on the curve. The result has the shape of `volts`."""
+        """Tell which voltages lie within the measured range.
+
+        Args:
+            volts: Of any shape.
+
+        Returns:
+            True or False for each, in the same shape.
+        """
         wanted = np.asarray(volts, dtype=float)
         return (wanted >= self.volts[0] - _SLACK_V) & (wanted <= self.volts[-1] + _SLACK_V)
 
@@ -69,6 +76,9 @@ def load_voltage_curve(path: StrPath, *, frequency_hz: float | None = None) -> V
 
     Returns:
         The curve, with two or more voltages.
+
+    Raises:
+        InputError: The file cannot be read or is ambiguous, or does not cover `frequency_hz`.
     """
     if is_touchstone(Path(path)):
         raise InputError(f"{path} holds no voltages. Give a table of voltage_v and phase_deg.")
@@ -107,6 +117,9 @@ def choose_volts(curve: VoltageCurve, candidates_v: FloatArray, count: int) -> I
 
     Returns:
         Distinct indices into `candidates_v`, rising, (count,).
+
+    Raises:
+        InputError: The candidates do not rise, or fewer than `count` lie on the curve.
     """
     candidates = np.asarray(candidates_v, dtype=float)
     if not 2 <= count <= 1 << MAX_BITS:

@@ -34,10 +34,22 @@ _LAST_SLEEP_S = 0.0003
 
 
 class EmulatedBoard:
-    """A running emulator; `emulate` starts one.
+    """A running emulator, from `emulate`. Close it, or use it in a `with` block.
 
-    `on_answer`, if set, is called with the true table at each moment that the board answers. It
-    runs on the emulator's thread, before the answer's first byte leaves.
+    Args:
+        kind: A kind's name, or the path of a description.
+        layout: In place of the kind's usual one, if it can have another.
+        link: Becomes a lasting name for its serial port.
+        state_file: Holds its true table as plain CSV, renewed before each answer.
+        faults: How it fails. None: it does not.
+        seed: Makes the faults repeatable.
+        serial_number: What it reports, and is found by. If absent, it reports "1".
+        listed: Whether `list_boards` and `irs boards` show it.
+        port_number: Listen on this loopback port, even for a serial board; 0 picks a free one.
+
+    Attributes:
+        on_answer: If you set it, it is called with the true table whenever the board answers: on
+            the emulator's thread, before the answer's first byte leaves.
     """
 
     def __init__(
@@ -88,21 +100,23 @@ class EmulatedBoard:
 
     @property
     def port(self) -> str:
-        """The link if there is one, and otherwise the port's present name."""
+        """What to open: the `link` if there is one, and otherwise the port's present name."""
         return str(self._link or self._device)
 
     @property
     def spec(self) -> str:
+        """Its `KIND:PORT`, for `open_board`, `Surface.open` and `--board`."""
         return f"{self.kind}:{self.port}"
 
     @property
     def table(self) -> Table:
-        """What the cells truly hold, whatever the board says."""
+        """What the cells truly hold, (rows, columns), whatever the board says."""
         self._catch_up()
         return self._machine.cells.outputs.copy()
 
     @property
     def faults(self) -> Faults:
+        """How it fails. Change them while it runs, as in `board.faults.lose = 0.01`."""
         return self._machine.faults
 
     def restart(self) -> None:
@@ -124,6 +138,11 @@ class EmulatedBoard:
         self.close()
 
     def close(self) -> None:
+        """Stop it, and remove its port and its link.
+
+        Raises:
+            BoardError: It had stopped by itself, as when its state file cannot be written.
+        """
         self._running = False
         self._ring()
         self._thread.join()
@@ -297,6 +316,21 @@ def emulate(
         seed: Makes the faults repeatable.
         serial_number: What it reports, and is found by.
         port_number: Listen on this loopback port, even for a serial board; 0 picks a free one.
+
+    Returns:
+        The running emulator. Any program can open its `spec` or `port`.
+
+    Raises:
+        InputError: The kind has no emulator or cannot have this layout, or a fault is wrong.
+
+    Example:
+        >>> import numpy as np
+        >>> from irs_hw import emulate, open_board
+        >>> with emulate("opensourceris") as emulated, open_board(emulated.spec) as board:
+        ...     board.write(np.ones((16, 16)))
+        ...     emulated.restart()
+        ...     print(emulated.table.sum())
+        0
     """
     return EmulatedBoard(
         os.fspath(kind),

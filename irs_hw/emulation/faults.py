@@ -15,7 +15,28 @@ def _fault(meaning: str, *, default: float = 0, most: float = 1, whole: bool = F
 
 @dataclass(kw_only=True)
 class Faults:
-    """All are off at first. Each can be changed at any time, and is checked when it is."""
+    """How an emulated board fails. All are off at first, and each can be changed at any time.
+
+    A chance runs from 0 to 1.
+
+    Attributes:
+        lose: The chance that a byte is lost, in either direction.
+        corrupt: The chance that a byte has a bit flipped, in either direction.
+        late: The chance that an answer, or its end, is held back.
+        late_s: For how long.
+        noise: The chance of random bytes before an answer.
+        no_latch: The chance that a write is answered but not kept, which a read-back shows.
+        stuck: How many cells have a bit stuck at 1, which a read-back shows.
+        dead_latch: The chance that a write is read back, yet never reaches the cells.
+        restart: The chance of a restart after an answer.
+        reset_on_open: 1 if opening the port restarts the board, as with many Arduinos.
+        start_s: How long a starting board hears nothing.
+        unplug: The chance that it is unplugged in place of an answer.
+        away_s: How long until it then returns, under another port name.
+
+    Raises:
+        InputError: There is no such fault, or its value is out of range.
+    """
 
     lose: float = _fault("chance that a byte is lost, in either direction")
     corrupt: float = _fault("chance that a byte has a bit flipped, in either direction")
@@ -53,6 +74,14 @@ class Faults:
 
     @classmethod
     def of(cls, values: Mapping[str, float | str]) -> Self:
+        """Make them from names and values, as `--fault NAME=VALUE` gives them.
+
+        Args:
+            values: Such as `{"lose": 0.01}`. A number may be text.
+
+        Returns:
+            Those faults, with all others off.
+        """
         faults = cls()
         for name, value in values.items():
             setattr(faults, name, value)

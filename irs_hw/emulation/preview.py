@@ -16,6 +16,14 @@ Stage = Literal["open", "write", "close"]
 
 
 class Exchange(NamedTuple):
+    """One request to a board and its answer, from `preview_bytes`.
+
+    Attributes:
+        stage: When it happens: "open", "write" or "close".
+        sent: The host's bytes. Empty where the board speaks first.
+        answer: Those of a faultless board. Empty if it says nothing.
+    """
+
     stage: Stage
     sent: bytes
     answer: bytes

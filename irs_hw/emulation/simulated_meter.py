@@ -16,11 +16,17 @@ TUNED_DBM = -40.0
 
 
 class SimulatedMeter:
-    """Call it for a reading in dBm of whatever `tables()` says that the boards hold.
+    """A power meter in an imagined room. Call it for a reading in dBm.
 
-    Each cell has its own Rayleigh path. Tuned cell by cell, the surface alone gives -40 dBm; the
-    direct path is `direct_db` above that. `states` is what each state reflects, or a number of
-    ideal ones; by default two.
+    Each cell has its own Rayleigh path. Tuned cell by cell, the surface alone gives -40 dBm. For a
+    room with geometry and several users, see `irs_measure.Room`.
+
+    Args:
+        tables: Called at each reading, for the (rows, columns) table that each board holds.
+        states: What each state reflects, (S,), or a number of ideal ones. By default two.
+        direct_db: The direct path's power, relative to those -40 dBm.
+        noise_db: The standard deviation of a reading.
+        seed: Fixes the paths and the noise.
     """
 
     def __init__(
@@ -48,7 +54,17 @@ class SimulatedMeter:
         self.direct: complex = 10 ** ((TUNED_DBM + direct_db) / 20) * self._rng.choice(turns)
 
     def true_dbm(self, tables: Sequence[Table]) -> float:
-        """What the tables would read without noise."""
+        """Work out a reading without noise.
+
+        Args:
+            tables: One (rows, columns) table for each board.
+
+        Returns:
+            The power that they would bring, in dBm.
+
+        Raises:
+            InputError: They have other cells or more states than the meter knows.
+        """
         held = np.concatenate([np.ravel(table) for table in tables])
         if held.size != self.paths.size or held.max() >= self.states.size:
             raise InputError(
@@ -59,6 +75,7 @@ class SimulatedMeter:
         return float(20 * np.log10(abs(self.direct + self.paths @ self.states[held])))
 
     def __call__(self) -> float:
+        """Take one noisy reading of what the boards hold now, in dBm."""
         return self.true_dbm(self._tables()) + self._noise_db * self._rng.normal()
 
 

@@ -13,9 +13,16 @@ _SKETCH = "irs_board"
 
 
 def write_sketch(folder: StrPath) -> Path:
-    """Write the sketch to `folder`/irs_board, and return its .ino file.
+    """Write out the Arduino sketch for home-made boards, as `irs firmware` does.
 
-    If a file there differs from ours, nothing is written.
+    Args:
+        folder: Gets the folder irs_board. Your Arduino sketchbook is a good place.
+
+    Returns:
+        The path of the sketch's .ino file.
+
+    Raises:
+        InputError: A file there differs from ours, so nothing was written; or none can be.
     """
     target = Path(folder) / _SKETCH
     sources = {

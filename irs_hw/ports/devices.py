@@ -24,14 +24,25 @@ _ENDING = ".v1.json"
 
 @dataclass(frozen=True)
 class Device:
-    """A serial port. `kind` and `serial_number` are its board's, where they are known."""
+    """A serial port or a running emulator, from `list_boards`.
+
+    Attributes:
+        port: Its name, such as "/dev/ttyUSB0" or "COM3".
+        description: What the system calls it.
+        usb_id: The vendor and product in hex, such as "0403:6001"; None if it is not on USB.
+        usb_serial_number: That of the USB adapter, if it has one.
+        identity: What stays the same when the port's name changes.
+        emulated: Whether an emulator is behind it.
+        kind: That of its board, if a probe or the emulator has told.
+        serial_number: That of its board, likewise.
+        note: What a probe ran into, such as "no board answered."
+    """
 
     port: str
     description: str = ""
     usb_id: str | None = None
     usb_serial_number: str | None = None
     identity: str | None = None
-    """What stays the same when the port's name changes."""
     emulated: bool = False
     kind: str | None = None
     serial_number: str | None = None

@@ -24,10 +24,16 @@ _KNOWN_VERSION = 1
 
 
 def list_boards(*, probe: bool = False, ports: Sequence[str] = ()) -> list[Device]:
-    """The serial ports and running emulators, or just `ports`. No byte is sent unless `probe`.
+    """List the serial ports and running emulators, as `irs boards` does.
 
-    Probing asks each USB port, or each of `ports`, for its board. It remembers the answers, so
-    that those boards can be opened by serial number from then on.
+    Args:
+        probe: Ask each USB port, or each of `ports`, for its board. That sends a few bytes and may
+            reset an Arduino. The answers are remembered, so that those boards can be opened by
+            serial number from then on. Without it, no port is opened.
+        ports: Only these, such as ["/dev/ttyUSB0"].
+
+    Returns:
+        A Device for each port. A port that fails a probe raises nothing: see its `note`.
     """
     attached = devices.attached()
     listed = [replace(_device_at(port, attached) or Device(port), port=port) for port in ports]

@@ -24,13 +24,23 @@ def flash(
     Args:
         surface: Open boards, from `Surface.open`.
         tables: One (rows, columns) grid for all boards, or one for each, as mounted.
-        unit: What the values are, if not state numbers: "deg" or "rad".
+        unit: What the values are, if not state numbers: phases in "deg" or "rad", which become
+            the nearest states.
 
     Returns:
         A report for each tile, whose status is `confirmed`, `acknowledged` or `sent`.
 
     Raises:
+        InputError: A table does not fit. No board was touched.
         BoardError: A board is away, or holds another table.
+
+    Example:
+        >>> import numpy as np
+        >>> from irs_hw import Surface, flash
+        >>> with Surface.open(["opensourceris:emulated"]) as surface:
+        ...     [report] = flash(surface, np.tile([0, 180], (16, 8)), unit="deg")
+        >>> report.status, report.states[:4].tolist()
+        ('confirmed', [0, 1, 0, 1])
     """
     grids = as_tables(tables, surface.plan, unit=unit)
     return require_served(surface.write(surface.plan.split(grids)))
@@ -54,9 +64,23 @@ def tile_facts(plan: Plan, reports: Sequence[TileReport]) -> list[dict[str, Any]
 def play(
     surface: Surface, entries: Iterable[Entry], *, dwell_s: float = 0, log: StrPath | None = None
 ) -> Iterator[Entry]:
-    """Apply each entry in turn, and yield it once it is served, as `flash` has it.
+    """Apply each entry of a codebook in turn, as `irs flash --play` does.
 
-    An entry stays until the loop's body is done, and for at least `dwell_s` from then.
+    Nothing happens until you loop over it. Measure in the loop's body: an entry stays until that
+    is done.
+
+    Args:
+        surface: Open boards, from `Surface.open`.
+        entries: From `load_codebook`, or from `steer` with many places.
+        dwell_s: The least time that each entry stays, from when its boards have taken it.
+        log: A JSON Lines file that gets a line for each entry, with when it was sent and served.
+
+    Yields:
+        Each entry, once its boards have proved all that they can.
+
+    Raises:
+        InputError: An entry does not fit. None was written.
+        BoardError: A board is away, or holds another table.
     """
     plan = surface.plan
     checked = [(entry, plan.split(as_tables(entry.tables, plan))) for entry in entries]

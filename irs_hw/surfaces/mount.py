@@ -47,6 +47,14 @@ class Mount:
         states: What each state reflects, (S,). None: what its description says, or else ideal.
         layout: Stands in for the board's own report where no port is opened.
         group: Rows and columns of each block of cells that switch together, as mounted.
+
+    Example:
+        Two boards, one above the other, the upper one upside down::
+
+            Surface.open([
+                Mount("opensourceris", "COM3", position_m=(0, 0)),
+                Mount("opensourceris", "COM4", position_m=(0, 0.25), rotation_deg=180),
+            ])
     """
 
     kind: str
@@ -68,7 +76,14 @@ class Mount:
 
     @classmethod
     def parse(cls, spec: str) -> Self:
-        """From `KIND:PORT`, or `KIND` alone where no port is needed."""
+        """Make a Mount from a board's name, as `--board` takes it.
+
+        Args:
+            spec: `KIND:PORT`, or `KIND` alone where no port is needed.
+
+        Returns:
+            The board, upright and beside the one before.
+        """
         kind, port = split_spec(spec)
         return cls(kind, port or None)
 
@@ -83,12 +98,19 @@ class Mount:
                 If it has `read()`, that table decides. `close()` is optional. They are called
                 from several threads, one at a time. An exception makes the board `unreachable`.
             **placement: Other attributes, such as `position_m` or `states`.
+
+        Returns:
+            Its Mount, for `Surface.open`.
+
+        Raises:
+            InputError: It has no `layout` or no `write`.
         """
         layout_of(board)
         return _ObjectMount(type(board).__name__, board=board, **placement)
 
     @property
     def name(self) -> str:
+        """What messages and results call it: `KIND:PORT`, or its kind and serial number."""
         if self.port is not None:
             return f"{self.kind}:{self.port}"
         return self.kind if self.serial_number is None else f"{self.kind} no. {self.serial_number}"

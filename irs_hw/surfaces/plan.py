@@ -18,7 +18,20 @@ from irs_hw.surfaces.mount import Mount as Mount
 
 @dataclass(frozen=True, eq=False)
 class Tile:
-    """A rectangle of cells on board number `board`, as mounted and seen from the front."""
+    """A rectangle of cells in a Plan, as mounted and seen from the front.
+
+    Attributes:
+        board: The number of the board that it lies on, from 0.
+        rows: Cells from top to bottom.
+        columns: Cells from left to right.
+        pitch_x_m: From one column to the next.
+        pitch_y_m: From one row to the next.
+        center_m: Where its middle is on the surface: x to the right, and y up.
+        states: Each state's complex reflection, (S,).
+        measured: Whether those differ from ideal states.
+        band_hz: The lowest and highest carrier that its board works at, if known.
+        group: The rows and columns of each block of cells that switch together.
+    """
 
     board: int
     rows: int
@@ -30,27 +43,48 @@ class Tile:
     measured: bool
     band_hz: tuple[float, float] | None
     group: tuple[int, int] = (1, 1)
-    """Rows and columns of each block of cells that switch together."""
 
     @property
     def cell_count(self) -> int:
+        """Rows times columns: the length of its flat table."""
         return self.rows * self.columns
 
     @property
     def x_m(self) -> FloatArray:
-        """Where each column is, left to right. -> (columns,)."""
+        """Where each column is, left to right, (columns,)."""
         return self.center_m[0] + self.pitch_x_m * _centered(self.columns)
 
     @property
     def y_m(self) -> FloatArray:
-        """Where each row is, top to bottom. -> (rows,)."""
+        """Where each row is, top to bottom, (rows,)."""
         return self.center_m[1] - self.pitch_y_m * _centered(self.rows)
 
 
 class Plan:
-    """The tiles of a surface, from its mounts and the layout that each board reports.
+    """Where a surface's boards, tiles and cells are; from `Plan.offline` or `Surface.plan`.
 
-    A surface's state is either one flat table per tile, or one grid per board as mounted.
+    A surface's state has two forms. Files, `flash` and `steer` have a (rows, columns) grid for each
+    board, as mounted. `Surface.write` and the controller have a flat table for each tile. `split`
+    and `join` convert.
+
+    Args:
+        mounts: How each board hangs.
+        layouts: Each board's own, before it is turned, split or grouped further.
+
+    Attributes:
+        mounts: How each board hangs.
+        layouts: Each board's, as mounted.
+        tiles: Every tile: board by board, and on each board row by row.
+        boards: Each board as if it were one tile.
+
+    Raises:
+        InputError: Boards overlap, or a split, a group or the states do not fit their board.
+
+    Example:
+        >>> from irs_hw import Mount, Plan
+        >>> plan = Plan.offline([Mount("opensourceris", split=(1, 2))])
+        >>> [(tile.rows, tile.columns) for tile in plan.tiles]
+        [(16, 8), (16, 8)]
     """
 
     def __init__(self, mounts: Sequence[Mount], layouts: Sequence[Layout]) -> None:
@@ -62,18 +96,36 @@ class Plan:
             _whole_board(board, self.mounts[board], self.layouts[board], center)
             for board, center in enumerate(_centers(self.mounts, self.layouts))
         )
-        """Each board as if it were one tile."""
         self.tiles = tuple(
             tile for board in self.boards for tile in _cut(board, self.layouts[board.board])
         )
 
     @classmethod
     def offline(cls, mounts: Boards) -> Self:
-        """The plan without opening a port."""
+        """Make the plan without opening a port.
+
+        Args:
+            mounts: Each a Mount, `KIND`, `KIND:PORT`, or an object as `Mount.of` takes it. A board
+                that would report its layout has its Mount's `layout`, or else its kind's usual one.
+
+        Returns:
+            The plan.
+
+        Raises:
+            InputError: A kind is unknown, or only the open board could tell its layout.
+        """
         parsed = as_mounts(mounts)
         return cls(parsed, list(map(offline_layout, parsed)))
 
     def check_band(self, frequency_hz: float) -> None:
+        """Refuse a carrier at which a board does not work.
+
+        Args:
+            frequency_hz: The carrier.
+
+        Raises:
+            InputError: It is outside a board's band, or below 1 MHz.
+        """
         for mount, layout in zip(self.mounts, self.layouts, strict=True):
             low, high = layout.band_hz or (0, np.inf)
             if not low <= frequency_hz <= high:
@@ -85,7 +137,17 @@ class Plan:
             raise InputError(f"{frequency_hz:g} Hz is no carrier. Give it in Hz, such as 5.53e9.")
 
     def split(self, grids: Sequence[Table]) -> list[Table]:
-        """One grid per board, as mounted -> one flat table per tile."""
+        """Cut the boards' grids into the tiles' tables, as `Surface.write` takes them.
+
+        Args:
+            grids: One (rows, columns) grid for each board, as mounted.
+
+        Returns:
+            One flat table for each tile, (cells,), row by row.
+
+        Raises:
+            InputError: The grids do not fit the boards.
+        """
         if len(grids) != len(self.layouts):
             raise InputError(f"got {len(grids)} tables for {len(self.layouts)} boards.")
         tables: list[Table] = []
@@ -96,7 +158,17 @@ class Plan:
         return tables
 
     def join(self, tables: Sequence[Table]) -> list[Table]:
-        """One flat table per tile -> one grid per board, as mounted."""
+        """Put the tiles' tables together; the inverse of `split`.
+
+        Args:
+            tables: One flat table for each tile, (cells,).
+
+        Returns:
+            One (rows, columns) grid for each board, as mounted.
+
+        Raises:
+            InputError: The tables do not fit the tiles.
+        """
         if [np.shape(table) for table in tables] != [(tile.cell_count,) for tile in self.tiles]:
             sizes = ", ".join(str(tile.cell_count) for tile in self.tiles)
             raise InputError(f"the surface takes one flat table per tile, of {sizes} cells.")
@@ -107,18 +179,41 @@ class Plan:
         ]
 
     def to_boards(self, tables: Sequence[Table]) -> list[Table]:
-        """One flat table per tile -> one grid per board, in the board's own orientation."""
+        """As `join`, but with each board's rotation undone, as `Board.write` takes a table.
+
+        Args:
+            tables: One flat table for each tile, (cells,).
+
+        Returns:
+            One grid for each board, in the board's own orientation.
+        """
         return [
             _rotated(grid, mount.rotation_deg)
             for mount, grid in zip(self.mounts, self.join(tables), strict=True)
         ]
 
     def mounted(self, board: int, table: Table) -> Table:
-        """A board's grid in its own orientation -> as mounted."""
+        """Turn a board's grid the way that the board hangs.
+
+        Args:
+            board: Its number, from 0.
+            table: A grid in the board's own orientation, as from `Board.read`.
+
+        Returns:
+            The grid as mounted.
+        """
         return _rotated(table, -self.mounts[board].rotation_deg)
 
     def from_board(self, board: int, table: Table) -> list[Table]:
-        """A board's grid in its own orientation -> the flat tables of its tiles."""
+        """Cut one board's grid into its tiles' tables; the inverse of `to_boards`.
+
+        Args:
+            board: Its number, from 0.
+            table: A grid in the board's own orientation, as from `Board.read`.
+
+        Returns:
+            One flat table for each of that board's tiles, (cells,).
+        """
         return list(self.layouts[board].split(self.mounted(board, table)))
 
 

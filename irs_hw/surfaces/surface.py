@@ -43,7 +43,26 @@ class TileReport:
 
 
 class Surface:
-    """Open boards and their plan. Make one with `Surface.open`."""
+    """Open boards as one surface of tiles. Make one with `Surface.open`, in a `with` block.
+
+    Its boards are written side by side. One that is unplugged or restarts is sought in the
+    background, and gets the newest table again.
+
+    Args:
+        mounts: How each board hangs.
+        boards: For each mount, the open Board, or the BoardError that opening it raised.
+
+    Attributes:
+        plan: Where each board, tile and cell is.
+
+    Example:
+        >>> import numpy as np
+        >>> from irs_hw import Surface, flash
+        >>> with Surface.open(["opensourceris:emulated"]) as surface:
+        ...     [report] = flash(surface, np.eye(16))
+        ...     print(report.status, surface.read()[0].trace())
+        confirmed 16
+    """
 
     def __init__(
         self, mounts: Sequence[Mount], boards: Sequence[Board | BoardError] | Rack
@@ -62,10 +81,14 @@ class Surface:
 
         Args:
             mounts: Each a Mount, `KIND:PORT`, or an object of your own as `Mount.of` takes it.
-            partial: The tiles of a board that cannot be opened are `unreachable` for as long as
-                the surface is open, provided that another opens and its own layout is known.
+            partial: Go on without a board that cannot be opened, provided that another opens and
+                its own layout is known. Its tiles stay `unreachable` while the surface is open.
+
+        Returns:
+            The surface. Close it, or use it in a `with` block.
 
         Raises:
+            InputError: A board is misnamed or named twice, or the mounts do not fit the boards.
             BoardError: A board cannot be opened.
         """
         parsed = as_mounts(mounts)
@@ -92,7 +115,7 @@ class Surface:
 
     @property
     def proofs(self) -> list[Proof | None]:
-        """For each board, what a write to it proves, or None for one that did not open."""
+        """For each board, the best status that a write gets, or None for one that did not open."""
         return self._rack.proofs()
 
     @property
@@ -101,28 +124,62 @@ class Surface:
         return list(self._rack.readable)
 
     def write(self, tables: Sequence[Table]) -> list[TileReport]:
-        """Apply one flat table per tile, and report on each. A board's fault raises nothing.
+        """Apply a table to each tile. A board's fault raises nothing; with `flash`, it does.
 
-        Raises InputError, before any board is touched, for a table that does not fit its tile.
+        Args:
+            tables: For each tile, its cells' state numbers, row by row, (cells,). `plan.split`
+                makes them from the boards' grids.
+
+        Returns:
+            A report for each tile. Check its `served`.
+
+        Raises:
+            InputError: A table does not fit its tile, or breaks a group. No board was touched.
         """
         if any(mount.group for mount in self.plan.mounts):
             check_grouping(self.plan, self.plan.join(tables))
         return self.put_back(tables)
 
     def put_back(self, tables: Sequence[Table]) -> list[TileReport]:
-        """As `write`, for tables that the boards held before: a Mount's `group` may be broken."""
+        """As `write`, for tables that the boards held before. They may break a Mount's `group`.
+
+        Args:
+            tables: One flat table for each tile, such as `plan.split(surface.read())` gave earlier.
+
+        Returns:
+            A report for each tile.
+
+        Raises:
+            InputError: A table does not fit its tile, or breaks a group of the hardware's own.
+        """
         self._check_open()
         grids = list(map(checked_table, self._rack.layouts, self.plan.to_boards(tables)))
         return self._by_tile(self._rack.write(grids))
 
     def read(self) -> list[Table]:
-        """Each board's live table, as mounted. Raises InputError unless all are `readable`."""
+        """Ask every board for its table. That changes nothing.
+
+        Returns:
+            One (rows, columns) table for each board, as mounted.
+
+        Raises:
+            InputError: A board is not `readable`; `last_known` allows for that.
+            BoardError: A board does not answer.
+        """
         if False in self.readable:
             raise unreadable(self.plan.mounts[self.readable.index(False)].name)
         return [table for table in self.last_known() if table is not None]
 
     def last_known(self) -> list[Table | None]:
-        """As `read`, but a board that cannot be read gives what it was last sent, or None."""
+        """As `read`, but a board that cannot be read gives what it was last sent.
+
+        Returns:
+            One (rows, columns) table for each board, as mounted. None for one that cannot be read
+            and has not been written.
+
+        Raises:
+            BoardError: A board that can be read does not answer.
+        """
         self._check_open()
         reports = self._rack.read()
         for report, readable in zip(reports, self.readable, strict=True):
@@ -131,17 +188,25 @@ class Surface:
         return self._mounted([report.table for report in reports])
 
     def look(self, *, ask: bool = False) -> list[TileReport]:
-        """What each tile holds, and how that is known. A board's fault raises nothing.
+        """Report what each tile holds, and how that is known. A board's fault raises nothing.
 
         Args:
             ask: Read the boards that can be read. Otherwise no board is touched, and each report
                 is from the last write, or from the check that an idle board gets twice a second.
+
+        Returns:
+            A report for each tile.
         """
         self._check_open()
         return self._by_tile(self._rack.read() if ask else self._rack.recall())
 
     def true_tables(self) -> list[Table | None]:
-        """What the cells of each `KIND:emulated` board truly hold, as mounted. None for others."""
+        """Look into emulated boards, past their protocol and its faults.
+
+        Returns:
+            What the cells of each `KIND:emulated` board truly hold, (rows, columns), as mounted.
+            None for any other board.
+        """
         return self._mounted(self._rack.true_tables())
 
     def close(self) -> None:

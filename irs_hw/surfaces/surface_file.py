@@ -56,7 +56,19 @@ class _Surface(Struct, forbid_unknown_fields=True):
 def load_surface(
     path: StrPath, *, frequency_hz: float | None = None, calibrated: bool = True
 ) -> list[Mount]:
-    """The file's boards. Their calibration is read at `frequency_hz`, unless not `calibrated`."""
+    """Read a surface file: its boards, how they are mounted, and their measured states.
+
+    Args:
+        path: The TOML file. Paths in it are taken from its folder.
+        frequency_hz: Where states that were measured over several frequencies are interpolated.
+        calibrated: If False, the files of states are not read, and so need no `frequency_hz`.
+
+    Returns:
+        A Mount for each board, for `Surface.open` or `Plan.offline`. No port was opened.
+
+    Raises:
+        InputError: The file, or one that it names, is missing or wrong.
+    """
     keys = read_toml(path, version=FORMAT_VERSION, max_bytes=MAX_TEXT_BYTES)
     try:
         surface = validate(keys, _Surface, source=path)

@@ -43,6 +43,9 @@ def load_codebook(
     Returns:
         The entries in the file's order, each with one (rows, columns) table per board. Those
         of `save_codebook` have their places and their carrier again.
+
+    Raises:
+        InputError: The file cannot be read, is ambiguous, or does not fit the boards.
     """
     reading = Reading(unit, variable, flat, axes, first_state)
     found: list[Found] = []
@@ -82,14 +85,23 @@ def load_table(
         path: Text, an .xlsx workbook, or a NumPy, MATLAB, Octave or HDF5 file.
         plan: The boards, from `Plan.offline` or `Surface.plan`.
         entry: Its id, if the file has several.
-        unit: "deg" or "rad" if the file holds phases. This and the rest are `load_codebook`'s.
-        variable: The array or sheet, if several fit.
-        flat: "rows" or "columns", if each row is a whole table.
-        axes: An array's axes in order, such as "RCE".
+        unit: "deg" or "rad" if the file holds phases, which become the nearest states.
+        variable: The array or sheet, if several fit. A field of a struct is `NAME.FIELD`.
+        flat: If each row is a whole table: "rows" if it runs row by row, else "columns".
+        axes: An array's axes in order, such as "RCE": Entry, Board, Row and Column.
         first_state: 1 if the file counts its states from 1.
 
     Returns:
         One (rows, columns) table of state numbers per board, as mounted.
+
+    Raises:
+        InputError: The file cannot be read, does not fit the boards, or has no such entry.
+
+    Example:
+        From a file to a board::
+
+            with Surface.open(["opensourceris:/dev/ttyUSB0"]) as surface:
+                flash(surface, load_table("phases.mat", surface.plan, unit="deg"))
     """
     entries = load_codebook(
         path, plan, unit=unit, variable=variable, flat=flat, axes=axes, first_state=first_state
@@ -138,5 +150,13 @@ def as_tables(
 
 
 def save_table(path: StrPath, tables: Sequence[Table]) -> None:
-    """Write one table per board as plain CSV, which `load_table` reads back."""
+    """Write tables as plain CSV, which `load_table` and `irs flash` read back.
+
+    Args:
+        path: The file. It is replaced whole, or not at all.
+        tables: One (rows, columns) table for each board. A blank line parts them in the file.
+
+    Raises:
+        InputError: The file cannot be written.
+    """
     write_whole(path, format_tables(tables).encode())

@@ -23,6 +23,9 @@ def plot_tables(plan: Plan, tables: Sequence[Table], *, ax: "Axes | None" = None
 
     Returns:
         The axes.
+
+    Raises:
+        InputError: The tables do not fit the boards.
     """
     from matplotlib import colormaps
 
