@@ -101,8 +101,9 @@ def _find_links(
             choices.append(_readings(key, axes, arrays[key].shape, matlab))
         else:
             raise InputError(
-                f"there is no {key}. {_inventory(arrays)}\nName each channel's variable and axes, "
-                "adapting `maps=['bs_tile=H:NMT', 'tile_user=G:KNT', 'direct=D:KMT']` `tiles=4`"
+                f"there is no {key}. {_inventory(arrays)}\nSay which variable holds each channel, "
+                "and its axes (T frames, N cells, K users, M antennas), as in "
+                "`maps=['bs_tile=H:NMT', 'tile_user=G:KNT', 'direct=D:KMT']` `tiles=4`"
             )
     found, errors = {}, []
     for sources in itertools.product(*choices):

@@ -184,7 +184,8 @@ def _budget(readings: Readings | None, plan: Plan) -> int:
         readings = min(max(wanted, _LEAST_BY_DEFAULT), most)
     if not isinstance(readings, int | np.integer) or not MIN_READINGS <= readings <= most:
         raise InputError(
-            f"`readings=` must be {MIN_READINGS} to {most} here, or auto, not {readings!r}."
+            f"`readings=` must be {MIN_READINGS} to {most:,} for this surface, or auto, "
+            f"not {readings!r}."
         )
     return int(readings)
 
@@ -274,14 +275,14 @@ def _say_if_unsettled(learnt: Learnt, run: Run, budget: int) -> None:
         return
     if run.readings != "auto":
         _log.warning(
-            "%d readings are few for this room: the fit still misses new ones. "
-            "`readings='auto'` takes as many as pay.",
+            "%d readings are few for this room: what was learnt still predicts new ones poorly. "
+            "`readings='auto'` goes on for as long as more of them help.",
             budget,
         )
     else:
         _log.warning(
-            "`readings='auto'` ended at its limit of %d, and the fit still misses new readings. "
-            "Is the meter noisy, or does something in the room move?",
+            "`readings='auto'` ended at its limit of %d, and what was learnt still predicts new "
+            "readings poorly. Is the meter noisy, or does something in the room move?",
             budget,
         )
 

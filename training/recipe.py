@@ -41,7 +41,7 @@ class Recipe:
             ("epochs", self.epochs, 1, MAX_EPOCHS),
         ):
             if value is not None and not low <= value <= high:
-                raise InputError(f"{name} must be from {low:,} to {high:,}, not {value:,}.")
+                raise InputError(f"`{name}=` must be from {low:,} to {high:,}, not {value:,}.")
 
     def effort(self, tiles: int, users: int) -> tuple[int, int]:
         """Samples and epochs, where the defaults shrink as the network or its labels get costly."""

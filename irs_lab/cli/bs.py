@@ -31,20 +31,25 @@ from protocol.tiles import Tile
 
 
 @click.command()
-@click.option("--connect", default=DEFAULT_ADDRESS, metavar="ADDRESS", help="The controller.")
+@click.option(
+    "--connect", default=DEFAULT_ADDRESS, metavar="ADDRESS", help="The controller's address."
+)
 @run_options
 @click.option(
     "--channels",
     type=INPUT_FILE,
     metavar="FILE",
-    help="Replay an .npz or .mat file in place of a scenario: once, or round for --frames.",
+    help="Replay an .npz or .mat file in place of a scenario: once, or repeated up to --frames.",
 )
 @channel_options
 @click.option(
-    "--timeout-s", type=POSITIVE, default=DEFAULT_TIMEOUT_S, help="For a frame, retries included."
+    "--timeout-s",
+    type=POSITIVE,
+    default=DEFAULT_TIMEOUT_S,
+    help="How long one frame may take, retries included.",
 )
 @click.option(
-    "--wait-s", type=POSITIVE, default=DEFAULT_WAIT_S, help="For the controller to appear."
+    "--wait-s", type=POSITIVE, default=DEFAULT_WAIT_S, help="How long to wait for the controller."
 )
 @key_options
 @seed_option
@@ -61,9 +66,10 @@ def command(
     seed: int | None,
     **client_options: Any,
 ) -> None:
-    """Send channels to a controller, and score what the boards hold.
+    """Act as the base station: send channels to a controller, and score what the boards hold.
 
-    Exits with 1 if any frame failed. Ctrl-C ends the run early, with its summary.
+    Start `irs controller` first. Exits with 1 if any frame failed. Ctrl-C ends the run early,
+    with its summary.
     """
     source, length = _source(scenario, channels, open_channels, seed, probes)
     total, pause_s = frames or length, float(os.environ.get(PAUSE_VARIABLE, 0))

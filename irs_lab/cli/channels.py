@@ -9,6 +9,7 @@ from irs_lab.cli.failures import attempt, saving, spare_path
 from irs_lab.cli.options.common import OutputFile, seed_option
 from irs_lab.cli.options.drawing import drawing, frames_option
 from irs_lab.cli.options.run import DEFAULT_FRAMES
+from irs_lab.cli.summary import counted
 from protocol.channels import Channels
 
 
@@ -20,7 +21,7 @@ from protocol.channels import Channels
     type=OutputFile(".npz", ".mat"),
     required=True,
     metavar="OUT.npz",
-    help="Write .npz or .mat.",
+    help="The channel file: .npz or .mat.",
 )
 @seed_option
 @output.json_option
@@ -38,10 +39,11 @@ def command(scenario: str, count: int | None, out: Path, seed: int | None) -> No
         out = spare_path(out)
     with saving() as unwritten:
         save_channels(out, frames)
-    sizes = {key: getattr(frames[0], key) for key in ("tiles", "cells", "users", "antennas")}
+    first = frames[0]
+    sizes = {key: getattr(first, key) for key in ("tiles", "cells", "users", "antennas")}
     output.result(
         {"out": str(out), "frames": len(frames), **sizes},
-        f"{'Drew the frames' if unwritten else f'Wrote {out}'}. Frames: {len(frames):,}; "
-        + "; ".join(f"{key}: {size}" for key, size in sizes.items())
-        + ".",
+        f"{'Drew' if unwritten else f'Wrote {out}:'} {counted(len(frames), 'frame')} for "
+        f"{counted(first.tiles, 'tile')} of {counted(first.cells, 'cell')}, "
+        f"{counted(first.users, 'user')} and {counted(first.antennas, 'antenna')}.",
     )

@@ -30,7 +30,7 @@ from irs_lab.processes import sleep_until_stopped
     type=click.IntRange(0, 65535),
     default=DEFAULT_PORT,
     metavar="N",
-    help="On 127.0.0.1. 0: any that is free.",
+    help="The page's port on 127.0.0.1; 0 picks a free one.",
 )
 @seed_option
 def command(
@@ -44,7 +44,10 @@ def command(
     """Show and set the boards in a browser, and serve MATLAB, Octave and curl, until stopped.
 
     Prints the page's address once it is ready. With --connect it only watches, until it is asked
-    to take over. To try it: `irs console --board opensourceris:emulated --meter emulated`.
+    to take over. To try it with no hardware:
+
+    \b
+    irs console --board opensourceris:emulated --meter emulated
     """
     from irs_lab.console.server import Console
     from irs_lab.remote import RemoteSurface

@@ -20,7 +20,6 @@ from irs_lab.cli.options.common import INPUT_FILE, Number, seed_option
 from irs_lab.cli.options.room import antenna_options
 from irs_lab.cli.options.surface import (
     NamedBoards,
-    local_board_options,
     states_and_frequency_options,
 )
 from irs_measure.emulation import room as usual
@@ -47,7 +46,20 @@ def _describe(context: click.Context, _option: click.Parameter, kind: str | None
     metavar="FILE",
     help="The one given to `irs emulate`. Repeat it for several boards.",
 )
-@local_board_options
+@click.option(
+    "--board",
+    "kinds",
+    multiple=True,
+    metavar="KIND",
+    help="The kind given to `irs emulate`, such as opensourceris: one for each --state-file.",
+)
+@click.option(
+    "--surface",
+    "surface_file",
+    type=INPUT_FILE,
+    metavar="FILE.toml",
+    help="The boards, their mounting and calibration, in place of --board.",
+)
 @states_and_frequency_options
 @click.option(
     "--state-count",
@@ -108,7 +120,8 @@ def _describe(context: click.Context, _option: click.Parameter, kind: str | None
 @seed_option
 def command(
     files: tuple[Path, ...],
-    boards: NamedBoards,
+    kinds: tuple[str, ...],
+    surface_file: Path | None,
     states: ComplexArray | None,
     frequency_hz: float | None,
     state_count: int | None,
@@ -124,20 +137,23 @@ def command(
 ) -> None:
     """Emulate a meter in front of `irs emulate`: each line on stdin gets a reading.
 
-    With --board KIND or --surface, the boards stand in a room with a transmitter and receivers,
-    and a reading is a complex amplitude for each receiver. With --as, it prints what to give to
-    --meter instead.
+    It is for rehearsing programs of your own; `irs sweep` and `irs tune` need only
+    `--meter emulated`.
 
-    Without them, each cell has a random path, and one bit unless --bits, --states or --state-count
-    say otherwise. A reading is in dBm, about -40 for the tuned surface. --seed changes either room.
+    With --board KIND or --surface, the boards stand in a room with a transmitter and receivers,
+    and a reading is a complex amplitude for each receiver. With --as too, it is an instrument on
+    the network, and prints what to give to --meter.
+
+    Without --board or --surface, each cell has a random path, and one bit unless --bits, --states
+    or --state-count say otherwise. A reading is then in dBm, about -40 for the tuned surface.
     """
     if state_count and states is not None:
         raise InputError("give only one of --bits, --states and --state-count.")
     states = even_states(state_count) if state_count else states
     if not kind:
         _refuse("port sweep_s", "--as KIND")
-    if not (boards.specs or boards.surface_file):
-        _refuse("kind transmitter receivers echo_db split", "the boards: --board KIND or --surface")
+    if not (kinds or surface_file):
+        _refuse("kind transmitter receivers echo_db", "the boards: --board KIND or --surface")
         meter = SimulatedMeter(
             lambda: [read_state_file(file) for file in files],
             states=states,
@@ -146,7 +162,7 @@ def command(
             seed=seed or 0,
         )
         return _answer(lambda: f"{meter():.3f}")
-    mounts = boards.mounts(states, frequency_hz)
+    mounts = NamedBoards(kinds, surface_file, None).mounts(states, frequency_hz)
     with Room(
         _state_files(files, mounts),
         mounts=mounts,

@@ -16,9 +16,14 @@ from irs_lab.reproduce.results import PARTS, each_part
     required=True,
     help="The folder for the CSV files and pictures.",
 )
-@click.option("--only", type=click.Choice(PARTS), multiple=True, help="One part. May repeat.")
 @click.option(
-    "--draws", type=COUNT, metavar="N", help="By default 1,000 for a figure, 10,000 for the table."
+    "--only", type=click.Choice(PARTS), multiple=True, help="Write only this part. May repeat."
+)
+@click.option(
+    "--draws",
+    type=COUNT,
+    metavar="N",
+    help="Random frames for each mean: 1,000 for a figure, 10,000 for the table.",
 )
 @click.option("--jobs", type=COUNT, metavar="N", help="Processes; by default one a core, up to 6.")
 @click.option("--share-cells", is_flag=True, help="Add the curve for shared cells to Fig. 4.")

@@ -24,7 +24,10 @@ from irs_lab.solution import Solved, gather, solve_each
 @click.option("--scenario", metavar="S", help="In place of a FILE: paper, lab, or a TOML file.")
 @frames_option
 @click.option(
-    "--out", type=OutputFile(".npz", ".mat"), metavar="OUT.npz", help="Write .npz or .mat."
+    "--out",
+    type=OutputFile(".npz", ".mat"),
+    metavar="OUT.npz",
+    help="Save the decisions as .npz or .mat.",
 )
 @click.option(
     "--score-on",
@@ -42,7 +45,7 @@ from irs_lab.solution import Solved, gather, solve_each
 @click.option(
     "--tile-shape",
     metavar="ROWSxCOLUMNS",
-    help="For --group: how a tile's cells lie, which count row by row. By default, in a square.",
+    help="For --group: a tile's rows and columns of cells. By default it is square.",
 )
 @channel_options
 @output.json_option

@@ -14,6 +14,7 @@ from irs_lab.cli.options.common import COUNT, Number
 from irs_lab.cli.options.policy import PolicyName, decision_options
 from irs_lab.cli.options.surface import states_options
 from irs_lab.cli.options.vary import Variation
+from irs_lab.cli.summary import counted
 from irs_lab.studies.result import Study, check_folder
 from irs_lab.studies.run import DEFAULT_DRAWS, study
 from irs_lab.studies.trials import BASELINES
@@ -36,7 +37,7 @@ _USUAL_JOBS = 8
     type=PolicyName(*BASELINES),
     multiple=True,
     default=["fnn"],
-    help="One to compare. May repeat.",
+    help="A policy to compare, as for `irs solve`. May repeat.",
 )
 @click.option(
     "--out",
@@ -45,7 +46,9 @@ _USUAL_JOBS = 8
     metavar="DIR",
     help="The folder for study.csv, study.pdf and study.png.",
 )
-@click.option("--draws", type=COUNT, default=DEFAULT_DRAWS, metavar="N", help="For each mean.")
+@click.option(
+    "--draws", type=COUNT, default=DEFAULT_DRAWS, metavar="N", help="Random frames for each mean."
+)
 @click.option(
     "--jobs",
     type=COUNT,
@@ -62,7 +65,7 @@ _USUAL_JOBS = 8
     "--probes",
     type=click.IntRange(2, MAX_PROBES),
     metavar="P",
-    help="Policies see only what pilots under P random tables reveal.",
+    help="Policies see channels that are estimated from pilots under P random tables.",
 )
 @states_options
 @click.option(
@@ -84,8 +87,11 @@ def command(
 ) -> None:
     """Compare policies on the same draws while one quantity varies.
 
-    No surface and a random table are always compared too. Scores come from the true channels.
-    Phases are continuous unless --bits or --states is given. The seed is 0 by default.
+    Two baselines are always added: no-irs and random-table. Scores come from the true channels.
+    Phases are continuous unless --bits or --states is given. The seed is 0 by default. To try it:
+
+    \b
+    irs study --vary bits=1,2,3 --policy co --policy random --out study
     """
     from joblib import cpu_count
 
@@ -119,5 +125,5 @@ def command(
             output.note(f"The first {found.draws} of {draws} draws go to {out}.")
         found.save(out)
     facts = {"out": str(out), "key": found.key, "draws": found.draws, "seed": found.seed}
-    heading = f"Means of {found.draws} draws, with standard errors:"
+    heading = f"Means of {counted(found.draws, 'draw')}, with standard errors:"
     output.result(facts | {"rows": found.rows()}, f"{heading}\n{found}")

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from bs_sim.scores import Percentiles, Summary, assumption
 
 
-def counts(counted: Mapping[str, int]) -> str:
-    return ", ".join(f"{name} {count}" for name, count in counted.items()) or "none"
+def counts(totals: Mapping[str, int]) -> str:
+    return ", ".join(f"{name} {count}" for name, count in totals.items()) or "none"
 
 
 def summary_text(summary: Summary) -> str:
@@ -17,19 +17,43 @@ def summary_text(summary: Summary) -> str:
         "sum rate": f"{summary.sum_rate_mbps:.1f} Mbit/s{gain}",
         "without IRS": f"{without:.1f} Mbit/s",
         "per user": ", ".join(f"{rate:.1f}" for rate in summary.user_rate_mbps) + " Mbit/s",
-        "tiles": counts(summary.status) if summary.status else "",
+        "tiles": _writes(summary.status),
         "assumed": assumption(summary),
-        "decided by": counts(summary.source),
-        "fallbacks": counts(summary.fallbacks),
-        "learnt from": f"{summary.probes} tables a frame; the rates leave their time out"
+        "decided by": _deciders(summary.source),
+        "fallbacks": f"\n{'':13}".join(_fallbacks(summary.fallbacks)) or "none",
+        "learnt from": f"{summary.probes} tables a frame; rates ignore the time spent probing"
         if summary.probes
         else "",
         "probing": _times(summary.probe_ms),
         "estimate": _times(summary.estimate_ms),
         "decision": _times(summary.decision_ms),
-        "then a frame" if summary.probes else "whole frame": _times(summary.frame_ms),
+        "final table" if summary.probes else "whole frame": _times(summary.frame_ms),
     }
     return "\n".join(f"{name:<13}{text}" for name, text in lines.items() if text)
+
+
+def why_declined(reason: str) -> str:
+    """A fallback's key in words. A newer controller may send a key that is unknown here."""
+    from controller.network.model import REASONS  # Late: a base station needs no controller.
+
+    return f"{REASONS.get(reason, 'the network declined')} ({reason})"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _writes(statuses: Mapping[str, int]) -> str:
+    return ", ".join(f"{counted(count, 'write')} {status}" for status, count in statuses.items())
+
+
+def _deciders(sources: Mapping[str, int]) -> str:
+    shares = (f"{source} in {counted(count, 'frame')}" for source, count in sources.items())
+    return ", ".join(shares) or "none"
+
+
+def _fallbacks(reasons: Mapping[str, int]) -> list[str]:
+    return [f"{counted(count, 'frame')}: {why_declined(key)}" for key, count in reasons.items()]
 
 
 def _times(times_ms: Percentiles) -> str:

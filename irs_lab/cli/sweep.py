@@ -20,10 +20,11 @@ from irs_lab.cli.failures import attempt, spare_path
 from irs_lab.cli.late_boards import LateBoards
 from irs_lab.cli.options.common import COUNT, OutputFile, report_option, seed_option
 from irs_lab.cli.options.meter import NamedMeters, meter_options
-from irs_lab.cli.options.place import missing_place, place_options
+from irs_lab.cli.options.place import place_options
 from irs_lab.cli.options.surface import check_states, surface_options
 from irs_lab.cli.options.table import TableFile, codebook_options, required_frequency
 from irs_lab.cli.steer import steered
+from irs_lab.cli.summary import counted
 from irs_measure.sweeps.readings import Geometry, assumed_ends, swept_angles
 from irs_measure.sweeps.result import Sweep
 from irs_measure.sweeps.run import Run, check_size
@@ -37,7 +38,7 @@ _Ends = Place | list[Place] | None
 @surface_options
 @place_options("from", "source", ranges=True, required=False)
 @place_options("to", "target", ranges=True, required=False)
-@click.option("--random", "count", type=COUNT, metavar="N", help="Play N random tables.")
+@click.option("--random", "count", type=COUNT, metavar="N", help="Measure N random tables.")
 @functools.partial(meter_options, real_places=True)
 @click.option("--repeats", type=COUNT, default=1, metavar="N", help="Readings for each entry.")
 @click.option("--keep-best", is_flag=True, help="Leave the best entry on the boards.")
@@ -75,8 +76,8 @@ def command(
 ) -> None:
     """Apply each entry of CODEBOOK, each beam of a range, or random tables, and measure it.
 
-    The boards then get their first table back. With real meters, --transmitter and --receiver say
-    where the antennas stand, for the prediction. To try it with no hardware:
+    The boards then get back the table that they held before. With real meters, --transmitter and
+    --receiver say where the antennas stand, for the predicted curve. To try it with no hardware:
 
     \b
     irs sweep --board opensourceris:emulated --meter emulated --frequency-hz 5.53e9 \\
@@ -112,7 +113,9 @@ def command(
             if not run.is_measured:  # A part must not pass for the whole, nor replace one.
                 path = spare_path(path)
                 done = f"{run.entries_done} of {len(run.entries)} entries"
-                output.note(f"The sweep ended early or in doubt, so {done} go to {path}.")
+                output.note(
+                    f"The sweep ended early or its readings are in doubt, so {done} go to {path}."
+                )
             found.save(path)
     if log and not (run.is_finished or run.is_in_doubt):
         output.note(f"The same command goes on from {log}.")
@@ -137,7 +140,10 @@ def _check_choice(table: TableFile | None, source: _Ends, target: _Ends, count: 
             "--random N."
         )
     if target is not None and source is None:
-        raise missing_place("from")
+        raise InputError(
+            "a beam needs the place of the transmitter too. Give --from-az and perhaps --from-el, "
+            "or --from-m X,Y,Z."
+        )
     if target is None and isinstance(source, list):
         raise InputError("a range of sources is for beams. Give their target too, or one source.")
 
@@ -210,10 +216,10 @@ def _text(found: Sweep, is_kept: bool) -> str:
     levels = ", ".join(f"{level:.1f}" for level in found.mean_dbm[at])
     seed = "" if found.seed is None else f" of random tables from seed {found.seed}"
     lines.append(
-        f"{found.status.size} {'emulated ' * found.emulated}readings{seed}. "
+        f"{counted(found.status.size, 'emulated ' * found.emulated + 'reading')}{seed}. "
         f"The best is entry {names[at]}{aim}: {levels} dBm."
     )
-    old = "A table of zeros" if set(found.start_from) == {"zeros"} else "The first table"
+    old = "A table of zeros" if set(found.start_from) == {"zeros"} else "The old table"
     if doubted := " or ".join(sorted({*found.tiles, *found.status.flat} - {"confirmed"})):
         lines += [f"{'That entry' if is_kept else old} was written last."] * bool(found.tiles)
         lines.append(f"Tiles that are only {doubted} are assumed to hold what they were given.")

@@ -22,9 +22,9 @@ from training.trainer import train
     "--network",
     type=click.Choice(NETWORKS),
     default=Recipe.network,
-    help="Ours, or the paper's with 10 or 20 neurons a layer.",
+    help="rivals is ours; the others are the paper's, with 10 or 20 neurons a layer.",
 )
-@click.option("--smaller", is_flag=True, help="Serve all smaller sizes of the same kind too.")
+@click.option("--smaller", is_flag=True, help="Make one model for fewer tiles and users too.")
 @click.option(
     "--frames",
     type=COUNT,
@@ -36,10 +36,13 @@ from training.trainer import train
     "--samples",
     type=COUNT,
     metavar="N",
-    help="Problems to mix from the frames; up to 200,000 by default.",
+    help="Training examples to mix from the frames; up to 200,000 by default.",
 )
 @click.option(
-    "--epochs", type=COUNT, metavar="N", help="Passes over them: 4, or up to 150 for the paper's."
+    "--epochs",
+    type=COUNT,
+    metavar="N",
+    help="Passes over the examples: 4, or up to 150 for the paper's networks.",
 )
 @seed_option
 @output.json_option
@@ -59,7 +62,7 @@ def command(out: Path, source: Scenario | Sequence[Channels], **given: Any) -> N
         {"out": str(out), "threshold": card.threshold, **scores, "training": card.training},
         f"{done} ({len(content) / 1000:.0f} kB). On {scores['samples']:,} held-out frames:\n"
         f"  exact match   {scores['exact_match']:.2%} "
-        f"(a forest as baseline: {scores['baseline_exact_match']:.2%})\n"
+        f"(a random forest gets {scores['baseline_exact_match']:.2%})\n"
         f"  fallback      {scores['fallback_share']:.2%} "
         f"(confidence threshold {card.threshold:.3f})\n"
         f"  rate          {scores['rate_ratio']:.3%} of the exact solution's, with fallback",

@@ -20,6 +20,7 @@ from irs_lab.cli.options.meter import NamedMeters, meter_options
 from irs_lab.cli.options.policy import policy_options
 from irs_lab.cli.options.surface import check_states, surface_options
 from irs_lab.cli.options.table import out_option
+from irs_lab.cli.summary import why_declined
 from irs_lab.serving import Serving, tune_users
 from irs_measure.learning.goals import Goal
 from irs_measure.meters.meter import MAX_DBM
@@ -42,8 +43,8 @@ class _CountOrAuto(click.ParamType[int | str]):
     "--readings",
     type=_CountOrAuto(),
     metavar="N|auto",
-    help="How many to take, the final check's too; auto stops when more would gain little. "
-    "If absent, 4 per cell; or 4 per group, and 32.",
+    help="How many readings to take in all; auto stops when more would gain little. "
+    "If absent, 4 per cell; with --group, 4 per group and 32 more.",
 )
 @click.option(
     "--start",
@@ -55,13 +56,13 @@ class _CountOrAuto(click.ParamType[int | str]):
     "--goal",
     type=click.Choice(get_args(Goal)),
     default="sum-rate",
-    help="For several users: what to raise. For the weakest, every cell serves every user.",
+    help="For several users: raise the sum of their rates, or the weakest one's power.",
 )
 @click.option(
     "--noise-dbm",
     type=Number(-MAX_DBM, MAX_DBM),
     metavar="X",
-    help="The users' noise. If absent, they count as far above it.",
+    help="For several users: the receivers' noise power. If absent, it counts as negligible.",
 )
 @policy_options
 @click.option(
@@ -95,8 +96,10 @@ def command(
 
     Several users are served as the controller would serve them. The boards get their old table
     back unless repeated readings show that the new one is better. On a board that cannot be read,
-    the old table is --start, or else state 0 in every cell.
-    To try it: `irs tune --board opensourceris:emulated --meter emulated --readings auto`.
+    the old table is --start, or else state 0 in every cell. To try it with no hardware:
+
+    \b
+    irs tune --board opensourceris:emulated --meter emulated --readings auto
     """
     with Surface.open(mounts) as surface:
         plan = surface.plan
@@ -171,12 +174,14 @@ def _text(found: Serving, goal: Goal, *, emulated: bool) -> str:
     if len(changes) == 1:
         lines = [f"{taken}: {changes[0]}"]
     else:
-        lines = [f"{taken}, for {'the weakest user' if goal == 'weakest' else 'the sum rate'}."]
+        lines = [
+            f"{taken}, tuned for {'the weakest user' if goal == 'weakest' else 'the sum rate'}."
+        ]
         lines += [f"user {number}: {change}" for number, change in enumerate(changes)]
     if decision := found.decision:
-        why = f", since the network declined ({decision.fallback})" if decision.fallback else ""
-        users = ", ".join(map(str, decision.association))
-        given = f"; the tiles' users are {users}" if decision.association.min() >= 0 else ""
+        why = f", since {why_declined(decision.fallback)}" if decision.fallback else ""
+        pairs = ", ".join(f"tile {at} to user {one}" for at, one in enumerate(decision.association))
+        given = f": {pairs}" if decision.association.min() >= 0 else ""
         lines.append(f"Decided by {decision.source}{why}{given}.")
     if doubted := " or ".join(sorted(set(found.tiles) - {"confirmed"})):
         lines += [

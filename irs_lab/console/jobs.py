@@ -82,7 +82,7 @@ class Jobs:
         return (
             f"Swept {len(entries):,} tables. The best is "
             f"{found.best.target or f'entry {found.best.id}'}, with {levels} dBm. "
-            f"{'It' if keep_best else 'The first table'} was written last."
+            f"{'It' if keep_best else 'The old table'} was written last."
         )
 
     def _tune(self, readings: int | None, meter: PowerLog) -> str:

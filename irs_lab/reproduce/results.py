@@ -57,7 +57,7 @@ def each_part(
         raise InputError(f"there is no part {min(unknown)!r}. Choose from {', '.join(PARTS)}.")
     for name, value, limit in ("draws", draws, MAX_DRAWS), ("jobs", jobs, MAX_JOBS):
         if value is not None and not 1 <= value <= limit:
-            raise InputError(f"{name} must be from 1 to {limit:,}, not {value:,}.")
+            raise InputError(f"`{name}=` must be from 1 to {limit:,}, not {value:,}.")
     if "fig4" in only:
         find_runtime()
     models = None

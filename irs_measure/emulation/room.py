@@ -104,10 +104,10 @@ class Room(Meter):
         return values if len(values) > 1 else values[0]
 
     def __str__(self) -> str:
+        receivers = "; ".join(f"a receiver at {place}" for place in self.receivers)
         return (
             f"an emulated room at {self.frequency_hz / 1e9:g} GHz, with the transmitter at "
-            f"{self.transmitter}, and "
-            + " and ".join(f"a receiver at {place}" for place in self.receivers)
+            f"{self.transmitter}; {receivers}"
         )
 
     def true_dbm(self) -> FloatArray:

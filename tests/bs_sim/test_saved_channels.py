@@ -61,3 +61,9 @@ def test_frames_that_one_file_cannot_hold_are_refused(tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             save_channels(tmp_path / "a.npz", frames)
+
+
+def test_a_carrier_that_would_change_nothing_is_pointed_out(irs_here):
+    line = "solve --scenario lab --frames 1 --policy co"
+    assert "changes nothing" in irs_here(f"{line} --frequency-hz 28e9").err
+    assert not irs_here(line).err

@@ -115,7 +115,7 @@ def test_what_cannot_be_trained_is_refused_at_once():
         train(list(islice(draw_frames(scenario(2, 2)), 9)))
     with pytest.raises(InputError, match="one size only"):
         Recipe(network="paper-20", smaller=True)
-    with pytest.raises(InputError, match="samples must be from 1 to 1,000,000"):
+    with pytest.raises(InputError, match="`samples=` must be from 1 to 1,000,000"):
         Recipe(samples=10**9)
 
 

@@ -29,9 +29,15 @@ _OPTIONS = [
         "maps",
         multiple=True,
         metavar="KEY=VARIABLE:AXES[:conj]",
-        help="Where a file keeps a channel, such as bs_tile=H:NMT or bs_tile=ch.G:NM. May repeat.",
+        help="Where a file keeps bs_tile, tile_user or direct, such as bs_tile=H:NMT. The axes are "
+        "T frames, I tiles, N cells, K users and M antennas. May repeat.",
     ),
-    click.option("--tiles", type=COUNT, metavar="I", help="Cut a file's cell axis into I tiles."),
+    click.option(
+        "--tiles",
+        type=COUNT,
+        metavar="I",
+        help="If a file has all cells on one axis: cut it into I tiles.",
+    ),
     click.option("--power-dbm", type=Number(), help="Override the transmit power per user."),
     click.option("--noise-dbm", type=Number(), help="Override the noise power."),
     click.option("--bandwidth-hz", type=POSITIVE, help="Override the bandwidth per user."),

@@ -1,6 +1,5 @@
 """Drawing a number of a scenario's frames, for the commands that need them all at once."""
 
-import sys
 from collections.abc import Iterator
 from itertools import islice
 
@@ -10,13 +9,13 @@ from bs_sim.channel_files import check_frame_count
 from bs_sim.draw import draw_frames
 from bs_sim.scenario import Scenario
 from irs_lab.cli import output
-from irs_lab.cli.options.run import DEFAULT_FRAMES
+from irs_lab.cli.options.run import DEFAULT_FRAMES, FRAME_COUNT
 from protocol.channels import Channels
 
 frames_option = click.option(
     "--frames",
     "count",
-    type=click.IntRange(1, sys.maxsize),
+    type=FRAME_COUNT,
     metavar="N",
     help=f"How many frames of the scenario to draw; {DEFAULT_FRAMES} by default.",
 )

@@ -30,17 +30,25 @@ class PolicyName(click.Choice[str]):
 
 _OPTIONS = [
     click.option(
-        "--model", type=INPUT_FILE, metavar="FILE", help="A .tflite in place of the shipped one."
+        "--model",
+        type=INPUT_FILE,
+        metavar="FILE",
+        help="A .tflite network in place of the shipped one.",
     ),
-    click.option("--share-cells", is_flag=True, help="Let every cell serve every user."),
+    click.option(
+        "--share-cells",
+        is_flag=True,
+        help="Let every cell serve every user, not each tile just one.",
+    ),
     seed_option,
 ]
 _POLICY = click.option(
     "--policy",
     type=PolicyName(),
     default="fnn",
-    help="Who gives tiles to users: the network (with CO as its fallback), CO, the paper's "
-    "algorithms as printed, exhaustive search, chance, or a function of your own.",
+    help="Who gives tiles to users: the neural network (fnn), the optimizer that is also its "
+    "fallback (co), the paper's algorithms as printed, exhaustive search, chance, or a function "
+    "of your own.",
 )
 
 

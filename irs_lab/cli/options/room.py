@@ -22,7 +22,8 @@ _PLACES = [
         "--transmitter",
         type=_place,
         metavar="PLACE",
-        help="Where it stands in the emulated room: AZ or AZ,EL in degrees, or X,Y,Z in metres.",
+        help="Where the transmitter stands: AZ or AZ,EL in degrees, or X,Y,Z in metres. In the "
+        "emulated room, at azimuth -45 if absent.",
     ),
     click.option(
         "--receiver",
@@ -30,7 +31,8 @@ _PLACES = [
         type=_place,
         metavar="PLACE",
         multiple=True,
-        help="Likewise. Repeat it for several users.",
+        help="Where a user stands, likewise. In the emulated room, at azimuth 20 if absent. "
+        "Repeat it for several users.",
     ),
 ]
 

@@ -1,6 +1,7 @@
 """The options of a base station's run, which `irs demo` hands on to `irs bs`."""
 
 import sys
+from typing import Any
 
 import click
 
@@ -11,11 +12,20 @@ DEFAULT_FRAMES = 300
 PAUSE_VARIABLE = "_IRS_DEMO_PAUSE_S"
 """By this, `irs demo --console` makes its base station wait after each frame. It is private."""
 
+
+class _FrameCount(click.IntRange):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        # The upper end is only the machine's, so help does not show it.
+        return click.IntRange(1, sys.maxsize).convert(value, param, ctx)
+
+
+FRAME_COUNT = _FrameCount(min=1)
+
 _OPTIONS = [
     click.option("--scenario", metavar="S", help="paper (the default), lab, or a TOML file."),
     click.option(
         "--frames",
-        type=click.IntRange(1, sys.maxsize),
+        type=FRAME_COUNT,
         metavar="N",
         help=f"How many frames to send; {DEFAULT_FRAMES} of a scenario by default.",
     ),
@@ -23,12 +33,18 @@ _OPTIONS = [
         "--probes",
         type=click.IntRange(2, MAX_PROBES),
         metavar="P",
-        help="Learn each frame's channels from pilots under P tables, and send only the estimate.",
+        help="Do not give the controller the true channels: estimate them in each frame from "
+        "noisy pilots, heard under P random tables.",
     ),
     click.option(
         "--log", type=OutputFile(), metavar="FILE.jsonl", help="Append one line for each frame."
     ),
-    click.option("--report", type=OutputFile(".png"), metavar="FILE.png", help="Draw the run."),
+    click.option(
+        "--report",
+        type=OutputFile(".png"),
+        metavar="FILE.png",
+        help="Draw the rates, each tile's user and the last tables.",
+    ),
 ]
 
 

@@ -207,6 +207,11 @@ def states_options(command: Command) -> Command:
     @states_and_frequency_options
     @functools.wraps(command)
     def run(*, frequency_hz: Any, **rest: Any) -> Any:
+        if frequency_hz is not None and not click.get_current_context().params["state_files"]:
+            output.note(
+                "note: --frequency-hz only says where to read --states, so it changes nothing "
+                "here. A scenario has its own frequency_hz."
+            )
         return command(**rest)
 
     return run

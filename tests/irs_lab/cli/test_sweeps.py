@@ -51,7 +51,10 @@ def test_ranges_are_as_in_matlab(irs_here, text, angles):
         (f"{STEER} --to-az 0:5:9 --out b.csv", "needs --out BOOK.npz"),
         (f"{SWEEP} --meter emulated", "say what to sweep"),
         (f"{SWEEP} --meter emulated --random 2 {AIM} --to-az 0:9", "say what to sweep"),
-        (f"{SWEEP} --meter emulated --frequency-hz 5.5e9 --to-az 0:9", "give either --from-az"),
+        (
+            f"{SWEEP} --meter emulated --frequency-hz 5.5e9 --to-az 0:9",
+            "needs the place of the transmitter",
+        ),
         (f"{SWEEP} --meter emulated --random 2 --unit deg", "--unit says how to read a file"),
         (f"{SWEEP} --meter emulated --random 999 --repeats 999", "readings are over the limit"),
         (f"{SWEEP} --meter emulated --random 2 --log b.csv --out b.csv", "the same file"),
