@@ -22,6 +22,13 @@ def statuses(reports):
     return [report.status for report in reports]
 
 
+@pytest.fixture
+def new_threads():
+    """Names those that this test has started and that still run. Others are not its business."""
+    before = set(threading.enumerate())
+    return lambda: [thread.name for thread in threading.enumerate() if thread not in before]
+
+
 def eventually(condition):
     deadline = time.monotonic() + 30
     while not condition():
@@ -85,7 +92,7 @@ def test_the_others_are_served_while_one_is_away_and_it_returns_to_the_newest_ta
         eventually(lambda: set(statuses(surface.write(tables))) == {"confirmed"})
 
 
-def test_a_silent_board_costs_one_time_out_and_not_one_a_frame(monkeypatch):
+def test_a_silent_board_costs_one_time_out_and_not_one_a_frame(monkeypatch, new_threads):
     with emulate("native") as board, Surface.open([board.spec]) as surface:
         board.faults.lose = 1
         assert "did not answer" in surface.write(tables_for(surface))[0].detail
@@ -96,7 +103,7 @@ def test_a_silent_board_costs_one_time_out_and_not_one_a_frame(monkeypatch):
         eventually(lambda: writers)
         assert statuses(surface.write(tables_for(surface))) == ["unreachable"] * 4
         assert threading.get_ident() not in writers
-    eventually(lambda: not any("keeper" in thread.name for thread in threading.enumerate()))
+    eventually(lambda: not any("keeper" in name for name in new_threads()))
 
 
 def test_a_board_that_restarts_while_idle_gets_its_table_back(caplog):
@@ -148,10 +155,10 @@ def test_one_port_under_two_names_is_refused(tmp_path):
         open_board(board.spec).close()
 
 
-def test_emulated_boards_may_repeat_and_end_with_the_surface():
+def test_emulated_boards_may_repeat_and_end_with_the_surface(new_threads):
     with Surface.open(["opensourceris:emulated"] * 2) as surface:
         assert statuses(surface.write(tables_for(surface))) == ["confirmed"] * 2
-    assert not any("emulated" in thread.name for thread in threading.enumerate())
+    assert not any("emulated" in name for name in new_threads())
     with pytest.raises(InputError, match="closed"):
         surface.read()
 
