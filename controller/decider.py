@@ -3,7 +3,7 @@
 import copy
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Self
@@ -12,11 +12,12 @@ import numpy as np
 
 from controller import sharing
 from controller.alignment import unit_phasors, vecdot
+from controller.exhaustive import check_work
 from controller.gains import Gains
 from controller.links import Links
 from controller.network.model import Declined, Model, load_model
 from controller.own_policy import Policy, Reflections, find_policy, name_of
-from controller.policies import Choice, Problem
+from controller.policies import POLICIES, Choice, Problem
 from controller.sets import batches, cell_weights, tune, tune_afresh
 from controller.wiring import TileWiring, Wiring
 from irs_core.array_types import ComplexArray, IntArray
@@ -180,6 +181,13 @@ class Decider:
         if self._wiring:
             self._wiring.check(channels)
         return self._wiring
+
+
+def check_effort(decider: Decider, frame: Callable[[], Channels]) -> None:
+    """Refuse now what `decide` would refuse for the frame's size. Only a search asks for it."""
+    if decider._policy is POLICIES["exhaustive"]:
+        channels = frame()
+        check_work(Links(channels, decider._wiring_for(channels)), channels.tiles_per_user)
 
 
 def _fill(

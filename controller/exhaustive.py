@@ -21,15 +21,19 @@ _USUAL_PAIRS = 16
 _BATCH_CELLS = 2**20
 
 
-def exhaustive_association(links: Links, quotas: IntArray) -> IntArray:
-    """The best of all associations that meet the quotas, each fully tuned. -> (I,)."""
-    tiles, users, cells = links.tiles, links.users, links.units
+def check_work(links: Links, quotas: IntArray) -> None:
     if _work(links, quotas) > MAX_WORK:
+        users = f" for {links.users} users" * (links.users > 1)
         raise InputError(
-            f"exhaustive search cannot finish {tiles} tiles of {cells} cells for {users} users: it "
-            f"takes at most {subsets.MAX_TILES} tiles, and {MAX_WORK:,} cells over all sets of "
+            f"exhaustive search cannot finish {links.tiles} tiles of {links.units} cells{users}: "
+            f"it takes at most {subsets.MAX_TILES} tiles, and {MAX_WORK:,} cells over all sets of "
             "tiles and users. Use `policy='co'`."
         )
+
+
+def exhaustive_association(links: Links, quotas: IntArray) -> IntArray:
+    """The best of all associations that meet the quotas, each fully tuned. -> (I,)."""
+    check_work(links, quotas)
     return subsets.best_partition(_tuned_values(links, quotas, partial(tune_afresh, thorough=True)))
 
 

@@ -12,7 +12,7 @@ from irs_core.packages import require_ours
 
 require_ours("controller", "protocol")
 
-from controller.decider import Decider, Decision
+from controller.decider import Decider, Decision, check_effort
 from irs_core.array_types import ComplexArray
 from irs_core.files import StrPath
 from irs_core.progress import Progress
@@ -99,7 +99,14 @@ def tune_users(
         decided.append((decision, plan.join([row[: tile.cell_count] for row, tile in rows])))
         return decided[0][1]
 
-    aim = Aim(goal, noise_dbm, decide)
+    @functools.cache
+    def check_users(users: int) -> None:
+        shape = users, sum(tile.cell_count for tile in plan.tiles)
+        if fitted:
+            check_effort(fitted, lambda: frame(np.ones(users, complex), np.ones(shape, complex)))
+
+    aim = Aim(goal, noise_dbm, decide, check_users)
+    check_users(1)  # How many there are shows only in the first reading.
     found = tune_for(aim, surface, meter, readings, start, log, seed, progress)
     tried = flatten(found.candidate)
     decision = next((one for one, tables in decided if (flatten(tables) == tried).all()), None)

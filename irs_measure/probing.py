@@ -4,7 +4,6 @@ Each step depends only on the seed and on earlier readings. So a run that was in
 gone through again, and only the readings that its log lacks are taken.
 """
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -17,11 +16,9 @@ from irs_measure.learning.belief import Belief
 from irs_measure.learning.goals import share
 from irs_measure.learning.model import Estimate, Reflections, Values, mean_power
 from irs_measure.learning.retrieval import retrieve
-from irs_measure.meters.meter import lift_nulls
+from irs_measure.meters.meter import lift_nulls, warn_if_constant
 from irs_measure.tuning_log import Run
 from irs_measure.units import Units
-
-_log = logging.getLogger(__name__)
 
 _PLENTY_PER_UNIT = 2.9  # From here on, random tables end closer to the best than anchored ones.
 _SCOUTS, _LEAST_BATCH, _DEAR_READINGS = 4, 8, 256
@@ -34,7 +31,6 @@ _MOST_ANCHORED = 0.65
 _UNTRUSTED_READINGS, _SHARE_TIMES_READINGS = 80, 16
 _SMALL_LOSS_DB, _ENOUGH_PER_UNIT = 0.9, 0.8
 _LEAST_UNITS, _LEAST_FOR_AUTO = 256, 40
-_LEAST_SWING_DB = 0.01
 _RANGE_DB = 100
 
 
@@ -180,7 +176,7 @@ class Prober:
             table = np.where(rng.random(counts.size) < kept, anchor, drawn).astype(np.uint8)
             self._measure(self._units.cells(table))
             if number + 1 == _SCOUTS + _LEAST_BATCH:
-                _warn_if_constant(np.array(run.powers_dbm))
+                warn_if_constant(np.array(run.powers_dbm))
 
     def _readings(self, count: int) -> tuple[Reflections, list[Values]]:
         """The first `count`, with each user's values. They are complex if all have a phase."""
@@ -201,13 +197,3 @@ def _spread(estimate: Estimate) -> float:
     """The root mean square of what a random table adds to the field."""
     expected = np.sum(np.abs(estimate.smooth) ** 2) + estimate.rest * estimate.paths.size
     return float(np.sqrt(max(np.sum(np.abs(estimate.paths) ** 2), expected)))
-
-
-def _warn_if_constant(powers_dbm: FloatArray) -> None:
-    for user in np.flatnonzero(np.ptp(powers_dbm, axis=0) < _LEAST_SWING_DB):
-        _log.warning(
-            "the readings do not vary%s: %d tables all read about %.3g dBm. Does the meter "
-            "give watts in place of dBm, or an old reading? Does it see the surface?",
-            f" for user {user}" if powers_dbm.shape[1] > 1 else "",
-            *(len(powers_dbm), powers_dbm[0, user]),
-        )

@@ -15,12 +15,11 @@ from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.progress import Progress
 from irs_hw.beams.steering import flatten, group_counts, unflatten
-from irs_hw.errors import BoardError
 from irs_hw.layout import Table
-from irs_hw.surfaces.flashing import require_served
 from irs_hw.surfaces.plan import Plan
 from irs_hw.surfaces.surface import Status, Surface
 from irs_hw.tables.load import as_tables
+from irs_measure import old_tables
 from irs_measure.learning.goals import Goal, merit, share
 from irs_measure.meters.meter import MAX_DBM, MeterFunction, lift_nulls, user_values, verify
 from irs_measure.probing import Learnt, Prober
@@ -53,6 +52,8 @@ class Aim:
     goal: Goal
     noise_dbm: float | None
     decide: Decide | None = None
+    check_users: Callable[[int], None] = lambda users: None
+    """Raises as soon as it is known that `decide` could not serve so many."""
 
     def __post_init__(self) -> None:
         if self.goal not in get_args(Goal):
@@ -124,7 +125,12 @@ def tune_for(
         budget = _budget(readings, surface.plan)
         run = begin(log, surface, "auto" if readings == "auto" else budget, seed, given)
     with closing(run):
-        _say_what_is_assumed(run, surface.plan)
+        old_tables.say_what_is_assumed(
+            surface.plan,
+            run.start_from,
+            "It is left with that unless a better one is found, also after an interruption. "
+            "`start=` names another.",
+        )
         return _carry_out(run, surface, meter, aim, progress)
 
 
@@ -135,17 +141,17 @@ def _carry_out(
     budget = _budget(run.readings, plan)
 
     def write(cells: Table) -> list[Status]:
-        # The old table may be from before the cells were grouped, and new ones keep to the groups.
-        reports = surface.put_back(plan.split(unflatten(plan, cells)))
-        return [report.status for report in require_served(reports)]
+        return [report.status for report in old_tables.write(surface, unflatten(plan, cells))]
 
     def measure(table: Table, *, check: bool = False) -> None:
         statuses = write(table)
         run.add(table, user_values(meter()), statuses, check)
+        aim.check_users(run.users)
         if progress:
             progress("readings", len(run.tables), budget)
 
-    try:
+    lost = "the table from before tuning is not restored"
+    with old_tables.on_failure(lambda: write(run.start), lost):
         units = Units(plan)
         probes = run.first_check or budget - 2 * _pairs(budget)
         learnt = Prober(units, run, measure).learn(probes)
@@ -160,12 +166,6 @@ def _carry_out(
         outcome = _outcome(units, run, learnt, aim, is_new)
         verify(meter)
         statuses = write(flatten(outcome.tables))
-    except BaseException:
-        try:
-            write(run.start)
-        except BoardError as error:
-            _log.warning("the table from before tuning is not restored: %s", error)
-        raise
     run.finish(improved=outcome.improved, statuses=statuses)
     _say_what_users_should_know(outcome, run, aim)
     return replace(outcome, tiles=statuses)
@@ -257,17 +257,6 @@ def _outcome(units: Units, run: Run, learnt: Learnt, aim: Aim, is_new: np.ndarra
         candidate=unflatten(units.plan, run.tables[learnt.probes]),
         power_dbm=np.array(run.powers_dbm),
     )
-
-
-def _say_what_is_assumed(run: Run, plan: Plan) -> None:
-    olds = {"written": "the last one written", "zeros": "state 0 in every cell"}
-    for mount, origin in zip(plan.mounts, run.start_from, strict=True):
-        if origin in olds:
-            _log.warning(
-                "%s cannot be read, so its old table counts as %s. It is left with that unless "
-                "a better one is found, also after an interruption. `start=` names another.",
-                *(mount.name, olds[origin]),
-            )
 
 
 def _say_if_unsettled(learnt: Learnt, run: Run, budget: int) -> None:

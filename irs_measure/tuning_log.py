@@ -1,27 +1,25 @@
 """The readings of a tuning run, kept as they come so that an interrupted run can go on."""
 
 import cmath
-import logging
 import math
 import secrets
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar, get_args
+from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
-from irs_core import journal
 from irs_core.errors import InputError, RunError
 from irs_core.files import StrPath
 from irs_core.journal import Journal
 from irs_hw.beams.steering import flatten
-from irs_hw.board import Proof
 from irs_hw.layout import Table
 from irs_hw.surfaces.surface import Status, Surface
-from irs_measure.logged_tables import StartFrom, first_tables, from_hex
-from irs_measure.meters.meter import MAX_DBM, Value, powers_dbm
+from irs_measure import old_tables, run_logs
+from irs_measure.meters.meter import MAX_DBM, Value
+from irs_measure.old_tables import StartFrom
+from irs_measure.run_logs import as_hex, from_hex
 
 _KIND = "irs-tune"
 FORMAT_VERSION = 2
@@ -81,7 +79,7 @@ class Run:
                 f"the meters gave {len(values)} values, and {self.users} before. They must give "
                 "one for each user every time, also when a log's run goes on."
             )
-        levels = np.maximum(powers_dbm(values), -MAX_DBM).tolist()  # JSON has no -inf.
+        levels = run_logs.levels_dbm(values)
         phases = [math.degrees(cmath.phase(x)) if isinstance(x, complex) else None for x in values]
         self.keep(table, levels, phases, check)
         if self.log:
@@ -90,8 +88,7 @@ class Run:
                 record["phase_deg"] = _one_or_all(phases)
             if check:
                 record["check"] = True
-            weakest = max(statuses, key=get_args(Proof).index)
-            self.log.add(**record, status=weakest, table=table.tobytes().hex())
+            self.log.add(**record, status=run_logs.weakest(statuses), table=as_hex([table]))
 
     def keep(
         self, table: Table, levels: list[float], phases: list[float | None], check: bool
@@ -119,11 +116,10 @@ def begin(
     given: Sequence[Table] | None,
 ) -> Run:
     as_given: list[StartFrom] = ["given" for _ in given or ()]
-    start, start_from = (given, as_given) if given else first_tables(surface)
+    start, start_from = (given, as_given) if given else old_tables.read(surface)
     run = Run(readings, secrets.randbits(32) if seed is None else seed, flatten(start), start_from)
     if log is not None:
-        digits = run.start.tobytes().hex()
-        header = _Header(_describe(surface), readings, run.seed, digits, run.start_from)
+        header = _Header(_describe(surface), readings, run.seed, as_hex(start), run.start_from)
         run.log = Journal.start(log, _KIND, FORMAT_VERSION, **msgspec.structs.asdict(header))
     return run
 
@@ -131,13 +127,14 @@ def begin(
 def resume(
     log: StrPath, surface: Surface, readings: Readings | None, given: Sequence[Table] | None
 ) -> Run:
-    first, *rest = journal.read(log, _KIND, FORMAT_VERSION)
-    if rest and rest[-1].get("finished"):
-        raise InputError(f"the run in {log} is finished. Name another log for a new run.")
+    first, *rest = run_logs.read_unfinished(log, _KIND, FORMAT_VERSION)
     line = 1
     try:
         header = msgspec.convert(first, _Header)
-        if header.boards != _describe(surface):
+        # Release 1.0 left a gap for a board without a serial number.
+        if [one.replace(" no. , ", " no. unknown, ") for one in header.boards] != _describe(
+            surface
+        ):
             raise InputError(
                 f"{log} is the log of another surface: {'; '.join(header.boards)}.\n"
                 "Name those boards, in that order and with those groups, or name another log."
@@ -165,8 +162,7 @@ def resume(
         raise InputError(f"the run in {log} has `readings={run.readings!r}`. Give that, or none.")
     if given and not np.array_equal(flatten(given), run.start):
         raise InputError(f"the run in {log} began with another table. Leave out `start=`.")
-    run.log = Journal.resume(log)
-    logging.getLogger(__name__).warning("going on after the %d readings in %s.", len(rest), log)
+    run.log = run_logs.go_on(log, len(rest))
     return run
 
 
@@ -179,11 +175,8 @@ def _as_list(values: Any) -> list[Any]:
 
 
 def _describe(surface: Surface) -> list[str]:
-    """What must stay the same for readings to keep their meaning. A port's name need not."""
-    boards = zip(surface.plan.mounts, surface.plan.layouts, surface.serial_numbers, strict=True)
+    groups = (layout.group for layout in surface.plan.layouts)
     return [
-        f"{Path(mount.kind).name} no. {serial_number}, {layout.rows} x {layout.columns} cells of "
-        f"{layout.state_count} states, turned by {mount.rotation_deg}"
-        + ("" if layout.group == (1, 1) else ", in groups of {}x{}".format(*layout.group))
-        for mount, layout, serial_number in boards
+        board + ("" if group == (1, 1) else ", in groups of {}x{}".format(*group))
+        for board, group in zip(run_logs.describe(surface), groups, strict=True)
     ]

@@ -10,8 +10,8 @@ from irs_core.errors import InputError
 from irs_hw.layout import Table
 from irs_hw.surfaces.surface import Status
 from irs_measure.learning.belief import Method
-from irs_measure.logged_tables import StartFrom
 from irs_measure.meters.meter import lift_nulls
+from irs_measure.old_tables import StartFrom
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

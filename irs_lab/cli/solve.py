@@ -13,7 +13,7 @@ from irs_lab.cli.failures import attempt, spare_path
 from irs_lab.cli.options.channel import ChannelOptions, channel_options
 from irs_lab.cli.options.common import INPUT_FILE, OutputFile
 from irs_lab.cli.options.drawing import drawing, frames_option
-from irs_lab.cli.options.policy import policy_options
+from irs_lab.cli.options.policy import group_option, policy_options
 from irs_lab.cli.options.surface import states_options
 from irs_lab.cli.summary import summary_text
 from irs_lab.solution import Solved, gather, solve_each
@@ -37,11 +37,7 @@ from irs_lab.solution import Solved, gather, solve_each
 )
 @policy_options
 @states_options
-@click.option(
-    "--group",
-    metavar="ROWSxCOLUMNS",
-    help="Switch blocks of cells together; 16x1 is a tile of 16 rows, wired by columns.",
-)
+@group_option
 @click.option(
     "--tile-shape",
     metavar="ROWSxCOLUMNS",

@@ -11,7 +11,7 @@ from irs_hw.layout import parse_grid
 from irs_lab.cli import output
 from irs_lab.cli.failures import attempt, spare_path
 from irs_lab.cli.options.common import COUNT, Number
-from irs_lab.cli.options.policy import PolicyName, decision_options
+from irs_lab.cli.options.policy import PolicyName, decision_options, group_option
 from irs_lab.cli.options.surface import states_options
 from irs_lab.cli.options.vary import Variation
 from irs_lab.cli.summary import counted
@@ -68,11 +68,7 @@ _USUAL_JOBS = 8
     help="Policies see channels that are estimated from pilots under P random tables.",
 )
 @states_options
-@click.option(
-    "--group",
-    metavar="ROWSxCOLUMNS",
-    help="Switch blocks of cells together; 16x1 is a tile of 16 rows, wired by columns.",
-)
+@group_option
 @decision_options
 @output.json_option
 def command(

@@ -11,11 +11,10 @@ import click
 from irs_core.errors import InputError, OutOfStepError
 from irs_core.readers.text import printable
 from irs_hw.beams.places import Place, each
-from irs_hw.board import PROOFS
 from irs_hw.surfaces.mount import Mount
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.entry import Entry, angles_deg
-from irs_lab.cli import output
+from irs_lab.cli import output, proofs
 from irs_lab.cli.failures import attempt, spare_path
 from irs_lab.cli.late_boards import LateBoards
 from irs_lab.cli.options.common import COUNT, OutputFile, report_option, seed_option
@@ -25,6 +24,7 @@ from irs_lab.cli.options.surface import check_states, surface_options
 from irs_lab.cli.options.table import TableFile, codebook_options, required_frequency
 from irs_lab.cli.steer import steered
 from irs_lab.cli.summary import counted
+from irs_measure.run_logs import weakest
 from irs_measure.sweeps.readings import Geometry, assumed_ends, swept_angles
 from irs_measure.sweeps.result import Sweep
 from irs_measure.sweeps.run import Run, check_size
@@ -181,12 +181,8 @@ def _data(found: Sweep, is_kept: bool) -> dict[str, Any]:
     entries = [
         {"entry": entry.id, **angles_deg(entry), "power_dbm": found.mean_dbm[at].tolist()}
         | ({} if found.predicted_db is None else {"predicted_db": found.predicted_db[at].tolist()})
-        | {"status": max(found.status[at].tolist(), key=PROOFS.index)}
+        | {"status": weakest(found.status[at].tolist())}
         for at, entry in enumerate(found.entries)
-    ]
-    tiles = [
-        {"tile": number, "board": found.plan.mounts[tile.board].name, "status": status}
-        for number, (tile, status) in enumerate(zip(found.plan.tiles, found.tiles, strict=False))
     ]
     return {
         "entries": entries,
@@ -194,7 +190,7 @@ def _data(found: Sweep, is_kept: bool) -> dict[str, Any]:
         "readings": found.status.size,
         "best": found.best.id,
         "kept_best": is_kept,
-        "tiles": tiles,
+        "tiles": proofs.last_write(found.plan, found.tiles),
         "start_from": found.start_from,
     } | ({} if found.seed is None else {"seed": found.seed})
 
@@ -220,9 +216,9 @@ def _text(found: Sweep, is_kept: bool) -> str:
         f"The best is entry {names[at]}{aim}: {levels} dBm."
     )
     old = "A table of zeros" if set(found.start_from) == {"zeros"} else "The old table"
-    if doubted := " or ".join(sorted({*found.tiles, *found.status.flat} - {"confirmed"})):
+    if assumed := proofs.assumption([*found.tiles, *found.status.flat]):
         lines += [f"{'That entry' if is_kept else old} was written last."] * bool(found.tiles)
-        lines.append(f"Tiles that are only {doubted} are assumed to hold what they were given.")
+        lines.append(assumed)
     elif found.tiles:
         lines.append("That entry is on the boards." if is_kept else f"{old} is back on the boards.")
     return "\n".join(lines)

@@ -8,12 +8,11 @@ import click
 from bs_sim.channel_files import save_channels
 from controller.decider import Decider
 from controller.network.model import load_model
-from controller.subsets import MAX_TILES
 from irs_core.errors import InputError
 from irs_hw.surfaces.plan import Mount, Plan
 from irs_hw.surfaces.surface import Surface
 from irs_hw.tables.load import load_table, save_table
-from irs_lab.cli import output
+from irs_lab.cli import output, proofs
 from irs_lab.cli.failures import attempt
 from irs_lab.cli.options.common import COUNT, INPUT_FILE, Number, OutputFile
 from irs_lab.cli.options.meter import NamedMeters, meter_options
@@ -128,11 +127,6 @@ def _decider(
     """None for the usual one, so that a single user never waits for the network to load."""
     if (policy, model, share_cells) == ("fnn", None, False):
         return None
-    if policy == "exhaustive" and len(plan.tiles) > MAX_TILES:  # Said before any reading is spent.
-        raise InputError(
-            f"exhaustive search cannot finish {len(plan.tiles)} tiles: it takes at most "
-            f"{MAX_TILES}. Use --policy co."
-        )
     network = load_model(model) if model else None
     if network and (reason := network.misfit(len(plan.tiles))):
         raise InputError(f"{model} does not fit this surface: {reason}")
@@ -150,10 +144,7 @@ def _say_who_has_no_tile(association: list[int], users: int) -> None:
 def _data(found: Serving, plan: Plan) -> dict[str, Any]:
     powers = "start_dbm", "best_dbm", "candidate_dbm"
     data = {key: getattr(found, key) for key in ("readings", *powers, "improved", "start_from")}
-    data["tiles"] = [
-        {"tile": number, "board": plan.mounts[tile.board].name, "status": status}
-        for number, (tile, status) in enumerate(zip(plan.tiles, found.tiles, strict=True))
-    ]
+    data["tiles"] = proofs.last_write(plan, found.tiles)
     data["users"] = [
         {key: getattr(user, key) for key in (*powers, "method", "uses_phase")}
         for user in found.users
@@ -183,12 +174,12 @@ def _text(found: Serving, goal: Goal, *, emulated: bool) -> str:
         pairs = ", ".join(f"tile {at} to user {one}" for at, one in enumerate(decision.association))
         given = f": {pairs}" if decision.association.min() >= 0 else ""
         lines.append(f"Decided by {decision.source}{why}{given}.")
-    if doubted := " or ".join(sorted(set(found.tiles) - {"confirmed"})):
+    if assumed := proofs.assumption(found.tiles):
         lines += [
             "The new table was written last."
             if found.improved
             else f"The new table is not clearly better, so {old} was written last.",
-            f"Tiles that are only {doubted} are assumed to hold each table that they were given.",
+            assumed,
         ]
     elif found.improved:
         lines.append("The new table is on the boards.")

@@ -11,8 +11,8 @@ import numpy as np
 from irs_core.array_types import FloatArray, IntArray
 from irs_core.errors import InputError
 from irs_core.files import StrPath, check_writable, write_whole
+from irs_core.saving import csv_field
 from irs_lab.studies.cases import spelled
-from irs_measure.sweeps.exports import as_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,7 +70,7 @@ class Study:
             Path(folder).mkdir(parents=True, exist_ok=True)
         table, *pictures = (Path(folder, name) for name in FILES)
         lines = [f"{self.key},policy,sum_rate_mbps,stderr_mbps"] + [
-            f"{as_text(spelled(row[self.key]))},{as_text(row['policy'])},"
+            f"{csv_field(spelled(row[self.key]))},{csv_field(row['policy'])},"
             f"{row['sum_rate_mbps']!r},{row['stderr_mbps']!r}"
             for row in self.rows()
         ]

@@ -1,5 +1,6 @@
 """What a meter is, and what its values mean."""
 
+import logging
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -9,10 +10,12 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from irs_core.errors import InputError, RunError
+from irs_core.errors import RunError
 
 TIMEOUT_S = 10.0
 MAX_DBM = 300
+
+_LEAST_SWING_DB = 0.01
 
 Value: TypeAlias = float | complex
 """A power in dBm, or a complex amplitude whose power is 20 log10 of its magnitude."""
@@ -82,14 +85,6 @@ def powers_dbm(reading: Values) -> NDArray[np.float64]:
     return np.array([_level_dbm(value) for value in user_values(reading)])
 
 
-def power_dbm(reading: Values) -> float:
-    """The power of the only user."""
-    first, *others = powers_dbm(reading)
-    if others:
-        raise InputError(f"the meter gives {1 + len(others)} users, but this takes just one.")
-    return float(first)
-
-
 def _level_dbm(value: Value) -> float:
     if not isinstance(value, complex):
         return value
@@ -102,3 +97,14 @@ def lift_nulls(powers_dbm: ArrayLike) -> NDArray[np.float64]:
     seen = levels > -MAX_DBM
     lowest = np.min(levels, axis=0, where=seen, initial=MAX_DBM)
     return np.where(seen | ~seen.any(axis=0), levels, lowest)
+
+
+def warn_if_constant(powers_dbm: NDArray[np.float64]) -> None:
+    """Of readings under different tables, (readings, users)."""
+    for user in np.flatnonzero(np.ptp(powers_dbm, axis=0) < _LEAST_SWING_DB):
+        logging.getLogger(__name__).warning(
+            "the readings do not vary%s: all %d are about %.3g dBm. Does the meter "
+            "give watts in place of dBm, or an old reading? Does it see the surface?",
+            f" for user {user}" if powers_dbm.shape[1] > 1 else "",
+            *(len(powers_dbm), powers_dbm[0, user]),
+        )

@@ -1,18 +1,14 @@
 """A sweep's readings as tidy CSV, and for MATLAB."""
 
 import math
-import re
 
 import numpy as np
 
 from irs_core.files import StrPath, write_whole
 from irs_core.readers.text import printable
-from irs_core.saving import save_arrays
+from irs_core.saving import csv_field, save_arrays
 from irs_hw.tables.codebooks import as_arrays
 from irs_measure.sweeps.readings import Readings, angle_columns
-
-_PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]{0,9}[1-9])?")
-_NO_TEXT = re.compile(r"\s*[-+=@].*|[\d\s.,:/%+-]+([eE][-+]?\d+)?")  # A formula, date or number.
 
 
 def save_csv(path: StrPath, readings: Readings) -> None:
@@ -28,7 +24,7 @@ def save_csv(path: StrPath, readings: Readings) -> None:
     if readings.predicted_db is not None:
         numbers["predicted_db"] = readings.predicted_db[:, None].round(3)
     columns = {
-        "entry": np.array([as_text(one.id) for one in readings.entries], object)[:, None, None],
+        "entry": np.array([csv_field(one.id) for one in readings.entries], object)[:, None, None],
         **{name: np.vectorize(_number, [object])(one) for name, one in numbers.items()},
         "status": readings.status[..., None],
         "time": readings.time[..., None],
@@ -53,15 +49,6 @@ def save_mat(path: StrPath, readings: Readings) -> None:
     if readings.predicted_db is not None:
         arrays["predicted_db"] = readings.predicted_db
     save_arrays(path, arrays | ({"emulated": True} if readings.emulated else {}), compact=True)
-
-
-def as_text(name: str) -> str:
-    """A CSV field that a spreadsheet neither runs nor rewrites."""
-    field = printable(name)
-    if _NO_TEXT.fullmatch(field) and not _PLAIN_NUMBER.fullmatch(field):
-        field = f"'{field}"
-    # Where the comma is the decimal mark, a spreadsheet splits lines at the semicolon.
-    return '"' + field.replace('"', '""') + '"' if re.search('[",;]', field) else field
 
 
 def _number(value: float) -> str:

@@ -2,22 +2,21 @@
 
 import hashlib
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import msgspec
 from msgspec import Meta, Struct
 
-from irs_core import journal
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_hw.board import Proof
-from irs_hw.surfaces.surface import Surface
 from irs_hw.tables.entry import Entry
-from irs_measure.logged_tables import StartFrom, as_hex
 from irs_measure.meters.meter import MAX_DBM
+from irs_measure.old_tables import StartFrom
+from irs_measure.run_logs import as_hex, read_unfinished
 
 KIND = "irs-sweep"
+FORMAT_VERSION = 1
 
 _Line = TypeVar("_Line", bound=Struct)
 
@@ -51,9 +50,7 @@ class Reading(Struct):
 
 def read(path: StrPath) -> tuple[Header, list[Reading]]:
     """An unfinished run."""
-    first, *rest = journal.read(path, KIND)
-    if rest and rest[-1].get("finished"):
-        raise InputError(f"the run in {path} is finished. Name another log for a new run.")
+    first, *rest = read_unfinished(path, KIND, FORMAT_VERSION)
     if rest and rest[-1].get("in_doubt"):
         raise InputError(
             f"the readings in {path} may belong to other tables, since the meter was out of step. "
@@ -85,15 +82,6 @@ def check_same(path: StrPath, logged: Job, job: Job) -> None:
 def damaged(path: StrPath, line: int, reason: object) -> InputError:
     advice = "Delete it and the lines below." if line > 1 else "Name another log."
     return InputError(f"{path}, line {line} is damaged: {reason!s:.200}. {advice}")
-
-
-def describe(surface: Surface) -> list[str]:
-    boards = zip(surface.plan.mounts, surface.plan.layouts, surface.serial_numbers, strict=True)
-    return [
-        f"{Path(mount.kind).name} no. {serial_number or 'unknown'}, {layout.rows} x "
-        f"{layout.columns} cells of {layout.state_count} states, turned by {mount.rotation_deg}"
-        for mount, layout, serial_number in boards
-    ]
 
 
 def digest(entries: Sequence[Entry]) -> str:

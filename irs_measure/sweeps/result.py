@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from irs_core.errors import InputError
 from irs_core.files import PICTURES, StrPath, check_ending
 from irs_hw.surfaces.surface import Status
-from irs_measure.logged_tables import StartFrom
+from irs_measure.old_tables import StartFrom
 from irs_measure.sweeps.exports import save_csv, save_mat
 from irs_measure.sweeps.readings import Readings
 

@@ -20,30 +20,26 @@ from irs_hw.beams.steering import group_counts, per_cell, unflatten
 from irs_hw.board import PROOFS
 from irs_hw.errors import BoardError
 from irs_hw.layout import Table
-from irs_hw.surfaces.flashing import require_served
 from irs_hw.surfaces.plan import Plan
 from irs_hw.surfaces.surface import Status, Surface, TileReport
 from irs_hw.tables.entry import Entry
 from irs_hw.tables.grid import check_count
 from irs_hw.tables.load import as_tables
-from irs_measure.logged_tables import as_hex, first_tables, from_hex
+from irs_measure import old_tables, run_logs
 from irs_measure.meters.meter import (
-    MAX_DBM,
     MeterFunction,
     is_emulated,
-    powers_dbm,
     user_values,
     verify,
+    warn_if_constant,
 )
+from irs_measure.run_logs import as_hex, from_hex
 from irs_measure.sweeps import log as logs
 from irs_measure.sweeps.log import Header, Job, Reading
 from irs_measure.sweeps.readings import Geometry
 from irs_measure.sweeps.result import Sweep
 
 _log = logging.getLogger(__name__)
-
-_LEAST_SWING_DB = 0.01
-_ASSUMED = {"written": "the last one written", "zeros": "state 0 in every cell"}
 
 
 def sweep(
@@ -118,7 +114,7 @@ class Run:
         if carrier_hz := geometry.frequency_hz or self.entries[0].frequency_hz:
             self._plan.check_band(carrier_hz := float(carrier_hz))
         count, digest = len(self.entries), logs.digest(self.entries)
-        job = Job(logs.describe(surface), count, int(repeats), carrier_hz, seed, digest)
+        job = Job(run_logs.describe(surface), count, int(repeats), carrier_hz, seed, digest)
         if log and logged:
             logs.check_same(log, logged, job)
             self._check_logged(log, logged, list(meters))
@@ -143,19 +139,17 @@ class Run:
         self.emulated = is_emulated(meter)
         first = unflatten(self._plan, from_hex(self._header.start, self._plan))
         with self._open_log() or nullcontext() as log:
-            self._say_what_is_assumed()
-            try:
-                self._measure(meter, log, progress)
-                self._leave(self.result().best.tables if keep_best else first)
-            except BaseException as error:
-                self.is_in_doubt = isinstance(error, OutOfStepError)
-                if log and self.is_in_doubt:
-                    log.add(in_doubt=True)
+            old_tables.say_what_is_assumed(self._plan, self._header.start_from)
+            lost = "the table from before the sweep is not restored"
+            with old_tables.on_failure(lambda: self._leave(first), lost):
                 try:
-                    self._leave(first)
-                except BoardError as second:
-                    _log.warning("the table from before the sweep is not restored: %s", second)
-                raise
+                    self._measure(meter, log, progress)
+                except OutOfStepError:
+                    self.is_in_doubt = True
+                    if log:
+                        log.add(in_doubt=True)
+                    raise
+                self._leave(self.result().best.tables if keep_best else first)
             self.is_finished = True
             if log:
                 kept = self.result().best.id if keep_best else None
@@ -171,7 +165,7 @@ class Run:
             entries=self.entries[: shape[0]],
             power_dbm=np.reshape([one.power_dbm for one in readings], (*shape, -1)),
             amplitude=np.array(pairs, float).view(complex).reshape(*shape, -1),
-            status=np.reshape([max(one.tiles, key=PROOFS.index) for one in readings], shape),
+            status=np.reshape([run_logs.weakest(one.tiles) for one in readings], shape),
             time=np.reshape([one.time for one in readings], shape),
             _geometry=self._geometry,
             emulated=self.emulated,
@@ -197,18 +191,12 @@ class Run:
                 progress("readings", len(self._readings), total)
         verify(meter)
         self.is_measured = True
-        levels = np.array([one.power_dbm for one in self._readings])
-        if len(self.entries) > 2 and np.ptp(levels, axis=0).min() < _LEAST_SWING_DB:
-            _log.warning(
-                "the readings do not vary: user %d got the same from every entry. Does the meter "
-                "give watts in place of dBm, or an old reading? Does it see the surface?",
-                np.ptp(levels, axis=0).argmin(),
-            )
+        if len(self.entries) > 2:
+            warn_if_constant(np.array([one.power_dbm for one in self._readings]))
 
     def _write(self, tables: Sequence[Table]) -> list[TileReport]:
-        # Entries are checked already, and the first table may be from before cells were grouped.
         self._tiles = []
-        return require_served(self._surface.put_back(self._plan.split(tables)))
+        return old_tables.write(self._surface, tables)
 
     def _leave(self, tables: Sequence[Table]) -> None:
         self._tiles = [report.status for report in self._write(tables)]
@@ -229,9 +217,8 @@ class Run:
         if self._log is None:
             return None
         if not self._is_resumed:
-            return Journal.start(self._log, logs.KIND, **asdict(self._header))
-        _log.warning("going on after the %d readings in %s.", len(self._readings), self._log)
-        return Journal.resume(self._log)
+            return Journal.start(self._log, logs.KIND, logs.FORMAT_VERSION, **asdict(self._header))
+        return run_logs.go_on(self._log, len(self._readings))
 
     def _check_logged(self, log: StrPath, header: Header, meters: list[str]) -> None:
         try:
@@ -249,14 +236,6 @@ class Run:
                 raise logs.damaged(log, number + 2, "it has another number of users")
         if meters and header.meters and header.meters != meters:
             _log.warning("the earlier readings are from %s.", " and ".join(header.meters))
-
-    def _say_what_is_assumed(self) -> None:
-        for mount, origin in zip(self._plan.mounts, self._header.start_from, strict=True):
-            if origin in _ASSUMED:
-                _log.warning(
-                    "%s cannot be read, so its old table counts as %s.",
-                    *(mount.name, _ASSUMED[origin]),
-                )
 
 
 def check_size(entries: int, repeats: int, plan: Plan) -> None:
@@ -292,7 +271,7 @@ def _checked(entries: Iterable[Entry], plan: Plan, repeats: int) -> list[Entry]:
 
 
 def _new_header(job: Job, surface: Surface, meters: list[str]) -> Header:
-    tables, origins = first_tables(surface)
+    tables, origins = old_tables.read(surface)
     return Header(**asdict(job), meters=meters, start=as_hex(tables), start_from=origins)
 
 
@@ -304,7 +283,7 @@ def _reading(
         time=journal.now(),
         entry=entry.id,
         repeat=repeat,
-        power_dbm=np.maximum(powers_dbm(values), -MAX_DBM).tolist(),  # JSON has no -inf.
+        power_dbm=run_logs.levels_dbm(values),
         amplitude=[(one.real, one.imag) if isinstance(one, complex) else None for one in values],
         tiles=[one.status for one in reports if one.status in PROOFS],
         table=as_hex(plan.join([one.states for one in reports if one.states is not None])),

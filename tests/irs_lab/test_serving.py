@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from controller import Decider
+from irs_core.errors import InputError
 from irs_hw import Layout, Mount, Surface
 from irs_lab import load_channels, tune_users
 from irs_lab.benchmarks.rooms import Conditions, InstantBoard, SimulatedRoom
@@ -84,3 +85,16 @@ def test_a_search_of_too_many_tiles_is_refused_before_any_reading(irs_here):
     said = irs_here(f"{TUNE} --split 3x4 --policy exhaustive --log l.jsonl", status=2)
     assert "cannot finish 12 tiles" in said.err
     assert not Path("l.jsonl").exists()
+
+
+@pytest.mark.parametrize(("split", "users", "readings"), [((4, 4), 2, 0), ((2, 4), 4, 1)])
+def test_a_search_that_is_too_large_spends_no_readings(monkeypatch, split, users, readings):
+    # 16 tiles are too many for any number of users, and 8 are then too many for 4.
+    monkeypatch.setattr("controller.exhaustive.MAX_WORK", 1000)
+    mount = Mount("native", "emulated", layout=Layout(8, 8, 1, 0.02, 0.02), split=split)
+    taken = []
+    with Surface.open([mount]) as surface, pytest.raises(InputError, match="cannot finish"):
+        tune_users(
+            surface, lambda: taken.append(1) or [-40] * users, decider=Decider(policy="exhaustive")
+        )
+    assert len(taken) == readings

@@ -8,7 +8,7 @@ from irs_core.errors import OutOfStepError
 from irs_hw import Direction, Layout, steer
 from irs_measure import Meter, Room
 from irs_measure.meters.description import BUILT_IN
-from irs_measure.meters.meter import power_dbm
+from irs_measure.meters.meter import powers_dbm
 
 CARRIER_HZ = 5.5e9
 ANGLES_DEG = range(-60, 61, 5)
@@ -52,3 +52,8 @@ def changed(kind, folder, old, new):
     assert old in text
     (path := folder / "my meter.toml").write_text(text.replace(old, new))
     return path
+
+
+def power_dbm(reading):
+    [only] = powers_dbm(reading)
+    return only

@@ -160,6 +160,13 @@ def test_a_log_of_version_1_is_resumed(old_log):
     assert lab.calls == 64 - 3
 
 
+def test_a_log_of_version_1_is_resumed_on_a_board_without_a_serial_number(old_log):
+    old_log.write_text(old_log.read_text().replace("no. 1,", "no. ,"))
+    lab = Lab()
+    lab.boards[0].serial_number = ""
+    assert lab.tune(log=old_log).readings == 64
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

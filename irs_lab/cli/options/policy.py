@@ -50,6 +50,12 @@ _POLICY = click.option(
     "fallback (co), the paper's algorithms as printed, exhaustive search, chance, or a function "
     "of your own.",
 )
+group_option = click.option(
+    "--group",
+    metavar="ROWSxCOLUMNS",
+    help="Switch blocks of cells together; 16x1 is a tile of 16 rows, wired by columns.",
+)
+"""For the commands that decide without boards."""
 
 
 def decision_options(command: Command) -> Command:

@@ -10,9 +10,8 @@ from irs_measure import open_meter
 from irs_measure.emulation.scpi_machine import ScpiError
 from irs_measure.meters import scpi
 from irs_measure.meters.description import BUILT_IN
-from irs_measure.meters.meter import power_dbm
 from irs_measure.meters.opening import METER_KINDS
-from tests.irs_measure.benches import CARRIER_HZ, aim, cells, changed, peak_deg, room_of
+from tests.irs_measure.benches import CARRIER_HZ, aim, cells, changed, peak_deg, power_dbm, room_of
 
 # How a lab might have left each: all of it would spoil a reading.
 BY_HAND = {
