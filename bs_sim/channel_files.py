@@ -31,10 +31,14 @@ def load_channels(
 ) -> Sequence[Channels]:
     """The frames of a channel file, each of them checked.
 
+    Without `maps`, it holds complex arrays `tile_user`, (I, K, N), `bs_tile`, (I, N, M), and
+    perhaps `direct`, (K, M): for I tiles of N cells, K users and M antennas. Each may have a first
+    axis of T frames. Levels that nobody gives are those of the scenario `paper`.
+
     Args:
         path: A NumPy, MATLAB, Octave or HDF5 file.
         maps: `KEY=VARIABLE:AXES[:conj]` for each channel that has another name or other axes,
-            such as `bs_tile=H:NMT`. A field of a struct is `NAME.FIELD`.
+            such as `bs_tile=H:NMT`, with the letters above. A field of a struct is `NAME.FIELD`.
         tiles: Cuts a single cell axis into this many equal tiles.
         power_dbm: The transmit power per user. This and the rest override the file's.
         noise_dbm: The noise power.
@@ -43,6 +47,15 @@ def load_channels(
 
     Returns:
         One `Channels` per frame.
+
+    Raises:
+        InputError: The file cannot be read, lacks a channel, or has shapes that do not agree or
+            values that are not finite.
+
+    Example:
+        ::
+
+            frames = load_channels("mine.mat", maps=["bs_tile=H:NMT", "tile_user=G:KNT"], tiles=4)
     """
     sources = [Source.parse(text) for text in maps]
     needed = {*CHANNEL_AXES, *SETTINGS, *(source.variable for source in sources)}
@@ -74,8 +87,9 @@ def save_channels(path: StrPath, frames: Sequence[Channels]) -> None:
         frames: Of one size, with the same power, noise, bandwidth, carrier and quotas.
 
     Raises:
-        InputError: There are no frames, they differ in more than their coefficients, or they
-            take more than 2 GiB.
+        InputError: There are no frames, they differ in more than their coefficients, they take
+            more than 2 GiB, or the folder cannot be written to.
+        OSError: Writing failed. An older file then stays as it was.
     """
     if not frames:
         raise InputError("there are no frames to save.")

@@ -30,9 +30,18 @@ def draw_frames(
         seed: The same seed gives the same frames.
         tiles: A controller's, from `Client.tiles`. By default the scenario's own.
 
+    Returns:
+        An endless iterator of `Channels`. Take some with `next` or `itertools.islice`.
+
     Raises:
         InputError: The tiles do not fit the scenario, its scene cannot be read, or what ray
             tracing needs is not installed.
+
+    Example:
+        >>> from bs_sim import draw_frames, load_scenario
+        >>> frame = next(draw_frames(load_scenario("paper"), seed=1))
+        >>> frame.tile_user.shape  # tiles, users, cells
+        (4, 4, 400)
     """
     tiles, rng = _surface(scenario, tiles), np.random.default_rng(seed)
     if scenario.scene is None:
@@ -59,6 +68,9 @@ def trace_frames(
             says how to trace, and needs no name. Its `links` count only beside such a table.
         seed: The same seed places the users in the same way.
         tiles: A controller's, from `Client.tiles`. By default the scenario's own.
+
+    Returns:
+        An endless iterator of `Channels`. Each is traced when it is asked for.
 
     Raises:
         InputError: The frequencies differ, a height is missing, the tiles do not fit the

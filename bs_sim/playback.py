@@ -33,16 +33,27 @@ def run(
     While a board is unreachable the frames slow down, for ten seconds at most.
 
     Args:
-        client: Connected to the controller. For `probes`, make it with `lazy=True`, so that a
-            controller that is too old for them is left undisturbed.
-        frames: The true channels, on which every score is taken.
-        on_frame: Gets each frame's Score.
-        probes: Learn each frame from pilots under so many tables, and send only the estimate.
+        client: A `protocol.Client` of the controller. For `probes`, make it with `lazy=True`, so
+            that a controller that is too old for them is left undisturbed.
+        frames: The true channels, on which every score is taken. The run ends with them.
+        on_frame: Called with each frame's `Score`.
+        probes: Learn each frame from pilots under so many random tables, 2 to 4,096, and send
+            only the estimate.
         seed: For those tables and the pilots' noise.
+
+    Returns:
+        The mean rates, the failures, and the times.
 
     Raises:
         InputError: A frame does not fit the controller's tiles, or a limit is passed.
         RunError: Another client took over, or the controller came back with another surface.
+
+    Example:
+        ::
+
+            with Client("tcp://127.0.0.1:5555") as client:
+                frames = draw_frames(load_scenario("lab"), tiles=client.tiles, seed=1)
+                print(run(client, itertools.islice(frames, 100)).sum_rate_mbps)
     """
     tally = Tally()
     for scored, _ in play(client, frames, probes=probes, seed=seed):

@@ -36,7 +36,7 @@ def estimate_channels(
 
     Args:
         channels: The truth. It makes the pilots, and the estimate is made from those alone.
-        tiles: A controller's, or a scenario for its own.
+        tiles: A controller's, from `Client.tiles`; or a scenario, for its own.
         probes: How many random tables to take a pilot under, 2 to 4,096.
         states: What each state reflects, (S,), in place of the tiles' own. A scenario's tiles can
             otherwise take any phase.
@@ -49,6 +49,13 @@ def estimate_channels(
 
     Raises:
         InputError: The channels do not fit the tiles, or a limit is passed.
+
+    Example:
+        >>> from bs_sim import draw_frames, estimate_channels, load_scenario
+        >>> lab = load_scenario("lab")
+        >>> truth = next(draw_frames(lab, seed=1))
+        >>> estimate_channels(truth, lab, probes=32, seed=1).tile_user.shape
+        (4, 4, 256)
     """
     tiles = own_tiles(tiles) if isinstance(tiles, Scenario) else tiles
     prober = Prober(tiles, [group or (1, 1)] * len(tiles), probes, seed, states)

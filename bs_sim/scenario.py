@@ -34,11 +34,32 @@ class _Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
 
 class Bs(_Section, frozen=True, kw_only=True):
+    """A scenario's base station: a level line of antennas, broadside to the surface.
+
+    Attributes:
+        antennas: How many, half a wavelength apart.
+        position_m: Their middle, as (x, y) on the floor or (x, y, z).
+    """
+
     antennas: _Count
     position_m: _Position
 
 
 class Surface(_Section, frozen=True, kw_only=True):
+    """A scenario's surface: one row of equal tiles.
+
+    Attributes:
+        position_m: Its middle, as (x, y) on the floor or (x, y, z).
+        facing_deg: Where it looks, anticlockwise from the x axis.
+        tilt_deg: How far it looks down. 0 is upright, and 90 is on a ceiling.
+        tiles: How many stand in the row.
+        tile_rows: The rows of cells in each tile.
+        tile_columns: The columns of cells in each tile.
+        pitch_m: From cell to cell, (across, down). None is half a wavelength.
+        fixed: Whether a controller must have these numbers of tiles and cells. Otherwise its
+            tiles take the place of these.
+    """
+
     position_m: _Position
     facing_deg: Annotated[float, Meta(ge=-360, le=360)]
     tilt_deg: Annotated[float, Meta(ge=-90, le=90)] = 0.0
@@ -50,6 +71,18 @@ class Surface(_Section, frozen=True, kw_only=True):
 
 
 class Users(_Section, frozen=True, kw_only=True):
+    """A scenario's users, in a sector before the surface or at given positions.
+
+    Attributes:
+        count: How many.
+        distance_m: The (lowest, highest) distance from the surface, along the floor.
+        azimuth_deg: The (lowest, highest) angle from where the surface looks.
+        step_m: How far each walks in a frame. With None they are placed anew in each.
+        height_m: Their z. None is 0.
+        positions_m: In place of the sector, (x, y) or (x, y, z) for each user.
+        radius_m: That of the disc around each of `positions_m` in which the user may stand.
+    """
+
     count: _Count
     distance_m: tuple[_Length, _Length]
     azimuth_deg: tuple[_Azimuth, _Azimuth]
@@ -70,19 +103,44 @@ class Users(_Section, frozen=True, kw_only=True):
 
 
 class Link(_Section, frozen=True, kw_only=True):
+    """The loss and fading of one kind of link in a scenario.
+
+    Attributes:
+        loss_db: On top of free-space loss.
+        shadowing_db: The standard deviation of log-normal shadowing, drawn in each frame.
+        rician_k_db: The power of the line of sight over that of scattering. None is Rayleigh.
+    """
+
     loss_db: _Level = 0.0
     shadowing_db: Annotated[float, Meta(ge=0, le=50)] = 0.0
     rician_k_db: _Level | None = None
 
 
 class Links(_Section, frozen=True, kw_only=True):
+    """A scenario's three kinds of link.
+
+    Attributes:
+        direct: From the base station straight to each user.
+        bs_tile: From the base station to each cell.
+        tile_user: From each cell to each user.
+    """
+
     direct: Link = Link()
     bs_tile: Link = Link()
     tile_user: Link = Link()
 
 
 class Scene(_Section, frozen=True, kw_only=True):
-    """What to trace, and how. Without a name, it is the scene given to `trace_frames`."""
+    """What Sionna traces rays in, and how.
+
+    Attributes:
+        name: One of Sionna's own scenes, `empty` for free space, or the path of a scene file.
+            None stands for the scene that is given to `trace_frames`.
+        max_depth: The most reflections and other interactions on one path, 0 to 10.
+        rays: How many leave each source in search of paths.
+        refraction: Whether paths may pass through objects.
+        diffraction: Whether paths may bend round edges.
+    """
 
     name: str | None = None
     max_depth: Annotated[int, Meta(ge=0, le=10)] = 3
@@ -92,7 +150,23 @@ class Scene(_Section, frozen=True, kw_only=True):
 
 
 class Scenario(_Section, frozen=True, kw_only=True):
-    """A radio world to draw channels from. Get one from `load_scenario`."""
+    """A radio world to draw channels from. Get one from `load_scenario`, and vary it by `changed`.
+
+    Its fields are the keys and tables of a scenario's TOML file.
+
+    Attributes:
+        frequency_hz: The carrier.
+        power_dbm: The transmit power per user.
+        bandwidth_hz: The bandwidth per user.
+        noise_figure_db: The receivers', on top of -174 dBm/Hz.
+        tiles_per_user: The least number of tiles for each user; or "equation-5", to have the
+            paper's equation set them from each frame's distances. None is tiles // users each.
+        bs: The base station's antennas and place.
+        surface: The surface's tiles and place.
+        users: How many there are, where they stand, and how they move.
+        links: The loss and fading between those three.
+        scene: What to trace rays in; or None, for channels that are drawn at random.
+    """
 
     frequency_hz: _Frequency
     power_dbm: _Level
@@ -137,19 +211,48 @@ class Scenario(_Section, frozen=True, kw_only=True):
 
     @property
     def wavelength_m(self) -> float:
+        """The carrier's wavelength in free space."""
         return _LIGHT_M_PER_S / self.frequency_hz
 
     @property
     def noise_dbm(self) -> float:
+        """A user's noise power: thermal noise in `bandwidth_hz`, plus the noise figure."""
         return _THERMAL_DBM_PER_HZ + 10 * math.log10(self.bandwidth_hz) + self.noise_figure_db
 
     def changed(self, **keys: Any) -> "Scenario":
-        """A checked copy with other values: `changed(power_dbm=30, users={"count": 8})`."""
+        """A copy with other values.
+
+        Args:
+            **keys: Fields and their new values. For a table, a dict of only those that change, as
+                in `changed(power_dbm=30, users={"count": 8})`.
+
+        Returns:
+            The new scenario.
+
+        Raises:
+            InputError: A key is unknown, or a value is out of range or contradicts another.
+        """
         return _changed(to_builtins(self), keys, source="scenario")
 
 
 def load_scenario(name: StrPath = "paper") -> Scenario:
-    """`paper`, `lab`, or a TOML file. What a file leaves out comes from its `base`, or `paper`."""
+    """A built-in scenario, or one of your own.
+
+    Args:
+        name: "paper" (28 GHz, Rayleigh links), "lab" (a room at 5.53 GHz), or the path of a TOML
+            file. What a file leaves out comes from its `base`, or else from `paper`.
+
+    Returns:
+        The scenario, for `draw_frames`, `irs_lab.study` or `training.train`.
+
+    Raises:
+        InputError: There is no such scenario, or the file has an unknown key or a wrong value.
+
+    Example:
+        >>> from bs_sim import load_scenario
+        >>> load_scenario("lab").changed(users={"count": 2}).users.count
+        2
+    """
     if name in BUILT_IN:
         return validate(_built_in(str(name)), Scenario, source=name)
     if not Path(name).exists():

@@ -13,13 +13,30 @@ _BINS_PER_E_FOLD = 200  # Percentiles come out within 0.25%.
 
 
 class Score(Struct, frozen=True, kw_only=True):
-    """One frame. What only a controller's answer can tell is None if none came."""
+    """What one frame achieved. What only a controller can tell is None if no answer came.
+
+    Attributes:
+        frame: Its number in the run, from 0.
+        rate_mbps: Each user's rate, for the states that the boards reported.
+        sum_rate_mbps: The sum of those.
+        no_irs_rate_mbps: The sum rate that the direct links alone would give.
+        error: Why the frame failed, or None if it did not.
+        association: The user of each tile; -1 where a policy of yours set the cells.
+        source: The policy that decided.
+        fallback: Why the network did not, if it was asked; else None.
+        status: For each tile, what its board proved, such as `confirmed` or `unreachable`.
+        decision_ms: How long the controller took to decide.
+        frame_ms: From sending the channels to the answer, so with the boards' writes.
+        probes: From how many tables the channels were learnt; None if they were given.
+        probe_ms: How long it took to have all of those tables applied.
+        estimate_ms: How long it took to estimate the channels from their pilots.
+    """
 
     frame: int
     rate_mbps: list[float]
     sum_rate_mbps: float
     no_irs_rate_mbps: float
-    error: str | None = None  # Why the frame failed.
+    error: str | None = None
     association: list[int] | None = None
     source: str | None = None
     fallback: str | None = None
@@ -27,17 +44,41 @@ class Score(Struct, frozen=True, kw_only=True):
     decision_ms: float | None = None
     frame_ms: float | None = None
     probes: int | None = None
-    probe_ms: float | None = None  # To have all of them applied.
+    probe_ms: float | None = None
     estimate_ms: float | None = None
 
 
 class Percentiles(Struct, frozen=True):
+    """A duration over the frames of a run, in milliseconds and to 0.25%. None if no frame had it.
+
+    Attributes:
+        p50: The median.
+        p99: What 99 frames in 100 stayed within.
+    """
+
     p50: float | None
     p99: float | None
 
 
 class Summary(Struct, frozen=True, kw_only=True):
-    """Rates are means over all frames, the failed ones too. A user that a frame lacks has 0."""
+    """The totals of a run. Rates are means over all frames, the failed ones too.
+
+    Attributes:
+        frames: How many were played.
+        frames_failed: In how many no answer came, or a board proved less than it can.
+        sum_rate_mbps: The sum of the users' rates.
+        no_irs_rate_mbps: The same with the direct links alone.
+        user_rate_mbps: Each user's rate. In a frame that lacks a user, that one has 0.
+        source: For each policy, how many frames it decided.
+        fallbacks: For each reason, how many frames CO decided in the network's place.
+        decision_ms: The time to decide, as `p50` and `p99`.
+        frame_ms: Likewise, from sending the channels to the answer.
+        first_error: Why the first failed frame did; or None.
+        status: For each status, how often a tile had it, over all tiles and frames.
+        probes: From how many tables each frame was learnt; None if the channels were given.
+        probe_ms: The time to have a frame's probes applied, as `p50` and `p99`.
+        estimate_ms: Likewise, the time to estimate its channels.
+    """
 
     frames: int
     frames_failed: int
@@ -50,9 +91,7 @@ class Summary(Struct, frozen=True, kw_only=True):
     frame_ms: Percentiles
     first_error: str | None
     status: dict[str, int] = {}
-    """How often a tile had each status, over all frames."""
     probes: int | None = None
-    """From how many tables each frame was learnt; None if the channels were given."""
     probe_ms: Percentiles = Percentiles(None, None)
     estimate_ms: Percentiles = Percentiles(None, None)
 

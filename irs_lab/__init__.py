@@ -1,4 +1,9 @@
-"""The `irs` command, and the jobs that compose the other packages."""
+"""The `irs` command, and the jobs that compose the other packages.
+
+`solve` decides recorded channels, `study` compares policies, and `tune_users` serves several users
+from a meter's readings. `connect` gives a running controller's boards, and `Console` shows boards
+in a browser.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -41,7 +46,7 @@ _HOMES = {
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return [*__all__, *(name for name in globals() if name.startswith("__"))]
 
 
 def __getattr__(name: str) -> Any:

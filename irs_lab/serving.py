@@ -32,10 +32,22 @@ _BANDWIDTH_HZ = 1e6  # No meter tells it. With this, Mbit/s are also bit/s/Hz.
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Serving(Tuning):
-    """The outcome of `tune_users`: a `Tuning`, and what the controller would know of it.
+    """The outcome of `tune_users`: a `Tuning`, with the policy's decision and the channels.
 
     Attributes:
-        decision: The controller's, if that is the new table; else None, as for one user.
+        tables: What the boards hold now, as states, (rows, columns) for each board.
+        improved: Whether the final check found the new tables clearly better, so that they stayed.
+        readings: How many were taken in all.
+        start_dbm: With the old tables, the power that would do as well for the goal if every user
+            had it.
+        candidate_dbm: Likewise with the new tables, whether or not they were kept.
+        tiles: For each tile, what its board proved of `tables`.
+        start_from: For each board, how its old table is known, as in `Tuning`.
+        users: A `TunedUser` for each, with that user's powers and learnt channel.
+        candidate: The new tables, whether or not they were kept.
+        power_dbm: Every reading, (readings, users). A deep null is -300.
+        decision: The policy's `Decision`, with each tile's user, if that is the new table. None
+            for one user, and where another table served the weakest better.
     """
 
     decision: Decision | None
@@ -43,7 +55,10 @@ class Serving(Tuning):
 
     @property
     def channels(self) -> Channels:
-        """What was learnt, as a frame with one antenna that sends 0 dBm in 1 MHz."""
+        """What was learnt, as one frame for `solve` or `save_channels`.
+
+        It has one antenna that sends 0 dBm in 1 MHz, so a squared magnitude is the meter's mW.
+        """
         direct, paths = zip(*((user.direct, user.paths) for user in self.users), strict=True)
         return self._frame(np.array(direct), np.array(paths))
 
@@ -62,30 +77,44 @@ def tune_users(
     seed: int | None = None,
     progress: Progress | None = None,
 ) -> Serving:
-    """Learn every user's channel from the same tables, decide as the controller does, and check.
+    """Tune a surface for several users, whom a policy gives tiles as in the controller.
+
+    All users are learnt from the same tables. Readings, the final check and interruptions are as
+    for `irs_measure.tune`.
 
     Args:
-        surface: Open boards, from `Surface.open`.
-        meter: Gives dBm or a complex amplitude for each user. A single one gets its best table.
+        surface: Open boards, from `Surface.open` or `connect`.
+        meter: Gives a list of dBm or complex amplitudes, one for each user, as `Meters` does.
+            A single user simply gets the best table.
         decider: Such as `Decider(share_cells=True)`; by default the network, with CO as its
             fallback. It takes the surface's states and groups.
-        goal: The highest "sum-rate", or the most power for the "weakest", which shares cells.
+        goal: The highest "sum-rate"; or the most power for the "weakest", for whom cells are
+            always shared.
         noise_dbm: The receivers' noise. If absent, it counts as 40 dB under what a random table
             gives the weakest user.
-        frequency_hz: The carrier, only to be kept with the channels.
-        readings: This and the rest are as for `irs_measure.tune`.
-        start: The old tables.
-        log: A file that keeps each reading, or holds a run to go on with.
+        frequency_hz: The carrier. It is only kept with the channels.
+        readings: How many to take in all, 16 or more; or "auto" to stop when more would gain
+            little. By default 4 per cell; with groups, 4 per group and 32 more.
+        start: The old tables, to beat and to fall back on. By default what the boards hold.
+        log: A .jsonl file that keeps each reading. If it holds an interrupted run, that goes on.
         seed: For the random tables.
-        progress: Called after each reading.
+        progress: Called with "readings", the number taken, and the most that may be taken.
 
     Returns:
         The tables that the boards hold, each user's powers, the channels and the decision.
 
     Raises:
         BoardError: A board is away, or holds another table.
-        RunError: The meter failed.
+        RunError: The meter failed, or a policy of your own raised an error.
         InputError: A limit is passed, or the decider or the log does not fit this surface.
+
+    Example:
+        ::
+
+            with Surface.open(["opensourceris:emulated"]) as surface:
+                room = Room(surface, receivers=[Direction(20), Direction(-10)])
+                served = tune_users(surface, room, decider=Decider(share_cells=True), readings=128)
+            print([user.best_dbm for user in served.users])
     """
     plan = surface.plan
     fitted = decider and decider.for_tiles(plan.tiles)

@@ -35,17 +35,36 @@ class Solved(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Solution:
-    """T frames' decisions. A frame with fewer users or antennas than another has zeros for them."""
+    """What `solve` decided for T frames of I tiles, N cells a tile, K users and M antennas.
 
-    association: IntArray  # (T, I)
-    reflection: ComplexArray  # (T, I, N)
-    states: Table | None  # (T, I, N), unless phases are continuous.
-    beam: ComplexArray  # (T, K, M)
-    rate_mbps: FloatArray  # (T, K)
+    A frame with fewer users or antennas than another has zeros for them.
+
+    Attributes:
+        association: The user of each tile, (T, I); -1 where a policy of yours set the cells.
+        reflection: Each cell's complex coefficient, (T, I, N).
+        states: Each cell's state, (T, I, N); or None if phases are continuous.
+        beam: The base station's complex maximum-ratio beam for each user, of norm 1, (T, K, M).
+        rate_mbps: Each user's rate, (T, K).
+        summary: The means over all frames, and who decided.
+    """
+
+    association: IntArray
+    reflection: ComplexArray
+    states: Table | None
+    beam: ComplexArray
+    rate_mbps: FloatArray
     summary: Summary
 
     def save(self, path: StrPath) -> None:
-        """Write a MATLAB file if `path` ends in .mat, and else an .npz."""
+        """Write the arrays under their names here. `irs flash --entry` applies a frame of them.
+
+        Args:
+            path: A MATLAB file if it ends in .mat, and else an .npz.
+
+        Raises:
+            InputError: The folder cannot be written to.
+            OSError: Writing failed. An older file then stays as it was.
+        """
         arrays: dict[str, Any] = {"format_version": FORMAT_VERSION}
         arrays |= {key: value for key, value in vars(self).items() if isinstance(value, np.ndarray)}
         save_arrays(path, arrays)
@@ -61,8 +80,8 @@ def solve(
     """Decide every frame, and score it as if the boards held exactly that.
 
     Args:
-        frames: What the decider sees, as from `load_channels`.
-        decider: Who decides, and for which states.
+        frames: What the decider sees, from `load_channels` or a list of `Channels`.
+        decider: A `controller.Decider`, which holds the policy and the cells' states.
         score_on: The true channels, frame for frame, if `frames` are only estimates. Beams and
             rates then come from these, with their power, noise and bandwidth.
         on_progress: Called with the number of frames done.
@@ -73,6 +92,14 @@ def solve(
     Raises:
         InputError: The frames do not fit each other or the decider, or a policy's answer is wrong.
         RunError: A policy of your own raised an error.
+
+    Example:
+        >>> from bs_sim import draw_frames, load_scenario
+        >>> from controller import Decider
+        >>> from irs_lab import solve
+        >>> frame = next(draw_frames(load_scenario("paper"), seed=1))
+        >>> solve([frame], Decider(policy="co")).reflection.shape
+        (1, 4, 400)
     """
     solved = []
     for frame in solve_each(frames, decider, score_on):

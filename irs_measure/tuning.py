@@ -80,17 +80,21 @@ def tune(
 ) -> Tuning:
     """Learn each user's channel from a meter's readings, and leave the best tables on the boards.
 
-    The boards get their old tables back unless the new ones read clearly better, also after an
-    error or Ctrl-C.
+    It needs no carrier and no positions. It reads mostly random tables, fits the channels, and
+    then reads the new and the old tables in turn. The boards get the old ones back unless the new
+    ones read clearly better, also after an error or Ctrl-C.
+
+    Among several users it shares every cell. `irs_lab.tune_users` gives them tiles by a policy.
 
     Args:
-        surface: Open boards, from `Surface.open`.
-        meter: Called once per reading; gives dBm or a complex amplitude, or one for each user.
-        readings: How many in all, or "auto" for as many as still pay. By default 4 per cell;
-            with groups, 4 per group and 32 more.
-        log: A file that keeps each reading. If it holds an interrupted run, that run goes on.
+        surface: Open boards, from `Surface.open` or `irs_lab.connect`.
+        meter: From `open_meter`, a `Room`, or a function. It is called once per reading, and gives
+            dBm or a complex amplitude, or a list with one for each user.
+        readings: How many to take in all, 16 or more; or "auto" to stop when more would gain
+            little. By default 4 per cell; with groups, 4 per group and 32 more.
+        log: A .jsonl file that keeps each reading. If it holds an interrupted run, that goes on.
         seed: For the random tables.
-        progress: Called after each reading.
+        progress: Called with "readings", the number taken, and the most that may be taken.
         start: The old tables, as `flash` takes them. By default what each board holds; for one
             that cannot be read, what `surface` last wrote to it, or else state 0 in every cell.
         goal: For several users: the highest "sum-rate", or the most power for the "weakest".
@@ -103,6 +107,14 @@ def tune(
         BoardError: A board is away, or holds another table.
         RunError: The meter failed.
         InputError: A limit is passed, or the log is not one of an unfinished run on this surface.
+
+    Example:
+        >>> from irs_hw import Surface
+        >>> from irs_measure import Room, tune
+        >>> with Surface.open(["opensourceris:emulated"]) as surface:
+        ...     found = tune(surface, Room(surface), readings=48, seed=1)
+        >>> found.best_dbm > found.start_dbm + 10
+        True
     """
     return tune_for(Aim(goal, noise_dbm), surface, meter, readings, start, log, seed, progress)
 

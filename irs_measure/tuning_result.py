@@ -19,10 +19,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TunedUser:
-    """One user's powers in the final check, and the channel that was learnt.
+    """One user's mean powers in a tuning's final check, and the channel that was learnt.
 
-    The user receives direct + paths @ reflections, in the root of mW. Power readings leave a
+    The user receives `direct + paths @ reflections`, in the root of mW. Power readings leave a
     common phase open, and with two states also a mirror image that no table tells apart.
+
+    Attributes:
+        start_dbm: With the old tables.
+        candidate_dbm: With the new tables, whether or not they were kept.
+        best_dbm: With the tables that the boards hold now.
+        method: The fit that predicted best: a few `wavefronts` on each board, independent `cells`,
+            or phase `retrieval`.
+        uses_phase: Whether that fit used the readings' phase too.
+        direct: The path that misses the surface.
+        paths: The path by way of each cell, (cells,), board by board and row by row.
     """
 
     start_dbm: float
@@ -31,27 +41,27 @@ class TunedUser:
     method: Method
     uses_phase: bool
     direct: complex
-    paths: ComplexArray = field(repr=False)  # Every cell's, board by board and row by row.
+    paths: ComplexArray = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
 class Tuning:
-    """The outcome of `tune`. Powers are means over the final check's readings.
+    """The outcome of `tune`. Powers are means over the readings of the final check.
 
     Attributes:
-        tables: What the boards hold now: the new tables if `improved`, else the old ones.
+        tables: What the boards hold now, as states, (rows, columns) for each board. These are the
+            new tables if `improved`, and else the old ones.
         improved: Whether the check found the new tables clearly better.
         readings: How many were taken in all.
-        start_dbm: With the old tables. For several users, the power that would do as well for
-            the goal if each of them had it.
-        candidate_dbm: Likewise with the new tables, whether or not they stayed.
-        tiles: For each tile, what its board proved of `tables`: `confirmed`, `acknowledged` or
-            `sent`.
-        start_from: For each board, where its old table came from: `read`, `written`, `zeros` or
-            `given`.
-        users: For each, `start_dbm`, `candidate_dbm` and `best_dbm`; the `method` that won and
-            whether it `uses_phase`; and the channel, as `direct` and each cell's `paths`.
-        candidate: The new tables, whether or not they stayed.
+        start_dbm: The power with the old tables. For several users, the one that would do as well
+            for the goal if each of them had it.
+        candidate_dbm: Likewise with the new tables, whether or not they were kept.
+        tiles: For each tile, what its board proved of `tables`. That is `confirmed`,
+            `acknowledged` or `sent`.
+        start_from: For each board, how its old table is known. It was `read`, is the last one
+            `written`, counts as `zeros`, or was `given`.
+        users: A `TunedUser` for each, with that user's powers and learnt channel.
+        candidate: The new tables, whether or not they were kept.
         power_dbm: Every reading, (readings, users). A deep null is -300.
     """
 
@@ -69,7 +79,7 @@ class Tuning:
 
     @property
     def best_dbm(self) -> float:
-        """With the tables that the boards hold now."""
+        """The power with the tables that the boards hold now."""
         return self.candidate_dbm if self.improved else self.start_dbm
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

@@ -19,13 +19,29 @@ _CHEAPLY_SOLVED_TILES = 8
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
-    """What to train. The defaults are sized for under ten minutes on one core."""
+    """What `train` is to make. The defaults are sized for under ten minutes on one core.
+
+    Attributes:
+        network: "rivals", which is ours; or "paper-10" or "paper-20", the paper's with so many
+            neurons in each layer.
+        frames: The most that are drawn or read. They are split 70/20/10 to train, validate and
+            test.
+        samples: For "rivals", how many examples are mixed from the training frames. None picks
+            up to 200,000, by the size.
+        epochs: Passes over the examples, 4 by default. For the paper's networks, iterations of
+            Levenberg-Marquardt, up to 150 by default.
+        smaller: For "rivals", whether the model is to serve fewer tiles and users too.
+        seed: For the draws and the first weights.
+
+    Raises:
+        InputError: A value is out of range, or does not go with the network.
+    """
 
     network: str = "rivals"
-    frames: int = 10_000  # At most this many are drawn or read, and split 70/20/10.
-    samples: int | None = None  # Problems made out of the training frames (rivals only).
-    epochs: int | None = None  # For the paper's networks, Levenberg-Marquardt iterations.
-    smaller: bool = False  # Serve every smaller size of the same kind too (rivals only).
+    frames: int = 10_000
+    samples: int | None = None
+    epochs: int | None = None
+    smaller: bool = False
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -44,7 +60,15 @@ class Recipe:
                 raise InputError(f"`{name}=` must be from {low:,} to {high:,}, not {value:,}.")
 
     def effort(self, tiles: int, users: int) -> tuple[int, int]:
-        """Samples and epochs, where the defaults shrink as the network or its labels get costly."""
+        """How much training a size gets. The defaults shrink as the size makes it costly.
+
+        Args:
+            tiles: How many the surface has.
+            users: How many it serves.
+
+        Returns:
+            The numbers of examples and of epochs. The first is 0 for the paper's networks.
+        """
         share = min(1, _USUAL_PAIRS / (tiles * users), 2 ** (_CHEAPLY_SOLVED_TILES - tiles))
         if self.network in PAPER_LAYERS:
             return 0, self.epochs or round(150 * share**2)
@@ -52,5 +76,13 @@ class Recipe:
 
 
 class Trained(NamedTuple):
-    content: bytes  # The whole .tflite file.
+    """The outcome of `train`.
+
+    Attributes:
+        content: The whole .tflite file. Write it to disk for `controller.load_model`.
+        card: The metadata inside it: the sizes that it serves, its confidence `threshold`, how
+            it was trained, and its `scores` on held-out frames.
+    """
+
+    content: bytes
     card: Card

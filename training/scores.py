@@ -34,12 +34,24 @@ _EVALUATION_STREAM = 2  # Training draws from stream 1, so no seed repeats its f
 
 @dataclass(frozen=True, kw_only=True)
 class Scores:
+    """How a model did in `evaluate`. Shares are from 0 to 1.
+
+    Attributes:
+        samples: How many frames were scored.
+        exact_match: The share in which the network alone gave every tile the user that the exact
+            solution of the paper's problem (P1) gives it.
+        exact_match_stderr: The standard error of that share.
+        fallback_share: The share that CO decided in the network's place.
+        fallbacks: For each reason, how many frames that was.
+        rate_ratio: The mean sum rate, with those fallbacks, over that of CO alone.
+    """
+
     samples: int
-    exact_match: float  # Of the network alone, against the exact solution of (P1).
+    exact_match: float
     exact_match_stderr: float
     fallback_share: float
-    fallbacks: dict[str, int]  # By reason.
-    rate_ratio: float  # The mean rate with fallback, over CO's.
+    fallbacks: dict[str, int]
+    rate_ratio: float
 
 
 class Verdict(NamedTuple):
@@ -61,9 +73,29 @@ def evaluate(
     seed: int | None = None,
     progress: Progress = no_progress,
 ) -> Scores:
-    """Score a model on fresh draws of a scenario, or on up to `samples` given frames.
+    """Compare a model's decisions with those of CO, the optimizer. This needs no TensorFlow.
 
     Rates are those of finished decisions with continuous phases, every tile reflecting.
+
+    Args:
+        model: From `controller.load_model`.
+        source: A scenario to draw fresh frames from, or frames from `irs_lab.load_channels`.
+        samples: How many frames to score, if there are so many. At most 1,000,000.
+        seed: For the draws. No seed repeats the frames that `train` drew.
+        progress: Called with "scoring", the frames done, and the frames in all.
+
+    Returns:
+        How often the network was right, how often it was overruled, and what that cost.
+
+    Raises:
+        InputError: `samples` is out of range.
+
+    Example:
+        >>> from bs_sim import load_scenario
+        >>> from controller import load_model
+        >>> from training import evaluate
+        >>> evaluate(load_model(None), load_scenario("paper"), samples=5, seed=1).rate_ratio > 0.99
+        True
     """
     frames: Iterable[Channels]
     if isinstance(source, Scenario):

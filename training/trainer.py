@@ -35,7 +35,29 @@ def train(
     *,
     progress: Progress = no_progress,
 ) -> Trained:
-    """Train on a scenario's draws or on given frames, export, check, calibrate and score."""
+    """Train a network that gives tiles to users, and export it. This needs the `train` extra.
+
+    The exported file is checked, gets the threshold under which CO decides in its place, and is
+    scored on held-out frames.
+
+    Args:
+        source: A scenario to draw frames from, or frames from `irs_lab.load_channels`. It sets the
+            size, of at most 10 tiles and 16 users.
+        recipe: The network and the effort. By default `Recipe()`.
+        progress: Called with a stage's name, its steps done, and its steps in all.
+
+    Returns:
+        The model file's bytes, and its card.
+
+    Raises:
+        InputError: The extra is missing, there are under 10 frames, or the size is too large.
+
+    Example:
+        ::
+
+            trained = train(load_scenario("lab"), Recipe(frames=2000))
+            Path("lab.tflite").write_bytes(trained.content)
+    """
     recipe = recipe or Recipe()
     require_extra("training")
     frames: Iterable[Channels]

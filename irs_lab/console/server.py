@@ -29,17 +29,19 @@ _MAX_BUFFERED_BYTES = 2 * MAX_BODY_BYTES
 
 
 class Console:
-    """Serves the console for open boards, on loopback and from its own threads, until closed.
+    """A web page that shows and sets open boards, with routes for MATLAB, Octave and curl.
+
+    It serves on 127.0.0.1, from threads of its own, until it is closed.
 
     Args:
         surface: From `Surface.open`, or from `connect` with `take_over` off. It stays yours to
             close, and the page shows what you write to it meanwhile.
         meter: Gives dBm or a complex amplitude for each user. With it the page charts the power,
             and can sweep and tune. Do not call it yourself meanwhile.
-        port: On 127.0.0.1. 0 picks a free one.
+        port: The TCP port. 0 picks a free one.
         frequency_hz: The carrier that the page starts with, and at which measured states hold.
         seed: For the random tables of each tuning.
-        frame_log: A log that `irs bs` is writing. The page shows the rates that are added to it.
+        frame_log: A file that `irs bs --log` is writing. The page charts the rates added to it.
 
     Attributes:
         url: The page's address, with the token that every request needs.
@@ -47,6 +49,12 @@ class Console:
     Raises:
         RunError: The port is taken.
         InputError: The carrier is outside a board's band.
+
+    Example:
+        ::
+
+            with Surface.open(["opensourceris:emulated"]) as surface, Console(surface) as console:
+                input(f"Open {console.url}, and press Enter to stop.")
     """
 
     url: str
@@ -76,7 +84,7 @@ class Console:
             self._running = running.pop_all()
 
     def close(self) -> None:
-        """Stop serving. A sweep or a tuning is stopped, and puts its first table back."""
+        """Stop serving. A sweep or a tuning is stopped, and puts its old table back."""
         self._running.close()
 
     def __enter__(self) -> Self:

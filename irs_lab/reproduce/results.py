@@ -31,9 +31,29 @@ def reproduce(
     seed: int = 0,
     progress: Progress = no_progress,
 ) -> dict[str, list[dict[str, Any]]]:
-    """Write PART.csv and PART.png into the folder `out`, and return each part's rows.
+    """Compute the paper's Fig. 3, Fig. 4 and Table II, and write each as PART.csv and PART.png.
 
-    Table II trains the paper's networks into `out`, unless the folder `networks` has them.
+    Args:
+        out: The folder, which is made if need be.
+        only: The parts to compute, of "fig3", "fig4" and "table2".
+        draws: Random frames for each mean. By default 1,000 for a figure, 10,000 for the table.
+        jobs: How many processes share the work. By default one a core, up to 6.
+        share_cells: Add to Fig. 4 the curve on which every cell serves every user.
+        networks: An earlier `out`, whose networks Table II takes. Without it they are trained
+            into `out`, which needs the `train` extra.
+        seed: For the draws and the training.
+        progress: Called with a stage's name, its steps done, and its steps in all.
+
+    Returns:
+        For each part, the lines of its CSV file as dicts.
+
+    Raises:
+        InputError: An argument is wrong, `out` cannot be written, or an extra is missing.
+
+    Example:
+        ::
+
+            rows = reproduce("results", only=["fig4"], draws=100)["fig4"]
     """
     return dict(each_part(out, only, draws, jobs, share_cells, networks, seed, progress))
 

@@ -22,7 +22,9 @@ FILES = ("study.csv", "study.pdf", "study.png")
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Study:
-    """The mean sum rates of P policies at V values of one key.
+    """The outcome of `study`: the mean sum rates of P policies at V values of one key.
+
+    `print` shows it as a table, and a notebook as a figure.
 
     Attributes:
         key: What was varied.
@@ -31,10 +33,10 @@ class Study:
         draws: How many draws each mean is over.
         seed: That of the draws.
         sum_rate_mbps: For each name, the means, (V,).
-        stderr_mbps: Their standard errors; NaN for a single draw.
-        lead_stderr_mbps: The standard errors of each policy's lead over the first. Since both saw
-            the same draws, a lead is known far better than either mean.
-        fallbacks: In how many draws CO decided in the network's place, (V,).
+        stderr_mbps: For each name, their standard errors, (V,). NaN for a single draw.
+        lead_stderr_mbps: For each name, the standard errors of its lead over the first policy,
+            (V,). Since both saw the same draws, a lead is known far better than either mean.
+        fallbacks: For each name, in how many draws CO decided in the network's place, (V,).
     """
 
     key: str
@@ -48,7 +50,13 @@ class Study:
     fallbacks: dict[str, IntArray]
 
     def rows(self) -> list[dict[str, Any]]:
-        """One dict for each value and policy, as `pandas.DataFrame` takes them."""
+        """The results in long form, as `pandas.DataFrame` takes them.
+
+        Returns:
+            A dict for each value and policy. It holds the value under the name of `key`, `policy`,
+            `sum_rate_mbps`, `stderr_mbps`, `lead_mbps` (over the first policy), `lead_stderr_mbps`
+            and `fallbacks`.
+        """
         first = self.sum_rate_mbps[self.policies[0]]
         return [
             {
@@ -65,7 +73,15 @@ class Study:
         ]
 
     def save(self, folder: StrPath) -> None:
-        """Write study.csv, study.pdf and study.png into `folder`, which is made if need be."""
+        """Write study.csv, and the figure as study.pdf and study.png, as `irs study` does.
+
+        Args:
+            folder: It is made if need be. Files of those names in it are replaced.
+
+        Raises:
+            InputError: The folder cannot be made or written to.
+            OSError: Writing failed. An older file then stays as it was.
+        """
         with suppress(OSError):  # Then each file fails, and a command can still keep its bytes.
             Path(folder).mkdir(parents=True, exist_ok=True)
         table, *pictures = (Path(folder, name) for name in FILES)

@@ -44,15 +44,16 @@ def study(
 ) -> Study:
     """Compare policies on the same draws while one quantity varies.
 
-    Scores and beams always come from the true channels. No surface and a random table are always
-    compared too.
+    Scores and beams always come from the true channels. Two baselines are always added: `no-irs`,
+    which has no surface, and `random-table`.
 
     Args:
-        scenario: From `load_scenario`, or what that takes.
+        scenario: From `load_scenario`; or "paper", "lab" or the path of a TOML file.
         key: A key of the scenario, such as `users.count`; or `bits`, `csi_error_db` or `probes`.
-        values: The key's values. None stands for leaving it out.
-        policies: Each as for `Decider`. A dict gives them the names that the results show.
-        draws: How many independent frames each mean is over.
+        values: The key's values. None stands for leaving it out, as in continuous `bits`.
+        policies: Each a name such as "co", `FILE.py:FUNCTION`, or a function, as for `Decider`.
+            A dict gives them the names that the results show.
+        draws: How many independent random frames each mean is over.
         bits: Cells have 2^bits ideal states. Without this and `states`, phases are continuous.
         states: The cells' measured reflection coefficients, (S,).
         group: The rows and columns of each block of cells that switch together.
@@ -72,6 +73,14 @@ def study(
     Raises:
         InputError: An argument is wrong, which shows before any work; or a policy's answer is.
         RunError: A policy of your own raised an error. The message has its traceback.
+
+    Example:
+        >>> from irs_lab import study
+        >>> found = study("paper", "bits", [1, 2], ["co"], draws=3)
+        >>> found.policies
+        ['co', 'no-irs', 'random-table']
+        >>> found.sum_rate_mbps["co"].shape
+        (2,)
     """
     limits = ("draws", draws, 1, MAX_DRAWS), ("jobs", jobs, 1, MAX_JOBS), ("seed", seed, 0, 2**63)
     for name, count, least, most in limits:

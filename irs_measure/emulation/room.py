@@ -38,26 +38,42 @@ class Cells(Protocol):
 
 
 class Room(Meter):
-    """An emulated room, which sees what the boards' cells truly hold, whatever the boards say.
+    """An emulated room with a transmitter and receivers, in front of emulated boards.
 
-    It is a meter: a call gives the receiver's complex amplitude, or a list if there are several.
-    Closing it ends the instruments that `serve` started.
+    It is a meter, for rehearsing without hardware. It sees what the cells truly hold, whatever
+    the boards say. Places are as for `irs_hw.steer`.
 
     Args:
-        boards: Boards from `emulate`, or an open Surface of `KIND:emulated` boards.
+        boards: An open `Surface` of `KIND:emulated` boards, or a list of boards from `emulate`.
         mounts: For boards from `emulate`: the position, rotation and measured states of each.
             Without them the boards stand in a row, and their states are ideal.
         frequency_hz: The carrier. If absent, the middle of the first board's band, or else the
             one at which its cells are half a wavelength apart.
-        transmitter: A Point, or a Direction: that is 2 D^2 / wavelength away, and 3 m at least.
-        receivers: Likewise, one for each user.
-        direct_db: The path that misses the surface, relative to that of all cells in phase.
-        echo_db: The echoes on each side of the surface, relative to the line of sight.
+        transmitter: A `Point` or a `Direction`. In a direction it stands in the far field, at
+            2 D^2 / wavelength for a surface that is D across, and 3 m away at least.
+        receivers: A `Point` or a `Direction` for each user.
+        direct_db: The power of the path that misses the surface, relative to that of all cells
+            in phase.
+        echo_db: The power of the echoes on the way to the surface, and again on the way from it,
+            relative to the line of sight.
         noise_db: The standard deviation of a reading's power. Its phase errs as much.
         seed: Places the scatterers, and draws the noise.
 
+    Attributes:
+        plan: The boards' geometry and states, as `irs_hw.steer` takes them.
+        frequency_hz: The carrier in use.
+        transmitter: Where it stands.
+        receivers: Where each user stands.
+
     Raises:
         InputError: A board is not emulated, or the carrier is outside its band.
+
+    Example:
+        >>> from irs_hw import Direction, Surface
+        >>> from irs_measure import Room
+        >>> with Surface.open(["opensourceris:emulated"]) as surface:
+        ...     Room(surface, receivers=[Direction(20), Direction(-10)]).true_dbm().shape
+        (2,)
     """
 
     emulated = True
@@ -100,6 +116,11 @@ class Room(Meter):
         self._reflections()  # Refuse boards that do not fit now, not in an instrument's thread.
 
     def __call__(self) -> Value | list[Value]:
+        """Take a noisy reading of what the cells hold now.
+
+        Returns:
+            The receiver's complex amplitude in the root of mW, or a list if there are several.
+        """
         values: list[Value] = [antenna() for antenna in self._antennas]
         return values if len(values) > 1 else values[0]
 
@@ -111,24 +132,35 @@ class Room(Meter):
         )
 
     def true_dbm(self) -> FloatArray:
-        """What each receiver gets now, without noise. -> (receivers,)."""
+        """The truth to compare readings with.
+
+        Returns:
+            The power that each receiver gets now, without noise, (receivers,).
+        """
         return 20 * np.log10([abs(antenna.true()) for antenna in self._antennas])
 
     def serve(
         self, kind: str, *, receiver: int = 0, port: int = 0, sweep_s: float = SWEEP_S
     ) -> EmulatedInstrument:
-        """Put an emulated instrument behind a receiver. Give its `spec` to `open_meter`.
+        """Put an emulated instrument behind a receiver, to try a script that speaks to real ones.
 
         Args:
             kind: `analyzer`, `pna`, `rs-vna`, `librevna` or `gnuradio`.
             receiver: Its number, from 0.
-            port: On 127.0.0.1. 0 picks a free one.
+            port: A TCP port on 127.0.0.1. 0 picks a free one.
             sweep_s: How long a sweep takes; for `gnuradio`, how old samples are when they leave.
+
+        Returns:
+            The running instrument. Give its `spec` to `open_meter`. It ends with the room.
+
+        Raises:
+            InputError: There is no such kind or receiver, or the port is taken.
         """
         instrument = serve(kind, antenna_in(self, receiver), port=port, sweep_s=sweep_s)
         return self._instruments.enter_context(instrument)
 
     def close(self) -> None:
+        """Stop the instruments that `serve` started. The boards stay open."""
         self._instruments.close()
 
     def _reflections(self) -> ComplexArray:

@@ -52,10 +52,15 @@ class EmulatedInstrument(ABC):
 
     @property
     def is_running(self) -> bool:
+        """False once it is closed, or has stopped for an error."""
         return self._thread.is_alive()
 
     def close(self) -> None:
-        """Stop it. Raises RunError if it had stopped by itself."""
+        """Stop it, and free its port.
+
+        Raises:
+            RunError: It had stopped by itself, for the reason that the message gives.
+        """
         self._running = False
         self._thread.join()
         failure, self._failure = self._failure, None

@@ -16,19 +16,25 @@ _MARGIN_S = 0.1
 
 
 class CommandMeter(Meter):
-    """A program as a meter. Each call sends it an empty line, and reads one line back.
+    """A program as a meter. Each call sends an empty line to its stdin, and reads one line back.
 
     That line holds a value for each user, separated by `;`: a power in dBm, or a complex
-    amplitude such as 0.12-0.3j. A call returns the value, or a list if there are several.
+    amplitude such as `0.12-0.3j`. A call returns the value, or a list if there are several.
 
     Args:
         command: A command line, or its words. It is started once, without a shell.
-        timeout_s: How long one reading may take.
+        timeout_s: How long one reading may take, in seconds.
 
     Raises:
         InputError: The command cannot be started.
-        RunError: From a call, if it ends, hangs, or prints anything else or a line too many.
-            Also from the end of a `with` block, if a reading was still to come.
+        RunError: From a call, if the program ends, hangs, or prints anything else or a line too
+            many. Also from the end of a `with` block, if a reading was still to come.
+
+    Example:
+        ::
+
+            with CommandMeter("python my_sensor.py") as meter:
+                print(meter())
     """
 
     def __init__(self, command: str | Sequence[str], *, timeout_s: float = TIMEOUT_S) -> None:
@@ -61,10 +67,15 @@ class CommandMeter(Meter):
         return values if len(values) > 1 else values[0]
 
     def verify(self) -> None:
-        """Wait for as long as a reading takes: one that is a line ahead still owes an answer."""
+        """Wait for as long as a reading takes, to see whether the program is a line ahead.
+
+        Raises:
+            RunError: It printed a line that nobody asked for, so earlier readings are in doubt.
+        """
         self._program.expect_silence(self._owed_s)
 
     def close(self) -> None:
+        """End the program."""
         self._program.close()
 
     def __exit__(self, error_type: object = None, *_: object) -> None:

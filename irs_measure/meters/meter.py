@@ -25,19 +25,45 @@ MeterFunction: TypeAlias = Callable[[], Values]
 
 
 class Meter(ABC):
-    """A meter that holds something open. Any function that returns such values is a meter too.
+    """The base of meters that hold something open, such as those from `open_meter`.
 
-    Call it for a reading that begins after the call: a power in dBm or a complex amplitude, or
-    a list with one for each user. It raises RunError if there is none. Use it in a `with` block.
+    Call a meter for a reading, and use it in a `with` block. Wherever a meter is asked for, a plain
+    function that returns the same values will do. Derive from this class if yours needs closing.
+
+    Attributes:
+        emulated: Whether the readings are known to come from an emulated room. Reports and the
+            console then say so.
+
+    Example:
+        >>> from irs_measure import Meter
+        >>> class PowerSensor(Meter):
+        ...     def __call__(self):
+        ...         return -47.3  # Trigger your instrument here, and wait for its answer.
+        >>> with PowerSensor() as meter:
+        ...     meter()
+        -47.3
     """
 
     emulated: bool = False
 
     @abstractmethod
-    def __call__(self) -> Values: ...
+    def __call__(self) -> Values:
+        """Take a reading that begins after this call, so that it sees the newest table.
+
+        Returns:
+            A float, which is a power in dBm; or a complex amplitude, whose power in dBm is
+            20 log10 of its magnitude. For several users, a list with one such value for each.
+
+        Raises:
+            RunError: The meter is closed or away, is too slow, or gives no such value.
+        """
 
     def verify(self) -> None:  # noqa: B027
-        """Raise RunError if the readings so far are in doubt. Call it before acting on them."""
+        """Make sure that each reading answered its own call. `sweep` and `tune` end with this.
+
+        Raises:
+            RunError: The readings may be out of step with the tables.
+        """
 
     def close(self) -> None:  # noqa: B027
         """Release the instrument, and leave it as it was found."""

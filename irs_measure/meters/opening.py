@@ -47,19 +47,26 @@ def open_meter(
     """Open an instrument, or start a program, that gives a fresh reading on each call.
 
     Args:
-        spec: `KIND:ADDRESS`, or else a command line. KIND is `analyzer`, `pna`, `rs-vna`,
-            `librevna`, `gnuradio`, or the path of a description that ends in `.toml`. ADDRESS is
-            `tcp://HOST:PORT` or a VISA resource.
+        spec: `KIND:ADDRESS`, or else a command line as for `CommandMeter`. KIND is `analyzer`,
+            `pna`, `rs-vna`, `librevna`, `gnuradio`, or the path of a description that ends in
+            `.toml`. ADDRESS is `tcp://HOST:PORT` or a VISA resource.
         frequency_hz: The carrier. An analyzer is centred on it, and a VNA is read at its nearest
             point. Without it, the middle of the instrument's own sweep counts.
-        timeout_s: How long the meter may take to answer.
+        timeout_s: How long the meter may take to answer, in seconds.
 
     Returns:
-        The meter. Close it, or use it in a `with` block: that leaves the instrument as found.
+        The meter. An analyzer gives dBm, GNU Radio dB of full scale, and a VNA its complex S21.
+        Close it, or use it in a `with` block: that leaves the instrument as it was found.
 
     Raises:
         InputError: The name or the description is wrong, or the sweep leaves out the carrier.
         RunError: The instrument is away, or reports an error.
+
+    Example:
+        ::
+
+            with open_meter("analyzer:tcp://192.0.2.10:5025", frequency_hz=5.53e9) as meter:
+                print(meter(), "dBm")
     """
     if not 0 < timeout_s <= 1e6:
         raise InputError(f"`timeout_s=` must be above 0 and at most 1e6, not {timeout_s}.")

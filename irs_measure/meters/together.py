@@ -21,18 +21,23 @@ from irs_measure.meters.meter import (
 
 
 class Meters(Meter):
-    """Meters as one. A call waits `settle_s`, reads all at once, and gives a list of every user.
+    """Several meters as one, read at the same time. Closing this closes them.
 
-    Users are numbered from 0 in the meters' order. Each value is a float (dBm, or -inf for a deep
-    null) or a complex amplitude. Closing this closes the meters.
+    Users are numbered from 0, in the order of the meters.
 
     Args:
         meters: From `open_meter`, or functions that return a value or one for each user.
             All but the first are called from a thread of their own.
-        settle_s: How long the cells need after a table was written.
+        settle_s: Seconds to wait before each reading, for cells that are slow to switch.
 
     Raises:
-        RunError: From a call, if a meter fails, gives no value, or changes its number of users.
+        InputError: There is no meter, or `settle_s` is negative.
+
+    Example:
+        >>> from irs_measure import Meters
+        >>> with Meters([lambda: -47.3, lambda: 0.01j]) as meters:
+        ...     meters.powers_dbm().tolist()
+        [-47.3, -40.0]
     """
 
     def __init__(self, meters: Sequence[MeterFunction], *, settle_s: float = 0.0) -> None:
@@ -54,6 +59,14 @@ class Meters(Meter):
         self._closed = False
 
     def __call__(self) -> list[Value]:
+        """Wait `settle_s`, and then read every meter.
+
+        Returns:
+            A value for each user: a float in dBm (-inf for a deep null), or a complex amplitude.
+
+        Raises:
+            RunError: A meter fails, gives no such value, or changes its number of users.
+        """
         if self._closed:
             raise RunError("the meters are closed. Open them again.")
         if self._settle_s:
@@ -71,7 +84,11 @@ class Meters(Meter):
         return [value for reading in readings for value in reading]
 
     def powers_dbm(self) -> FloatArray:
-        """Take a reading, and give each user's power. -> (users,)."""
+        """Take a reading, with amplitudes turned into powers.
+
+        Returns:
+            Each user's power in dBm, (users,).
+        """
         return powers_dbm(self())
 
     def verify(self) -> None:
@@ -79,6 +96,7 @@ class Meters(Meter):
             verify(meter)
 
     def close(self) -> None:
+        """Close every meter that is a `Meter`, even if one of them fails to close."""
         self.__exit__(None, None, None)
 
     def __exit__(self, *error: Any) -> None:

@@ -37,7 +37,7 @@ class Readings:
 
     @cached_property
     def mean_dbm(self) -> FloatArray:
-        """The mean power of each entry's repeats, taken in milliwatts. -> (entries, users)."""
+        """The mean power of each entry's repeats, taken in milliwatts, (entries, users)."""
         return mean_db(self.power_dbm, axis=1)
 
     @property
@@ -47,19 +47,20 @@ class Readings:
 
     @property
     def az_deg(self) -> FloatArray:
-        """Each entry's target, or NaN where that is unknown. -> (entries,)."""
+        """The azimuth that each entry aims at, (entries,). NaN where that is unknown."""
         return angle_columns(self).get("az_deg", np.full(len(self.entries), np.nan))
 
     @property
     def el_deg(self) -> FloatArray:
-        """As `az_deg`."""
+        """The elevation that each entry aims at, (entries,). NaN where that is unknown."""
         return angle_columns(self).get("el_deg", np.full(len(self.entries), np.nan))
 
     @cached_property
     def predicted_db(self) -> FloatArray | None:
-        """Each entry's gain as `FarField` has it, or None without geometry. -> (entries, users).
+        """Each entry's far-field gain, (entries, users), where 0 dB is all cells in phase.
 
         An antenna whose place was not given stands where that user's strongest entry has it.
+        None if the carrier or a place is unknown.
         """
         known, columns = self._geometry, []
         for user, peak in enumerate(self.entries[at] for at in self.mean_dbm.argmax(axis=0)):

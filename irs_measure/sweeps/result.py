@@ -19,14 +19,17 @@ class Sweep(Readings):
     """The outcome of `sweep`. In a notebook it shows itself as a picture.
 
     Attributes:
-        entries: In the order in which they were applied.
-        power_dbm: (entries, repeats, users). A deep null is -300.
-        amplitude: Likewise, complex. NaN where a meter gave only a power.
-        status: (entries, repeats): the weakest tile's proof of the table behind each reading.
-        time: (entries, repeats): when each reading ended, as ISO 8601 in UTC.
+        plan: The geometry and states of the surface that was swept.
+        entries: Each with its `id` and `tables`, in the order in which they were applied.
+        power_dbm: Every reading, (entries, repeats, users). A deep null is -300.
+        amplitude: The same as complex values. NaN where a meter gave only a power.
+        status: What the boards proved of the table behind each reading, (entries, repeats):
+            `confirmed`, `acknowledged` or `sent`. The weakest tile counts.
+        time: When each reading ended, (entries, repeats), as ISO 8601 text in UTC.
         emulated: Whether the meter was known to stand in an emulated room.
-        tiles: What each tile proved of the table that was written last.
-        start_from: For each board, where its first table came from: `read`, `written` or `zeros`.
+        tiles: For each tile, what its board proved of the table that it was left with.
+        start_from: For each board, how its old table is known. It was `read`, is the last one
+            `written`, or counts as `zeros`.
         seed: That of the random tables, or None for a codebook.
     """
 
@@ -35,7 +38,16 @@ class Sweep(Readings):
     seed: int | None
 
     def save(self, path: StrPath) -> None:
-        """Write tidy .csv, a .mat with the tables too, or the report as .png, .pdf or .svg."""
+        """Write the readings, or their picture, as `irs sweep` does.
+
+        Args:
+            path: A .csv gets a line for each user in each reading, a .mat the arrays and the
+                tables, and a .png, .pdf or .svg the picture.
+
+        Raises:
+            InputError: The ending is none of these, or the folder cannot be written to.
+            OSError: Writing failed. An older file then stays as it was.
+        """
         ending = check_ending(path, ".csv", ".mat", *PICTURES)
         if ending in PICTURES:
             from irs_core.pictures import save_figure
@@ -53,7 +65,10 @@ class Sweep(Readings):
             user: The only one to draw. If absent, all; but a map shows user 0.
 
         Returns:
-            The axes.
+            The axes. They show the prediction too, if there is one.
+
+        Raises:
+            InputError: There is no such user.
         """
         from irs_core.pictures import axes_or_new
         from irs_measure.sweeps.picture import draw

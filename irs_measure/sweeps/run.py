@@ -56,23 +56,26 @@ def sweep(
     receivers: Sequence[Place] = (),
     progress: Progress | None = None,
 ) -> Sweep:
-    """Apply each entry, measure it, and put the first table back.
+    """Apply each entry of a codebook, measure it, and put the old table back.
 
-    The first table also comes back after an error or Ctrl-C. That of a board that cannot be read
-    is the last one that `surface` wrote to it, or else state 0 in every cell.
+    The old table also comes back after an error or Ctrl-C. That of a board that cannot be read is
+    the last one that `surface` wrote to it, or else state 0 in every cell.
 
     Args:
-        surface: Open boards, from `Surface.open`.
-        entries: From `load_codebook`, or from `steer` with many places; or how many random tables.
-        meter: Called once per reading; gives dBm or a complex amplitude for each user.
-        repeats: Readings per entry.
-        keep_best: Leave `Sweep.best` on the boards, in place of the first table.
-        log: A file that keeps each reading. If it holds this sweep, interrupted, that goes on.
-        seed: For the random tables.
+        surface: Open boards, from `Surface.open` or `irs_lab.connect`.
+        entries: From `load_codebook`, or from `steer` with many places. Or a number: so many
+            random tables.
+        meter: From `open_meter`, a `Room`, or a function. It is called once per reading, and gives
+            dBm or a complex amplitude, or a list with one for each user.
+        repeats: Readings per entry. The table is written once for all of them.
+        keep_best: Leave `Sweep.best` on the boards, in place of the old table.
+        log: A .jsonl file that keeps each reading as it comes. If it holds this same sweep,
+            interrupted, only the missing readings are taken.
+        seed: For the random tables. If absent, a new one, which the result names.
         frequency_hz: For the prediction: the carrier, if not the entries' own.
-        transmitter: For the prediction: where it stands, if not at the entries' source.
-        receivers: For the prediction: where each user stands. If absent, at their best entry.
-        progress: Called after each reading.
+        transmitter: For the prediction: its `Direction` or `Point`, if not the entries' source.
+        receivers: For the prediction: each user's place. If absent, where their best entry aims.
+        progress: Called with "readings", the number taken, and the number in all.
 
     Returns:
         The readings, with `power_dbm` of shape (entries, repeats, users).
@@ -81,6 +84,16 @@ def sweep(
         BoardError: A board is away, or holds another table.
         RunError: The meter failed.
         InputError: An entry does not fit, a limit is passed, or the log is of another run.
+
+    Example:
+        >>> from irs_hw import Direction, Surface, steer
+        >>> from irs_measure import Room, sweep
+        >>> aims = [Direction(az_deg) for az_deg in (0, 20, 40)]
+        >>> with Surface.open(["opensourceris:emulated"]) as surface:
+        ...     book = steer(surface.plan, frequency_hz=5.5e9, source=Direction(-45), target=aims)
+        ...     found = sweep(surface, book, Room(surface, receivers=[Direction(20)]))
+        >>> print(found.best.target)
+        azimuth 20, elevation 0
     """
     geometry = Geometry(frequency_hz, transmitter, tuple(receivers))
     run = Run(surface, entries, geometry, repeats=repeats, log=log, seed=seed)

@@ -48,3 +48,9 @@ def test_no_name_is_exported_by_accident(package):
 def test_what_was_pinned_is_unchanged(name):
     paths = sorted((RELEASED / name).glob("*.txt")) or [RELEASED / name]
     assert hashlib.sha256(b"".join(map(Path.read_bytes, paths))).hexdigest() == DIGESTS[name]
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_dir_shows_every_name_also_before_its_first_use(package):
+    module = importlib.import_module(package)
+    assert set(module.__all__) <= set(dir(module))
