@@ -2,9 +2,10 @@
 
 import functools
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from msgspec import Struct
@@ -18,41 +19,52 @@ from protocol.radio import tile_rows
 
 now = time.perf_counter  # All processes share it. On Windows `monotonic` ticks only every 16 ms.
 
+Job = Literal["frame", "apply", "guest apply", "guest read"]
+
 
 class Expected(Struct, frozen=True):
-    """The right decision for a frame, and what it is worth."""
+    """The right tables, and for a frame what they are worth."""
 
     tables: list[list[int]]
-    focus: float
+    focus: float = 0.0
 
 
 class Told(Struct, frozen=True):
-    """What a BS was told, and when. No tiles: no answer."""
+    """What a client was told, and when. No tiles: no answer."""
 
     sent_at: float
     answered_at: float
     tiles: list[TileResult] | None  # None marks a BS that has just started.
     expected: Expected | None = None
+    job: Job = "frame"
 
     @property
-    def confirmed(self) -> bool:
-        return bool(self.tiles) and all(tile.status == "confirmed" for tile in self.tiles or [])
+    def served(self) -> bool:
+        return bool(self.tiles) and all(tile.served for tile in self.tiles or [])
 
 
 @dataclass
 class Tally:
+    requests: int = 0
+    failed: int = 0
     confirmations: int = 0
     unchanged: int = 0
     false_confirmations: int = 0
     wrong_tables: int = 0
+    acknowledgements: int = 0
+    acknowledgements_not_held: int = 0
+    false_proofs: int = 0
     answers: int = 0
     focus: float = 0.0  # Of the expected tables, summed over the answers.
 
 
 class Judge:
-    def __init__(self, boards: Sequence[EmulatedBoard]) -> None:
-        self.tally = Tally()
+    """`proofs` has the best status that each board can give."""
+
+    def __init__(self, boards: Sequence[EmulatedBoard], proofs: Sequence[str]) -> None:
+        self.tallies: defaultdict[Job, Tally] = defaultdict(Tally)
         self._layouts = [board.layout for board in boards]
+        self._proofs = np.repeat(proofs, [layout.tile_count for layout in self._layouts]).tolist()
         self._answers: list[deque[tuple[float, Table]]] = [deque() for _ in boards]
         self._before: dict[int, list[int] | None] = {}
         for board, answers in zip(boards, self._answers, strict=True):
@@ -63,17 +75,28 @@ class Judge:
         for layout, answers in zip(self._layouts, self._answers, strict=True):
             tables = [layout.split(table) for table in _during(told, answers)]
             histories += [[tiles[tile] for tiles in tables] for tile in range(layout.tile_count)]
-        if not (told.tiles and told.expected):
+        tally, expected = self.tallies[told.job], told.expected
+        tally.requests += 1
+        tally.failed += not told.served
+        if not (told.tiles and expected):
             return
-        tally, expected = self.tally, told.expected
         tally.answers += 1
         tally.focus += expected.focus
         for index, (tile, history) in enumerate(zip(told.tiles, histories, strict=True)):
-            if tile.status == "confirmed":
+            is_wanted = tile.states == expected.tables[index]
+            if tile.served and tile.status != self._proofs[index]:
+                tally.false_proofs += 1
+            elif tile.status == "confirmed":
                 tally.confirmations += 1
                 tally.unchanged += tile.states == self._before.get(index)
                 tally.false_confirmations += not _was_true(tile, history)
-                tally.wrong_tables += tile.states != expected.tables[index]
+                tally.wrong_tables += not is_wanted
+            elif tile.served and told.job == "guest read":  # Its board cannot be asked.
+                tally.false_proofs += not is_wanted
+            elif tile.served:
+                tally.acknowledgements += 1
+                tally.acknowledgements_not_held += not _was_true(tile, history)
+                tally.false_proofs += not (history and is_wanted)
             self._before[index] = tile.states
 
 

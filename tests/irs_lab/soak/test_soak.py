@@ -1,6 +1,9 @@
 import itertools
+import re
 import threading
+from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,15 +12,21 @@ from click.testing import CliRunner
 from msgspec import structs
 
 from controller import Controller, Decider
+from controller.desk import Desk
+from irs_hw import Surface
+from irs_hw.boards.described.driver import DescribedDriver
 from irs_hw.emulation import emulate
 from irs_hw.layout import Layout
+from irs_hw.surfaces import keeper
 from irs_lab.cli import output
 from irs_lab.cli import soak as soak_command
-from irs_lab.soak import campaign
+from irs_lab.soak import campaign, rig
 from irs_lab.soak.base_station import exchanges
 from irs_lab.soak.judge import Expected, Judge, Told, focus, now
-from irs_lab.soak.outcome import Outcome
+from irs_lab.soak.outcome import Counts, Outcome
 from protocol import Channels, Client, TileResult
+from protocol.errors import InUseError
+from protocol.messages import Applied
 
 
 def test_a_short_soak_has_the_right_tables_no_false_confirmation_and_no_hang():
@@ -28,28 +37,41 @@ def test_a_short_soak_has_the_right_tables_no_false_confirmation_and_no_hang():
     assert outcome.confirmations_of_unchanged_tiles > 50
     assert outcome.calm_frames_failed < outcome.frames_failed < outcome.frames / 2
     assert outcome.dead_latch_false_confirmations > outcome.dead_latch_confirmations / 2
-    assert len(outcome.disruptions) == 10
+    assert len(outcome.disruptions) == 16
+    for counts in outcome.others().values():
+        assert counts.confirmations > counts.false_confirmations == counts.wrong_tables == 0
+    assert outcome.acknowledgements > 100 + outcome.acknowledgements_not_held
+    assert outcome.false_proofs == 0
 
 
 class CalmRig:
     """A real controller, boards and BS in this process, without faults."""
 
-    def __init__(self, _folder, _rng, stack):
-        self.boards = [stack.enter_context(emulate("opensourceris")) for _ in range(4)]
+    proofs = ("confirmed", "confirmed", "confirmed", "acknowledged")
+
+    def __init__(self, folder, _rng, stack):
+        kinds = ["opensourceris", "opensourceris"]
+        for name in ("readable.toml", "write-only.toml"):
+            text = (rig._DESCRIPTIONS / name).read_text()
+            patient = re.sub("wait_s = .*", "", text).replace("timeout_s = 0.08", "timeout_s = 30")
+            (folder / name).write_text(re.sub("banner = .*", "", patient))
+            kinds.append(folder / name)
+        self.boards = [stack.enter_context(emulate(kind)) for kind in kinds]
         specs = [board.spec for board in self.boards]
         controller = stack.enter_context(Controller(specs, bind="127.0.0.1:0"))
         (thread := threading.Thread(target=controller.serve)).start()
         stack.callback(thread.join)
         stack.callback(controller.stop)
-        self._client = stack.enter_context(Client(controller.address, timeout_s=60))
+        connect = partial(Client, controller.address, timeout_s=60)
+        self._reports = stack.enter_context(closing(exchanges(connect, seed=0, guests=True)))
 
-    def start_controller(self):
+    def start_controller(self, **_):
         pass
 
     start_station = start_controller
 
     def reports(self):
-        return exchanges(self._client, seed=0)
+        return self._reports
 
     def memory_mb(self):
         return {}
@@ -68,18 +90,66 @@ def test_a_sound_controller_passes(shortcomings):
 
 
 @pytest.mark.parametrize(
-    "spoil",
+    ("spoil", "count"),
     [
-        np.zeros_like,
-        lambda tables: tables[::-1],
-        lambda tables: tables ^ np.eye(4, 256, dtype="u1"),
+        (np.zeros_like, 9),
+        (lambda tables: tables[[1, 0, 2, 3]], 6),
+        (lambda tables: tables ^ np.eye(4, 256, dtype="u1"), 9),
     ],
     ids=["zeros", "tiles swapped", "one cell"],
 )
-def test_a_controller_that_writes_other_tables_fails(shortcomings, monkeypatch, spoil):
+def test_a_controller_that_writes_other_tables_fails(shortcomings, monkeypatch, spoil, count):
     apply = Controller.apply
     monkeypatch.setattr(Controller, "apply", lambda self, tables: apply(self, spoil(tables)))
-    assert shortcomings() == ["12 confirmed tables differ from the expected decision"]
+    assert shortcomings()[0] == f"{count} confirmed tables differ from the expected decision"
+
+
+def test_a_controller_that_applies_other_tables_fails(shortcomings, monkeypatch):
+    def backwards(self, request, tables, apply=Desk.apply):
+        return apply(self, request, [table[::-1] for table in tables])
+
+    monkeypatch.setattr(Desk, "apply", backwards)
+    assert shortcomings() == [
+        "3 confirmed tables in the BS's applies were not asked for",
+        "6 confirmed tables in a guest's applies were not asked for",
+        "3 tiles had a status that their board did not give",
+    ]
+
+
+def test_a_controller_that_only_pretends_to_apply_fails(shortcomings, monkeypatch):
+    def pretend(_, request, tables):
+        tiles = map(TileResult, CalmRig.proofs, (table.tolist() for table in tables))
+        return Applied(request.run, request.number, 0, list(tiles))
+
+    monkeypatch.setattr(Desk, "apply", pretend)
+    assert shortcomings() == [
+        "3 false confirmations in the BS's applies",
+        "6 false confirmations in a guest's applies",
+        "3 tiles had a status that their board did not give",
+        "3 of 6 acknowledged tiles did not hold their table",
+    ]
+
+
+def test_a_controller_that_answers_a_read_from_memory_fails(shortcomings, monkeypatch):
+    look = Surface.look
+    monkeypatch.setattr(Surface, "look", lambda self, ask: look(self, ask=False))
+    monkeypatch.setattr(keeper, "_IDLE_S", 60)
+    assert shortcomings() == ["3 false confirmations in a guest's reads"]
+
+
+def test_a_yes_that_is_called_a_confirmation_fails(shortcomings, monkeypatch):
+    def boast(self, *given, start=DescribedDriver.__init__):
+        start(self, *given)
+        self.proof = "confirmed"
+
+    monkeypatch.setattr(DescribedDriver, "__init__", boast)
+    assert shortcomings()[0] == "7 tiles had a status that their board did not give"
+
+
+def test_a_guest_that_keeps_the_surface_fails(shortcomings, monkeypatch):
+    monkeypatch.setattr(Client, "release", lambda _: None)
+    with pytest.raises(InUseError):
+        shortcomings()
 
 
 def test_zeros_fail_even_if_both_ends_decide_on_them(shortcomings, monkeypatch):
@@ -98,6 +168,7 @@ def test_a_controller_that_drops_every_third_frame_fails(shortcomings, monkeypat
     assert shortcomings(36) == ["between disruptions, 12 of 36 failed"]
 
 
+SOME = Counts(requests=50, failed=15, confirmations=9, false_confirmations=0, wrong_tables=0)
 GOOD = Outcome(
     frames=212,
     frames_failed=30,
@@ -108,6 +179,12 @@ GOOD = Outcome(
     false_confirmations=0,
     wrong_tables=0,
     focus=0.98,
+    applies=SOME,
+    guest_applies=SOME,
+    guest_reads=SOME,
+    acknowledgements=200,
+    acknowledgements_not_held=20,
+    false_proofs=0,
     dead_latch_confirmations=80,
     dead_latch_false_confirmations=80,
     longest_frame_s=1.0,
@@ -123,6 +200,11 @@ GOOD = Outcome(
         ({}, ""),
         ({"false_confirmations": 1}, "1 false confirmations"),
         ({"wrong_tables": 1}, "differ from the expected"),
+        ({"applies": structs.replace(SOME, confirmations=0)}, "no tile was confirmed in the BS's"),
+        ({"guest_applies": structs.replace(SOME, failed=16)}, "a guest's applies, 16 of 50 failed"),
+        ({"guest_reads": structs.replace(SOME, wrong_tables=1)}, "reads were not asked for"),
+        ({"acknowledgements": 0}, "no tile was acknowledged"),
+        ({"acknowledgements_not_held": 21}, "21 of 200 acknowledged"),
         ({"frames_failed": 128}, "128 of 212 frames failed"),
         ({"calm_frames_failed": 14}, "14 of 170 failed"),
         ({"dead_latch_false_confirmations": 0}, "could not have seen"),
@@ -162,10 +244,33 @@ def test_focus_is_one_for_the_nearest_states_and_nothing_for_a_blank_tile(count)
 )
 def test_the_judge_catches_a_false_confirmation(answers, false):
     board = SimpleNamespace(layout=Layout(1, 2, 1, 0.1, 0.1))
-    judge = Judge([board])
+    judge = Judge([board], ["confirmed"])
     board.on_answer(np.array([[1, 0]]))  # True once, but before this frame.
     sent_at = now() + 1e-9
     for table in answers:
         board.on_answer(np.array([table]))
     judge.hear(Told(sent_at, now(), [TileResult("confirmed", [1, 0])], Expected([[1, 0]], 1)))
-    assert (judge.tally.confirmations, judge.tally.false_confirmations) == (1, false)
+    tally = judge.tallies["frame"]
+    assert (tally.confirmations, tally.false_confirmations) == (1, false)
+
+
+@pytest.mark.parametrize(
+    ("proof", "status", "job", "states", "answers", "false"),
+    [
+        ("acknowledged", "acknowledged", "apply", [1, 0], 1, 0),
+        ("acknowledged", "acknowledged", "apply", [1, 0], 0, 1),
+        ("acknowledged", "acknowledged", "apply", [1, 1], 1, 1),
+        ("acknowledged", "acknowledged", "guest read", [1, 0], 0, 0),
+        ("acknowledged", "acknowledged", "guest read", [1, 1], 0, 1),
+        ("acknowledged", "confirmed", "apply", [1, 0], 1, 1),
+        ("confirmed", "acknowledged", "apply", [1, 0], 1, 1),
+        ("acknowledged", "unreachable", "apply", None, 0, 0),
+    ],
+)
+def test_the_judge_catches_a_false_proof(proof, status, job, states, answers, false):
+    board = SimpleNamespace(layout=Layout(1, 2, 1, 0.1, 0.1))
+    judge, sent_at = Judge([board], [proof]), now()
+    for _ in range(answers):
+        board.on_answer(np.array([[1, 0]]))
+    judge.hear(Told(sent_at, now(), [TileResult(status, states)], Expected([[1, 0]]), job))
+    assert judge.tallies[job].false_proofs == false
