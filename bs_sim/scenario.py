@@ -216,7 +216,7 @@ class Scenario(_Section, frozen=True, kw_only=True):
 
     @property
     def noise_dbm(self) -> float:
-        """A user's noise power: thermal noise in `bandwidth_hz`, plus the noise figure."""
+        """A user's thermal noise in `bandwidth_hz`, plus the noise figure."""
         return _THERMAL_DBM_PER_HZ + 10 * math.log10(self.bandwidth_hz) + self.noise_figure_db
 
     def changed(self, **keys: Any) -> "Scenario":

@@ -1,4 +1,4 @@
-"""Files as they were first released still open. Other formats are tested beside their readers."""
+"""Files as they were first released still open, and those that we only write keep their keys."""
 
 import json
 import shutil
@@ -6,11 +6,14 @@ from contextlib import closing
 from pathlib import Path
 
 import msgspec
+import numpy as np
 import pytest
+from scipy.io import loadmat
 
 from bs_sim import Score, load_scenario
 from bs_sim.frame_log import FrameLog
-from controller import tune
+from controller import Decider, tune
+from irs_core import journal
 from irs_hw import (
     Direction,
     Layout,
@@ -21,9 +24,15 @@ from irs_hw import (
     Surface,
     emulate,
     load_codebook,
+    load_surface,
+    play,
+    preview_bytes,
 )
-from irs_measure import sweep
+from irs_lab import load_channels, study
+from irs_lab.cli.controller import command as irs_controller
+from irs_measure import Room, open_meter, sweep
 from protocol import Client
+from tests.tuning_lab import Bench
 
 FORMATS = Path(__file__).parents[1] / "data" / "formats"
 SURFACE = """[[board]]
@@ -45,8 +54,9 @@ def test_a_solution(irs, tmp_path, name):
     assert flashed.stdout.split() == ["0,2", "3,1"]
 
 
-def test_a_log_keeps_its_keys(tmp_path):
-    old = (FORMATS / "frames-v1.jsonl").read_text().splitlines()[0]
+@pytest.mark.parametrize("name", ["frames-v1.jsonl", "frames-v1-probes.jsonl"])
+def test_a_log_keeps_its_keys(tmp_path, name):
+    old = (FORMATS / name).read_text().splitlines()[0]
     with closing(FrameLog(tmp_path / "new.jsonl")) as log:
         log.write(msgspec.json.decode(old, type=Score))
     new = json.loads((tmp_path / "new.jsonl").read_text())
@@ -97,3 +107,113 @@ def test_a_sweep_that_was_left_half_finished(tmp_path, from_an_editor):
     assert found.power_dbm[..., 0].tolist() == [[-51.5, -50.5], [-40, -1], [-1, -1]]
     assert found.amplitude[1, :, 1].tolist() == [0.01j, 1j]
     assert len(list(map(json.loads, log.read_text().splitlines()))) == 8
+
+
+def test_a_tuning_run_of_several_users_that_was_left_half_finished(tmp_path):
+    log = Path(shutil.copy(FORMATS / "tune-v2.jsonl", tmp_path))
+    _, *logged = map(json.loads, log.read_text().splitlines())
+    found = Bench(shape=(4, 4), users=2, coherent=True).tune(None, log=log)
+    assert found.power_dbm[: len(logged)].tolist() == [line["power_dbm"] for line in logged]
+
+
+def test_a_scenario_with_a_scene_and_places():
+    scenario = load_scenario(FORMATS / "scenario-v1-scene.toml")
+    assert msgspec.structs.astuple(scenario.scene) == ("empty", 2, 1000, False, True)
+    assert (scenario.bs.position_m, scenario.surface.tilt_deg) == ((0, 0, 2.5), 10)
+    users = scenario.users
+    assert (users.count, users.height_m, users.radius_m) == (2, 1.5, 0.25)
+    assert users.positions_m == ((1, 2), (1, -1, 1.2))
+
+
+def test_a_surface_of_described_boards_and_programs():
+    plan = Plan.offline(load_surface(FORMATS / "surface-v1-groups.toml"))
+    found = [(one.shape, one.state_count, one.group) for one in plan.layouts]
+    assert found == [((2, 4), 4, (2, 1)), ((16, 16), 2, (16, 1)), ((2, 3), 3, (1, 1))]
+    assert "tile=2" in plan.mounts[1].port
+
+
+def test_a_board_description_and_its_curve():
+    plan = Plan.offline([str(FORMATS / "board-v1.toml")])
+    [exchanges] = preview_bytes(plan, [np.array([[0, 1, 2, 3]] * 2, np.uint8)])
+    # 0, 3, 6 and 9 V make the square, at 50 mV a step.
+    expected = b"on\nd0=180 d1=120 d2=060 d3=000 d4=000\ngo\nbye\n"
+    assert b"".join(one.sent for one in exchanges) == expected
+
+
+def test_a_configuration_with_a_board_and_a_policy_of_ones_own():
+    arguments = ["--config", str(FORMATS / "controller-v1-own.toml")]
+    given = irs_controller.make_context("controller", arguments).params
+    assert (given["specs"], given["group"]) == ((f"{FORMATS / 'board-v1.toml'}:emulated",), "2x2")
+    frame = load_channels(FORMATS / "channels-v1.npz")[0]
+    decision = Decider(policy=given["policy"]).decide(frame)
+    assert (decision.source, decision.association.tolist()) == ("backwards", [1, 0])
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"), [("meter-v1.toml", "pna"), ("meter-v1-polled.toml", "librevna")]
+)
+def test_a_meter_description(name, kind):
+    with Surface.open(SMALL) as surface, Room(surface, frequency_hz=15e9, noise_db=0) as room:
+        address = room.serve(kind).spec.partition(":")[2]
+        with open_meter(f"{FORMATS / name}:{address}", frequency_hz=15e9, timeout_s=60) as meter:
+            assert 20 * np.log10(abs(meter())) == pytest.approx(room.true_dbm()[0], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("name", "frames", "noise_dbm"),
+    [("v1.npz", 2, -94.99), ("v1.mat", 2, -94.99), ("v1-learnt.npz", 1, -120)],
+)
+def test_a_channel_file(name, frames, noise_dbm):
+    found = load_channels(path := FORMATS / f"channels-{name}")
+    assert (len(found), found[0].noise_dbm) == (frames, pytest.approx(noise_dbm, abs=0.01))
+    saved = loadmat(path) if name.endswith(".mat") else dict(np.load(path))
+    for key in "direct", "tile_user", "bs_tile":
+        assert np.allclose([getattr(frame, key) for frame in found], saved[key], atol=0)
+    for key in "power_dbm", "bandwidth_hz", "tiles_per_user":
+        assert np.array_equal(np.ravel(getattr(found[0], key)), saved[key].ravel())
+
+
+def columns(path):
+    return path.read_text().splitlines()[0].split(",")
+
+
+def test_a_sweeps_results(tmp_path):
+    with Surface.open(SMALL) as surface:
+        book = load_codebook(FORMATS / "sweep-v1.mat", surface.plan)
+        found = sweep(surface, book, Room(surface))
+    assert (book[2].target, book[2].tables[0].tolist()) == (Direction(30), [[1, 0], [1, 0]])
+    found.save(tmp_path / "new.csv")
+    found.save(tmp_path / "new.mat")
+    assert columns(tmp_path / "new.csv") == columns(FORMATS / "sweep-v1.csv")
+    old, new = (
+        {key: np.shape(value) for key, value in loadmat(path).items()}
+        for path in (FORMATS / "sweep-v1.mat", tmp_path / "new.mat")
+    )
+    assert old.items() <= new.items()
+
+
+def test_a_study_keeps_its_columns_and_names(tmp_path, monkeypatch):
+    monkeypatch.setattr("irs_lab.studies.picture.paper_figure", lambda *_: b"")  # It is slow.
+    study("paper", "bits", [1, None], ["co"], draws=2).save(tmp_path)
+    old, new = FORMATS / "study-v1.csv", tmp_path / "study.csv"
+    assert columns(new) == columns(old)
+    names = [np.loadtxt(path, str, delimiter=",", usecols=(0, 1)) for path in (old, new)]
+    assert np.array_equal(*names)
+
+
+def test_a_pattern_keeps_its_columns(irs_here, tmp_path):
+    (tmp_path / "s.toml").write_text(SURFACE)
+    irs_here("pattern --entry 2 --surface s.toml --out new.csv", FORMATS / "codebook-v1.json")
+    old = (FORMATS / "pattern-v1.csv").read_text().splitlines()  # Its first lines.
+    assert (tmp_path / "new.csv").read_text().splitlines()[: len(old)] == old
+
+
+def test_a_play_log_keeps_its_keys(tmp_path):
+    with Surface.open(SMALL) as surface:
+        book = load_codebook(FORMATS / "codebook-v1.json", surface.plan)
+        list(play(surface, book[:2], log=tmp_path / "new.jsonl"))
+    old, new = (
+        journal.read(one, "irs-play") for one in (FORMATS / "play.jsonl", tmp_path / "new.jsonl")
+    )
+    assert [line["entry"] for line in old[1:]] == ["1", "7"]
+    assert all(was.keys() <= now.keys() for was, now in zip(old, new, strict=True))

@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -161,11 +159,3 @@ def test_a_wrong_description_gets_an_error_with_its_key(describe, keys, message)
 )
 def test_a_path_and_a_port_are_told_apart(spec, parts):
     assert split_spec(spec) == parts
-
-
-def test_a_description_of_version_1_keeps_its_bytes():
-    formats = Path(__file__).parents[3] / "data" / "formats"
-    table = np.array([[0, 1, 2, 3]] * 2, np.uint8)
-    # 0, 3, 6 and 9 V make the square, at 50 mV a step.
-    expected = b"on\nd0=180 d1=120 d2=060 d3=000 d4=000\ngo\nbye\n"
-    assert sent(str(formats / "board-v1.toml"), table) == expected

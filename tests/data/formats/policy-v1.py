@@ -1,0 +1,2 @@
+def backwards(channels):
+    return list(range(channels.tiles))[::-1]
