@@ -56,7 +56,7 @@ def draw_map(axes: Axes, field: Field, lobes: Sequence[Lobe]) -> None:
         vmin=top_db - _RANGE_DB,
         vmax=top_db,
     )
-    axes.figure.colorbar(image, ax=axes, label="gain (dB)", shrink=0.8)
+    axes.figure.colorbar(image, ax=axes, label="gain (dB)")
     labelled: list[tuple[float, float]] = []
     for number, lobe in enumerate(lobes, start=1):
         at = lobe.az_deg, lobe.el_deg
@@ -66,9 +66,14 @@ def draw_map(axes: Axes, field: Field, lobes: Sequence[Lobe]) -> None:
         axes.annotate(
             str(number),
             at,
+            # Beside the lobe, since a large surface's is narrower than its label.
+            xytext=(-14 if lobe.az_deg > 75 else 14, -14 if lobe.el_deg > 65 else 14),
+            textcoords="offset points",
+            arrowprops={"arrowstyle": "-", "color": "white", "linewidth": 0.6, "shrinkB": 3},
+            annotation_clip=False,
             ha="center",
             va="center",
-            fontsize=7,
+            fontsize=8,
             bbox={"boxstyle": "circle,pad=0.15", "facecolor": "white", "linewidth": 0.5},
         )
     if isinstance(source := field.source, Direction):
@@ -88,5 +93,5 @@ def _draw_cut(axes: Axes, field: Field, lobe: Lobe) -> None:
     axes.plot(az_deg, field.gain_map_db(az_deg, lobe.el_deg)[0])
     axes.set(xlim=(-90, 90), ylim=(top_db - _RANGE_DB, top_db + 1), xticks=_TICKS_DEG)
     axes.set(xlabel="azimuth (deg)", ylabel="gain (dB)")
-    axes.set_title(f"Cut through lobe 1, at elevation {lobe.el_deg:.1f}")
+    axes.set_title(f"Cut through lobe 1, at elevation {lobe.el_deg:z.1f}")
     axes.grid(alpha=0.3)
