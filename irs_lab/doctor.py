@@ -89,7 +89,7 @@ def diagnose(
         runtime = find_runtime()
         name, checks = runtime.name, [Check("runtime", True, str(runtime))]
     except NoRuntimeError as error:
-        name, checks = None, [Check("runtime", False, f"{error} Until then CO decides.")]
+        name, checks = None, [Check("runtime", False, f"{error} Until then the solver CO decides.")]
     mounts = as_mounts(boards)
     checks.append(model_check := _check_model(model, _count_tiles(mounts), users))
     checks += [_check("port", _describe_board, mount) for mount in mounts] or _check_usb_ports()
@@ -135,7 +135,10 @@ def _check_model(path: StrPath | None, tiles: int | None, users: int | None) -> 
     size = f"{_counted(tiles, 'tile')} and {wanted}" if tiles else wanted
     if path is None:
         return Check(
-            "model", True, f"{sound}, but fits no frame of {size}: CO decides", caution=True
+            "model",
+            True,
+            f"{sound}, but fits no frame of {size}: the solver CO decides",
+            caution=True,
         )
     reason = tiles and model.misfit(tiles)
     remedy = "Leave out `model=`; or `irs train` makes a model of that size."
@@ -160,7 +163,9 @@ def _check_usb_ports() -> list[Check]:
 def _describe_board(mount: Mount) -> str:
     kind, text = kind_of(mount), _describe_access(mount)
     if kind.driver and (proof := kind.driver().proof) != "confirmed":
-        text += f"; its writes can only be {proof}"
+        text += f"; its writes can only be {proof}, never confirmed"
+    if mount.states is not None:
+        text += f"; it is given {len(mount.states)} states"
     if kind.volts is not None:
         text += f"; its states are {', '.join(f'{one:.4g}' for one in kind.volts)} V"
     return text
@@ -184,7 +189,7 @@ def _describe_port(port: str) -> str:
     if not listed and not os.access(port, os.F_OK):
         raise BoardError(
             f"{port} does not exist. Plug the board in; `irs boards` lists what is attached. "
-            "If its port vanishes at once, run `sudo apt remove brltty`."
+            "If its port vanishes at once, remove the braille service: `sudo apt remove brltty`."
         )
     if sys.platform == "win32":
         return f"{port} is attached"

@@ -110,7 +110,7 @@ class Mount:
 
     @property
     def name(self) -> str:
-        """What messages and results call it: `KIND:PORT`, or its kind and serial number."""
+        """What messages and results call it, such as its kind and port."""
         if self.port is not None:
             return f"{self.kind}:{self.port}"
         return self.kind if self.serial_number is None else f"{self.kind} no. {self.serial_number}"
@@ -168,6 +168,13 @@ def port_of(mount: Mount) -> str:
 
 def offline_layout(mount: Mount) -> Layout:
     return mount.layout or kind_of(mount).layout or unknown_layout(mount.name)
+
+
+def must_be_asked(mount: Mount) -> bool:
+    """Whether only the open board can tell its layout."""
+    kind = kind_of(mount)
+    has_board = port_of(mount) not in ("", EMULATED) or mount.serial_number is not None
+    return kind.reports_layout and mount.layout is None and (has_board or kind.layout is None)
 
 
 def known_states(mount: Mount) -> ComplexArray | None:

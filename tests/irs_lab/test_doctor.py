@@ -70,6 +70,35 @@ def test_a_controllers_configuration_is_checked_with_paths_from_its_folder(irs, 
     assert "mine.tflite" in details["model"]
 
 
+@pytest.mark.parametrize(
+    ("phases", "more", "status", "said"),
+    [
+        ("0\n170", "", 0, "it is given 2 states"),
+        ("0\nbroken", "", 2, "cell.csv"),
+        ("0\n90\n180", "", 2, "has 2 states, but 3 were given"),
+        ("0\n170", "frequency_hz = 28e9", 2, "outside the band"),
+        ("0\n170", "bits = 1", 2, "not both"),
+    ],
+)
+def test_a_configurations_states_are_read_as_the_controller_reads_them(
+    irs_here, tmp_path, phases, more, status, said
+):
+    (tmp_path / "cell.csv").write_text(f"phase_deg\n{phases}\n")
+    (tmp_path / "c.toml").write_text(
+        f'board = "opensourceris:emulated"\nstates = "cell.csv"\n{more}'
+    )
+    done = irs_here("doctor --config", tmp_path / "c.toml", status=status)
+    assert said in done.out + done.err
+
+
+def test_so_are_those_of_its_surface_file(irs_here, tmp_path):
+    (tmp_path / "wall.toml").write_text(
+        '[[board]]\nkind = "opensourceris"\nport = "emulated"\nstates = "lost.csv"'
+    )
+    (tmp_path / "c.toml").write_text('surface = "wall.toml"')
+    assert "lost.csv" in irs_here("doctor --config", tmp_path / "c.toml", status=2).err
+
+
 def test_a_configuration_without_a_board_is_not_healthy(irs, tmp_path):
     (tmp_path / "c.toml").write_text("format_version = 1\n")
     assert "board" in irs("doctor", "--config", "c.toml", status=2).stderr

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -65,15 +65,21 @@ _CONNECT: list[Callable[[Command], Command]] = [
         "--timeout-s",
         type=POSITIVE,
         metavar="X",
-        help="With --connect: for a request; 3 if absent.",
+        help="With --connect: how long to wait for each answer; 3 if absent.",
     ),
     click.option(
-        "--wait-s", type=POSITIVE, metavar="X", help="With --connect: for the controller to appear."
+        "--wait-s",
+        type=POSITIVE,
+        metavar="X",
+        help="With --connect: how long to wait for the controller to start.",
     ),
 ]
 _STATES = [
     click.option(
-        "--bits", type=click.IntRange(1, MAX_BITS), metavar="B", help="Take 2^B ideal states."
+        "--bits",
+        type=click.IntRange(1, MAX_BITS),
+        metavar="B",
+        help="Assume 2^B ideal states: no loss, evenly spaced phases.",
     ),
     click.option(
         "--states",
@@ -81,7 +87,8 @@ _STATES = [
         multiple=True,
         type=INPUT_FILE,
         metavar="FILE",
-        help="Measured states: one table, or (repeated) one Touchstone file per state.",
+        help="What each state reflects, as measured: one table, or (repeated) one Touchstone file "
+        "per state.",
     ),
     click.option("--frequency-hz", type=POSITIVE, metavar="F", help="The carrier, such as 5.53e9."),
 ]
@@ -184,18 +191,25 @@ def board_options(command: Command) -> Command:
     return local_board_options(with_options(_CONNECT, run))
 
 
+def given_states(
+    bits: int | None, state_files: Sequence[Path], frequency_hz: float | None
+) -> ComplexArray | None:
+    """What --bits or --states said, if either did."""
+    if bits and state_files:
+        raise InputError("give --bits (ideal states) or --states (measured ones), not both.")
+    if state_files:
+        from irs_hw.calibration.load import load_states
+
+        return load_states(state_files, frequency_hz=frequency_hz)
+    return ideal_states(bits) if bits else None
+
+
 def states_and_frequency_options(command: Command) -> Command:
     """--bits, --states and --frequency-hz. Passes `states` (None: not given) and `frequency_hz`."""
 
     @functools.wraps(command)
     def run(*, bits: Any, state_files: Any, frequency_hz: Any, **rest: Any) -> Any:
-        if bits and state_files:
-            raise InputError("give --bits (ideal states) or --states (measured ones), not both.")
-        states = ideal_states(bits) if bits else None
-        if state_files:
-            from irs_hw.calibration.load import load_states
-
-            states = load_states(state_files, frequency_hz=frequency_hz)
+        states = given_states(bits, state_files, frequency_hz)
         return command(states=states, frequency_hz=frequency_hz, **rest)
 
     return with_options(_STATES, run)
@@ -238,5 +252,6 @@ def check_states(plan: Plan, frequency_hz: float | None) -> None:
             check_hosted_states(mount, frequency_hz)
     if names := dict.fromkeys(mount.name for mount in plan.mounts if known_states(mount) is None):
         output.note(
-            f"note: the states of {', '.join(names)} count as ideal; --states gives measured ones."
+            f"note: the states of {', '.join(names)} count as ideal (no loss, evenly spaced "
+            "phases); --states gives measured ones."
         )
