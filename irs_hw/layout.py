@@ -59,7 +59,7 @@ class Layout:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """That of its table: (rows, columns)."""
+        """That of its table, (rows, columns)."""
         return self.rows, self.columns
 
     @property
@@ -89,7 +89,7 @@ class Layout:
             table: (rows, columns).
 
         Returns:
-            (I, N): the tiles row by row, and each tile's cells row by row.
+            An (I, N) array. The tiles run row by row, and so do each tile's cells.
         """
         (down, across), (rows, columns) = self.tile_grid, self.tile_shape
         return table.reshape(down, rows, across, columns).swapaxes(1, 2).reshape(down * across, -1)

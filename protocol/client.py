@@ -79,7 +79,8 @@ class Client:
     ) -> None:
         if (key is None) != (controller_key is None):
             raise InputError(
-                "`key=` and `controller_key=` go together: our secret, and whom we trust."
+                "`key=` and `controller_key=` go together: your secret key, and the controller's "
+                "public one."
             )
         if not 0 <= hold_s <= MAX_HOLD_S:
             raise InputError(f"hold_s must lie from 0 to {MAX_HOLD_S} s, not {hold_s}.")

@@ -65,11 +65,11 @@ class Peer:
             return NoAnswerError(
                 f"{self.address} refused the handshake; keys are the likely cause.\nBoth ends or "
                 "neither must use them. Check `controller_key=`, and that the controller's "
-                "`allow=` holds our key."
+                "`allow=` holds your public key."
             )
         return NoAnswerError(
             f"no answer from {self.address} within {self.timeout_s:g} s. "
-            "Is `irs controller` running there, and bound to an address that we can reach?"
+            "Is `irs controller` running there, bound to an address that is reachable from here?"
         )
 
 

@@ -55,7 +55,8 @@ class Listener:
         parsed = parse_address(address, to_bind=True)
         if (key is None) != (allow is None):
             raise InputError(
-                "`key=` and `allow=` go together: the controller's key, and who may ask."
+                "`key=` and `allow=` go together: the controller's secret key, and the folder "
+                "with its clients' public ones."
             )
         if not (parsed.local or key or insecure):
             raise InputError(

@@ -38,7 +38,7 @@ class Tile(Struct, frozen=True, kw_only=True):
 
     @property
     def cells(self) -> int:
-        """Rows times columns: the length of its table."""
+        """Rows times columns, the length of its table."""
         return self.rows * self.columns
 
 

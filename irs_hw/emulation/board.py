@@ -100,12 +100,12 @@ class EmulatedBoard:
 
     @property
     def port(self) -> str:
-        """What to open: the `link` if there is one, and otherwise the port's present name."""
+        """The port to open. It is the `link` if there is one, and otherwise its present name."""
         return str(self._link or self._device)
 
     @property
     def spec(self) -> str:
-        """Its `KIND:PORT`, for `open_board`, `Surface.open` and `--board`."""
+        """Its kind and port, for `open_board`, `Surface.open` and `--board`."""
         return f"{self.kind}:{self.port}"
 
     @property

@@ -33,7 +33,7 @@ def list_boards(*, probe: bool = False, ports: Sequence[str] = ()) -> list[Devic
         ports: Only these, such as ["/dev/ttyUSB0"].
 
     Returns:
-        A Device for each port. A port that fails a probe raises nothing: see its `note`.
+        A Device for each port. A port that fails a probe raises nothing; see its `note`.
     """
     attached = devices.attached()
     listed = [replace(_device_at(port, attached) or Device(port), port=port) for port in ports]

@@ -149,7 +149,8 @@ def _why_not_open(name: str, error: Exception, is_ours: bool) -> str:
     if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError(" in text:
         return (
             f"the port {name} does not exist.\n"
-            "`irs boards` lists what is attached. If ports vanish after plugging, remove brltty."
+            "`irs boards` lists what is attached. On Linux, a port that vanishes just after "
+            "plugging in was probably taken by the braille service; remove brltty."
         )
     return (
         f"cannot open {name} as a serial port ({error.__context__ or error}).\n"

@@ -46,7 +46,7 @@ class Tile:
 
     @property
     def cell_count(self) -> int:
-        """Rows times columns: the length of its flat table."""
+        """Rows times columns, the length of its flat table."""
         return self.rows * self.columns
 
     @property

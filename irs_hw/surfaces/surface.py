@@ -204,8 +204,8 @@ class Surface:
         """Look into emulated boards, past their protocol and its faults.
 
         Returns:
-            What the cells of each `KIND:emulated` board truly hold, (rows, columns), as mounted.
-            None for any other board.
+            For each board on the port `emulated`, what its cells truly hold, (rows, columns), as
+            mounted. None for any other board.
         """
         return self._mounted(self._rack.true_tables())
 

@@ -1,3 +1,5 @@
+"""irs controller"""
+
 import signal
 from pathlib import Path
 from typing import Any
@@ -23,26 +25,39 @@ from protocol.addresses import DEFAULT_ADDRESS
 
 @click.command()
 @click.option(
-    "--bind", default=DEFAULT_ADDRESS, metavar="ADDRESS", help="Where to listen. Port 0: any."
+    "--bind",
+    default=DEFAULT_ADDRESS,
+    metavar="ADDRESS",
+    help="Where to listen. The port 0 picks a free one.",
 )
 @local_board_options
 @states_and_frequency_options
 @policy_options
-@click.option("--key", type=INPUT_FILE, metavar="FILE.key_secret", help="The controller's key.")
+@click.option(
+    "--key",
+    type=INPUT_FILE,
+    metavar="FILE.key_secret",
+    help="The controller's secret key, from `irs keygen`.",
+)
 @click.option(
     "--allow",
     type=click.Path(exists=True, file_okay=False, path_type=Path),
     metavar="DIR",
     help="A folder with the public keys that may connect.",
 )
-@click.option("--insecure", is_flag=True, help="Bind beyond loopback without keys.")
+@click.option(
+    "--insecure",
+    is_flag=True,
+    help="Listen on the network without keys: anyone there can then steer the surface.",
+)
 @config_option()
 def command(
     boards: NamedBoards, states: ComplexArray | None, frequency_hz: float | None, **options: Any
 ) -> None:
     """Decide phases for a base station and write them to boards, until stopped.
 
-    Prints its address once it is ready. SIGHUP reloads the model.
+    Prints its address once it is ready. Other commands reach its boards with --connect ADDRESS.
+    The signal SIGHUP reloads the model.
     """
     mounts = boards.mounts(states, frequency_hz)
     if hasattr(signal, "SIGHUP"):  # A reload that comes during the start must not end it.
@@ -56,6 +71,6 @@ def command(
         click.echo(controller.address)
         controller.serve()
     output.note(
-        f"stopped. Frames decided: {counts(controller.sources)}. "
-        f"Fallbacks: {counts(controller.fallbacks)}."
+        f"stopped. Frames decided, by policy: {counts(controller.sources)}. "
+        f"Fallbacks from the network to the solver, by reason: {counts(controller.fallbacks)}."
     )

@@ -1,3 +1,5 @@
+"""irs demo"""
+
 import os
 import sys
 from contextlib import ExitStack
@@ -24,7 +26,10 @@ from irs_lab.processes import Service, end, sleep_until_stopped, spawn
 @policy_options
 @click.option("--console", is_flag=True, help="Show the run in a browser, slowly, until Ctrl-C.")
 @click.option(
-    "--port", type=click.IntRange(0, 65535), metavar="N", help="With --console; any if absent."
+    "--port",
+    type=click.IntRange(0, 65535),
+    metavar="N",
+    help="With --console: its port; a free one if absent.",
 )
 @output.json_option
 def command(boards: NamedBoards, **options: Any) -> None:

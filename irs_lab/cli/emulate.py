@@ -9,7 +9,7 @@ import click
 from irs_core.errors import InputError
 from irs_hw.emulation import Faults, emulate
 from irs_hw.kinds import KINDS, find_kind
-from irs_lab.cli.options.common import POSITIVE, OutputFile, seed_option
+from irs_lab.cli.options.common import POSITIVE, OutputFile, Whole, seed_option
 
 _FAULTS = "\n".join(f"  {one.name:<15}{one.metadata['meaning']}" for one in fields(Faults))
 
@@ -35,23 +35,46 @@ class _AnyKind(click.types.StringParamType):
 
 @click.command(epilog=f"\b\nFaults:\n{_FAULTS}")
 @click.argument("kind", type=_AnyKind())
-@click.option("--link", type=Path, metavar="PATH", help="Make this a lasting name of the port.")
+@click.option(
+    "--link",
+    type=Path,
+    metavar="PATH",
+    help="Make a link to the port, whose own name changes each time.",
+)
 @click.option(
     "--port",
     "port_number",
-    type=click.IntRange(0, 65535),
+    type=Whole(0, 65535),
     metavar="N",
-    help="Listen on this loopback port, even for a serial board.",
+    help="Listen on this TCP or UDP port of 127.0.0.1, even for a serial board. 0: any.",
 )
-@click.option("--state-file", type=OutputFile(), help="Keep the true table here, as plain CSV.")
 @click.option(
-    "--fault", "faults", multiple=True, callback=_pairs, metavar="NAME=VALUE", help="See below."
+    "--state-file", type=OutputFile(), help="Keep what the cells truly hold in this file, as CSV."
+)
+@click.option(
+    "--fault",
+    "faults",
+    multiple=True,
+    callback=_pairs,
+    metavar="NAME=VALUE",
+    help="One of the faults below, such as lose=0.01. May repeat.",
 )
 @click.option("--serial-number", metavar="TEXT", help="What the board reports.  [default: 1]")
-@click.option("--tiles", callback=_grid, metavar="RxC", help="Native (1x4) or openris (1x1).")
-@click.option("--cells", callback=_grid, metavar="RxC", help="Native: per tile.  [default: 20x20]")
-@click.option("--bits", type=click.IntRange(1, 8), help="Native: bits per cell.  [default: 2]")
-@click.option("--pitch-m", type=POSITIVE, help="Native: cell spacing.  [default: 0.005353]")
+@click.option(
+    "--tiles",
+    callback=_grid,
+    metavar="RxC",
+    help="Rows and columns of tiles; 1x4 for native and 1x1 for openris if absent.",
+)
+@click.option(
+    "--cells", callback=_grid, metavar="RxC", help="Native: each tile's cells.  [default: 20x20]"
+)
+@click.option(
+    "--bits", type=Whole(1, 8), metavar="B", help="Native: bits per cell, 1 to 8.  [default: 2]"
+)
+@click.option(
+    "--pitch-m", type=POSITIVE, metavar="X", help="Native: cell spacing; 0.005353 if absent."
+)
 @seed_option
 def command(
     kind: str,
@@ -69,7 +92,8 @@ def command(
     """Run an emulated board on a port that any program can open, until Ctrl-C.
 
     KIND is opensourceris, native, openris, a description's FILE.toml, or a plug-in. The first line
-    printed is the port. Pass it to other commands as --board KIND:PORT.
+    printed is the port. Pass it to other commands as --board KIND:PORT. Unlike the port
+    `emulated`, this board keeps its table from one command to the next.
     """
     if (usual := find_kind(kind).layout) is None:
         raise InputError(f"the kind {kind} has no emulator.")

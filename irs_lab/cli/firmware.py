@@ -1,4 +1,4 @@
-"""`irs firmware`."""
+"""irs firmware"""
 
 from pathlib import Path
 

@@ -31,12 +31,15 @@ from irs_lab.cli.options.table import TableFile, bytes_option, dry_run_option, t
 @click.option("--play", is_flag=True, help="Apply every entry of a codebook in turn.")
 @click.option(
     "--dwell-s",
-    type=Number(0, 1e6),
+    type=Number(0, 1_000_000),
     metavar="X",
     help="With --play: how long each entry stays; 1 if absent.",
 )
 @click.option(
-    "--log", type=OutputFile(), metavar="FILE.jsonl", help="With --play: when each entry was live."
+    "--log",
+    type=OutputFile(),
+    metavar="FILE.jsonl",
+    help="With --play: log when each entry was written.",
 )
 @output.json_option
 def command(
@@ -92,5 +95,6 @@ def _play(late: LateBoards, entries: list[Entry], dwell_s: float, log: Path | No
             weakest = list(map(max, weakest, map(PROOFS.index, surface.proofs)))
             report("playing", done, len(entries))
     proofs = [PROOFS[at] for at in weakest]
-    text = f"played {len(entries)} entries, each {' or '.join(dict.fromkeys(proofs))}"
+    played = "1 entry," if len(entries) == 1 else f"{len(entries)} entries, each"
+    text = f"played {played} {' or '.join(dict.fromkeys(proofs))}"
     late.report_proofs(proofs, text, entries=[one.id for one in entries])

@@ -1,3 +1,5 @@
+"""irs keygen"""
+
 from pathlib import Path
 
 import click
@@ -17,7 +19,11 @@ from protocol.keys import make_keys
 )
 @output.json_option
 def command(name: str, out: Path) -> None:
-    """Make a key pair for the backhaul: NAME.key and NAME.key_secret."""
+    """Make a key pair for the backhaul: NAME.key and NAME.key_secret.
+
+    The backhaul is the link between a controller and the computers that use it. Each needs a pair
+    of its own, and the other end's NAME.key.
+    """
     public, secret = make_keys(name, out)
     output.result(
         {"public": str(public), "secret": str(secret)},

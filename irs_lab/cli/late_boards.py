@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 from irs_core.errors import InputError
 from irs_core.readers.text import printable
 from irs_hw.errors import BoardError
-from irs_hw.kinds import EMULATED
 from irs_hw.layout import Table
-from irs_hw.surfaces.mount import HostedMount, Mount, kind_of, port_of
+from irs_hw.surfaces.mount import HostedMount, Mount, kind_of, must_be_asked, offline_layout
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.text_grids import format_tables
 from irs_lab.cli import output
@@ -23,18 +22,14 @@ _MEANINGS = {
 }
 
 
-def _must_be_asked(mount: Mount) -> bool:
-    kind = kind_of(mount)
-    has_board = port_of(mount) not in ("", EMULATED) or mount.serial_number is not None
-    return kind.reports_layout and mount.layout is None and (has_board or kind.layout is None)
-
-
 def offline_plan(mounts: Sequence[Mount]) -> Plan:
     plan = Plan.offline(mounts)
-    for mount in filter(_must_be_asked, mounts):
+    for mount in filter(must_be_asked, mounts):
+        usual = offline_layout(mount)
         output.note(
-            f"note: {mount.name} is not opened, so it counts as the paper's surface. "
-            "A surface file can state another layout."
+            f"note: {mount.name} is not opened, so it is taken to have the usual {usual.rows} x "
+            f"{usual.columns} cells of {usual.state_count} states. A surface file can state "
+            "another layout."
         )
     return plan
 
@@ -54,7 +49,7 @@ class LateBoards:
         self._surface: Surface | None = None
 
     def plan(self) -> Plan:
-        if self._dry_run or not any(map(_must_be_asked, self._mounts)):
+        if self._dry_run or not any(map(must_be_asked, self._mounts)):
             return offline_plan(self._mounts)
         return self.surface().plan
 

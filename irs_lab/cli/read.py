@@ -1,12 +1,14 @@
 """irs read"""
 
+import shlex
 from pathlib import Path
 
 import click
 
 from irs_hw.board import unreadable
+from irs_hw.kinds import EMULATED
 from irs_hw.layout import Table
-from irs_hw.surfaces.mount import Mount, kind_of
+from irs_hw.surfaces.mount import Mount, kind_of, port_of
 from irs_hw.surfaces.plan import Plan
 from irs_hw.surfaces.surface import Surface
 from irs_hw.tables.load import save_table
@@ -44,4 +46,11 @@ def read_boards(mounts: list[Mount]) -> tuple[Plan, list[Table]]:
         if kind_of(mount).is_unreadable:
             raise unreadable(mount.name)
     with Surface.open(mounts) as surface:
-        return surface.plan, surface.read()
+        tables = surface.read()
+    for kind in dict.fromkeys(mount.kind for mount in mounts if port_of(mount) == EMULATED):
+        output.note_as_is(
+            f"note: {kind}:{EMULATED} is a new board in each command, with all cells at 0.\n"
+            f"For one that keeps its table, leave `irs emulate {shlex.quote(kind)}` running, and "
+            "use the port that it prints."
+        )
+    return surface.plan, tables

@@ -25,12 +25,20 @@ _ADVICE = """If light and dark are swapped, reverse the description's `codes`. I
 @click.command()
 @board_options
 @click.option(
-    "--other-orders", "others", is_flag=True, help="Also draw how it looks if the order is another."
+    "--other-orders",
+    "others",
+    is_flag=True,
+    help="Also draw what a described board shows if it is wired in another order.",
 )
 @click.option(
-    "--walk", "walking", is_flag=True, help="Set one cell at a time, in the line's order."
+    "--walk",
+    "walking",
+    is_flag=True,
+    help="Set one cell at a time, in the order that they are sent.",
 )
-@click.option("--dwell-s", type=Number(0, 3600), default=1, help="With --walk: time per cell.")
+@click.option(
+    "--dwell-s", type=Number(0, 3600), default=1, metavar="X", help="With --walk: time per cell."
+)
 @dry_run_option
 @bytes_option
 @output.json_option
@@ -64,7 +72,8 @@ def command(
                 output.note_as_is(_gallery(plan.layouts[board], looks(plan, board, tables)))
             elif others:
                 output.note(
-                    "Its order is fixed. Is it turned? See `rotation_deg` in a surface file."
+                    "This kind has only one order of cells. If the board hangs turned, give its "
+                    "`rotation_deg` in a surface file."
                 )
         if not (others or walking) and any(is_description(one.kind) for one in plan.mounts):
             output.note_as_is(_ADVICE)

@@ -5,7 +5,12 @@ import click
 from irs_lab.cli.options.common import INPUT_FILE, Command, with_options
 
 _OPTIONS = [
-    click.option("--key", type=INPUT_FILE, metavar="FILE.key_secret", help="This client's key."),
+    click.option(
+        "--key",
+        type=INPUT_FILE,
+        metavar="FILE.key_secret",
+        help="Your secret key, from `irs keygen`, if the controller uses keys.",
+    ),
     click.option(
         "--controller-key", type=INPUT_FILE, metavar="FILE.key", help="The controller's public key."
     ),

@@ -29,6 +29,16 @@ class Number(click.FloatRange):
         return "" if self.min is None and self.max is None else super()._describe_range()
 
 
+class Whole(click.IntRange):
+    """A whole number whose limits would only clutter --help. A mistake still gets them."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return click.IntRange(self.min, self.max).convert(value, param, ctx)
+
+    def _describe_range(self) -> str:
+        return ""
+
+
 class InputFile(click.Path):
     """A file to read, which no output of the same run may replace."""
 
@@ -72,5 +82,5 @@ def report_option(help_text: str) -> Callable[[Command], Command]:
 
 
 seed_option = click.option(
-    "--seed", type=click.IntRange(0, 2**32 - 1), metavar="N", help="Make what is random repeatable."
+    "--seed", type=Whole(0, 2**32 - 1), metavar="N", help="Make what is random repeatable."
 )

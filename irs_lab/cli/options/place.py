@@ -74,7 +74,7 @@ def place_options(
 
 
 def missing_place(end: str) -> InputError:
-    return InputError(f"give either --{end}-az and --{end}-el, or --{end}-m X,Y,Z.")
+    return InputError(f"give either --{end}-az DEG (and perhaps --{end}-el), or --{end}-m X,Y,Z.")
 
 
 def _directions(az: float | list[float], el: float | list[float]) -> Place | list[Place]:

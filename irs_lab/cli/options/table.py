@@ -12,7 +12,7 @@ from irs_core.errors import InputError
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.forms import may_hold_reflections
 from irs_hw.tables.load import Entry, choose, load_codebook
-from irs_lab.cli.options.common import INPUT_FILE, Command, OutputFile, with_options
+from irs_lab.cli.options.common import INPUT_FILE, Command, OutputFile, Whole, with_options
 from irs_lab.cli.spelling import flag
 
 out_option = click.option(
@@ -25,13 +25,23 @@ dry_run_option = click.option(
     "--dry-run", is_flag=True, help="Open no port; print the states as `irs read` would."
 )
 bytes_option = click.option(
-    "--bytes", "show_bytes", is_flag=True, help="With --dry-run: also show the bytes on each line."
+    "--bytes",
+    "show_bytes",
+    is_flag=True,
+    help="With --dry-run: also show the bytes that each board would get and answer.",
 )
-_ENTRY = click.option("--entry", metavar="ID", help="A codebook's entry, or a solution's frame.")
+_ENTRY = click.option(
+    "--entry",
+    metavar="ID",
+    help="Which table of a file with several: a codebook's entry, or a frame from `irs solve`.",
+)
 
 # Each is the argument of `load_codebook` that has its name.
 _READING_OPTIONS: dict[str, dict[str, Any]] = {
-    "unit": {"type": click.Choice(["deg", "rad"]), "help": "The table holds phases."},
+    "unit": {
+        "type": click.Choice(["deg", "rad"]),
+        "help": "The table holds phases in this unit, not state numbers.",
+    },
     "variable": {"metavar": "NAME", "help": "The array, sheet or NAME.FIELD that is the table."},
     "flat": {
         "type": click.Choice(["rows", "columns"]),
@@ -43,10 +53,10 @@ _READING_OPTIONS: dict[str, dict[str, Any]] = {
         "help": "An array's axes in order, such as ERC or RCE: Entry, Board, Row, Column.",
     },
     "first_state": {
-        "type": click.IntRange(0, 1),
+        "type": Whole(0, 1),
         "default": 0,
         "metavar": "0|1",
-        "help": "The number that the file gives the first state.",
+        "help": "1 if the file counts its states from 1.",
     },
 }
 

@@ -120,3 +120,16 @@ def test_tuning_survives_being_stopped(irs, start_irs, tmp_path):
     assert found["readings"] == log.read_text().count("power_dbm") == 300
     assert found["best_dbm"] == pytest.approx(-40, abs=1)
     assert found["start_dbm"] < -43
+
+
+def test_reading_the_port_emulated_says_why_it_is_blank_and_what_keeps_a_table(irs_here):
+    said = irs_here("read --board opensourceris:emulated")
+    assert set(said.out) == set("0,\n")
+    assert "`irs emulate opensourceris`" in said.err
+    with emulate("opensourceris") as board:
+        assert irs_here("read --board", board.spec).err == ""
+
+
+def test_a_board_that_is_not_asked_says_which_layout_stands_in(irs_here, tmp_path):
+    said = irs_here("wiring --dry-run --board", f"native:{tmp_path}/port")
+    assert "20 x 80 cells of 4 states" in said.err
