@@ -2,10 +2,14 @@
 
 import io
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.transforms import ScaledTranslation
 
 from irs_core.files import StrPath, write_whole
 
@@ -21,6 +25,19 @@ def as_bytes(figure: Figure, form: str = "png", *, dpi: int = 110) -> bytes:
 def save_figure(path: StrPath, figure: Figure) -> None:
     """The format follows the file's ending: .png, .pdf or .svg."""
     write_whole(path, as_bytes(figure, Path(path).suffix[1:].lower()))
+
+
+def legend_below(ax: Axes, handles: Sequence[Artist], columns: int, ticks_in: float = 0) -> Legend:
+    """Under the x axis's label, whatever the axes' height. `ticks_in` is for tall tick labels."""
+    below = ScaledTranslation(0, -0.5 - ticks_in, ax.figure.dpi_scale_trans)
+    return ax.legend(
+        handles=handles,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=ax.transAxes + below,
+        ncols=columns,
+        frameon=False,
+    )
 
 
 def axes_or_new(ax: Axes | None) -> Axes:

@@ -91,7 +91,7 @@ class Tuning:
         Returns:
             The axes.
         """
-        from irs_core.pictures import axes_or_new
+        from irs_core.pictures import axes_or_new, legend_below
 
         if not self.users:
             raise InputError("this Tuning holds no readings to draw. Take one from `tune`.")
@@ -108,11 +108,5 @@ class Tuning:
                 shown.append(ax.axhline(dbm, color=dots.get_color(), ls=style, lw=1, label=label))
         outcome = "was kept" if self.improved else "was not clearly better"
         ax.set(xlabel="reading", ylabel="power (dBm)", title=f"The new table {outcome}")
-        ax.legend(
-            handles=shown[0::3] + shown[1::3] + shown[2::3],  # It is filled column by column.
-            loc="upper center",
-            bbox_to_anchor=(0.5, -0.14),
-            ncols=3,
-            frameon=False,
-        )
+        legend_below(ax, shown[0::3] + shown[1::3] + shown[2::3], 3)  # Filled column by column.
         return ax

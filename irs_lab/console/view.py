@@ -76,6 +76,8 @@ class View:
             return {"tiles": _tiles(away), "controller": {"error": reason}}
 
     def _ask(self, remote: RemoteSurface) -> dict[str, Any]:
+        from controller.network.model import REASONS  # Late: local boards need no controller.
+
         view = remote.watch()
         users = view.frame.association if view.frame and view.frame.live else None
         if len(view.tiles) != len(remote.plan.tiles):  # They were split anew on this side.
@@ -83,7 +85,7 @@ class View:
         keys = "holder", "frame", "sources", "fallbacks"
         return {
             "tiles": _tiles(self._bench.note(reports_in(view, remote)), users),
-            "controller": {key: getattr(view, key) for key in keys},
+            "controller": {key: getattr(view, key) for key in keys} | {"reasons": REASONS},
         }
 
 

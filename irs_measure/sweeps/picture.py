@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from irs_core.array_types import FloatArray
+from irs_core.pictures import legend_below
 from irs_core.readers.text import printable
 from irs_measure.meters.meter import lift_nulls
 from irs_measure.sweeps.readings import Readings, assumed_ends, carrier_hz, mean_db, swept_angles
@@ -48,8 +49,8 @@ def draw(ax: Axes, readings: Readings, users: Sequence[int]) -> None:
         _draw_curves(ax, readings, x, users, is_angle=True)
         ax.set_xlabel(_LABELS[name])
     else:
-        _draw_curves(ax, readings, np.arange(len(readings.entries)) * 1.0, users, is_angle=False)
         _name_entries(ax, readings)
+        _draw_curves(ax, readings, np.arange(len(readings.entries)) * 1.0, users, is_angle=False)
 
 
 def _draw_curves(
@@ -145,16 +146,15 @@ def _name_entries(ax: Axes, readings: Readings) -> None:
 
 
 def _legend(ax: Axes, lines: Sequence[Line2D]) -> None:
-    legend = ax.legend(
-        handles=lines, loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, frameon=False
-    )
-    for text in legend.get_texts():
+    upright = [one for one in ax.get_xticklabels() if one.get_rotation()]
+    ticks_in = max((one.get_window_extent().height for one in upright), default=0) / ax.figure.dpi
+    for text in legend_below(ax, lines, 2, ticks_in).get_texts():
         text.set_parse_math(False)
 
 
 def _name(readings: Readings, at: int | np.intp) -> str:
     name = printable(readings.entries[at].id)
-    return name if len(name) <= 20 else f"{name[:17]}..."
+    return name if len(name) <= 20 else f"{name[:9]}...{name[-8:]}"  # Ends tell them apart.
 
 
 def _user(readings: Readings, user: int) -> str:

@@ -12,6 +12,8 @@ function describe({ rows, columns, phases_deg, measured, group, rotation_deg }) 
   ].filter(Boolean).join(" · ");
 }
 
+const aspectOf = (board) => (board.columns * board.pitch_m[0]) / (board.rows * board.pitch_m[1]);
+
 function place(board, tiles) {
   const [rows, columns] = board.tile_shape;
   const grid = html("div", {
@@ -24,14 +26,18 @@ function place(board, tiles) {
       grid.append(tiles.at(-1).element);
     }
   }
-  const aspect = (board.columns * board.pitch_m[0]) / (board.rows * board.pitch_m[1]);
   const heading = html("h3", {}, board.name, html("span", {}, describe(board)));
-  return html("div", { class: "board", "--aspect": aspect }, heading, grid);
+  return html("div", { class: "board", "--aspect": aspectOf(board) }, heading, grid);
 }
 
 export function boardsPanel({ boards }) {
   const tiles = [];
   byId("boards").append(...boards.map((board, number) => place({ ...board, number }, tiles)));
+  const aspects = new Set(boards.map(aspectOf));
+  if (boards.length > 2 && aspects.size === 1) {
+    byId("boards").classList.add("alike");
+    byId("boards").style.setProperty("--aspect", aspectOf(boards[0]));
+  }
   const cells = boards.reduce((sum, board) => sum + board.rows * board.columns, 0);
   const sizes = [counted(boards.length, "board"), counted(tiles.length, "tile"), counted(cells, "cell")];
   say(byId("summary"), sizes.join(" · "));

@@ -4,15 +4,16 @@ import { lineChart } from "./chart.js";
 import { byId, factList, fixed, say } from "./dom.js";
 import { act, post } from "./server.js";
 
-const counts = (byName) =>
-  Object.entries(byName).map(([name, count]) => `${name} ${count.toLocaleString("en")}`).join(", ") || "none";
+const counts = (byName, worded = (name) => name) =>
+  Object.entries(byName).map(([name, count]) => `${worded(name)}: ${count.toLocaleString("en")}`).join("; ") || "none";
 
-function facts({ frame, sources, fallbacks }) {
-  const totals = [["frames, by who decided", counts(sources)], ["fallbacks", counts(fallbacks)]];
+function facts({ frame, sources, fallbacks, reasons }) {
+  const why = (key) => reasons[key] ?? key;
+  const totals = [["frames, by who decided", counts(sources)], ["fallbacks", counts(fallbacks, why)]];
   if (!frame) return totals;
   return [
     ["each tile's user", frame.association.map((user) => (user < 0 ? "shared" : user)).join(" ")],
-    ["decided by", frame.source + (frame.fallback ? ` (fallback: ${frame.fallback})` : "")],
+    ["decided by", frame.source + (frame.fallback ? `, since ${why(frame.fallback)}` : "")],
     ["decision", `${fixed(frame.decision_ms)} ms`],
     ["write", `${fixed(frame.write_ms)} ms`],
     ...totals,

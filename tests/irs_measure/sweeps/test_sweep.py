@@ -277,3 +277,13 @@ def test_no_best_stays_if_any_of_the_meters_is_in_doubt_at_the_end(board, surfac
 def test_a_reading_is_only_as_sure_as_its_least_proven_board():
     with Surface.open([Board(), Mute(), Board()]) as surface:
         assert sweep(surface, 2, lambda: -50).status.tolist() == [["acknowledged"]] * 2
+
+
+def test_long_names_stay_apart_and_clear_of_the_legend():
+    book = [Entry(f"a long name of entry {n}", [np.eye(16, k=n, dtype=int)]) for n in range(9)]
+    with Surface.open(["opensourceris:emulated"]) as surface:
+        ax = sweep(surface, book, lambda: -40).plot(Figure(layout="constrained").subplots())
+    ax.figure.draw_without_rendering()
+    assert len({label.get_text() for label in ax.get_xticklabels()}) == 9
+    assert ax.get_legend().get_window_extent().y0 >= 0
+    assert ax.get_legend().get_window_extent().y1 < ax.xaxis.label.get_window_extent().y0
