@@ -6,7 +6,7 @@ from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError
 from irs_hw.layout import Table
 
-MAX_BITS = 8
+MAX_BITS = 8  # A table holds one byte for each cell.
 STATES_HOLD = 0.01
 """Measured states hold within this share of their frequency, to either side."""
 _NUDGE_RAD = 1e-6

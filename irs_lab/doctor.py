@@ -21,7 +21,7 @@ from irs_hw.errors import BoardError
 from irs_hw.kinds import EMULATED
 from irs_hw.ports import devices
 from irs_hw.ports.discovery import locate
-from irs_hw.surfaces.mount import Mount, as_mounts, kind_of, port_of
+from irs_hw.surfaces.mount import Mount, as_mounts, kind_of, must_be_asked, port_of
 from irs_hw.surfaces.plan import Plan
 from protocol import keys
 
@@ -110,8 +110,7 @@ def _check(topic: Topic, describe: Callable[..., str], *subject: object) -> Chec
 
 def _count_tiles(mounts: Sequence[Mount]) -> int | None:
     """None where only a board itself could tell."""
-    asked = [one for one in mounts if kind_of(one).reports_layout and not one.layout]
-    if not mounts or any(port_of(one) != EMULATED or not kind_of(one).layout for one in asked):
+    if not mounts or any(map(must_be_asked, mounts)):
         return None
     return len(Plan.offline(mounts).tiles)
 

@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from irs_core.errors import InputError
 from irs_hw.layout import Table
+from irs_hw.states import MAX_BITS
 
 _TURN = 2 * np.pi
-_MAX_STATES = 256  # A table holds one byte for each cell.
 _LOOKS = 48  # With more states than this, a look at as many directions pays before the sweep.
 _MAX_STEPS = 2**21  # Of all sweeps for one table or decision: under a second, and 200 MB.
 _SMALL, _LARGE = 1e-30, 1e30
@@ -217,8 +217,8 @@ def _sweep_sector(weights: ComplexArray, hull: _Hull, offsets: ComplexArray) -> 
 @lru_cache(maxsize=512)
 def _hull(packed: bytes) -> _Hull:
     states = np.frombuffer(packed, complex)
-    if not 0 < states.size <= _MAX_STATES:
-        raise InputError(f"a cell has 1 to {_MAX_STATES} states, not {states.size:,}.")
+    if not 0 < states.size <= 1 << MAX_BITS:
+        raise InputError(f"a cell has 1 to {1 << MAX_BITS} states, not {states.size:,}.")
     if not np.abs(states).max() < _LARGE:
         raise InputError(f"states must be finite, without NaN, and below {_LARGE:g}.")
     corners = _corners(states)

@@ -22,19 +22,17 @@ from irs_hw.board import Board, checked_table, reported_table, unreadable
 from irs_hw.boards.kind import FullKind
 from irs_hw.errors import BoardError, RefusedError, mismatch
 from irs_hw.layout import Layout, Table, bits_for, parse_grid
+from irs_hw.layout_keys import Pitch, Side, StateCount
 
 _START_S = 60.0
 _MOST_LINE_BYTES = 8 << 20
 
-_Side = Annotated[int, Meta(ge=1, le=1024)]
-_Pitch = Annotated[float, Meta(gt=0, le=1)]
-
 
 class _Greeting(msgspec.Struct):
-    rows: _Side
-    columns: _Side
-    states: Annotated[int, Meta(ge=2, le=256)]
-    pitch_m: tuple[_Pitch, _Pitch]
+    rows: Side
+    columns: Side
+    states: StateCount
+    pitch_m: tuple[Pitch, Pitch]
     readable: bool = False
     group: str = "1x1"
     serial_number: str | int = ""

@@ -14,25 +14,24 @@ from irs_core.readers.text import MAX_TEXT_BYTES
 from irs_hw.calibration.load import load_states
 from irs_hw.kinds import anchored, find_kind
 from irs_hw.layout import Layout, bits_for, parse_grid
+from irs_hw.layout_keys import Pitch, Side, StateCount
 from irs_hw.states import MAX_BITS
 from irs_hw.surfaces.mount import Mount, check_distinct
 
 FORMAT_VERSION = 1
 MAX_BOARDS = 256
 
-_Cells = Annotated[int, Meta(ge=1, le=1024)]
-_Pitch = Annotated[float, Meta(gt=0, le=1)]
 _Coordinate = Annotated[float, Meta(ge=-1000, le=1000)]
 _Text = Annotated[str, Meta(min_length=1, pattern=r"^[^\x00]*$")]
 
 
 class _Layout(Struct, forbid_unknown_fields=True):
-    rows: _Cells
-    columns: _Cells
-    pitch_x_m: _Pitch
-    pitch_y_m: _Pitch
+    rows: Side
+    columns: Side
+    pitch_x_m: Pitch
+    pitch_y_m: Pitch
     bits: Annotated[int, Meta(ge=1, le=MAX_BITS)] | None = None
-    states: Annotated[int, Meta(ge=2, le=1 << MAX_BITS)] | None = None
+    states: StateCount | None = None
     tiles: str = "1x1"
 
 

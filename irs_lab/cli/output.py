@@ -11,6 +11,7 @@ import click
 
 from irs_core import claims
 from irs_core.progress import Progress, no_progress
+from irs_core.readers.text import printable as printable_line
 from irs_lab.cli.spelling import as_options
 
 _json_wanted = _json_owed = False
@@ -57,7 +58,7 @@ def json_wanted() -> bool:
 
 def printable(text: str) -> str:
     """Spell out control characters, so that names from files and peers cannot drive a terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+    return "\n".join(map(printable_line, text.split("\n")))
 
 
 def result(data: Any, text: str) -> None:

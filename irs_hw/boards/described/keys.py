@@ -10,12 +10,12 @@ from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.readers.settings import read_toml, validate
 from irs_hw.board import Proof
+from irs_hw.layout_keys import Side, StateCount
 
 FORMAT_VERSION = 1
 MAX_CELLS = 1 << 16
 MAX_STEPS = 32
 
-_Side = Annotated[int, Meta(ge=1, le=1024)]
 _Hertz = Annotated[float, Meta(ge=1e6, le=1e15)]
 _Volts = Annotated[float, Meta(ge=-1000, le=1000)]
 _Seconds = Annotated[float, Meta(ge=0, le=60)]
@@ -89,12 +89,12 @@ Steps = StepKeys | Annotated[list[StepKeys], Meta(max_length=MAX_STEPS)]
 
 
 class DescriptionKeys(_Keys, frozen=True):
-    rows: _Side
-    columns: _Side
+    rows: Side
+    columns: Side
     pitch_m: float | tuple[float, float]  # msgspec garbles ranges in this union.
     line: LineKeys
     write: Steps
-    states: Annotated[int, Meta(ge=2, le=256)] | None = None
+    states: StateCount | None = None
     group: str = "1x1"
     tiles: str = "1x1"
     band_hz: tuple[_Hertz, _Hertz] | None = None

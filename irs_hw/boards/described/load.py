@@ -16,8 +16,7 @@ from irs_hw.boards.described.keys import MAX_CELLS, Code, DescriptionKeys, read_
 from irs_hw.boards.described.order import wiring_of
 from irs_hw.boards.kind import FullKind
 from irs_hw.layout import Layout, bits_for, parse_grid
-
-_CURVE_HOLDS = 0.01  # Of its frequency, to either side.
+from irs_hw.states import STATES_HOLD
 
 
 def load_description(path: StrPath) -> FullKind:
@@ -76,7 +75,7 @@ def _layout(keys: DescriptionKeys) -> Layout:
     if band_hz and band_hz[0] > band_hz[1]:
         raise wrong("band_hz", "takes the lowest carrier, then the highest.")
     if not band_hz and keys.varactor and (carrier_hz := keys.varactor.frequency_hz):
-        band_hz = carrier_hz * (1 - _CURVE_HOLDS), carrier_hz * (1 + _CURVE_HOLDS)
+        band_hz = carrier_hz * (1 - STATES_HOLD), carrier_hz * (1 + STATES_HOLD)
     group = parse_grid(keys.group, "`group`")
     try:
         return Layout(

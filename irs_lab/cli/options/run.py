@@ -1,25 +1,18 @@
 """The options of a base station's run, which `irs demo` hands on to `irs bs`."""
 
 import sys
-from typing import Any
 
 import click
 
 from bs_sim.probing import MAX_PROBES
-from irs_lab.cli.options.common import Command, OutputFile, with_options
+from irs_lab.cli.options.common import Command, OutputFile, Whole, with_options
 
 DEFAULT_FRAMES = 300
 PAUSE_VARIABLE = "_IRS_DEMO_PAUSE_S"
 """By this, `irs demo --console` makes its base station wait after each frame. It is private."""
 
 
-class _FrameCount(click.IntRange):
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        # The upper end is only the machine's, so help does not show it.
-        return click.IntRange(1, sys.maxsize).convert(value, param, ctx)
-
-
-FRAME_COUNT = _FrameCount(min=1)
+FRAME_COUNT = Whole(1, sys.maxsize)
 
 _OPTIONS = [
     click.option("--scenario", metavar="S", help="paper (the default), lab, or a TOML file."),
