@@ -213,7 +213,7 @@ def test_a_controller_is_watched_until_the_user_takes_over(page, watcher, contro
         answer = station.exchange(frame)
         page.open(watcher.url)
         page.says(".tile", f"user {answer.association[0]}")
-        page.says("#controller", "co 1")
+        page.says("#controller", "co: 1")
         page.at_cell(0, 0, (20, 20)).click().perform()
         assert not page["#to-az"].is_enabled()
         station.exchange(frame)
