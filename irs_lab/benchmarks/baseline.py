@@ -11,7 +11,7 @@ from irs_lab.benchmarks.figure import median_ms
 from protocol.channels import Channels
 from protocol.radio import rates_mbps, tile_rows
 
-ROUNDS = (*range(1, 11), 12, 14, 17, 20, 25, 30)
+ROUNDS = range(31)
 NEAR = 0.999
 
 Outcome = tuple[IntArray, ComplexArray]
@@ -29,11 +29,15 @@ def short_baseline(
     rates = np.log1p(np.square(channels.snr_amplitude * gains))
     tiles, users = linear_sum_assignment(rates, maximize=True)
     direct, tile_user, beams = direct[users], tile_user[tiles, users], beams[users]
-    for _ in range(rounds):
+
+    def align(beams: ComplexArray) -> ComplexArray:
         paths = tile_user * (bs_tile @ beams[..., None])[..., 0]
         arrival = np.exp(1j * np.angle((direct * beams).sum(axis=-1, keepdims=True)))
-        reflection = paths.conj() / np.abs(paths) * arrival
-        beams = _mrt(direct + ((tile_user * reflection)[:, None] @ bs_tile)[:, 0])
+        return paths.conj() / np.abs(paths) * arrival
+
+    reflection = align(beams)
+    for _ in range(rounds):
+        reflection = align(_mrt(direct + ((tile_user * reflection)[:, None] @ bs_tile)[:, 0]))
     return users, reflection
 
 
