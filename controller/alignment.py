@@ -8,18 +8,18 @@ beam; phases follow at the end. Shapes are for B sets of n cells, each tuned to 
 import numpy as np
 
 from irs_core.array_types import ComplexArray, FloatArray
-from protocol.radio import mrt_beams
 
-TINY = np.float32(1e-30)
+# Constants that meet small arrays are arrays too, since NumPy takes twice as long over a scalar.
+TINY = np.array(1e-30, np.complex64)
 """Keeps 0/0 away from cells and links that carry nothing."""
+
+_FAINT = np.array(1e-20, np.float32)  # Like TINY, but a strength divided by it stays finite.
+_HALF = np.array(0.5, np.complex64)
 
 # Tolerances for `climb`. A beam that nothing holds crosses plateaus, and needs the fine one.
 COARSE, FINE = 4e-4, 2e-5
 
-FEW_CELLS = 2**11
-"""For so few, NumPy's calls take the time, and a second start comes almost free."""
-
-_FAINT = np.float32(1e-20)  # Like TINY, but a strength divided by it stays finite.
+_FEW_CELLS = 2**10  # For so few, NumPy's calls take the time, and a second start is almost free.
 _COMPARED_CELLS = 2**15
 _POWER_STEPS = 30
 _BRIGHT_ENOUGH = 4e-3
@@ -72,12 +72,12 @@ def search(
     There can be several peaks, so it also starts from the direct link's, if that is cheap or it is
     to be `thorough`.
     """
-    beams = brightest(cells, mrt_beams(cells[:, :1]), min(4 * rounds, _POWER_STEPS))
+    beams = brightest(cells, beams_for(cells[:, :1]), min(4 * rounds, _POWER_STEPS))
     gain, rows = vecdot(strength, np.abs(beams @ cells.swapaxes(1, 2))), beams.conj()
     rows = direct + (gain * unit_phasors(vecdot(rows, direct)))[..., None] * rows
-    if strength.size > FEW_CELLS and not thorough:
+    if strength.size > _FEW_CELLS and not thorough:
         return climb(cells, strength, direct, rows, rounds, tolerance)
-    other = mrt_beams(direct).conj() * np.sqrt(power(rows))[..., None]
+    other = beams_for(direct).conj() * np.sqrt(power(rows))[..., None]
     strength, direct = np.tile(strength, (2, 1)), np.tile(direct, (2, 1))
     both = climb(cells, strength, direct, np.concatenate([rows, other], axis=1), rounds, tolerance)
     rows, other = np.split(both, 2, axis=1)
@@ -99,7 +99,7 @@ def brightest(cells: ComplexArray, beams: ComplexArray, steps: int = _POWER_STEP
     """
     ahead, towards = beams, cells.swapaxes(1, 2)
     for done in range(1, steps + 1):
-        before, beams = beams, mrt_beams((ahead @ towards).conj() @ cells)
+        before, beams = beams, beams_for((ahead @ towards).conj() @ cells)
         step = beams - ahead
         if np.vdot(step, step).real * done <= _BRIGHT_ENOUGH * len(cells):
             break
@@ -111,8 +111,16 @@ def _look_ahead(
     reached: ComplexArray, step: ComplexArray, before: ComplexArray, done: int
 ) -> ComplexArray:
     """Where the next step starts: a little further on, and with Nesterov's growing momentum."""
-    ahead = reached + step * 0.5
+    ahead = reached + step * _HALF
     return ahead if done == 1 else ahead + (reached - before) * (1 - 1 / done)
+
+
+def beams_for(rows: ComplexArray) -> ComplexArray:
+    """Unit-norm MRT beams, equation (17). A row of zeros gets a beam of equal entries."""
+    wide = rows.astype(complex)  # No square of a single overflows or vanishes in a double.
+    wide += 1e-100
+    wide *= power(wide)[..., None] ** -0.5
+    return wide.astype(np.complex64).conj()
 
 
 def _vecdot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -129,10 +137,9 @@ def power(rows: ComplexArray) -> FloatArray:
 
 def unit_phasors(values: ComplexArray) -> ComplexArray:
     """values / |values|, and 1 where there is no phase to keep."""
-    size = np.abs(values)
-    if size.min() < TINY:
-        values, size = values + (size < TINY), size + (size < TINY)
-    return values * np.reciprocal(size)
+    values = values + TINY
+    values *= np.reciprocal(np.abs(values))
+    return values
 
 
 def align(weights: ComplexArray, offset: ComplexArray) -> ComplexArray:

@@ -18,7 +18,7 @@ from controller.links import Links
 from controller.network.model import Declined, Model, load_model
 from controller.own_policy import Policy, Reflections, find_policy, name_of
 from controller.policies import POLICIES, Choice, Problem
-from controller.sets import batches, cell_weights, tune, tune_afresh
+from controller.sets import batches, cell_weights, tune, tune_thoroughly
 from controller.wiring import TileWiring, Wiring
 from irs_core.array_types import ComplexArray, IntArray
 from irs_core.errors import InputError
@@ -198,20 +198,18 @@ def _fill(
         return choice.fitted(states)
     filled = np.empty((links.tiles, links.units), np.complex64 if states is None else np.uint8)
     for batch in batches(choice.association):
-        direct = links.direct.take(batch.users, axis=0)
         if choice.beams is None:
-            rows = (
-                tune_afresh(links, batch, thorough=True) if choice.thorough else tune(links, batch)
-            )
+            rows = tune_thoroughly(links, batch) if choice.thorough else tune(links, batch)
         else:  # Turned as tuning turns its own, so that the direct path arrives at phase 0.
             rows = choice.beams[batch.users].conj()
-            rows = rows * unit_phasors(vecdot(rows, direct))[..., None]
+            rows = rows * unit_phasors(vecdot(rows, links.direct[batch.users]))[..., None]
         weights = cell_weights(links, batch, rows.conj())
         values: np.ndarray
         if states is None:
             values = unit_phasors(weights).conj()
         else:
-            offsets, share = vecdot(rows, direct)[:, 0], batch.tiles.size / links.tiles
+            offsets = vecdot(rows, links.direct.take(batch.users, axis=0))[:, 0]
+            share = batch.tiles.size / links.tiles
             if all(each is states[0] for each in states):
                 values = quantize_part(weights, states[0], offsets, share)
             else:

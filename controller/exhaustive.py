@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from controller import subsets
-from controller.alignment import COARSE, FEW_CELLS, power, rounds_for
+from controller.alignment import power, rounds_for
 from controller.association import is_linear
 from controller.links import Links
-from controller.sets import Batch, tune_afresh
+from controller.sets import Batch, tune_on, tune_thoroughly
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from irs_core.errors import InputError
 from protocol.radio import spectral_efficiency
@@ -34,7 +34,7 @@ def check_work(links: Links, quotas: IntArray) -> None:
 def exhaustive_association(links: Links, quotas: IntArray) -> IntArray:
     """The best of all associations that meet the quotas, each fully tuned. -> (I,)."""
     check_work(links, quotas)
-    return subsets.best_partition(_tuned_values(links, quotas, partial(tune_afresh, thorough=True)))
+    return subsets.best_partition(_tuned_values(links, quotas, tune_thoroughly))
 
 
 def set_values(links: Links, quotas: IntArray) -> FloatArray | None:
@@ -48,12 +48,10 @@ def set_values(links: Links, quotas: IntArray) -> FloatArray | None:
     if holder:
         return _joint_values(links, quotas)
     # Sets are many, but luck depends on a tile's size alone: it gets the effort of a usual frame.
-    usual = _USUAL_PAIRS * links.units
-    rounds, thorough = rounds_for(usual), usual <= FEW_CELLS
+    rounds = rounds_for(_USUAL_PAIRS * links.units)
     if _work(links, quotas) * (links.antennas + _CELL_COST) * rounds > _AFFORDABLE_WORK:
         return None
-    briefly = partial(tune_afresh, rounds=rounds, tolerance=COARSE, thorough=thorough)
-    return _tuned_values(links, quotas, briefly)
+    return _tuned_values(links, quotas, partial(tune_on, rounds=rounds))
 
 
 def _work(links: Links, quotas: IntArray) -> float:

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from controller.alignment import power
 from controller.balance import balance
 from controller.looks import Look, look_at_cells, look_at_groups
 from controller.wiring import Wiring
@@ -26,7 +27,7 @@ class Links:
         self.tiles, self.users, self.cells = self.tile_user.shape
         self.antennas = channels.antennas
         self.direct = (channels.direct * self.scale).astype(np.complex64, copy=False)
-        self.direct_gain = np.hypot.reduce(np.abs(self.direct), axis=1, dtype=float)  # (K,)
+        self.direct_gain = np.sqrt(power(self.direct.astype(complex)))  # (K,)
         self.wiring, self.units = wiring, wiring.groups if wiring else self.cells
         self.paths = wiring.paths(self.tile_user * self.scale, self.bs_tile) if wiring else None
         """(I, K, G, M). A group's path is no product of two links, so each user has its own."""

@@ -10,11 +10,20 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from controller.alignment import COARSE, TINY, brightest, climb, power, rounds_for, search, vecdot
+from controller.alignment import (
+    COARSE,
+    TINY,
+    beams_for,
+    brightest,
+    climb,
+    power,
+    rounds_for,
+    search,
+    vecdot,
+)
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
-from protocol.radio import mrt_beams
 
-_IN_SIGHT = 0.8  # One beam carries this share of a tile's power.
+_IN_SIGHT = 0.8  # One beam carries this share of a tile's power, beyond one cell's own.
 _FOCUSED = 2.5  # Or so many times what it could by chance, as in the near field.
 _MAX_LUCK, _MUCH_LUCK = 8e-4, 5e-3  # Of the rate.
 _MAX_PAIR_ROWS = 2**22  # Entries.
@@ -39,21 +48,23 @@ def look_at_cells(
     totals = power(bs_tile.reshape(tiles, -1)).tolist()
     incident = bs_tile[:, :1].conj() @ bs_tile.swapaxes(1, 2)
     if _is_rich(incident, totals, antennas):
-        beams = mrt_beams(direct)
+        beams = beams_for(direct)
         gain = vecdot(strength, np.abs(bs_tile @ beams.T).swapaxes(1, 2))
         luck, held = _luck(gain, direct_gain, cells, antennas)
         if (held and luck < _MAX_LUCK) or too_many:
             return Look(
                 "direct", gain.astype(float), lambda i, k: gain[i, k, None] * beams[k].conj()
             )
-        if held and luck < _MUCH_LUCK:
+        if held:
             rows = direct + gain[..., None] * beams.conj()
             rows = climb(bs_tile, strength, direct, rows, rounds, COARSE)
-            return _of_pairs("direct", rows, direct, direct_gain, rounds)
+            return _of_pairs(
+                "direct" if luck < _MUCH_LUCK else None, rows, direct, direct_gain, rounds
+            )
 
-    bright = mrt_beams(incident.conj() @ bs_tile)
+    bright = beams_for(incident.conj() @ bs_tile)
     lit = np.abs(bright @ bs_tile.swapaxes(1, 2))
-    if (share := _least_share(lit, totals)) >= _IN_SIGHT:
+    if (share := _least_share(lit, totals)) >= _IN_SIGHT + (1 - _IN_SIGHT) / cells:
         return _under_tile_beams("sight", bright[:, 0], vecdot(strength, lit), direct, direct_gain)
     by_chance = (antennas**-0.5 + cells**-0.5) ** 2  # The top eigenvalue's share, for random cells.
     if share >= _FOCUSED * by_chance or too_many:
@@ -77,9 +88,10 @@ def look_at_groups(paths: ComplexArray, direct: ComplexArray, direct_gain: Float
 def _is_rich(incident: ComplexArray, totals: list[float], antennas: int) -> bool:
     """Whether each tile's other cells catch no more than by chance of its first cell's beam.
 
-    Chance is 1/M of their power, give or take 1/sqrt(N) of that.
+    Chance is 1/M of their power, and four standard deviations are allowed on top.
     """
-    chance = (1 + 4 / incident.shape[2] ** 0.5) / antennas
+    deviation = math.sqrt((antennas - 1) / (antennas + 1) / incident.shape[2])
+    chance = (1 + 4 * deviation) / antennas
     tiles = zip(power(incident).tolist(), incident[:, 0, 0].tolist(), totals, strict=True)
     return all(caught < own.real * (own.real + chance * total) for [caught], own, total in tiles)
 

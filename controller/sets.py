@@ -38,33 +38,28 @@ def batches(association: IntArray) -> Iterator[Batch]:
 
 
 def tune(links: Links, batch: Batch) -> ComplexArray:
-    """Each user's row once the set is tuned to it, going on from the look. -> (B, P, M)."""
-    direct, look = links.direct.take(batch.users, axis=0), links.look
-    if batch.tiles.shape[1] == 1:
-        rows = direct + look.rows(batch.tiles, batch.users)
-    elif look.holder in ("direct", "sight"):
-        parts = look.rows(batch.tiles[:, None], batch.users[..., None])  # (B, P, s, M)
-        turns = unit_phasors(vecdot(parts, direct[:, :, None] + parts[:, :, :1]))
-        rows = direct + (turns[:, :, None] @ parts)[:, :, 0]
-    else:
-        return tune_afresh(links, batch, tolerance=COARSE if look.holder else FINE)
-    if look.holder == "sight":  # In line of sight there is nothing left to gain.
+    """Each user's row once the set is tuned to it. -> (B, P, M)."""
+    look = links.look
+    if batch.tiles.shape[1] > 1 and look.holder not in ("direct", "sight"):
+        return search(*_paths(links, batch), _MAX_ROUNDS, FINE)
+    return tune_on(links, batch, _MAX_ROUNDS, COARSE if look.holder else FINE)
+
+
+def tune_on(links: Links, batch: Batch, rounds: int, tolerance: float = COARSE) -> ComplexArray:
+    """As `tune`, but always going on from the look, though a set may have a higher peak."""
+    look = links.look
+    rows = links.direct.take(batch.users, axis=0) + look.rows(batch.tiles[:, :1], batch.users)
+    for place in range(1, batch.tiles.shape[1]):
+        part = look.rows(batch.tiles[:, place, None], batch.users)
+        rows += part * unit_phasors(vecdot(part, rows))[..., None]
+    if look.holder == "sight":  # There is nothing left to gain.
         return rows
-    given = _cells(links, batch), _strength(links, batch), direct, rows
-    return climb(*given, _MAX_ROUNDS, COARSE if look.holder else FINE, look.rounds)
+    return climb(*_paths(links, batch), rows, rounds, tolerance, look.rounds)
 
 
-def tune_afresh(
-    links: Links,
-    batch: Batch,
-    rounds: int = _MAX_ROUNDS,
-    tolerance: float = FINE,
-    *,
-    thorough: bool = False,
-) -> ComplexArray:
+def tune_thoroughly(links: Links, batch: Batch) -> ComplexArray:
     """As `tune`, but relying on no look."""
-    given = _cells(links, batch), _strength(links, batch), links.direct[batch.users]
-    return search(*given, rounds, tolerance, thorough=thorough)
+    return search(*_paths(links, batch), _MAX_ROUNDS, FINE, thorough=True)
 
 
 def cell_weights(links: Links, batch: Batch, beams: ComplexArray) -> ComplexArray:
@@ -75,6 +70,11 @@ def cell_weights(links: Links, batch: Batch, beams: ComplexArray) -> ComplexArra
     weights = ((beams * links.scale) @ cells)[:, 0]
     weights *= links.tile_user[batch.tiles, batch.users].reshape(weights.shape)
     return weights
+
+
+def _paths(links: Links, batch: Batch) -> tuple[ComplexArray, FloatArray, ComplexArray]:
+    """The `cells`, `strength` and `direct` of `climb`."""
+    return _cells(links, batch), _strength(links, batch), links.direct.take(batch.users, axis=0)
 
 
 def _cells(links: Links, batch: Batch) -> ComplexArray:
