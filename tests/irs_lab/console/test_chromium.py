@@ -217,7 +217,7 @@ def test_a_controller_is_watched_until_the_user_takes_over(page, watcher, contro
         page.at_cell(0, 0, (20, 20)).click().perform()
         assert not page["#to-az"].is_enabled()
         station.exchange(frame)
-        page.says("#controller", "co 2")
+        page.says("#controller", "co: 2")
         assert not page["#problem"].is_displayed()
 
         before = irs_board.table.copy()
