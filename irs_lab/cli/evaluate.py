@@ -32,7 +32,7 @@ def command(
 ) -> None:
     """Score a model on fresh draws, or on the frames of a channel file.
 
-    It is compared with CO, the exact optimizer that the network stands in for. With a scenario,
+    It is compared with CO, the exact solver that the network stands in for. With a scenario,
     --tiles and --users set the size to score at.
     """
     model = load_model(path)

@@ -46,7 +46,7 @@ _POLICY = click.option(
     "--policy",
     type=PolicyName(),
     default="fnn",
-    help="Who gives tiles to users: the neural network (fnn), the optimizer that is also its "
+    help="Who gives tiles to users: the neural network (fnn), the solver that is also its "
     "fallback (co), the paper's algorithms as printed, exhaustive search, chance, or a function "
     "of your own.",
 )
