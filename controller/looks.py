@@ -45,8 +45,8 @@ def look_at_cells(
     """For cells (I, N, M) that users hear with `strength` (I, K, N), beside `direct` (K, M)."""
     tiles, cells, antennas = bs_tile.shape
     rounds, too_many = rounds_for(strength.size), tiles * direct.size > _MAX_PAIR_ROWS
-    totals = power(bs_tile.reshape(tiles, -1)).tolist()
-    incident = bs_tile[:, :1].conj() @ bs_tile.swapaxes(1, 2)
+    totals, towards = power(bs_tile.reshape(tiles, -1)).tolist(), bs_tile.swapaxes(1, 2)
+    incident = bs_tile[:, :1].conj() @ towards
     if _is_rich(incident, totals, antennas):
         beams = beams_for(direct)
         gain = vecdot(strength, np.abs(bs_tile @ beams.T).swapaxes(1, 2))
@@ -58,18 +58,17 @@ def look_at_cells(
         if held:
             rows = direct + gain[..., None] * beams.conj()
             rows = climb(bs_tile, strength, direct, rows, rounds, COARSE)
-            return _of_pairs(
-                "direct" if luck < _MUCH_LUCK else None, rows, direct, direct_gain, rounds
-            )
+            holder: Holder = "direct" if luck < _MUCH_LUCK else None
+            return _of_pairs(holder, rows, direct, direct_gain, rounds)
 
     bright = beams_for(incident.conj() @ bs_tile)
-    lit = np.abs(bright @ bs_tile.swapaxes(1, 2))
+    lit = np.abs(bright @ towards)
     if (share := _least_share(lit, totals)) >= _IN_SIGHT + (1 - _IN_SIGHT) / cells:
         return _under_tile_beams("sight", bright[:, 0], vecdot(strength, lit), direct, direct_gain)
     by_chance = (antennas**-0.5 + cells**-0.5) ** 2  # The top eigenvalue's share, for random cells.
     if share >= _FOCUSED * by_chance or too_many:
         bright = brightest(bs_tile, bright)
-        gain = vecdot(strength, np.abs(bright @ bs_tile.swapaxes(1, 2)))
+        gain = vecdot(strength, np.abs(bright @ towards))
         return _under_tile_beams("tile", bright[:, 0], gain, direct, direct_gain)
     rows = search(bs_tile, strength, direct, rounds, COARSE)
     return _of_pairs(None, rows, direct, direct_gain, rounds)
@@ -128,7 +127,9 @@ def _under_tile_beams(
     along = np.abs(arrival)
     amplitude = np.sqrt(gain * (gain + along + along) + direct_gain * direct_gain)
     added = arrival * np.reciprocal(along) * gain
-    return Look(holder, amplitude - direct_gain, lambda i, k: added[i, k, None] * rows[i])
+    return Look(
+        holder, amplitude - direct_gain, lambda i, k: added[i, k, None] * rows.take(i, axis=0)
+    )
 
 
 def _of_pairs(

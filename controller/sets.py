@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.alignment import COARSE, FINE, climb, search, unit_phasors, vecdot
+from controller.alignment import COARSE, FINE, climb, power, search, unit_phasors, vecdot
 from controller.links import Links
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 
 _MAX_ROUNDS = 60
+_TOGETHER = 0.7  # Of the power.
 
 
 class Batch(NamedTuple):
@@ -39,10 +40,12 @@ def batches(association: IntArray) -> Iterator[Batch]:
 
 def tune(links: Links, batch: Batch) -> ComplexArray:
     """Each user's row once the set is tuned to it. -> (B, P, M)."""
-    look = links.look
-    if batch.tiles.shape[1] > 1 and look.holder not in ("direct", "sight"):
-        return search(*_paths(links, batch), _MAX_ROUNDS, FINE)
-    return tune_on(links, batch, _MAX_ROUNDS, COARSE if look.holder else FINE)
+    holder = links.look.holder
+    if batch.tiles.shape[1] == 1 or holder == "direct":
+        return tune_on(links, batch, _MAX_ROUNDS, COARSE if holder else FINE)
+    if holder == "sight" and _add_up(links, batch, rows := tune_on(links, batch, 0)):
+        return rows
+    return search(*_paths(links, batch), _MAX_ROUNDS, FINE)
 
 
 def tune_on(links: Links, batch: Batch, rounds: int, tolerance: float = COARSE) -> ComplexArray:
@@ -70,6 +73,15 @@ def cell_weights(links: Links, batch: Batch, beams: ComplexArray) -> ComplexArra
     weights = ((beams * links.scale) @ cells)[:, 0]
     weights *= links.tile_user[batch.tiles, batch.users].reshape(weights.shape)
     return weights
+
+
+def _add_up(links: Links, batch: Batch, rows: ComplexArray) -> bool:
+    """Whether each set gives its one user nearly what its tiles would under a beam each.
+
+    Otherwise their beams differ, and it takes a search to find the phases between them.
+    """
+    apart = links.look.reflected[batch.tiles, batch.users].sum(axis=1, keepdims=True)
+    return bool((power(rows) >= _TOGETHER * (apart + links.direct_gain[batch.users]) ** 2).all())
 
 
 def _paths(links: Links, batch: Batch) -> tuple[ComplexArray, FloatArray, ComplexArray]:

@@ -88,6 +88,24 @@ def test_line_of_sight_is_decided_as_well_as_by_brute_force(policy, users, anten
     assert ours >= 0.999 * sum(map(optimum, frames))
 
 
+@pytest.mark.parametrize(
+    ("tiles", "side", "antennas", "rician_k_db"),
+    [(4, 2, 128, 10), (6, 4, 32, 20)],
+    ids=["one cell of four is no line of sight", "the tiles' beams differ"],
+)
+def test_one_user_gets_the_most_of_all_tiles(tiles, side, antennas, rician_k_db):
+    scenario = load_scenario("lab").changed(
+        power_dbm=-10,
+        bs={"antennas": antennas},
+        surface={"tiles": tiles, "tile_rows": side, "tile_columns": side},
+        users={"count": 1},
+        links={"direct": {"loss_db": 35}, "bs_tile": {"rician_k_db": rician_k_db}},
+    )
+    frames = [next(draw_frames(scenario, seed=seed)) for seed in range(12)]
+    ours = sum(own_tiles_rate(one, Decider(policy="co").decide(one)) for one in frames)
+    assert ours >= 0.999 * sum(map(optimum, frames))
+
+
 def test_a_dead_first_cell_does_not_hide_a_tiles_beam():
     scenario = load_scenario("lab").changed(surface={"tile_rows": 4})
     frames = [next(draw_frames(scenario, seed=seed)) for seed in range(6)]
