@@ -89,17 +89,17 @@ def test_line_of_sight_is_decided_as_well_as_by_brute_force(policy, users, anten
 
 
 @pytest.mark.parametrize(
-    ("tiles", "side", "antennas", "rician_k_db"),
-    [(4, 2, 128, 10), (6, 4, 32, 20)],
+    ("tiles", "side", "antennas", "rician_k_db", "loss_db"),
+    [(4, 2, 128, 10, 35), (6, 4, 32, 20, 50)],
     ids=["one cell of four is no line of sight", "the tiles' beams differ"],
 )
-def test_one_user_gets_the_most_of_all_tiles(tiles, side, antennas, rician_k_db):
+def test_one_user_gets_the_most_of_all_tiles(tiles, side, antennas, rician_k_db, loss_db):
     scenario = load_scenario("lab").changed(
         power_dbm=-10,
         bs={"antennas": antennas},
         surface={"tiles": tiles, "tile_rows": side, "tile_columns": side},
         users={"count": 1},
-        links={"direct": {"loss_db": 35}, "bs_tile": {"rician_k_db": rician_k_db}},
+        links={"direct": {"loss_db": loss_db}, "bs_tile": {"rician_k_db": rician_k_db}},
     )
     frames = [next(draw_frames(scenario, seed=seed)) for seed in range(12)]
     ours = sum(own_tiles_rate(one, Decider(policy="co").decide(one)) for one in frames)
