@@ -40,7 +40,7 @@ class Runs(Generic[Sender]):
         self._tiles = tuple(tiles)
         self._run: str | None = None
         self._ended: deque[str] = deque(maxlen=_REMEMBERED_RUNS)
-        self._newest = -1
+        self._newest = self._released = -1
         self._last_reply: Reply | None = None
         self._hold_s, self._held_until_s = HOLD_S, -math.inf
 
@@ -56,6 +56,7 @@ class Runs(Generic[Sender]):
         """The replies that are due at once, each with whom it goes to."""
         if isinstance(request, Release):
             if request.run == self._run and request.number > self._newest:
+                self._released = max(self._released, request.number)
                 self._held_until_s = -math.inf
             return [(sender, Released(request.run, request.number))]
         if request.run in self._ended:
@@ -67,23 +68,28 @@ class Runs(Generic[Sender]):
         if request.run != self._run:
             message = "the controller does not know this run; it may have restarted. Say hello."
             return [(sender, refuse(request, Code.UNKNOWN_RUN, message))]
-        if request.number < self._newest:
-            return [(sender, _refuse_stale(request, self._newest))]
+        if request.number < self._newest or self._newest < request.number <= self._released:
+            return [(sender, _refuse_stale(request, max(self._newest, self._released)))]
         if request.number == self._newest and self._last_reply:
             return [(sender, self._last_reply)]
 
         replies = []
         if request.number > self._newest:
             if self.waiting:
-                replies = self.finish(_refuse_stale(self.waiting, request.number))
+                replies = self._settle(_refuse_stale(self.waiting, request.number))
             self.waiting, self._newest, self._last_reply = request, request.number, None
             self._held_until_s = now_s + self._hold_s
         if sender not in self._askers:
             self._askers.append(sender)
         return replies
 
-    def finish(self, reply: Reply) -> list[tuple[Sender, Reply]]:
+    def finish(self, reply: Reply, now_s: float = 0) -> list[tuple[Sender, Reply]]:
         """Settle the waiting write. A repeat of it will get the same reply."""
+        if self._released < self._newest:  # A slow decision must not use the client's hold up.
+            self._held_until_s = max(self._held_until_s, now_s + self._hold_s)
+        return self._settle(reply)
+
+    def _settle(self, reply: Reply) -> list[tuple[Sender, Reply]]:
         askers, self._askers = self._askers, []
         self.waiting, self._last_reply = None, reply
         return [(asker, reply) for asker in askers]
@@ -95,9 +101,9 @@ class Runs(Generic[Sender]):
         if claim.run != self._run:
             if self._run is not None:
                 self._ended.append(self._run)
-            self._run, self._newest = claim.run, -1
+            self._run, self._newest, self._released = claim.run, -1, -1
             if self.waiting:
-                replies = self.finish(self._refuse_ended(self.waiting))
+                replies = self._settle(self._refuse_ended(self.waiting))
         self._hold_s, self._held_until_s = claim.hold_s, now_s + claim.hold_s
         limits = MAX_MESSAGE_BYTES, MAX_DIMENSIONS
         welcome = Welcome(claim.run, claim.number, self._tiles, *limits, claim.hold_s)
@@ -105,7 +111,7 @@ class Runs(Generic[Sender]):
 
     def _refuse_ended(self, request: Request) -> Refusal:
         if self._newest < 0:
-            return refuse(request, Code.RUN_ENDED, "a later hello has ended this run.")
+            return refuse(request, Code.RUN_ENDED, "another client has opened a run since.")
         return refuse(request, Code.TAKEN_OVER, "another base station has taken the surface over.")
 
 
@@ -113,5 +119,5 @@ def refuse(request: Request, code: Code, message: str) -> Refusal:
     return Refusal(request.run, request.number, code, message)
 
 
-def _refuse_stale(frame: Write, newest: int) -> Refusal:
-    return refuse(frame, Code.STALE, f"frame {frame.number} is older than frame {newest}.")
+def _refuse_stale(write: Write, newest: int) -> Refusal:
+    return refuse(write, Code.STALE, f"request {write.number} was overtaken by request {newest}.")

@@ -131,7 +131,7 @@ class Server:
             # Behind a backlog there may be more, which ZeroMQ has yet to fetch from the kernel.
             wait_ms = _BACKLOG_PAUSE_MS if writes > 1 else 0
         if write := self._runs.waiting:
-            self._send(self._runs.finish(self._serve(write)))
+            self._send(self._runs.finish(self._serve(write), time.monotonic()))
         queries, self._queries = self._queries, {}
         for envelope, query in queries:
             self._send([(envelope, self._serve(query))])

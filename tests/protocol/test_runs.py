@@ -96,3 +96,25 @@ def test_only_a_runs_own_newest_release_frees_the_surface(runs, release, holder)
     runs.finish(answer_to(frame))
     assert codes(runs.receive("bs", release)) == [("bs", "Released")]
     assert runs.holder("c", 1) == holder
+
+
+def test_the_hold_counts_from_the_end_of_a_slow_write(runs):
+    runs.receive("bs", frame := Frame("a", 0, None), now_s=100)
+    runs.finish(answer_to(frame), now_s=130)
+    assert [runs.holder("b", now_s) for now_s in (139, 140)] == ["other", "nobody"]
+
+
+def test_a_release_behind_a_waiting_write_still_frees_the_surface(runs):
+    runs.receive("bs", frame := Frame("a", 0, None))
+    runs.receive("bs", Release("a", 1))
+    runs.finish(answer := answer_to(frame), now_s=1)
+    assert runs.holder("b", 2) == "nobody"
+    assert runs.receive("bs", frame) == [("bs", answer)]
+
+
+def test_a_write_that_its_release_overtook_does_not_take_the_surface_back(runs):
+    runs.receive("bs", Release("a", 20))
+    assert codes(runs.receive("bs", Apply("a", 19, b""))) == [("bs", "stale")]
+    assert runs.holder("b", 1) == "nobody"
+    assert runs.receive("bs", Apply("a", 21, b"")) == []
+    assert runs.holder("b", 1) == "other"
