@@ -5,6 +5,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from typing import Any, overload
 
+import numpy as np
 from numpy.typing import NDArray
 
 from bs_sim.axes import CARRIER, CHANNEL_AXES, SETTINGS, Source
@@ -12,7 +13,7 @@ from bs_sim.scenario import load_scenario
 from irs_core.errors import InputError
 from irs_core.readers.arrays import Arrays
 from irs_core.readers.text import printable
-from protocol.channels import Channels
+from protocol.channels import MAX_FREQUENCY_HZ, Channels
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +40,7 @@ class Recording(Sequence[Channels]):
         names = {key: mapped[key].variable if key in mapped else key for key in SETTINGS}
         if CARRIER in mapped:
             names[CARRIER] = mapped[CARRIER].variable
-        elif CARRIER in arrays and arrays[CARRIER].size == 1:  # A sweep's axis is no carrier.
+        elif CARRIER in arrays and _is_carrier(arrays[CARRIER]):
             names[CARRIER] = CARRIER
         self._settings = {
             key: _setting(key, arrays[name])
@@ -73,6 +74,11 @@ class Recording(Sequence[Channels]):
         frame = range(self._frames)[index]
         links = {key: array[frame % len(array)] for key, array in self._links.items()}
         return Channels(**{"direct": None, **links, **self._settings})
+
+
+def _is_carrier(array: NDArray[Any]) -> bool:
+    """A sweep's axis, or a 0 that stands for baseband, must not keep a file from opening."""
+    return array.size == 1 and np.isreal(array).all() and 0 < array.real.item() <= MAX_FREQUENCY_HZ
 
 
 def _by_key(sources: Sequence[Source], arrays: Arrays) -> dict[str, Source]:

@@ -10,7 +10,7 @@ from msgspec.structs import asdict
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.readers.settings import read_toml, validate
-from protocol.channels import MAX_BANDWIDTH_HZ, MAX_LEVEL_DBM, check_quotas, check_size
+from protocol.channels import MAX_FREQUENCY_HZ, MAX_LEVEL_DBM, check_quotas, check_size
 
 FORMAT_VERSION = 1
 BUILT_IN = ("paper", "lab")
@@ -21,7 +21,7 @@ _THERMAL_DBM_PER_HZ = -174.0
 # Bounds on both sides also keep out TOML's nan and inf.
 _Count = Annotated[int, Meta(ge=1)]
 _Level = Annotated[float, Meta(ge=-MAX_LEVEL_DBM, le=MAX_LEVEL_DBM)]
-_Frequency = Annotated[float, Meta(ge=1, le=MAX_BANDWIDTH_HZ)]
+_Frequency = Annotated[float, Meta(ge=1, le=MAX_FREQUENCY_HZ)]
 _Length = Annotated[float, Meta(ge=1e-6, le=1e8)]
 _Coordinate = Annotated[float, Meta(ge=-1e8, le=1e8)]
 _Position = Annotated[tuple[_Coordinate, ...], Meta(min_length=2, max_length=3)]

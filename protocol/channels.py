@@ -14,7 +14,7 @@ MAX_FRAME_BYTES = 64 * 2**20
 """The three arrays of one frame together, in single precision as they travel."""
 
 MAX_LEVEL_DBM = 300.0
-MAX_BANDWIDTH_HZ = 1e15
+MAX_FREQUENCY_HZ = 1e15
 _MAX_COEFFICIENT = 1e18  # Its square still fits single precision.
 
 
@@ -109,21 +109,17 @@ class Channels:
         for name, level in ("power_dbm", power_dbm), ("noise_dbm", noise_dbm):
             if not abs(level) <= MAX_LEVEL_DBM:
                 raise InputError(f"{name} must lie within +-{MAX_LEVEL_DBM:g} dBm, not {level}.")
-        if not 0 < bandwidth_hz <= MAX_BANDWIDTH_HZ:
-            raise InputError(f"bandwidth_hz must be a positive frequency, not {bandwidth_hz}.")
         vars(self).update(  # The way past `frozen` for a constructor that converts.
             direct=_checked("direct", direct, "KM", {"K": users, "M": antennas}),
             tile_user=tile_user,
             bs_tile=bs_tile,
             power_dbm=float(power_dbm),
             noise_dbm=float(noise_dbm),
-            bandwidth_hz=float(bandwidth_hz),
+            bandwidth_hz=_checked_hz("bandwidth_hz", bandwidth_hz),
             tiles_per_user=check_quotas(tiles_per_user, tiles=tiles, users=users),
         )
         if frequency_hz is not None:  # Else left out, so that `vars` holds only numbers to save.
-            if not 0 < frequency_hz <= MAX_BANDWIDTH_HZ:
-                raise InputError(f"frequency_hz must be a positive frequency, not {frequency_hz}.")
-            vars(self).update(frequency_hz=float(frequency_hz))
+            vars(self).update(frequency_hz=_checked_hz("frequency_hz", frequency_hz))
 
     @property
     def tiles(self) -> int:
@@ -149,6 +145,12 @@ class Channels:
     def snr_amplitude(self) -> float:
         """The factor that puts a received amplitude in units of the noise's."""
         return math.pow(10, (self.power_dbm - self.noise_dbm) / 20)
+
+
+def _checked_hz(name: str, value: float) -> float:
+    if not 0 < value <= MAX_FREQUENCY_HZ:
+        raise InputError(f"{name} must be above 0 and at most {MAX_FREQUENCY_HZ:g}, not {value}.")
+    return float(value)
 
 
 def _checked(name: str, values: ArrayLike, axes: str, known: dict[str, int]) -> ComplexArray:

@@ -54,7 +54,7 @@ def check_band(frequency_hz: float, tiles: Sequence[Tile], what: str) -> None:
             raise InputError(
                 f"the {what} is at {frequency_hz / 1e9:g} GHz, but tile {index} works "
                 f"from {tile.band_hz[0] / 1e9:g} to {tile.band_hz[1] / 1e9:g} GHz.\n"
-                f"Check the {what}'s frequency_hz, and the controller's `frequency_hz=`."
+                f"Check the {what}'s frequency_hz, and the carrier that the controller was given."
             )
 
 

@@ -188,6 +188,8 @@ def test_octave_text_gives_channels():
         ({"frequency_hz": 28e9}, [], 28e9),
         ({"fc": [[5.5e9]]}, ["frequency_hz=fc"], 5.5e9),
         ({"fc": 5.5e9, "frequency_hz": [1e9, 2e9]}, [], None),
+        ({"frequency_hz": 0}, [], None),
+        ({"frequency_hz": np.nan}, [], None),
     ],
 )
 def test_frames_state_the_carrier_that_their_file_knows(tmp_path, more, maps, carrier_hz):
