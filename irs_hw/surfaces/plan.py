@@ -219,8 +219,9 @@ class Plan:
 
 def check_grouping(plan: Plan, grids: Sequence[Table]) -> None:
     """Refuse grids, one per board as mounted, in which the cells of one group differ."""
-    for mount, layout, grid in zip(plan.mounts, plan.layouts, grids, strict=True):
-        check_groups(layout, grid, mount.name)
+    for number, (mount, grid) in enumerate(zip(plan.mounts, grids, strict=True)):
+        name = f"board {number} ({mount.name})" if len(grids) > 1 else mount.name
+        check_groups(plan.layouts[number], grid, name)
 
 
 def _rotated(table: Table, rotation_deg: int) -> Table:
