@@ -25,6 +25,7 @@ from irs_core.array_types import ComplexArray, FloatArray, IntArray
 
 _IN_SIGHT = 0.8  # One beam carries this share of a tile's power, beyond one cell's own.
 _FOCUSED = 2.5  # Or so many times what it could by chance, as in the near field.
+_FORGIVING_SNR = 10  # Below it the rate is no logarithm, and a tile's own beam is too rough.
 _MAX_LUCK, _MUCH_LUCK = 8e-4, 5e-3  # Of the rate.
 _MAX_PAIR_ROWS = 2**22  # Entries.
 
@@ -63,10 +64,12 @@ def look_at_cells(
 
     bright = beams_for(incident.conj() @ bs_tile)
     lit = np.abs(bright @ towards)
-    if (share := _least_share(lit, totals)) >= _IN_SIGHT + (1 - _IN_SIGHT) / cells:
-        return _under_tile_beams("sight", bright[:, 0], vecdot(strength, lit), direct, direct_gain)
+    gain, share = vecdot(strength, lit), _least_share(lit, totals)
+    forgiving = np.vdot(gain, gain) > _FORGIVING_SNR * gain.size
+    if forgiving and share >= _IN_SIGHT + (1 - _IN_SIGHT) / cells:
+        return _under_tile_beams("sight", bright[:, 0], gain, direct, direct_gain)
     by_chance = (antennas**-0.5 + cells**-0.5) ** 2  # The top eigenvalue's share, for random cells.
-    if share >= _FOCUSED * by_chance or too_many:
+    if (forgiving and share >= _FOCUSED * by_chance) or too_many:
         bright = brightest(bs_tile, bright)
         gain = vecdot(strength, np.abs(bright @ towards))
         return _under_tile_beams("tile", bright[:, 0], gain, direct, direct_gain)

@@ -76,12 +76,12 @@ def cell_weights(links: Links, batch: Batch, beams: ComplexArray) -> ComplexArra
 
 
 def _add_up(links: Links, batch: Batch, rows: ComplexArray) -> bool:
-    """Whether each set gives its one user nearly what its tiles would under a beam each.
+    """Whether each set gives its one user nearly what its parts would under a beam each.
 
-    Otherwise their beams differ, and it takes a search to find the phases between them.
+    No tuning can give more. Otherwise it takes a search to find the phases between the parts.
     """
-    apart = links.look.reflected[batch.tiles, batch.users].sum(axis=1, keepdims=True)
-    return bool((power(rows) >= _TOGETHER * (apart + links.direct_gain[batch.users]) ** 2).all())
+    tiles = np.sqrt(power(links.look.rows(batch.tiles, batch.users))).sum(axis=1, keepdims=True)
+    return bool((power(rows) >= _TOGETHER * (tiles + links.direct_gain[batch.users]) ** 2).all())
 
 
 def _paths(links: Links, batch: Batch) -> tuple[ComplexArray, FloatArray, ComplexArray]:

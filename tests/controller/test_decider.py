@@ -89,13 +89,15 @@ def test_line_of_sight_is_decided_as_well_as_by_brute_force(policy, users, anten
 
 
 @pytest.mark.parametrize(
-    ("tiles", "side", "antennas", "rician_k_db", "loss_db"),
-    [(4, 2, 128, 10, 35), (6, 4, 32, 20, 50)],
-    ids=["one cell of four is no line of sight", "the tiles' beams differ"],
+    ("tiles", "side", "antennas", "rician_k_db", "loss_db", "power_dbm"),
+    [(4, 2, 128, 10, 35, 10), (6, 4, 32, 20, 50, 10), (2, 2, 64, 10, 50, -30)],
+    ids=["tiles of four cells", "the tiles' beams differ", "a low SNR"],
 )
-def test_one_user_gets_the_most_of_all_tiles(tiles, side, antennas, rician_k_db, loss_db):
+def test_one_user_gets_the_most_of_all_tiles(
+    tiles, side, antennas, rician_k_db, loss_db, power_dbm
+):
     scenario = load_scenario("lab").changed(
-        power_dbm=-10,
+        power_dbm=power_dbm,
         bs={"antennas": antennas},
         surface={"tiles": tiles, "tile_rows": side, "tile_columns": side},
         users={"count": 1},
