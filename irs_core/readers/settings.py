@@ -32,4 +32,6 @@ def validate(keys: dict[str, Any], kind: type[T], *, source: StrPath) -> T:
     try:
         return msgspec.convert(keys, kind)
     except msgspec.ValidationError as error:
-        raise InputError(f"{source}: {str(error).replace('`$.', '`').rstrip('.')}.") from None
+        # A TOML file has no `$` and no objects.
+        problem = str(error).replace("`$.", "`").removeprefix("Object contains ")
+        raise InputError(f"{source}: {problem.removeprefix('Object ').rstrip('.')}.") from None

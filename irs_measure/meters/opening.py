@@ -16,6 +16,15 @@ GNU_RADIO = "gnuradio"
 METER_KINDS = (*BUILT_IN, GNU_RADIO)
 EMULATED = "emulated"
 
+# An address with no kind or a wrong one, or a description with no address.
+_SLIP = re.compile(
+    rf"""([\w-]{{2,}}:)? (tcp://\S* | \w+::\S* | [\w.-]+:\d+ | \d+(\.\d+){{3}})
+    | [\w-]{{2,}}:{EMULATED}
+    | \S+\.toml
+    """,
+    re.VERBOSE,
+)
+
 
 class Instrument(NamedTuple):
     kind: str
@@ -32,8 +41,7 @@ def parse_meter(spec: str) -> Instrument | None:
     described = re.fullmatch(r"(.+?\.toml):(.+)", spec, re.IGNORECASE)
     if described and (" " not in described[1] or os.path.isfile(described[1])):  # noqa: PTH113
         return Instrument(described[1], described[2])
-    is_slip = re.fullmatch(rf"[\w-]{{2,}}:(tcp://\S*|\w+::\S*|{EMULATED})|\S+\.toml", spec)
-    if (is_slip or spec.rstrip(":") in METER_KINDS) and not shutil.which(spec):
+    if (_SLIP.fullmatch(spec) or spec.rstrip(":") in METER_KINDS) and not shutil.which(spec):
         raise InputError(
             f"the meter {spec} is neither a program nor KIND:ADDRESS, such as "
             f"analyzer:tcp://HOST:5025.\nKIND is {', '.join(METER_KINDS)} or a .toml file."

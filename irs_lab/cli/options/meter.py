@@ -14,6 +14,7 @@ import click
 from irs_core import claims
 from irs_core.errors import InputError
 from irs_hw.beams.farfield import Place
+from irs_hw.surfaces.mount import port_of
 from irs_hw.surfaces.surface import Surface
 from irs_lab.cli import output
 from irs_lab.cli.options.common import Command, Number, with_options
@@ -68,6 +69,7 @@ class NamedMeters:
                 room = running.enter_context(self._room(surface, frequency_hz, source, seed))
                 output.note(f"note: the readings come from {room}.")
                 named, frequency_hz = _placed(self.specs, room), room.frequency_hz
+            _say_if_unseen(self.specs, surface)
             with ExitStack() as opened:
                 start = functools.partial(
                     open_meter, frequency_hz=frequency_hz, timeout_s=self.timeout_s
@@ -158,6 +160,15 @@ def _placed(specs: tuple[str, ...], room: Room) -> list[str | MeterFunction]:
         return room.serve(spec.rpartition(":")[0], receiver=next(receivers)).spec
 
     return [place(spec) if _is_emulated(spec) else spec for spec in specs]
+
+
+def _say_if_unseen(specs: tuple[str, ...], surface: Surface) -> None:
+    """Half a rehearsal: only one of its two addresses was changed for the bench."""
+    if all(map(_is_emulated, specs)):
+        return
+    for mount in surface.plan.mounts:
+        if port_of(mount) == EMULATED:
+            output.note(f"note: {mount.name} is emulated, so a real meter cannot see it.")
 
 
 def _check(meters: NamedMeters, real_places: bool) -> None:

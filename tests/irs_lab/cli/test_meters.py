@@ -91,6 +91,14 @@ def test_an_emulated_meter_is_refused_with_other_boards(irs_here, irs_board):
     assert not irs_board.table.any()
 
 
+@pytest.mark.irs_board("opensourceris")
+def test_an_instrument_in_front_of_an_emulated_board_gets_a_note(irs_here, irs_room):
+    sweep = "sweep --board opensourceris:emulated --random 2 --meter"
+    note = "opensourceris:emulated is emulated, so a real meter cannot see it"
+    assert note in irs_here(f"{sweep} {irs_room.serve('analyzer').spec}").err
+    assert note not in irs_here(f"{sweep} analyzer:emulated").err
+
+
 def test_the_room_is_a_command(irs_here, monkeypatch):
     monkeypatch.setattr("sys.stdin", io.StringIO("\n\n"))
     lines = irs_here(f"{METER} --receiver -30 --receiver 10").out.splitlines()

@@ -43,6 +43,11 @@ def test_an_address_has_a_host_and_a_port(address, parts):
     ("spec", "message"),
     [
         ("analyser:tcp://127.0.0.1:1", "neither a program nor KIND:ADDRESS"),
+        ("analyser:127.0.0.1:1", "neither a program nor KIND:ADDRESS"),
+        ("tcp://127.0.0.1:1", "neither a program nor KIND:ADDRESS"),
+        ("localhost:1", "neither a program nor KIND:ADDRESS"),
+        ("127.0.0.1", "neither a program nor KIND:ADDRESS"),
+        ("TCPIP::127.0.0.1::1::SOCKET", "neither a program nor KIND:ADDRESS"),
         ("rs-vna", "neither a program nor KIND:ADDRESS"),
         ("mine.toml", "neither a program nor KIND:ADDRESS"),
         ("missing.toml:tcp://127.0.0.1:1", r"missing\.toml"),
