@@ -12,15 +12,11 @@ RELEASED = Path(__file__).parents[1] / "data" / "released"
 DIGESTS = {
     "interface-1.0.txt": "33342752a6f7241be91e47a48061bf45b337950304de87887c2b2e34db9d255f",
     "manual-1.0": "c04d056c472880a70554dc6e5bc53d73cbc12bbabde6a3301055fd4563221287",
+    "interface-1.1.txt": "7d0c9abff1cb871fb7e96fca9dcc570484eefa5f786cdb555e4fe06421a52716",
+    "manual-1.1": "0068678d5ad56b628b69d6a2fcae11bc4e720b6c9f1b308dabfa74875ff67d12",
 }
-# Exported since the last release.
-NEW = {
-    "protocol": "InUseError user_rates_mbps",
-    "irs_hw": "plot_tables preview_bytes quantize save_codebook steer wiring_pattern",
-    "irs_lab": "save_channels Serving tune_users Console Study study connect",
-    "bs_sim": "estimate_channels trace_frames",
-    "irs_measure": "CommandMeter Meter Meters Room Sweep Tuning open_meter sweep tune",
-}
+# Exported since the last release, as in {"irs_hw": "steer quantize"}.
+NEW = {}
 
 
 def released():

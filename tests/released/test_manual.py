@@ -1,4 +1,4 @@
-"""Programs written from the manual of 1.0. They are copies, so today's manual is free to change."""
+"""Programs written from each release's manual. They are copies, so today's is free to change."""
 
 import subprocess
 import sys
@@ -6,10 +6,19 @@ from pathlib import Path
 
 import pytest
 
-MANUAL = Path(__file__).parents[1] / "data" / "released" / "manual-1.0"
+RELEASED = Path(__file__).parents[1] / "data" / "released"
+# Only the oldest fit into `make test`. `make test-manual` runs the rest.
+PAGES = [
+    pytest.param(
+        page,
+        id=f"{page.parent.name}/{page.stem}",
+        marks=[] if page.parent.name == "manual-1.0" else pytest.mark.manual,
+    )
+    for page in sorted(RELEASED.glob("manual-*/*.txt"))
+]
 
 
-@pytest.mark.parametrize("page", sorted(MANUAL.glob("*.txt")), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", PAGES)
 def test_the_examples_of_a_page_run(tmp_path, page):
     (tmp_path / "test_lab.py").write_bytes(page.read_bytes())
     runner = ["-m", "pytest"] if page.stem == "testing" else []
