@@ -1,5 +1,6 @@
 """Spreading draws over cores so that the numbers do not depend on how many there are."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -33,9 +34,12 @@ class Workers:
         results: list[T] = []
         self.progress(stage, 0, len(items))
         parallel = Parallel(min(self.jobs, len(items)), return_as="generator")
-        for result in parallel(delayed(work)(item) for item in items):
-            results.append(result)
-            self.progress(stage, len(results), len(items))
+        with warnings.catch_warnings():
+            # joblib takes TensorFlow's size for a leak, and renews the worker. No work is lost.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs")
+            for result in parallel(delayed(work)(item) for item in items):
+                results.append(result)
+                self.progress(stage, len(results), len(items))
         return results
 
     def each_draw(self, stage: str, measure: Measure[T], scenario: Scenario, draws: int) -> list[T]:
