@@ -31,6 +31,7 @@ class DescribedDriver(Driver):
         self._line: Line | None = None
         self._heard = b""
         self._in_mid_line = False
+        self._stalled: tuple[Template, bytes] | None = None  # A try's answer, as far as it came.
         self._sent_at = self._calm_at = -math.inf  # When our last byte is out; no answer is due.
 
     def identify(self, line: Line) -> tuple[Layout, str]:
@@ -90,6 +91,7 @@ class DescribedDriver(Driver):
         if not self._is_serial:
             return self._run(line, steps, table)
         line.sleep(max(self._calm_at - line.now(), 0))
+        self._stalled = None
         for _ in range(_SERIAL_TRIES - 1):
             with suppress(SilenceError, RefusedError):
                 return self._try(line, steps, table)
@@ -137,11 +139,13 @@ class DescribedDriver(Driver):
         is_late = False
         while (found := self._recognize(line, answer)) is None:
             if is_late or len(self._heard) > answer.longest + _MOST_SURPLUS_BYTES:
+                if self._is_serial and self._heard and answer.end_mark:
+                    self._stalled = answer, self._heard
                 raise self._silence(line, answer, timeout_s)
             # Noted before listening, since this computer may have been the slow one.
             is_late = line.now() >= deadline
             self._heard += self._receive(line, deadline)
-        self._sent_at = -math.inf
+        self._sent_at, self._stalled = -math.inf, None
         return found
 
     def _recognize(self, line: Line, answer: Template) -> Found | None:
@@ -149,6 +153,7 @@ class DescribedDriver(Driver):
         if self._in_mid_line and self._heard:
             _, end, self._heard = self._heard.partition(b"\n")
             self._in_mid_line = not end
+        self._skip_stalled_end()
         while self._heard:
             if no := _first(self._dialogue.refuse, self._heard):
                 said, self._heard = self._heard[: no.end].strip(), self._heard[no.end :]
@@ -167,6 +172,13 @@ class DescribedDriver(Driver):
                 break
             self._heard = self._heard[other.end :]
         return None
+
+    def _skip_stalled_end(self) -> None:
+        """Drop the late end of an earlier try's answer, which would block every later one."""
+        if self._stalled:
+            answer, start = self._stalled
+            if (whole := answer.as_answer(start + self._heard)) and whole.end > len(start):
+                self._heard, self._stalled = self._heard[whole.end - len(start) :], None
 
     def _drain(self, line: Line) -> bool:
         """Drop what has arrived, and return whether it shows that the board has restarted."""

@@ -66,6 +66,29 @@ def test_the_late_yes_to_a_repeated_write_is_not_taken_for_the_next_table(descri
         rig.board.write(B)
 
 
+@pytest.mark.parametrize("cut", [1, 2, 3])
+@pytest.mark.parametrize("late_s", [1.5, 2.5])
+def test_an_answer_that_stalls_midway_does_not_block_the_next_try(describe, plug, cut, late_s):
+    def respond(cable, _):
+        if len(cable.sent) == 1:
+            cable.say(b"OK\r\n"[:cut])
+            cable.say(b"OK\r\n"[cut:], late_s)
+        elif len(cable.sent) == 2:
+            cable.say(b"OK\r\n", late_s - 0.9)
+
+    plug(describe(), respond).board.write(A)
+
+
+def test_the_end_of_a_stalled_answer_is_itself_no_yes(describe, plug):
+    def respond(cable, _):
+        if len(cable.sent) == 1:
+            cable.say(b"O")
+            cable.say(b"K\n", 1.5)
+
+    with pytest.raises(BoardError, match="did not answer"):
+        plug(describe(), respond).board.write(A)
+
+
 def test_the_rest_of_an_unasked_line_is_no_answer(describe, plug):
     rig = plug(describe(line__ignore='"fan {any}"'), lambda *_: None)
     rig.cable.say(b"fan is ", after_s=0)
