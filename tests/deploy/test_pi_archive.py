@@ -118,7 +118,7 @@ def test_the_walkthrough_works_word_for_word_and_the_shipped_models_decide(
         assert "on 1 tile it decides for 1 to 8 users" in said["irs doctor"]
 
         summary = reader.follow("Let a base station in")["irs bs"]
-        assert int(re.search(r"fnn (\d+)", summary)[1]) >= 270, summary
+        assert int(re.search(r"fnn in (\d+)", summary)[1]) >= 270, summary
         assert board.table.any()
 
         reader.follow("Deploy a model")
