@@ -16,7 +16,7 @@ from protocol.channels import Channels, check_size
 from protocol.tiles import Tile, check_band, describe
 
 Seed = int | Sequence[int] | np.random.SeedSequence | None
-Links = Callable[[FloatArray], list[ComplexArray]]
+_LinksAt = Callable[[FloatArray], list[ComplexArray]]
 """The users' places, (K, 3) -> `direct`, `tile_user` and `bs_tile`."""
 
 
@@ -102,7 +102,7 @@ def _check_surface(scenario: Scenario, tiles: Sequence[Tile]) -> None:
 
 
 def _frames(
-    scenario: Scenario, tiles: Sequence[Tile], rng: np.random.Generator, links: Links
+    scenario: Scenario, tiles: Sequence[Tile], rng: np.random.Generator, links: _LinksAt
 ) -> Iterator[Channels]:
     cells = np.array([tile.cells for tile in tiles])
     present = np.arange(cells.max()) < cells[:, None, None]
@@ -122,7 +122,7 @@ def _frames(
         )
 
 
-def _faded_links(scenario: Scenario, tiles: Sequence[Tile], rng: np.random.Generator) -> Links:
+def _faded_links(scenario: Scenario, tiles: Sequence[Tile], rng: np.random.Generator) -> _LinksAt:
     cells = geometry.cell_positions(scenario, tiles)
     antennas = geometry.antenna_positions(scenario)
     centers = geometry.tile_centers(scenario, tiles)[:, None, None]

@@ -9,7 +9,7 @@ import numpy as np
 
 from bs_sim.draw import Seed
 from bs_sim.pacing import Pacing
-from bs_sim.probing import Prober
+from bs_sim.probing import PilotProber
 from bs_sim.scores import Score, Summary, Tally
 from irs_core.array_types import ComplexArray
 from protocol.channels import Channels
@@ -85,7 +85,7 @@ class _Station:
         if probes is not None:
             boards = client.describe().boards
             groups = [one.group for one in boards for _ in range(math.prod(one.tile_grid))]
-            self._prober = Prober(client.tiles, groups, probes, seed)
+            self._prober = PilotProber(client.tiles, groups, probes, seed)
 
     def serve(self, number: int, channels: Channels) -> tuple[Score, ComplexArray]:
         known = channels
@@ -111,7 +111,7 @@ class _Station:
         reflection = self._reflection(answer.tiles)
         return score(number, channels, reflection, **facts), reflection
 
-    def _learn(self, prober: Prober, channels: Channels) -> tuple[Channels, dict[str, Any]]:
+    def _learn(self, prober: PilotProber, channels: Channels) -> tuple[Channels, dict[str, Any]]:
         prober.check(channels)
         tables = zip(*prober.draw_tables(), strict=True)
         started_s = time.perf_counter()

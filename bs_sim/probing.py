@@ -58,7 +58,7 @@ def estimate_channels(
         (4, 4, 256)
     """
     tiles = own_tiles(tiles) if isinstance(tiles, Scenario) else tiles
-    prober = Prober(tiles, [group or (1, 1)] * len(tiles), probes, seed, states)
+    prober = PilotProber(tiles, [group or (1, 1)] * len(tiles), probes, seed, states)
     prober.check(channels)
     held = np.zeros((probes, channels.tiles, channels.cells), complex)
     for tile, (tables, known) in enumerate(zip(prober.draw_tables(), prober.states, strict=True)):
@@ -74,7 +74,7 @@ def check_effort(probes: int, cells: int, links: int) -> None:
         )
 
 
-class Prober:
+class PilotProber:
     """Probes one surface, frame after frame. It counts in units: cells, or groups of them."""
 
     def __init__(

@@ -10,16 +10,16 @@ from typing import Self
 
 import numpy as np
 
-from controller import sharing
-from controller.alignment import unit_phasors, vecdot
-from controller.exhaustive import check_work
-from controller.gains import Gains
-from controller.links import Links
 from controller.network.model import Declined, Model, load_model
-from controller.own_policy import Policy, Reflections, find_policy, name_of
+from controller.own_policies.calling import CellChoice, Policy, find_policy, name_of
 from controller.policies import POLICIES, Choice, Problem
-from controller.sets import batches, cell_weights, tune, tune_thoroughly
-from controller.wiring import TileWiring, Wiring
+from controller.solver import shared_cells
+from controller.solver.alignment import unit_phasors, vecdot
+from controller.solver.cell_groups import CellGroups, TileGroups
+from controller.solver.gains import Gains
+from controller.solver.links import ScaledLinks
+from controller.solver.set_rates import check_work
+from controller.solver.tile_sets import batches, cell_weights, tune, tune_thoroughly
 from irs_core.array_types import ComplexArray, IntArray
 from irs_core.errors import InputError
 from irs_hw.beams.quantizer import quantize_part, reflect
@@ -94,8 +94,8 @@ class Decider:
             raise InputError("`group=` and `tile_shape=` go together: channels have no rows.")
         self._every_tile = None
         if group and tile_shape and tuple(group) != (1, 1):
-            self._every_tile = Wiring([TileWiring(tile_shape, group)])
-        self._wiring: Wiring | None = None
+            self._every_tile = CellGroups([TileGroups(tile_shape, group)])
+        self._wiring: CellGroups | None = None
         self._states = None if states is None else _distinct(states)
         self._share_cells = share_cells
         self._rng = np.random.default_rng(seed)
@@ -113,13 +113,13 @@ class Decider:
         Raises:
             InputError: This one has other groups than the tiles, or another number of states.
         """
-        wirings = [TileWiring((tile.rows, tile.columns), tile.group) for tile in tiles]
+        wirings = [TileGroups((tile.rows, tile.columns), tile.group) for tile in tiles]
         if self._every_tile and set(wirings) != set(self._every_tile.tiles):
             raise InputError(
                 "the decider's tiles or groups are not the surface's. Leave out its `group=` and "
                 "`tile_shape=`, and it takes the surface's."
             )
-        wiring = Wiring(wirings) if any(tile.group != (1, 1) for tile in tiles) else None
+        wiring = CellGroups(wirings) if any(tile.group != (1, 1) for tile in tiles) else None
         own = [] if self._states is None else _per_tile(self._states, len(tiles))
         for number, states in enumerate(own):
             if states.size != (count := tiles[number].states.size):
@@ -150,18 +150,18 @@ class Decider:
             RunError: Your own policy raised.
         """
         started = time.perf_counter()
-        links = Links(channels, wiring := self._wiring_for(channels))
+        links = ScaledLinks(channels, wiring := self._wiring_for(channels))
         network = self.model.associate if self.model else _no_network
         choice = self._policy(Problem(channels, links, network, self._rng))
         if self._states is None:
             tables, reflection = None, _fill(links, choice, None)
             if self._share_cells:
-                reflection = sharing.share_phases(links, reflection)
+                reflection = shared_cells.share_phases(links, reflection)
         else:
             states = _per_tile(self._states, channels.tiles)
             tables = _fill(links, choice, states)
             if self._share_cells:
-                tables = sharing.share_states(links, tables, states)
+                tables = shared_cells.share_states(links, tables, states)
             reflection = reflect(tables, states)
         if wiring:
             reflection = wiring.spread(reflection)
@@ -175,9 +175,9 @@ class Decider:
             decision_ms=(time.perf_counter() - started) * 1000,
         )
 
-    def _wiring_for(self, channels: Channels) -> Wiring | None:
+    def _wiring_for(self, channels: Channels) -> CellGroups | None:
         if self._every_tile and not (self._wiring and len(self._wiring.tiles) == channels.tiles):
-            self._wiring = Wiring(self._every_tile.tiles * channels.tiles)
+            self._wiring = CellGroups(self._every_tile.tiles * channels.tiles)
         if self._wiring:
             self._wiring.check(channels)
         return self._wiring
@@ -187,14 +187,14 @@ def check_effort(decider: Decider, frame: Callable[[], Channels]) -> None:
     """Refuse now what `decide` would refuse for the frame's size. Only a search asks for it."""
     if decider._policy is POLICIES["exhaustive"]:
         channels = frame()
-        check_work(Links(channels, decider._wiring_for(channels)), channels.tiles_per_user)
+        check_work(ScaledLinks(channels, decider._wiring_for(channels)), channels.tiles_per_user)
 
 
 def _fill(
-    links: Links, choice: Choice | Reflections, states: Sequence[ComplexArray] | None
+    links: ScaledLinks, choice: Choice | CellChoice, states: Sequence[ComplexArray] | None
 ) -> np.ndarray:
     """Set every unit for its user: to a state if there are any, else to a phase. -> (I, units)."""
-    if isinstance(choice, Reflections):
+    if isinstance(choice, CellChoice):
         return choice.fitted(states)
     filled = np.empty((links.tiles, links.units), np.complex64 if states is None else np.uint8)
     for batch in batches(choice.association):

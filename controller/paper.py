@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.alignment import align
-from controller.gains import Gains
-from controller.wiring import Wiring
+from controller.solver.alignment import align
+from controller.solver.cell_groups import CellGroups
+from controller.solver.gains import Gains
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from protocol.channels import Channels
 from protocol.radio import mrt_beams, rates_mbps, spectral_efficiency, tile_rows
@@ -25,7 +25,7 @@ class DualOutcome(NamedTuple):
     converged: bool
 
 
-class Outcome(NamedTuple):
+class AlternationResult(NamedTuple):
     association: IntArray  # (I,)
     beams: ComplexArray  # (K, M)
     reflection: ComplexArray  # (I, N)
@@ -59,8 +59,8 @@ def dual_association(gains: Gains, quotas: IntArray) -> DualOutcome:
 
 
 def alternate(
-    channels: Channels, rng: np.random.Generator, wiring: Wiring | None = None
-) -> Outcome:
+    channels: Channels, rng: np.random.Generator, wiring: CellGroups | None = None
+) -> AlternationResult:
     """Algorithm 2, from random phases and the direct link's beam.
 
     It ends when the sum rate changes by less than EPSILON of itself, or after MAX_ITERATIONS.
@@ -82,8 +82,8 @@ def alternate(
         parts = tile_rows(channels, reflection)
         history.append(rates_mbps(channels, own_rows(channels, parts, association), beams).sum())
         if len(history) > 1 and abs(history[-1] - history[-2]) <= EPSILON * history[-2]:
-            return Outcome(association, beams, reflection, history, True)
-    return Outcome(association, beams, reflection, history, False)
+            return AlternationResult(association, beams, reflection, history, True)
+    return AlternationResult(association, beams, reflection, history, False)
 
 
 def random_phases(channels: Channels, rng: np.random.Generator) -> ComplexArray:
@@ -99,7 +99,7 @@ def own_rows(channels: Channels, parts: ComplexArray, association: IntArray) -> 
 
 
 def aligned_phases(
-    channels: Channels, association: IntArray, beams: ComplexArray, wiring: Wiring | None = None
+    channels: Channels, association: IntArray, beams: ComplexArray, wiring: CellGroups | None = None
 ) -> ComplexArray:
     """Every tile in phase with its user's direct path, equation (19). -> (I, N)."""
     incident = (channels.bs_tile @ beams[association, :, None])[..., 0]

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller import paper, subsets
-from controller.association import best_association
-from controller.exhaustive import exhaustive_association, set_values
-from controller.gains import Gains, link_gains
-from controller.links import Links
+from controller import paper
 from controller.network.model import Declined
+from controller.solver import partitions
+from controller.solver.association import best_association
+from controller.solver.gains import Gains, link_gains
+from controller.solver.links import ScaledLinks
+from controller.solver.set_rates import exhaustive_association, set_values
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from protocol.channels import Channels
 
@@ -26,7 +27,7 @@ class Problem(NamedTuple):
     """
 
     channels: Channels
-    links: Links
+    links: ScaledLinks
     network: Callable[[Gains, IntArray], IntArray]
     rng: np.random.Generator
 
@@ -54,7 +55,7 @@ def _fnn(problem: Problem) -> Choice:
     values = set_values(problem.links, quotas)
     try:
         association = problem.network(link_gains(problem.links), quotas)
-        if values is not None and subsets.improvable(values, association):
+        if values is not None and partitions.improvable(values, association):
             raise Declined("improvable")
     except Declined as declined:
         return Choice(_solve(problem, values), "co", declined.reason)
@@ -68,7 +69,7 @@ def _co(problem: Problem) -> Choice:
 def _solve(problem: Problem, values: FloatArray | None) -> IntArray:
     if values is None:
         return best_association(link_gains(problem.links), problem.channels.tiles_per_user)
-    return subsets.best_partition(values)
+    return partitions.best_partition(values)
 
 
 def _paper(problem: Problem) -> Choice:

@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from typing import Self
 
+from controller.backhaul.handler import RequestHandler
 from controller.decider import Decider, Decision
-from controller.desk import Desk
 from controller.network.model import REASONS, Model, load_model
-from controller.own_policy import Policy
+from controller.own_policies.calling import Policy
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_hw.layout import Table
@@ -101,7 +101,7 @@ class Controller:
                 seed=seed,
             )
             self._decider = decider.for_tiles(self._tiles)
-            desk = Desk(self, frequency_hz)
+            desk = RequestHandler(self, frequency_hz)
             self._server = Server(listener, desk.tiles, desk)
             self._resources = stack.pop_all()
 

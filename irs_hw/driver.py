@@ -15,7 +15,7 @@ PATIENCE_S = 1.2
 START_PATIENCE_S = 3.0
 _SHORTEST_WAIT_S, _LONGEST_WAIT_S, _BACK_OFF = 0.08, 0.4, 1.25
 
-Answer = TypeVar("Answer")
+_Answer = TypeVar("_Answer")
 
 
 def wire_time_s(size: int, baud: int) -> float:
@@ -151,8 +151,8 @@ class Driver(ABC):
         return
 
     def _insist(
-        self, line: Line, what: str, attempt: Callable[[], Answer | None], patience_s: float
-    ) -> Answer:
+        self, line: Line, what: str, attempt: Callable[[], _Answer | None], patience_s: float
+    ) -> _Answer:
         """Repeat `attempt` until it brings an answer."""
         deadline, tries = line.now() + patience_s, 0
         # A computer that was suspended for the whole time has not really tried.
@@ -166,8 +166,8 @@ class Driver(ABC):
         )
 
     def _exchange(
-        self, line: Line, request: bytes, answer_size: int, hear: Callable[[bytes], Answer | None]
-    ) -> Answer | None:
+        self, line: Line, request: bytes, answer_size: int, hear: Callable[[bytes], _Answer | None]
+    ) -> _Answer | None:
         """Send once, and pass what arrives to `hear` until it finds the answer or time is up."""
         repeated, self._unanswered = self._unanswered, True
         line.send(request)

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bs_sim.channel_files import load_channels, save_channels
     from irs_lab.console.server import Console
-    from irs_lab.remote import connect
-    from irs_lab.serving import Serving, tune_users
+    from irs_lab.remote.surface import connect
     from irs_lab.solution import Solution, solve
     from irs_lab.studies.result import Study
     from irs_lab.studies.run import study
+    from irs_lab.tuning import Serving, tune_users
 
 __all__ = [
     "Console",
@@ -33,15 +33,15 @@ __all__ = [
 # Imported on first use: the pytest plugin and the quick commands live in this package too.
 _HOMES = {
     "Console": "irs_lab.console.server",
-    "Serving": "irs_lab.serving",
+    "Serving": "irs_lab.tuning",
     "Solution": "irs_lab.solution",
     "Study": "irs_lab.studies.result",
-    "connect": "irs_lab.remote",
+    "connect": "irs_lab.remote.surface",
     "load_channels": "bs_sim.channel_files",
     "save_channels": "bs_sim.channel_files",
     "solve": "irs_lab.solution",
     "study": "irs_lab.studies.run",
-    "tune_users": "irs_lab.serving",
+    "tune_users": "irs_lab.tuning",
 }
 
 

@@ -25,7 +25,7 @@ from irs_hw.surfaces.mount import Mount, as_mounts, kind_of, must_be_asked, port
 from irs_hw.surfaces.plan import Plan
 from protocol import keys
 
-Topic = Literal["runtime", "model", "port", "key", "allow"]
+CheckTopic = Literal["runtime", "model", "port", "key", "allow"]
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Check:
         caution: It is sound but of no use here, and the controller runs without it.
     """
 
-    topic: Topic
+    topic: CheckTopic
     ok: bool
     detail: str
     _: KW_ONLY
@@ -101,7 +101,7 @@ def diagnose(
     return Diagnosis(name, model_ok, all(check.ok for check in checks), tuple(checks))
 
 
-def _check(topic: Topic, describe: Callable[..., str], *subject: object) -> Check:
+def _check(topic: CheckTopic, describe: Callable[..., str], *subject: object) -> Check:
     try:
         return Check(topic, True, describe(*subject))
     except (InputError, BoardError) as error:

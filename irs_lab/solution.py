@@ -13,7 +13,7 @@ require_ours("bs_sim", "controller", "protocol")
 from bs_sim.playback import score
 from bs_sim.scores import Score, Summary, Tally
 from controller.decider import Decider, Decision
-from controller.own_policy import PolicyError
+from controller.own_policies.calling import PolicyError
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from irs_core.errors import InputError
 from irs_core.files import StrPath

@@ -11,9 +11,9 @@ from irs_core import journal
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.journal import Journal
-from irs_hw.beams.steering import flatten
 from irs_hw.board import PROOFS
 from irs_hw.layout import Table
+from irs_hw.surfaces.cells import flatten
 from irs_hw.surfaces.plan import Plan
 from irs_hw.surfaces.surface import Surface
 from irs_measure.meters.meter import MAX_DBM, Value, powers_dbm

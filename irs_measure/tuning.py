@@ -14,8 +14,8 @@ from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.progress import Progress
-from irs_hw.beams.steering import flatten, group_counts, unflatten
 from irs_hw.layout import Table
+from irs_hw.surfaces.cells import flatten, group_counts, unflatten
 from irs_hw.surfaces.plan import Plan
 from irs_hw.surfaces.surface import Status, Surface
 from irs_hw.tables.load import as_tables

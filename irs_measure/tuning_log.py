@@ -13,8 +13,8 @@ from msgspec import Meta, Struct
 from irs_core.errors import InputError, RunError
 from irs_core.files import StrPath
 from irs_core.journal import Journal
-from irs_hw.beams.steering import flatten
 from irs_hw.layout import Table
+from irs_hw.surfaces.cells import flatten
 from irs_hw.surfaces.surface import Status, Surface
 from irs_measure import old_tables, run_logs
 from irs_measure.meters.meter import MAX_DBM, Value

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from irs_core.array_types import ComplexArray
-from irs_hw.beams.steering import flatten, focus, group_counts, per_cell
+from irs_hw.beams.steering import focus
 from irs_hw.layout import Table
+from irs_hw.surfaces.cells import flatten, group_counts, per_cell
 from irs_hw.surfaces.plan import Plan
 from irs_measure.learning.model import Estimate, Reflections
 from irs_measure.learning.wavefronts import Aperture

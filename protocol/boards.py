@@ -4,9 +4,9 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from protocol.tiles import Reflections, Side
+from protocol.tiles import StatePairs, TileSide
 
-Grid = tuple[Side, Side]
+_Grid = tuple[TileSide, TileSide]
 """Rows and columns."""
 
 
@@ -18,7 +18,7 @@ class CellOrder(Struct, frozen=True):
         blocks: For each place in turn, its block's number, counted row by row from the top left.
     """
 
-    block: Grid
+    block: _Grid
     blocks: tuple[Annotated[int, Meta(ge=0)], ...]
 
 
@@ -50,16 +50,16 @@ class BoardDescription(Struct, frozen=True, kw_only=True):
     name: str
     kind: str
     serial_number: str | None
-    rows: Side
-    columns: Side
+    rows: TileSide
+    columns: TileSide
     pitch_m: tuple[float, float]
     center_m: tuple[float, float]
     rotation_deg: Annotated[int, Meta(ge=0, le=270, multiple_of=90)]
-    tile_grid: Grid
-    group: Grid
-    own_tile_grid: Grid
-    own_group: Grid
-    states: Reflections
+    tile_grid: _Grid
+    group: _Grid
+    own_tile_grid: _Grid
+    own_group: _Grid
+    states: StatePairs
     states_known: bool
     band_hz: tuple[float, float] | None
     proof: str | None

@@ -23,12 +23,12 @@ _FAILED_HANDSHAKE = (
 _EVENTS = _FAILED_HANDSHAKE | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
 
 
-Curve = tuple[bytes, bytes, bytes]
+CurveKeys = tuple[bytes, bytes, bytes]
 """The client's public and secret key, and the controller's public key."""
 
 
-class Connection:
-    def __init__(self, address: Address, curve: Curve | None) -> None:
+class DealerConnection:
+    def __init__(self, address: Address, curve: CurveKeys | None) -> None:
         self.handshake_failed = False
         self._address, self._curve = address, curve
         self._context = zmq.Context()

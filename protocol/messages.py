@@ -177,18 +177,18 @@ class Description(Header, frozen=True, tag="description"):
     max_dimensions: dict[str, int]
 
 
-class Look(Header, frozen=True):
+class _Query(Header, frozen=True):
     """Asks what the boards hold, and opens no run."""
 
     truth: bool = False
     """Whether to add what emulated cells truly hold."""
 
 
-class Watch(Look, frozen=True, tag="watch"):
+class Watch(_Query, frozen=True, tag="watch"):
     """Answered from the controller's memory."""
 
 
-class Read(Look, frozen=True, tag="read"):
+class Read(_Query, frozen=True, tag="read"):
     """Answered once each board that can be read was asked."""
 
 

@@ -6,7 +6,7 @@ from typing import TypeVar
 from irs_core.errors import InputError, RunError
 from protocol import wire
 from protocol.addresses import parse_address
-from protocol.connection import Connection, Curve
+from protocol.connection import CurveKeys, DealerConnection
 from protocol.errors import InUseError, RequestError
 from protocol.messages import Code, Frame, Hello, Refusal, Reply, Request, Write
 
@@ -26,10 +26,10 @@ class NoAnswerError(RequestError):
 class Peer:
     """Knows nothing of runs. A deadline is a time on `time.monotonic`."""
 
-    def __init__(self, address: str, curve: Curve | None, timeout_s: float) -> None:
+    def __init__(self, address: str, curve: CurveKeys | None, timeout_s: float) -> None:
         self.address, self.timeout_s = address, timeout_s
         self.max_message_bytes = wire.MAX_MESSAGE_BYTES
-        self.connection = Connection(parse_address(address, to_bind=False), curve)
+        self.connection = DealerConnection(parse_address(address, to_bind=False), curve)
 
     def deadline(self) -> float:
         return time.monotonic() + self.timeout_s

@@ -98,7 +98,7 @@ class Listener:
             ) from None
 
 
-class Service(Protocol):
+class Handler(Protocol):
     """What a controller does for each request. An InputError refuses it."""
 
     def answer(self, frame: Frame) -> Answer | Refusal: ...
@@ -113,7 +113,7 @@ class Service(Protocol):
 class Server:
     """Keeps the runs, and hands `service` each request that fits `tiles`."""
 
-    def __init__(self, listener: Listener, tiles: Sequence[Tile], service: Service) -> None:
+    def __init__(self, listener: Listener, tiles: Sequence[Tile], service: Handler) -> None:
         self._socket, self._tiles, self._service = listener.socket, tiles, service
         self._runs: Runs[Envelope] = Runs(tiles)
         self._queries: dict[tuple[Envelope, Query], None] = {}  # In order, and a repeat only once.

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from irs_core.errors import InputError
 from protocol.channels import MAX_DIMENSIONS, Channels
 
-Side = Annotated[int, Meta(ge=1, le=MAX_DIMENSIONS["cells"])]
-Reflections = Annotated[tuple[tuple[float, float], ...], Meta(min_length=1, max_length=256)]
+TileSide = Annotated[int, Meta(ge=1, le=MAX_DIMENSIONS["cells"])]
+StatePairs = Annotated[tuple[tuple[float, float], ...], Meta(min_length=1, max_length=256)]
 """Each state's reflection coefficient, as its real and imaginary part."""
 
 
@@ -29,11 +29,11 @@ class Tile(Struct, frozen=True, kw_only=True):
         band_hz: The lowest and highest carrier at which those states hold, or None for any.
     """
 
-    rows: Side
-    columns: Side
+    rows: TileSide
+    columns: TileSide
     pitch_m: tuple[float, float]
     center_m: tuple[float, float]
-    states: Reflections
+    states: StatePairs
     band_hz: tuple[float, float] | None = None
 
     @property

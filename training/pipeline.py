@@ -13,11 +13,11 @@ from sklearn.metrics import accuracy_score
 from sklearn.model_selection import train_test_split
 
 from bs_sim.scenario import Scenario
-from controller.association import is_linear
 from controller.network.features import Preprocessing, Shape, preprocess
 from controller.network.model import TOLERANCE, Model, Network, deviation
-from controller.network.model_card import Card, Problem, SelfTest
+from controller.network.model_card import Card, ProblemSize, SelfTest
 from controller.network.runtime import Tensor, find_runtime
+from controller.solver.association import is_linear
 from irs_core.errors import RunError
 from irs_core.progress import Progress
 from protocol.channels import Channels
@@ -115,9 +115,9 @@ def _compare(
     return outputs, worst
 
 
-def _served(problems: Problems, shapes: Sequence[Shape]) -> list[Problem]:
+def _served(problems: Problems, shapes: Sequence[Shape]) -> list[ProblemSize]:
     return [
-        Problem(shape[0], tuple(quotas))
+        ProblemSize(shape[0], tuple(quotas))
         for shape in shapes
         for quotas in np.unique(np.sort(problems.cut(shape).quotas), axis=0).tolist()
     ]

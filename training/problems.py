@@ -8,9 +8,9 @@ from itertools import islice
 import numpy as np
 
 from bs_sim.scenario import Scenario
-from controller.association import best_association
-from controller.gains import Gains, tuned_gains
 from controller.network.features import Shape
+from controller.solver.association import best_association
+from controller.solver.gains import Gains, tuned_gains
 from irs_core.array_types import FloatArray, IntArray
 from irs_core.errors import InputError
 from irs_core.progress import Progress, no_progress

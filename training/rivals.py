@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from controller.association import best_association
 from controller.network.features import NOBODY, SHARES_FEATURES, Preprocessing, Shape, preprocess
+from controller.solver.association import best_association
 from irs_core.progress import Progress
 from training.backend import keras, silence, tf
 from training.problems import Problems

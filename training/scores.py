@@ -10,11 +10,11 @@ import numpy as np
 
 from bs_sim.draw import draw_frames
 from bs_sim.scenario import Scenario
-from controller.association import best_association
 from controller.decider import Decider
-from controller.gains import Gains, tuned_gains
 from controller.network.features import NOBODY
 from controller.network.model import Declined, Model, objection
+from controller.solver.association import best_association
+from controller.solver.gains import Gains, tuned_gains
 from irs_core.array_types import IntArray
 from irs_core.errors import InputError
 from irs_core.progress import Progress, no_progress

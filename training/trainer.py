@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from bs_sim.draw import draw_frames
 from bs_sim.scenario import Scenario
 from controller.network.runtime import find_runtime
-from controller.subsets import MAX_TILES
+from controller.solver.partitions import MAX_TILES
 from irs_core.errors import InputError
 from irs_core.extras import install_hint
 from irs_core.progress import Progress, no_progress

@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from controller.gains import Gains
 from controller.network.runtime import Tensor
+from controller.solver.gains import Gains
 from irs_core.array_types import FloatArray, IntArray
 
 Preprocessing = Literal["assignment", "shares", "log-gains"]

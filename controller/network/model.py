@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.gains import Gains
 from controller.network.features import NOBODY, preprocess, read_answer
 from controller.network.model_card import MAX_MODEL_BYTES, Card, read_card
 from controller.network.runtime import Tensor, find_runtime
+from controller.solver.gains import Gains
 from irs_core import claims
 from irs_core.array_types import IntArray
 from irs_core.errors import InputError

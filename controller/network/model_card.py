@@ -25,7 +25,7 @@ _BUFFER_DATA = 4
 _Count = Annotated[int, Meta(ge=1, le=256)]
 
 
-class Problem(Struct, frozen=True, order=True):
+class ProblemSize(Struct, frozen=True, order=True):
     """A size of (P1). There is one quota for each user, in rising order."""
 
     tiles: _Count
@@ -47,7 +47,7 @@ class Card(Struct, frozen=True, kw_only=True):
     network: str
     preprocessing: Preprocessing
     shape: tuple[_Count, _Count]  # Tiles and users of the input; smaller problems are padded.
-    serves: Annotated[list[Problem], Meta(min_length=1)]
+    serves: Annotated[list[ProblemSize], Meta(min_length=1)]
     threshold: Annotated[float, Meta(ge=0)]
     training: dict[str, Any]
     scores: dict[str, Any]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from irs_core.readers.nested import MATLAB_NUMBERS, Cells, Node, Unpacking
+from irs_core.readers.nested import MATLAB_NUMBERS, CellArray, Node, Unpacking
 
 _COMPLEX_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
 _MARKS = ("MATLAB_class", "OCTAVE_NEW_FORMAT")
@@ -69,7 +69,7 @@ class _Reader:
         if h5py.check_ref_dtype(item.dtype) is h5py.Reference and self._matlab:
             references = self._values(item)
             items = [self.node(item.file[one], depth + 1) for one in references.ravel("F")]
-            return Cells(references.shape, items)
+            return CellArray(references.shape, items)
         parts = list(item.dtype.names or ())
         if tuple(part.lower() for part in parts) in _COMPLEX_PARTS:
             pairs = self._values(item)
@@ -90,7 +90,7 @@ class _Reader:
         if kind == "cell":
             cells = _members(members["value"])
             shape = tuple(map(int, self._values(cells.pop("dims"))[::-1]))
-            return Cells(shape, [self.node(cells[name], depth + 1) for name in sorted(cells)])
+            return CellArray(shape, [self.node(cells[name], depth + 1) for name in sorted(cells)])
         if not kind.endswith(("matrix", "scalar", "bool", "struct")) or "sparse" in kind:
             return None
         if "OCTAVE_EMPTY_MATRIX" in members["value"].attrs:

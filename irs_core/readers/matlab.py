@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from irs_core.readers.nested import MATLAB_NUMBERS, Cells, Node, Unpacking
+from irs_core.readers.nested import MATLAB_NUMBERS, CellArray, Node, Unpacking
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
@@ -47,9 +47,9 @@ def _node(value: Any) -> Node:
         items: list[Node] = [
             {field: _node(one[field]) for field in value.dtype.names} for one in value.ravel("F")
         ]
-        return items[0] if len(items) == 1 else Cells(value.shape, items)
+        return items[0] if len(items) == 1 else CellArray(value.shape, items)
     if value.dtype.kind == "O":
-        return Cells(value.shape, [_node(one) for one in value.ravel("F")])
+        return CellArray(value.shape, [_node(one) for one in value.ravel("F")])
     return value if value.dtype.kind in "biufc" else None
 
 

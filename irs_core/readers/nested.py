@@ -18,14 +18,14 @@ MATLAB_NUMBERS = {"double", "single", "logical"} | {
 
 
 @dataclass(frozen=True)
-class Cells:
+class CellArray:
     """A cell array, or one field of a struct array. `items` run down the columns, as in MATLAB."""
 
     shape: tuple[int, ...]
     items: list["Node"]
 
 
-Node: TypeAlias = NDArray[Any] | Cells | dict[str, "Node"] | None
+Node: TypeAlias = NDArray[Any] | CellArray | dict[str, "Node"] | None
 """None is a value of another kind, such as text."""
 
 
@@ -57,7 +57,7 @@ def flatten(node: Node, name: str) -> dict[str, Leaf]:
     if isinstance(node, dict):
         parts = [flatten(value, f"{name}.{field}") for field, value in node.items()]
         return {key: leaf for part in parts for key, leaf in part.items()}
-    if not isinstance(node, Cells):
+    if not isinstance(node, CellArray):
         return {name: Leaf(node)}
     items = [flatten(item, "") for item in node.items]
     found = {}

@@ -13,7 +13,7 @@ import numpy as np
 
 from irs_core.array_types import FloatArray
 from irs_core.errors import InputError
-from irs_core.readers.nested import Cells, Node, Unpacking
+from irs_core.readers.nested import CellArray, Node, Unpacking
 from irs_core.readers.packed import Budget
 from irs_core.readers.signatures import OCTAVE_VARIABLE
 from irs_core.readers.text import decode, quoted
@@ -78,11 +78,11 @@ class _Reader:
         if listed := _SHAPE.search(body):
             shape, body = tuple(map(int, listed[1].split())), body[listed.end() :]
         if kind == "cell":
-            return Cells(shape, [self.variable(depth + 1)[1] for _ in range(math.prod(shape))])
+            return CellArray(shape, [self.variable(depth + 1)[1] for _ in range(math.prod(shape))])
         # Objects and anonymous functions have parts too, which must not pass for variables.
         fields = dict(self.variable(depth + 1) for _ in range(keys.get("length", 0)))
         if kind == "struct" and math.prod(shape) == 1:
-            return {k: v.items[0] if isinstance(v, Cells) else v for k, v in fields.items()}
+            return {k: v.items[0] if isinstance(v, CellArray) else v for k, v in fields.items()}
         if kind.endswith("struct"):
             return fields
         if kind.endswith("range"):

@@ -33,7 +33,7 @@ class Cells(Protocol):
         """Set every cell to state 0, as at power-on."""
 
 
-class Reply(NamedTuple):
+class FirmwareReply(NamedTuple):
     """An emulated firmware's answer, where plain bytes say too little."""
 
     data: bytes
@@ -49,7 +49,7 @@ class Firmware(Protocol):
     def start(self) -> bytes:
         """Forget everything, as at power-on, and return what the board then prints."""
 
-    def receive(self, data: bytes) -> Iterator[bytes | Reply]:
+    def receive(self, data: bytes) -> Iterator[bytes | FirmwareReply]:
         """Carry out each command that has now arrived in full.
 
         Args:

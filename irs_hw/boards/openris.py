@@ -13,7 +13,7 @@ import numpy as np
 from irs_core.errors import InputError
 from irs_hw.boards.described.keys import DescriptionKeys, LineKeys, StepKeys, TableKeys
 from irs_hw.boards.described.load import described_kind
-from irs_hw.boards.kind import Cells, FullKind, Habits, Reply
+from irs_hw.boards.kind import Cells, FirmwareReply, FullKind, Habits
 
 _SIDE = 16
 _MESSAGE_BYTES = 1025
@@ -54,14 +54,14 @@ def _configure(settings: Mapping[str, str]) -> FullKind:
     )
     return replace(
         described_kind(description),
-        firmware=partial(Server, tile, int(polarization == "second"), mirror),
+        firmware=partial(OpenRisServer, tile, int(polarization == "second"), mirror),
         habits=Habits(),
         configure=_configure,
         part=f"tile {tile}",
     )
 
 
-class Server:
+class OpenRisServer:
     """The emulator. Its cells are one polarization of the tiles from `first_tile` on, in a row."""
 
     def __init__(
@@ -79,17 +79,17 @@ class Server:
         self._cells.clear()
         return b""
 
-    def receive(self, data: bytes) -> Iterator[Reply]:
+    def receive(self, data: bytes) -> Iterator[FirmwareReply]:
         if len(data) != _MESSAGE_BYTES:
             return
         words = [data[:2], *data[2:].replace(b";", b" ").split()]
         if not all(word.isdigit() for word in words) or int(words[0]) > len(_TILES):
-            yield Reply(b"", then="stop")
+            yield FirmwareReply(b"", then="stop")
         elif len(words) <= 2 * _SIDE * _SIDE:
-            yield Reply(b"b", then="hang up")
+            yield FirmwareReply(b"b", then="hang up")
         else:
             self._latch(int(words[0]), [word != b"0" for word in words[1:]])
-            yield Reply(b"a")
+            yield FirmwareReply(b"a")
 
     def _latch(self, tile: int, digits: list[bool]) -> None:
         # Digit 32 * column + 2 * (15 - row) + polarization.

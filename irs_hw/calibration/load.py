@@ -10,7 +10,7 @@ from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_hw.calibration.curve import Curve
-from irs_hw.calibration.notes import Notes
+from irs_hw.calibration.notes import Assumptions
 from irs_hw.calibration.order import in_state_order
 from irs_hw.calibration.table import read_table
 from irs_hw.calibration.touchstone import is_touchstone, read_touchstone
@@ -34,7 +34,7 @@ def load_states(
         InputError: A file cannot be read or is ambiguous, or does not cover `frequency_hz`.
     """
     files = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
-    notes = Notes(", ".join(map(str, files)))
+    notes = Assumptions(", ".join(map(str, files)))
     curves = [one for path in files for one in _read(path, frequency_hz, alone=len(files) == 1)]
     if not 2 <= len(curves) <= 1 << MAX_BITS:
         raise InputError(

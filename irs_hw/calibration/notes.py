@@ -7,7 +7,7 @@ import numpy as np
 from irs_core.array_types import ComplexArray
 
 
-class Notes:
+class Assumptions:
     """Logs each assumption once, however many blocks of the file it is made for."""
 
     def __init__(self, source: str) -> None:

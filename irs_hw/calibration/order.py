@@ -7,13 +7,13 @@ from irs_core.readers.rows import parse_number
 from irs_core.readers.text import listed, quoted
 from irs_hw.calibration.columns import is_condition, role_of
 from irs_hw.calibration.curve import Curve
-from irs_hw.calibration.notes import Notes
+from irs_hw.calibration.notes import Assumptions
 
 # A spreadsheet's last row, a polarization, and one cell found in two ways.
 _NO_STATE = re.compile(r"(?i)total|sum|mean|average|te|tm|sim(ulat\w+)?|meas(ure\w+)?")
 
 
-def in_state_order(curves: list[Curve], names: list[str], notes: Notes) -> list[Curve]:
+def in_state_order(curves: list[Curve], names: list[str], notes: Assumptions) -> list[Curve]:
     """By the numbers in their labels, or in the settings of these names; else as they stand."""
     if conditions := list(filter(is_condition, names)):
         raise InputError(

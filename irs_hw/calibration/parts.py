@@ -8,7 +8,7 @@ from irs_core.errors import InputError
 from irs_core.readers.text import listed, quoted
 from irs_hw.calibration.blocks import no_phase
 from irs_hw.calibration.columns import PARTS, Column, names_a_phase, words
-from irs_hw.calibration.notes import Notes
+from irs_hw.calibration.notes import Assumptions
 from irs_hw.calibration.order import counting_order
 
 # These may be all that a table has. Beside a plain phase, they are worked out from it or its aim.
@@ -18,7 +18,7 @@ _SECONDARY = re.compile(
 )
 
 
-def reflection_columns(columns: list[Column], notes: Notes) -> list[Column]:
+def reflection_columns(columns: list[Column], notes: Assumptions) -> list[Column]:
     """Phases with any magnitudes, or real and imaginary parts, all of one S-parameter."""
     parts = _of_one_trace([one for one in columns if one.role in PARTS])
     phases, magnitudes, reals, imaginaries = (
@@ -48,7 +48,7 @@ def labels_of(columns: list[Column]) -> list[str]:
     return [" ".join(label[start : len(label) - end]) for label in labels]
 
 
-def partners(firsts: list[Column], seconds: list[Column], notes: Notes) -> list[int]:
+def partners(firsts: list[Column], seconds: list[Column], notes: Assumptions) -> list[int]:
     """For each phase or real part, the position of its magnitude or imaginary part."""
     if len(firsts) != len(seconds):
         raise InputError(

@@ -14,7 +14,7 @@ from irs_hw.calibration.blocks import Block, split_blocks
 from irs_hw.calibration.columns import Column
 from irs_hw.calibration.curve import Curve, varying_settings
 from irs_hw.calibration.grouping import group_rows
-from irs_hw.calibration.notes import Notes
+from irs_hw.calibration.notes import Assumptions
 from irs_hw.calibration.parts import labels_of, partners, reflection_columns
 from irs_hw.calibration.values import read_values
 
@@ -22,12 +22,12 @@ MAX_TRACES = 1 << 16
 
 
 @dataclass(frozen=True)
-class Table:
+class StatesTable:
     curves: list[Curve]
     keys: list[str]
     """The names of the settings that tell the curves apart."""
     column_names: set[str]
-    notes: Notes
+    notes: Assumptions
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,9 @@ class _Trace:
     frequencies_hz: FloatArray | None
 
 
-def read_table(path: Path, key_role: str, frequency_hz: float | None) -> Table:
+def read_table(path: Path, key_role: str, frequency_hz: float | None) -> StatesTable:
     """A curve for each state or voltage, as they stand. `key_role` says which is wanted."""
-    notes = Notes(str(path))
+    notes = Assumptions(str(path))
     blocks = split_blocks(read_rows(path), str(path))
     columns = [column for block in blocks for column in block.columns]
     chosen = {column.name for column in reflection_columns(columns, notes)}
@@ -80,10 +80,10 @@ def read_table(path: Path, key_role: str, frequency_hz: float | None) -> Table:
     if unused := list(dict.fromkeys(one.name for one in columns if one.name not in used)):
         notes.add(f"not using the column {listed(unused)}.")
     names = {column.name for column in columns}
-    return Table(curves, varying_settings(curves), names, notes)
+    return StatesTable(curves, varying_settings(curves), names, notes)
 
 
-def _frequencies(block: Block, notes: Notes) -> FloatArray | None:
+def _frequencies(block: Block, notes: Assumptions) -> FloatArray | None:
     found = [read_values(block, one, notes) for one in block.columns if one.role == "frequency"]
     if any(not np.allclose(other, found[0], rtol=1e-12) for other in found):
         raise InputError(
@@ -92,7 +92,7 @@ def _frequencies(block: Block, notes: Notes) -> FloatArray | None:
     return found[0] if found else None
 
 
-def _joined(traces: list[_Trace], frequency_hz: float | None, notes: Notes) -> list[_Trace]:
+def _joined(traces: list[_Trace], frequency_hz: float | None, notes: Assumptions) -> list[_Trace]:
     """Where there is a column for each frequency, the sweeps that they make up."""
     named = {one.column.named_hz for one in traces if one.frequencies_hz is None}
     if len(named - {None}) < 2:
@@ -113,7 +113,7 @@ def _joined(traces: list[_Trace], frequency_hz: float | None, notes: Notes) -> l
     ]
 
 
-def _curves(traces: list[_Trace], settings: dict[str, str], notes: Notes) -> list[Curve]:
+def _curves(traces: list[_Trace], settings: dict[str, str], notes: Assumptions) -> list[Curve]:
     """A curve for each phase or real part."""
     firsts = [one for one in traces if one.column.role in ("phase", "real")]
     seconds = [one for one in traces if one.column.role in ("magnitude", "imaginary")]

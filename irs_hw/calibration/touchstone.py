@@ -13,7 +13,7 @@ from irs_core.errors import InputError
 from irs_core.extras import install_hint
 from irs_core.readers.text import quoted, read_text
 from irs_hw.calibration.curve import Curve
-from irs_hw.calibration.notes import Notes
+from irs_hw.calibration.notes import Assumptions
 
 MAX_PORTS = 4
 
@@ -30,7 +30,7 @@ def is_touchstone(path: Path) -> bool:
 
 def read_touchstone(path: Path) -> Curve:
     """S11, for the reference impedance that the file states."""
-    notes = Notes(str(path))
+    notes = Assumptions(str(path))
     text = _plain(read_text(path))
     declared = re.findall(r"\[number of ports\]\s*(\S+)", text) + re.findall(r"\d+", path.suffix)
     if not set(declared) <= {str(ports) for ports in range(1, MAX_PORTS + 1)}:
@@ -64,7 +64,7 @@ def _plain(text: str) -> str:
     return re.sub(r"(?<=\d),(?=\d)", ".", text)
 
 
-def _options(text: str, notes: Notes) -> tuple[str, str, str, list[float]]:
+def _options(text: str, notes: Assumptions) -> tuple[str, str, str, list[float]]:
     """The frequency's unit, the kind of parameter, the form of its values, and the reference."""
     line = _OPTION_LINE.search(text)
     stated = line[1].split() if line else []

@@ -11,7 +11,7 @@ from irs_core.readers.rows import parse_number
 from irs_core.readers.text import quoted
 from irs_hw.calibration.blocks import Block
 from irs_hw.calibration.columns import FACTORS, Column, unit_of
-from irs_hw.calibration.notes import Notes
+from irs_hw.calibration.notes import Assumptions
 
 _MAX_DB = 300
 _MAX_VALUE = 1e15
@@ -25,7 +25,7 @@ _SCALED = {
 _WITH_UNIT = re.compile(r"(?i)(.*?\d) ?(°|deg|rad|db|[kmg]?hz)")
 
 
-def read_values(block: Block, column: Column, notes: Notes) -> FloatArray:
+def read_values(block: Block, column: Column, notes: Assumptions) -> FloatArray:
     values, stated = _numbers(block, column)
 
     def refuse(wrong: np.ndarray, message: str) -> None:
@@ -65,7 +65,7 @@ def _numbers(block: Block, column: Column) -> tuple[FloatArray, str | None]:
     return np.array(numbers), unit
 
 
-def _assumed_unit(block: Block, column: Column, values: FloatArray, notes: Notes) -> str:
+def _assumed_unit(block: Block, column: Column, values: FloatArray, notes: Assumptions) -> str:
     """Some exports of S-parameters state no units, and their users cannot choose the names."""
     unit = None
     if any(one.ports for one in block.columns):

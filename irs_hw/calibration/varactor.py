@@ -15,7 +15,7 @@ from irs_core.readers.text import listed, quoted
 from irs_hw.calibration.columns import FACTORS, role_of, unit_of
 from irs_hw.calibration.curve import interpolate
 from irs_hw.calibration.polygon import longest_polygon
-from irs_hw.calibration.table import Table, read_table
+from irs_hw.calibration.table import StatesTable, read_table
 from irs_hw.calibration.touchstone import is_touchstone
 from irs_hw.states import MAX_BITS
 
@@ -145,7 +145,7 @@ def _span(curve: VoltageCurve) -> str:
     return f"the voltage curve covers {curve.volts[0]:g} to {curve.volts[-1]:g} V"
 
 
-def _volts(table: Table) -> list[float]:
+def _volts(table: StatesTable) -> list[float]:
     """Each curve's bias: from a column, a solver's parameter, or its own column's name."""
     source, settings = table.notes.source, table.curves[0].settings
     names = [
@@ -169,7 +169,7 @@ def _volts(table: Table) -> list[float]:
     return [_in_volts("".join(found[0]), "", table) for found in named]
 
 
-def _in_volts(text: str, name: str, table: Table) -> float:
+def _in_volts(text: str, name: str, table: StatesTable) -> float:
     found = _VOLTS.fullmatch(text)
     number = parse_number(found[1] if found else text)
     if number is None:

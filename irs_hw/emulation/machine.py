@@ -7,7 +7,7 @@ from random import Random
 
 import numpy as np
 
-from irs_hw.boards.kind import FullKind, Reply
+from irs_hw.boards.kind import FirmwareReply, FullKind
 from irs_hw.driver import wire_time_s
 from irs_hw.emulation.faults import Faults
 from irs_hw.layout import Layout, Table
@@ -218,10 +218,11 @@ class Machine:
         """Give the firmware `data`, and return whether it goes on listening."""
         answers = self._firmware.receive(data)
         return all(
-            self._answer(at, one if isinstance(one, Reply) else Reply(one)) for one in answers
+            self._answer(at, one if isinstance(one, FirmwareReply) else FirmwareReply(one))
+            for one in answers
         )
 
-    def _answer(self, at: float, reply: Reply) -> bool:
+    def _answer(self, at: float, reply: FirmwareReply) -> bool:
         """Send `reply` with its faults, and return whether the board goes on listening."""
         faults, random, answer = self.faults, self._random, reply.data
         if random.random() < faults.unplug:

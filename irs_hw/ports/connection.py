@@ -9,7 +9,7 @@ from irs_core.errors import InputError
 from irs_hw.boards.kind import FullKind
 from irs_hw.driver import SilenceError
 from irs_hw.errors import BoardError, RefusedError
-from irs_hw.ports.discovery import Address
+from irs_hw.ports.discovery import BoardAddress
 from irs_hw.ports.port import Port
 
 _log = logging.getLogger(__name__)
@@ -26,7 +26,7 @@ class Connection:
     _shared: ClassVar[dict[str, Self]] = {}
     _sharing = threading.Lock()
 
-    def __init__(self, kind: FullKind, address: Address, serial_number: str | None) -> None:
+    def __init__(self, kind: FullKind, address: BoardAddress, serial_number: str | None) -> None:
         assert kind.driver
         self.name = address.port
         self.driver = kind.driver()
@@ -51,7 +51,7 @@ class Connection:
             _log.warning("opening %s reset the board, which has lost its table.", address.port)
 
     @classmethod
-    def to(cls, kind: FullKind, address: Address, serial_number: str | None) -> Self:
+    def to(cls, kind: FullKind, address: BoardAddress, serial_number: str | None) -> Self:
         """A new connection; or, for a `part`, the one that the other parts have."""
         if kind.part is None:
             return cls(kind, address, serial_number)

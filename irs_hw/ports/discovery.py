@@ -51,7 +51,7 @@ def list_boards(*, probe: bool = False, ports: Sequence[str] = ()) -> list[Devic
 
 
 @dataclass
-class Address:
+class BoardAddress:
     """Where a board was first found, and what tells its port from a stranger's."""
 
     port: str
@@ -84,11 +84,11 @@ class Address:
         )
 
 
-def locate(kind: str, port: str | None, serial_number: str | None) -> Address:
+def locate(kind: str, port: str | None, serial_number: str | None) -> BoardAddress:
     """The address of a named port, or else of the one board with that serial number."""
     attached = devices.attached()
     if port is not None:
-        return Address(port, real_port(port), _device_at(port, attached))
+        return BoardAddress(port, real_port(port), _device_at(port, attached))
     matches = [
         one
         for one in _with_known_boards(attached)
@@ -109,7 +109,7 @@ def locate(kind: str, port: str | None, serial_number: str | None) -> Address:
     (device,) = matches
     if device.emulated:
         _log.warning("%s no. %s is the emulator on %s.", kind, serial_number, device.port)
-    return Address(device.port, real_port(device.port), device)
+    return BoardAddress(device.port, real_port(device.port), device)
 
 
 def real_port(port: str) -> str:

@@ -14,7 +14,7 @@ from irs_hw.wiring import Wiring
 _CORNERS = "top-left", "top-right", "bottom-left", "bottom-right"
 
 
-class Look(NamedTuple):
+class Appearance(NamedTuple):
     """What a board shows whose cells really are in this order."""
 
     order: str
@@ -41,16 +41,16 @@ def wiring_pattern(plan: Plan) -> list[Table]:
     ]
 
 
-def looks(plan: Plan, board: int, tables: list[Table]) -> list[Look]:
+def looks(plan: Plan, board: int, tables: list[Table]) -> list[Appearance]:
     """How `tables` come out on a board, as mounted, for each regular order that it may have."""
     if (ours := kind_of(plan.mounts[board]).wiring) is None:
         return []
     sent = ours.to_wire(plan.to_boards(plan.split(tables))[board])
-    found: dict[bytes, Look] = {}
+    found: dict[bytes, Appearance] = {}
     for snake, order, start in product((False, True), ("rows", "columns"), _CORNERS):
         real = Wiring.regular(ours.shape, ours.block, order=order, start=start, snake=snake)
         table = plan.mounted(board, real.from_wire(sent))
-        found.setdefault(real.cells.tobytes(), Look(order, start, snake, table))
+        found.setdefault(real.cells.tobytes(), Appearance(order, start, snake, table))
     return list(found.values())
 
 

@@ -18,16 +18,16 @@ from irs_hw.states import even_states
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables import codebooks
 from irs_hw.tables.flat import flat_entries
-from irs_hw.tables.grid import MAX_ENTRIES, Found, Grid, flat_lengths, size_error
+from irs_hw.tables.grid import MAX_ENTRIES, FoundEntry, Grid, flat_lengths, size_error
 from irs_hw.tables.ids import as_id, is_id_name
-from irs_hw.tables.reading import Reading
+from irs_hw.tables.reading import ReadOptions
 
 log = logging.getLogger(__name__)
 
 SOLUTION_VERSION = 1
 
 
-def read_array_file(path: Path, plan: Plan, reading: Reading) -> Iterator[Found]:
+def read_array_file(path: Path, plan: Plan, reading: ReadOptions) -> Iterator[FoundEntry]:
     def is_solution(arrays: Arrays) -> bool:
         return reading.variable is None and {"association", "reflection"} <= arrays.keys()
 
@@ -53,12 +53,12 @@ def read_array_file(path: Path, plan: Plan, reading: Reading) -> Iterator[Found]
 
 
 def named_entries(
-    arrays: Arrays, source: str, plan: Plan, reading: Reading, from_cells: Collection[str] = ()
-) -> Iterator[Found]:
+    arrays: Arrays, source: str, plan: Plan, reading: ReadOptions, from_cells: Collection[str] = ()
+) -> Iterator[FoundEntry]:
     """The entries of the array that `reading` names, or of the only one that fits the board."""
     name = reading.variable
     # Failing all else, the one that would fit if it were flat, for a message that says so.
-    candidates = _fitting(arrays, plan, reading) or _fitting(arrays, plan, Reading(flat="rows"))
+    candidates = _fitting(arrays, plan, reading) or _fitting(arrays, plan, ReadOptions(flat="rows"))
     if name is None and len(candidates := candidates or list(arrays)) == 1:
         name = candidates[0]
     if name is None or name not in arrays:
@@ -77,7 +77,7 @@ def named_entries(
     return (one._replace(id=ids[n]) if ids else one for n, one in enumerate(entries))
 
 
-def _fitting(arrays: Arrays, plan: Plan, reading: Reading) -> list[str]:
+def _fitting(arrays: Arrays, plan: Plan, reading: ReadOptions) -> list[str]:
     def fits(shape: Sequence[int]) -> bool:
         if reading.flat:
             return bool(set(shape) & set(flat_lengths(plan)))
@@ -148,16 +148,16 @@ def _evident_axes(array: NDArray[Any], where: str, plan: Plan, from_cells: bool)
     return numpy if first else matlab
 
 
-def _entries(stack: NDArray[Any], where: str) -> Iterator[Found]:
+def _entries(stack: NDArray[Any], where: str) -> Iterator[FoundEntry]:
     alone = stack.shape[:2] == (1, 1)
     for entry, grids in enumerate(stack):
         places = [
             where if alone else f"{where}, entry {entry}, board {n}" for n in range(len(grids))
         ]
-        yield Found(str(entry), list(map(Grid, grids, places)))
+        yield FoundEntry(str(entry), list(map(Grid, grids, places)))
 
 
-def _frames(arrays: Arrays, path: Path, plan: Plan) -> Iterator[Found]:
+def _frames(arrays: Arrays, path: Path, plan: Plan) -> Iterator[FoundEntry]:
     version = arrays.get("format_version", np.array(SOLUTION_VERSION)).squeeze().tolist()
     is_whole = isinstance(version, float) and version.is_integer()  # MATLAB saves doubles.
     check_version(path, int(version) if is_whole else version, SOLUTION_VERSION)
@@ -175,7 +175,7 @@ def _frames(arrays: Arrays, path: Path, plan: Plan) -> Iterator[Found]:
         _check_same_states(states, reflection, path, plan)
     for frame, tiles in enumerate(reflection if states is None else states):
         grids = plan.join(list(tiles.astype(complex) if states is None else tiles))
-        yield Found(
+        yield FoundEntry(
             str(frame),
             [
                 Grid(grid, f"{path}, frame {frame}, board {board}", holds_states=states is not None)

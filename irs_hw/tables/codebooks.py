@@ -20,8 +20,8 @@ from irs_hw.beams.places import Direction, Place, Point
 from irs_hw.board import checked_table
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.entry import Entry, angles_deg
-from irs_hw.tables.grid import MAX_ENTRIES, Beam, Found, Grid, check_count
-from irs_hw.tables.reading import Reading
+from irs_hw.tables.grid import MAX_ENTRIES, Beam, FoundEntry, Grid, check_count
+from irs_hw.tables.reading import ReadOptions
 
 FORMAT, FORMAT_VERSION = "irs-codebook", 1
 ENDINGS = ".npz", ".json", ".mat"
@@ -120,8 +120,8 @@ def are_ours(arrays: Mapping[str, NDArray[Any]]) -> bool:
 
 
 def from_arrays(
-    arrays: Mapping[str, NDArray[Any]], source: str, plan: Plan, reading: Reading
-) -> Iterator[Found]:
+    arrays: Mapping[str, NDArray[Any]], source: str, plan: Plan, reading: ReadOptions
+) -> Iterator[FoundEntry]:
     _check_head(source, arrays["format_version"].squeeze().tolist(), reading)
     try:
         records = _as_records(arrays, _Board, arrays["board_states"].size, "board_")
@@ -148,7 +148,9 @@ def from_arrays(
         yield _found(str(name), cut, beam, source)
 
 
-def from_document(document: Any, source: str, plan: Plan, reading: Reading) -> Iterator[Found]:
+def from_document(
+    document: Any, source: str, plan: Plan, reading: ReadOptions
+) -> Iterator[FoundEntry]:
     _check_head(source, document.get("format_version"), reading)
     try:
         book = msgspec.convert(document, _Document, strict=False)
@@ -217,7 +219,7 @@ def _column(arrays: Mapping[str, NDArray[Any]], name: str, count: int) -> list[A
     return [None if is_blank else row if is_length else row[0] for row, is_blank in pairs]
 
 
-def _found(name: str, tables: Sequence[NDArray[Any]], beam: _Beam, source: str) -> Found:
+def _found(name: str, tables: Sequence[NDArray[Any]], beam: _Beam, source: str) -> FoundEntry:
     where = f"{source}, entry {quoted(name)}"
     grids = [Grid(one, f"{where}, board {n}", holds_states=True) for n, one in enumerate(tables)]
     try:
@@ -225,7 +227,7 @@ def _found(name: str, tables: Sequence[NDArray[Any]], beam: _Beam, source: str) 
         end = _place(beam.az_deg, beam.el_deg, beam.to_m)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
-    return Found(name, grids, beam=Beam(start, end, beam.frequency_hz))
+    return FoundEntry(name, grids, beam=Beam(start, end, beam.frequency_hz))
 
 
 def _place(az: float | None, el: float | None, point: Sequence[float] | None) -> Place | None:
@@ -234,7 +236,7 @@ def _place(az: float | None, el: float | None, point: Sequence[float] | None) ->
     return None if az is None else Direction(az, el or 0.0)
 
 
-def _check_head(source: str, version: Any, reading: Reading) -> None:
+def _check_head(source: str, version: Any, reading: ReadOptions) -> None:
     is_whole = isinstance(version, float) and version.is_integer()  # MATLAB saves doubles.
     check_version(source, int(version) if is_whole else version, FORMAT_VERSION)
     if reading.flat or reading.axes:

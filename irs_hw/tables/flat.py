@@ -9,14 +9,14 @@ import numpy as np
 
 from irs_core.errors import InputError
 from irs_hw.surfaces.plan import Plan
-from irs_hw.tables.grid import Found, Grid, flat_lengths
+from irs_hw.tables.grid import FoundEntry, Grid, flat_lengths
 from irs_hw.tables.ids import Label
 from irs_hw.tables.reading import Flat
 
 
 def flat_entries(
     book: Grid, plan: Plan, flat: Flat, ids: Sequence[Label] | None = None
-) -> Iterator[Found]:
+) -> Iterator[FoundEntry]:
     """An entry for each row of `book`, which holds one board's cells, or every board's in turn.
 
     If only its columns have that length, they are the entries, and `ids` are theirs.
@@ -51,7 +51,7 @@ def flat_entries(
             for board, indices in enumerate(cells)
         ]
         label = ids[entry] if ids else Label(str(entry))
-        yield Found(label.id, grids, label.doubt)
+        yield FoundEntry(label.id, grids, label.doubt)
 
 
 def length_error(where: str, shape: tuple[int, ...], plan: Plan) -> InputError:

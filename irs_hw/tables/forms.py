@@ -12,11 +12,11 @@ from irs_core.readers.signatures import holds_arrays, is_workbook
 from irs_core.readers.text import listed, quoted, read_text
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.flat import flat_entries
-from irs_hw.tables.grid import Found
+from irs_hw.tables.grid import FoundEntry
 from irs_hw.tables.hex_patterns import has_patterns, read_patterns
 from irs_hw.tables.ids import Label
 from irs_hw.tables.json_codebooks import NotJsonError, parse_json, parse_python, read_document
-from irs_hw.tables.reading import Reading
+from irs_hw.tables.reading import ReadOptions
 from irs_hw.tables.text_grids import read_grids
 
 _COLOUR = re.compile(r"\x1b\[[\d;]*+m")  # In a terminal's log.
@@ -33,7 +33,7 @@ def may_hold_reflections(path: Path) -> bool:
     return bool(_REFLECTION.search(text)) and "0x" not in text.lower()
 
 
-def read_entries(path: Path, plan: Plan, reading: Reading) -> Iterable[Found]:
+def read_entries(path: Path, plan: Plan, reading: ReadOptions) -> Iterable[FoundEntry]:
     if holds_arrays(path):
         from irs_hw.tables.array_files import read_array_file
 
@@ -83,12 +83,14 @@ def _has_whole_pattern(text: str, plan: Plan) -> bool:
     return bool(word) and has_patterns(text, layout)
 
 
-def _refuse_axes(source: str, reading: Reading) -> None:
+def _refuse_axes(source: str, reading: ReadOptions) -> None:
     if reading.axes:
         raise InputError(f"{source} holds no array: `axes=` is for NumPy, MATLAB and C arrays.")
 
 
-def _unflattened(entries: Iterable[Found], plan: Plan, reading: Reading) -> Iterator[Found]:
+def _unflattened(
+    entries: Iterable[FoundEntry], plan: Plan, reading: ReadOptions
+) -> Iterator[FoundEntry]:
     for entry in entries:
         if not reading.flat:
             yield entry
@@ -100,7 +102,7 @@ def _unflattened(entries: Iterable[Found], plan: Plan, reading: Reading) -> Iter
         yield from flat_entries(book, plan, reading.flat, ids)
 
 
-def _read_workbook(path: Path, plan: Plan, reading: Reading) -> list[Found]:
+def _read_workbook(path: Path, plan: Plan, reading: ReadOptions) -> list[FoundEntry]:
     """Sheets with a table each are a codebook, whose entries have the sheets' names."""
     from irs_core.readers.sheets import read_sheets
 
@@ -129,7 +131,7 @@ def _read_workbook(path: Path, plan: Plan, reading: Reading) -> list[Found]:
     return [entries[0]._replace(id=name) for name, entries in read.items()]
 
 
-def _read_sheet(rows: list[Row], plan: Plan, reading: Reading) -> list[Found]:
+def _read_sheet(rows: list[Row], plan: Plan, reading: ReadOptions) -> list[FoundEntry]:
     lines = [""] * rows[-1].line
     for row in rows:
         lines[row.line - 1] = "# " * row.is_comment + row.text.replace("\n", " ").replace("\0", "")

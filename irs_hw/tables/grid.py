@@ -41,7 +41,7 @@ class Beam(NamedTuple):
     frequency_hz: float | None = None
 
 
-class Found(NamedTuple):
+class FoundEntry(NamedTuple):
     """An entry as a reader found it: one grid for all boards, or one for each."""
 
     id: str

@@ -8,7 +8,7 @@ import numpy as np
 
 from irs_core.errors import InputError
 from irs_hw.layout import Layout
-from irs_hw.tables.grid import MAX_ENTRIES, Found, Grid
+from irs_hw.tables.grid import MAX_ENTRIES, FoundEntry, Grid
 from irs_hw.tables.ids import PATTERN, labels
 
 # Damaged patterns match too, so that they are reported and not skipped like a title.
@@ -46,7 +46,7 @@ def pattern_grid(pattern: str, where: str) -> Grid:
     return Grid(np.unpackbits(packed)[: 4 * len(digits)], where, holds_states=True, is_pattern=True)
 
 
-def read_patterns(text: str, source: str) -> Iterator[Found]:
+def read_patterns(text: str, source: str) -> Iterator[FoundEntry]:
     has_commands = re.search(r"!0[xX]", text)
     entries: list[list[Grid]] = []
     beside: list[str] = []
@@ -73,7 +73,7 @@ def read_patterns(text: str, source: str) -> Iterator[Found]:
             gaps[0],
         )
     for label, grids in zip(labels(beside, others, header), entries, strict=True):
-        yield Found(label.id, grids, label.doubt)
+        yield FoundEntry(label.id, grids, label.doubt)
 
 
 def _are_alike(line: str, entry: str) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from irs_core.errors import InputError
 from irs_core.readers.text import quoted
 from irs_hw.layout import Layout
-from irs_hw.tables.grid import Found, Grid
+from irs_hw.tables.grid import FoundEntry, Grid
 from irs_hw.tables.hex_patterns import pattern_grid
 from irs_hw.tables.ids import is_id_name
 from irs_hw.tables.text_grids import is_digit_run
@@ -68,7 +68,7 @@ def _literal(node: ast.expr | None) -> Any:
     raise ValueError("not a literal")
 
 
-def read_document(document: Any, source: str, layout: Layout) -> Iterator[Found]:
+def read_document(document: Any, source: str, layout: Layout) -> Iterator[FoundEntry]:
     entries = _spread_digits(_get(document, _LIST_KEYS, document), layout)
     if not isinstance(entries, list | dict) or _is_grid(entries) or _get(entries, _TABLE_KEYS):
         entries = [entries]
@@ -81,9 +81,11 @@ def read_document(document: Any, source: str, layout: Layout) -> Iterator[Found]
         if _is_row(content):
             content = [content]
         if isinstance(content, list) and content and not _is_grid(content):
-            yield Found(name, [_grid(one, f"{where}, board {n}") for n, one in enumerate(content)])
+            yield FoundEntry(
+                name, [_grid(one, f"{where}, board {n}") for n, one in enumerate(content)]
+            )
         else:
-            yield Found(name, [_grid(content, where)])
+            yield FoundEntry(name, [_grid(content, where)])
 
 
 def _spread_digits(item: Any, layout: Layout) -> Any:

@@ -13,8 +13,8 @@ from irs_hw.layout import Table
 from irs_hw.surfaces.plan import Plan, check_grouping
 from irs_hw.tables.entry import Entry as Entry
 from irs_hw.tables.forms import read_entries
-from irs_hw.tables.grid import MAX_ENTRIES, Found, Grid, Unit, for_each_board
-from irs_hw.tables.reading import Flat, Reading
+from irs_hw.tables.grid import MAX_ENTRIES, FoundEntry, Grid, Unit, for_each_board
+from irs_hw.tables.reading import Flat, ReadOptions
 from irs_hw.tables.text_grids import format_tables
 from irs_hw.tables.values import to_tables
 
@@ -47,8 +47,8 @@ def load_codebook(
     Raises:
         InputError: The file cannot be read, is ambiguous, or does not fit the boards.
     """
-    reading = Reading(unit, variable, flat, axes, first_state)
-    found: list[Found] = []
+    reading = ReadOptions(unit, variable, flat, axes, first_state)
+    found: list[FoundEntry] = []
     for one in read_entries(Path(path), plan, reading):
         if len(found) == MAX_ENTRIES:
             raise InputError(f"{path} is over the limit of {MAX_ENTRIES:,} entries. Split it.")
@@ -131,7 +131,7 @@ def as_tables(
     tables: ArrayLike | Sequence[ArrayLike], plan: Plan, *, unit: Unit | None = None
 ) -> list[Table]:
     """Check a grid for all boards, or a list with one for each, as a file's would be checked."""
-    reading = Reading(unit)
+    reading = ReadOptions(unit)
     try:
         parts = list(map(np.asarray, tables)) if isinstance(tables, Sequence) else tables
         is_stack = isinstance(parts, list | np.ndarray) and np.ndim(parts[0]) == 2

@@ -10,7 +10,7 @@ Flat = Literal["rows", "columns"]
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
     """The arguments of `load_codebook`, checked."""
 
     unit: Unit | None = None

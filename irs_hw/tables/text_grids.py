@@ -11,9 +11,9 @@ from irs_core.readers.rows import Row, parse_number
 from irs_hw.layout import Layout, Table
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.flat import flat_entries, length_error
-from irs_hw.tables.grid import MAX_ENTRIES, Found, Grid, flat_lengths, size_error
+from irs_hw.tables.grid import MAX_ENTRIES, FoundEntry, Grid, flat_lengths, size_error
 from irs_hw.tables.ids import Label, column_labels, is_id_name, is_series
-from irs_hw.tables.reading import Reading
+from irs_hw.tables.reading import ReadOptions
 
 _SPARE_ROWS = 10_000
 _COMMON_FACTOR = re.compile(r"\s*[\d.]+e[-+]\d+ \*\s*")
@@ -26,7 +26,9 @@ def format_tables(tables: Sequence[Table]) -> str:
     )
 
 
-def read_grids(lines: Iterable[Row], source: str, plan: Plan, reading: Reading) -> list[Found]:
+def read_grids(
+    lines: Iterable[Row], source: str, plan: Plan, reading: ReadOptions
+) -> list[FoundEntry]:
     most = MAX_ENTRIES if reading.flat else sum(layout.rows for layout in plan.layouts)
     rows: list[Row] = []
     for row in lines:
@@ -55,7 +57,7 @@ def read_grids(lines: Iterable[Row], source: str, plan: Plan, reading: Reading) 
         if len(pending) >= plan.layouts[board].rows or block is blocks[-1]:
             grids.append(_grid(pending, plan, board, reading.unit is not None))
             pending = []
-    return [Found("0", grids)]
+    return [FoundEntry("0", grids)]
 
 
 def is_digit_run(word: str, layout: Layout) -> bool:
@@ -81,7 +83,7 @@ def _spread_digits(row: Row, plan: Plan) -> Row:
 
 
 def _flat_book(
-    rows: list[Row], around: list[Row], plan: Plan, reading: Reading
+    rows: list[Row], around: list[Row], plan: Plan, reading: ReadOptions
 ) -> tuple[Grid, list[Label] | None]:
     """The values less a row of indices, and the ids if a first column has them."""
     lengths = flat_lengths(plan)
@@ -114,7 +116,7 @@ def _flat_book(
     return _values(rows, start, end, where), ids
 
 
-def _are_no_cells(column: list[float | None], plan: Plan, reading: Reading) -> bool:
+def _are_no_cells(column: list[float | None], plan: Plan, reading: ReadOptions) -> bool:
     """Names, numbers that count, or distinct ones that cannot all be states."""
     numbers = [number for number in column if number is not None]
     if len(numbers) < len(column):

@@ -14,7 +14,7 @@ from irs_hw.layout import Table
 from irs_hw.states import nearest_states
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.grid import Grid, Unit
-from irs_hw.tables.reading import Reading
+from irs_hw.tables.reading import ReadOptions
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +22,7 @@ _FEW_PHASES = 8
 
 
 def to_tables(
-    entries: Sequence[Sequence[Grid]], plan: Plan, reading: Reading, source: str
+    entries: Sequence[Sequence[Grid]], plan: Plan, reading: ReadOptions, source: str
 ) -> tuple[list[list[Table]], bool]:
     """Each entry's table for each board, and whether they came from phases.
 
@@ -58,7 +58,7 @@ def _are_signs(grids: Sequence[Grid]) -> bool:
     )
 
 
-def _states(grid: Grid, states: ComplexArray, reading: Reading, grids: Sequence[Grid]) -> Table:
+def _states(grid: Grid, states: ComplexArray, reading: ReadOptions, grids: Sequence[Grid]) -> Table:
     values, first = grid.values, reading.first_state
 
     def refuse(wrong: NDArray[np.bool_], reason: str) -> None:

@@ -14,13 +14,13 @@ from protocol.radio import rates_mbps, tile_rows
 ROUNDS = range(31)
 NEAR = 0.999
 
-Outcome = tuple[IntArray, ComplexArray]
+BaselineDecision = tuple[IntArray, ComplexArray]
 """The user of each tile, (I,), and the reflections, (I, N)."""
 
 
 def short_baseline(
     channels: Channels, first_beam: Callable[[Channels], ComplexArray], rounds: int
-) -> Outcome:
+) -> BaselineDecision:
     """Value each pair under a first beam, assign, and tune the chosen pairs. For K = I."""
     direct, tile_user, bs_tile = channels.direct, channels.tile_user, channels.bs_tile
     beams = first_beam(channels)
@@ -54,7 +54,9 @@ def ones(channels: Channels) -> ComplexArray:
     return np.full_like(channels.direct, channels.antennas**-0.5)
 
 
-def best_baseline(frames: Sequence[Channels], rate: float, *, sight: bool) -> partial[Outcome]:
+def best_baseline(
+    frames: Sequence[Channels], rate: float, *, sight: bool
+) -> partial[BaselineDecision]:
     """The quickest first beam and rounds that come within 0.1% of `rate`, or else the best."""
     blocked = not frames[0].direct.any()
     near, rates = [], {}
@@ -71,7 +73,7 @@ def best_baseline(frames: Sequence[Channels], rate: float, *, sight: bool) -> pa
     return max(rates, key=rates.__getitem__)
 
 
-def own_rate(frames: Sequence[Channels], method: Callable[[Channels], Outcome]) -> float:
+def own_rate(frames: Sequence[Channels], method: Callable[[Channels], BaselineDecision]) -> float:
     """The mean sum rate of equation (3), which all methods maximize: each user's own tiles."""
     rates = []
     for frame in frames:

@@ -10,14 +10,14 @@ import numpy as np
 from bs_sim.draw import draw_frames
 from bs_sim.scenario import Scenario, load_scenario
 from controller import paper
-from controller.association import best_association
 from controller.decider import Decider
-from controller.gains import tuned_gains
 from controller.network.model import load_model
-from controller.subsets import MAX_TILES
+from controller.solver.association import best_association
+from controller.solver.gains import tuned_gains
+from controller.solver.partitions import MAX_TILES
 from irs_core.array_types import ComplexArray
 from irs_hw.states import ideal_states
-from irs_lab.benchmarks.baseline import NEAR, Outcome, best_baseline, own_rate
+from irs_lab.benchmarks.baseline import NEAR, BaselineDecision, best_baseline, own_rate
 from irs_lab.benchmarks.figure import Figure, median_ms, paper_frames
 from protocol.channels import Channels
 from protocol.radio import rates_mbps, rows
@@ -78,7 +78,7 @@ def _frames(scenario: Scenario, tiles: int, users: int, *, direct: bool) -> list
     return frames if direct else [replace(frame, direct=0 * frame.direct) for frame in frames]
 
 
-def _outcome(decider: Decider, channels: Channels) -> Outcome:
+def _outcome(decider: Decider, channels: Channels) -> BaselineDecision:
     decision = decider.decide(channels)
     return decision.association, decision.reflection
 

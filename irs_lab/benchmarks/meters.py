@@ -23,7 +23,7 @@ from irs_measure.meters.together import Meters
 _READINGS = 300
 _LIMIT_MS = 2
 _CARRIER_HZ = 5.5e9
-Exchange = Callable[[], object]
+_Exchange = Callable[[], object]
 
 
 def meters() -> Iterator[Figure]:
@@ -45,14 +45,14 @@ def meters() -> Iterator[Figure]:
                     yield _added(kind, meter, _bare_scpi(kind, address))
 
 
-def _added(name: str, meter: Meter, baseline: AbstractContextManager[Exchange]) -> Figure:
+def _added(name: str, meter: Meter, baseline: AbstractContextManager[_Exchange]) -> Figure:
     with Meters([meter]) as ours, baseline as bare:
         ours_ms, bare_ms = median_ms(range(_READINGS), lambda _: ours(), lambda _: bare())
     return Figure.of(f"added to a reading, {name} / limit", ours_ms - bare_ms, _LIMIT_MS, at_most=1)
 
 
 @contextmanager
-def _bare_pipe(command: list[str]) -> Iterator[Exchange]:
+def _bare_pipe(command: list[str]) -> Iterator[_Exchange]:
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
     ) as process:
@@ -63,7 +63,7 @@ def _bare_pipe(command: list[str]) -> Iterator[Exchange]:
 
 
 @contextmanager
-def _bare_scpi(kind: str, address: str) -> Iterator[Exchange]:
+def _bare_scpi(kind: str, address: str) -> Iterator[_Exchange]:
     """The least that gives a fresh answer, which is left unparsed. It asks for no errors."""
     description = load_description(BUILT_IN[kind])
     polled = [description.finished.ask] if description.finished else []
@@ -81,7 +81,7 @@ def _bare_scpi(kind: str, address: str) -> Iterator[Exchange]:
 
 
 @contextmanager
-def _bare_stream(address: str) -> Iterator[Exchange]:
+def _bare_stream(address: str) -> Iterator[_Exchange]:
     """Over a standing connection: drain it, skip a message, and take the next."""
     with zmq.Context() as context, context.socket(zmq.SUB) as stream:
         stream.subscribe(b"")

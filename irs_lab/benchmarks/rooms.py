@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irs_core.array_types import ComplexArray, FloatArray
-from irs_hw.beams.steering import flatten, focus, per_cell, pool, unflatten
+from irs_hw.beams.steering import focus
 from irs_hw.board import Board
 from irs_hw.layout import Layout, Table
+from irs_hw.surfaces.cells import flatten, per_cell, pool, unflatten
 from irs_hw.surfaces.plan import Plan
 from irs_measure.meters.meter import Value
 
@@ -100,12 +101,12 @@ class SimulatedRoom:
 
     def _best(self, paths: ComplexArray, direct: complex) -> list[Table]:
         states = [board.states for board in self.plan.boards]
-        pooled = pool(self.plan, unflatten(self.plan, paths))  # type: ignore[arg-type]
+        pooled = pool(self.plan, unflatten(self.plan, paths))
         return per_cell(self.plan, focus(self.plan, pooled, states, direct))
 
     def _coupled(self, paths: ComplexArray) -> ComplexArray:
         """A cell's state also reaches the user by its neighbours' paths."""
-        grids = [np.pad(grid, 1) for grid in unflatten(self.plan, paths)]  # type: ignore[arg-type]
+        grids = [np.pad(grid, 1) for grid in unflatten(self.plan, paths)]
         beside = [g[:-2, 1:-1] + g[2:, 1:-1] + g[1:-1, :-2] + g[1:-1, 2:] for g in grids]
         return paths + self.conditions.coupling * np.exp(1j) * flatten(beside)
 

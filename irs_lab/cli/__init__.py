@@ -13,7 +13,7 @@ from irs_lab.cli import failures, logs, output
 from irs_lab.cli.repeats import warn_of_dropped_values
 from irs_lab.cli.signals import interrupt_on_signals
 
-# Each is a module here with a `command`. It is imported on use, and its summary stands in this
+# Each is a module of `commands`. It is imported on use, and its summary stands in this
 # table, so that no command (nor --help) pays for the imports of another.
 _GROUPS = {
     "Getting started": {
@@ -69,7 +69,7 @@ class _LazyGroup(click.Group):
         from irs_core.packages import prefer_ours
 
         prefer_ours("bs_sim", "controller", "protocol", "training")
-        command: click.Command = import_module(f"{__name__}.{cmd_name}").command
+        command: click.Command = import_module(f"{__name__}.commands.{cmd_name}").command
         command.name = cmd_name
         if logs.VERBOSE not in command.params:
             command.params.append(logs.VERBOSE)

@@ -11,7 +11,7 @@ import click
 from irs_lab.cli import output
 from irs_lab.cli.options.run import PAUSE_VARIABLE
 from irs_lab.console.server import Console
-from irs_lab.remote import connect
+from irs_lab.remote.surface import connect
 
 PACE = {PAUSE_VARIABLE: "0.25"}
 _ENDLESS = 10**9

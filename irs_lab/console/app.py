@@ -13,12 +13,12 @@ from irs_lab.console.jobs import Jobs
 from irs_lab.console.messages import MAX_BODY_BYTES, answer
 from irs_lab.console.page_routes import page_routes
 from irs_lab.console.public_routes import public_routes
-from irs_lab.console.view import View
+from irs_lab.console.view import PageState
 
 _log = logging.getLogger(__name__)
 
 
-def make_app(token: str, bench: Bench, jobs: Jobs, view: View) -> Flask:
+def make_app(token: str, bench: Bench, jobs: Jobs, view: PageState) -> Flask:
     app = Flask(__name__, static_folder=None)
     app.config["MAX_CONTENT_LENGTH"] = MAX_BODY_BYTES
     app.url_map.merge_slashes = False  # Its redirect would repeat the token.

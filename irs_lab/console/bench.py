@@ -20,7 +20,7 @@ from irs_hw.surfaces.mount import check_hosted_states
 from irs_hw.surfaces.surface import Surface, TileReport
 from irs_hw.tables.load import Entry, as_tables
 from irs_lab.console.table_files import Codebook
-from irs_lab.remote import RemoteSurface
+from irs_lab.remote.surface import RemoteSurface
 from protocol.errors import InUseError
 
 

@@ -86,7 +86,7 @@ class Jobs:
         )
 
     def _tune(self, readings: int | None, meter: PowerLog) -> str:
-        from irs_lab.serving import tune_users  # It brings the whole controller with it.
+        from irs_lab.tuning import tune_users  # It brings the whole controller with it.
 
         found = tune_users(
             self._bench.surface, meter, readings=readings, seed=self._seed, progress=self._progress

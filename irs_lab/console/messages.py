@@ -29,7 +29,7 @@ class Lighting(Body, kw_only=True):
         return Direction(self.from_az, self.from_el)
 
 
-class Aim(Lighting, kw_only=True):
+class AimRequest(Lighting, kw_only=True):
     to_az: Angle
     to_el: Angle = 0
 

@@ -12,10 +12,10 @@ from irs_hw.beams.steering import angle_range
 from irs_lab.console.bench import Bench, Cell
 from irs_lab.console.field import predict
 from irs_lab.console.jobs import Jobs
-from irs_lab.console.messages import Aim, Angle, Body, Lighting, answer, body, outcome
+from irs_lab.console.messages import AimRequest, Angle, Body, Lighting, answer, body, outcome
 from irs_lab.console.sweeps import sweep_chart, sweep_csv
 from irs_lab.console.table_files import read_upload, table_csv
-from irs_lab.console.view import View
+from irs_lab.console.view import PageState
 
 _STATIC = Path(__file__).with_name("static")
 # Not left to the system: Windows' registry often calls a script plain text, which is not run.
@@ -34,7 +34,7 @@ class _Entry(Body):
     position: Annotated[int, Meta(ge=0)]
 
 
-class _Sweep(Aim, kw_only=True):
+class _Sweep(AimRequest, kw_only=True):
     start: Angle
     step: float
     stop: Angle
@@ -49,7 +49,7 @@ class _Tune(Body):
     readings: int | None = None
 
 
-def page_routes(token: str, bench: Bench, jobs: Jobs, view: View) -> Blueprint:
+def page_routes(token: str, bench: Bench, jobs: Jobs, view: PageState) -> Blueprint:
     routes = Blueprint("page", __name__)
 
     @routes.get("/")

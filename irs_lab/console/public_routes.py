@@ -8,7 +8,7 @@ from irs_hw.beams.places import Direction
 from irs_hw.tables.grid import Unit
 from irs_hw.tables.load import as_tables
 from irs_lab.console.bench import Bench
-from irs_lab.console.messages import Aim, Body, answer, body, outcome
+from irs_lab.console.messages import AimRequest, Body, answer, body, outcome
 
 
 class _Tables(Body):
@@ -17,7 +17,7 @@ class _Tables(Body):
     take_over: bool = False
 
 
-class _Steer(Aim):
+class _Steer(AimRequest):
     take_over: bool = False
 
 

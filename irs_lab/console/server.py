@@ -20,7 +20,7 @@ from irs_lab.console.bench import Bench
 from irs_lab.console.jobs import Jobs
 from irs_lab.console.messages import MAX_BODY_BYTES
 from irs_lab.console.power import PowerLog
-from irs_lab.console.view import View
+from irs_lab.console.view import PageState
 from irs_measure.meters.meter import MeterFunction
 
 _THREADS = 8
@@ -77,7 +77,7 @@ class Console:
             if meter is not None:
                 power = running.enter_context(closing(PowerLog(meter)))
             jobs = running.enter_context(closing(Jobs(bench, power, seed)))
-            view = running.enter_context(closing(View(bench, jobs, power, frame_log)))
+            view = running.enter_context(closing(PageState(bench, jobs, power, frame_log)))
             self.url = f"http://127.0.0.1:{listener.getsockname()[1]}/?token={token}"
             _keep_from_log(token, running)
             _serve(make_app(token, bench, jobs, view), listener, running)

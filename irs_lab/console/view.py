@@ -17,14 +17,14 @@ from irs_lab.console.notes import Notes
 from irs_lab.console.power import PowerLog
 from irs_lab.console.rates import RateLog
 from irs_lab.console.table_files import Codebook
-from irs_lab.remote import RemoteSurface, reports_in
+from irs_lab.remote.surface import RemoteSurface, reports_in
 from irs_measure.emulation.room import usual_carrier_hz
 
 _LISTED_ENTRIES = 1000
 _PATIENCE_S = 2.0  # Less than the page's, so that it can tell a lost controller from a lost server.
 
 
-class View:
+class PageState:
     def __init__(
         self, bench: Bench, jobs: Jobs, power: PowerLog | None, frame_log: StrPath | None
     ) -> None:

@@ -15,7 +15,7 @@ POWERS_DBM = (30, 35, 40)
 ITERATIONS = 25
 
 
-class Point(NamedTuple):
+class Fig3Point(NamedTuple):
     power_dbm: int
     iteration: int
     sum_rate_mbps: float
@@ -30,11 +30,11 @@ class _Run(NamedTuple):
     no_irs_rate_mbps: float
 
 
-def compute(workers: Workers, draws: int) -> list[Point]:
+def compute(workers: Workers, draws: int) -> list[Fig3Point]:
     """Means over the draws. A draw that has converged keeps its last rate."""
     measured = workers.each_draw("Fig. 3", _measure, load_scenario("paper"), draws)
     return [
-        Point(
+        Fig3Point(
             power_dbm,
             iteration,
             *mean_and_stderr([run.history[:iteration][-1] for run in runs]),

@@ -30,18 +30,18 @@ CASES = {
 }
 
 
-class Point(NamedTuple):
+class Fig4Point(NamedTuple):
     power_dbm: int
     case: str
     sum_rate_mbps: float
     stderr_mbps: float
 
 
-def compute(workers: Workers, draws: int, *, share_cells: bool) -> list[Point]:
+def compute(workers: Workers, draws: int, *, share_cells: bool) -> list[Fig4Point]:
     measure = partial(_measure, share_cells=share_cells)
     measured = workers.each_draw("Fig. 4", measure, load_scenario("paper"), draws)
     return [
-        Point(power_dbm, case, *mean_and_stderr([rates[case] for rates in at_power]))
+        Fig4Point(power_dbm, case, *mean_and_stderr([rates[case] for rates in at_power]))
         for power_dbm, at_power in zip(POWERS_DBM, zip(*measured, strict=True), strict=True)
         for case in CASES
         if case in at_power[0]

@@ -33,7 +33,7 @@ _METHOD_STYLES = {
 }
 
 
-def draw_fig3(points: Sequence[fig3.Point]) -> bytes:
+def draw_fig3(points: Sequence[fig3.Fig3Point]) -> bytes:
     figure = Figure(figsize=(7.5, 4.2), layout="constrained")
     axes = figure.subplots()
     for power_dbm, color in zip(fig3.POWERS_DBM[::-1], (_RED, _GREEN, _BLUE), strict=True):
@@ -47,7 +47,7 @@ def draw_fig3(points: Sequence[fig3.Point]) -> bytes:
     return _finish_rates(figure, axes)
 
 
-def draw_fig4(points: Sequence[fig4.Point]) -> bytes:
+def draw_fig4(points: Sequence[fig4.Fig4Point]) -> bytes:
     figure = Figure(figsize=(7.5, 4.8), layout="constrained")
     axes = figure.subplots()
     for case in dict.fromkeys(point.case for point in points):
@@ -58,7 +58,7 @@ def draw_fig4(points: Sequence[fig4.Point]) -> bytes:
     return _finish_rates(figure, axes)
 
 
-def draw_table2(rows: Sequence[table2.Row]) -> bytes:
+def draw_table2(rows: Sequence[table2.Table2Row]) -> bytes:
     figure = Figure(figsize=(9, 4), layout="constrained")
     accuracy, time = figure.subplots(1, 2)
     for place, (method, (label, color)) in enumerate(_METHOD_STYLES.items()):

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bs_sim.scenario import Scenario, load_scenario
-from controller.association import best_association
-from controller.gains import Gains, tuned_gains
 from controller.network.model import Model, load_model
 from controller.paper import dual_association
+from controller.solver.association import best_association
+from controller.solver.gains import Gains, tuned_gains
 from irs_core.array_types import IntArray
 from irs_core.errors import InputError
 from irs_core.files import write_whole
@@ -33,7 +33,7 @@ _CLAIMS = {
 _Method = Callable[[Gains, IntArray], IntArray]
 
 
-class Row(NamedTuple):
+class Table2Row(NamedTuple):
     size: int  # K = I
     method: str
     accuracy_percent: float
@@ -69,7 +69,7 @@ def load_networks(folder: Path) -> dict[int, dict[str, Model]]:
     return networks
 
 
-def compute(workers: Workers, draws: int, networks: dict[int, dict[str, Model]]) -> list[Row]:
+def compute(workers: Workers, draws: int, networks: dict[int, dict[str, Model]]) -> list[Table2Row]:
     table = []
     for column, size in enumerate(SIZES):
         problems = workers.each_draw(f"Table II: size {size}", _problem, _scenario(size), draws)
@@ -86,7 +86,7 @@ def compute(workers: Workers, draws: int, networks: dict[int, dict[str, Model]])
             time_ms = round((time.process_time() - started) * 1000 * TIMED_SAMPLES / draws, 1)
             accuracy = mean_and_stderr(100.0 * (best == answers).all(axis=1))
             claim = _CLAIMS[name][column] if name in _CLAIMS else (None, None)
-            table.append(Row(size, name, *accuracy, time_ms, *claim))
+            table.append(Table2Row(size, name, *accuracy, time_ms, *claim))
     return table
 
 

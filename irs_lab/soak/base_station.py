@@ -12,7 +12,7 @@ import numpy as np
 from bs_sim.draw import draw_frames
 from bs_sim.scenario import load_scenario
 from controller.decider import Decider
-from irs_lab.soak.judge import Expected, Job, Told, focus, now
+from irs_lab.soak.judge import Expected, RequestKind, Told, focus, now
 from protocol.channels import Channels
 from protocol.client import Client
 from protocol.errors import InUseError, RequestError
@@ -88,12 +88,12 @@ def _visit(
             host.claim()  # If the surface is not free now, InUseError ends the BS, and so the run.
 
 
-def _apply(job: Job, client: Client, wanted: Expected, restore: bool = False) -> Told:
+def _apply(job: RequestKind, client: Client, wanted: Expected, restore: bool = False) -> Told:
     return _write(job, client, partial(client.apply, wanted.tables, restore=restore), wanted)
 
 
 def _write(
-    job: Job, client: Client, send: Callable[[], Answer | Applied], expected: Expected
+    job: RequestKind, client: Client, send: Callable[[], Answer | Applied], expected: Expected
 ) -> Told:
     sent_at, tiles = now(), []
     with suppress(RequestError):

@@ -12,8 +12,8 @@ import numpy as np
 
 from irs_core.errors import RunError
 from irs_hw.emulation import EmulatedBoard
-from irs_lab.soak.judge import Judge, Tally, Told, now
-from irs_lab.soak.outcome import Counts, Outcome
+from irs_lab.soak.judge import Judge, SoakTally, Told, now
+from irs_lab.soak.outcome import Counts, SoakResult
 from irs_lab.soak.rig import HANG_S, START_S, Rig
 
 _RESTARTS_SHARE = 0.5  # After it the processes stay, so that a leak has time to show.
@@ -26,7 +26,7 @@ _DEAD_LATCH_FRAMES = 20
 
 def soak(
     frames: int, *, seed: int | None = None, on_progress: Callable[[int], None] | None = None
-) -> Outcome:
+) -> SoakResult:
     """Run at least `frames` frames and every disruption once. A hang raises RunError."""
     rng = np.random.default_rng(seed)
     with ExitStack() as stack:
@@ -44,7 +44,7 @@ class _Campaign:
         self._disruptions: Counter[str] = Counter()
         self._recovery_s: dict[str, float] = {}
 
-    def run(self, frames: int) -> Outcome:
+    def run(self, frames: int) -> SoakResult:
         rig = self._rig
         rig.start_controller()
         # One that has had a guest resumes by a claim. This one says hello, as `irs bs` does.
@@ -76,7 +76,7 @@ class _Campaign:
         final, tallies = rig.memory_mb(), self._judge.tallies.copy()
         tally = tallies["frame"]
         dead = self._with_dead_latches()
-        return Outcome(
+        return SoakResult(
             frames=self._frames,
             frames_failed=tally.failed,
             calm_frames=self._calm,
@@ -135,7 +135,7 @@ class _Campaign:
         for _ in range(_HELD):
             self._next()
 
-    def _with_dead_latches(self) -> Tally:
+    def _with_dead_latches(self) -> SoakTally:
         """Show what no read-back can: cells that stay as they were, behind a firmware's RAM."""
         self._judge.tallies.clear()
         for board in self._rig.boards:
@@ -180,5 +180,5 @@ class _Campaign:
         return now()
 
 
-def _counts(tally: Tally) -> Counts:
+def _counts(tally: SoakTally) -> Counts:
     return Counts(**{name: getattr(tally, name) for name in Counts.__struct_fields__})

@@ -19,7 +19,7 @@ from protocol.radio import tile_rows
 
 now = time.perf_counter  # All processes share it. On Windows `monotonic` ticks only every 16 ms.
 
-Job = Literal["frame", "apply", "guest apply", "guest read"]
+RequestKind = Literal["frame", "apply", "guest apply", "guest read"]
 
 
 class Expected(Struct, frozen=True):
@@ -36,7 +36,7 @@ class Told(Struct, frozen=True):
     answered_at: float
     tiles: list[TileResult] | None  # None marks a BS that has just started.
     expected: Expected | None = None
-    job: Job = "frame"
+    job: RequestKind = "frame"
 
     @property
     def served(self) -> bool:
@@ -44,7 +44,7 @@ class Told(Struct, frozen=True):
 
 
 @dataclass
-class Tally:
+class SoakTally:
     requests: int = 0
     failed: int = 0
     confirmations: int = 0
@@ -62,7 +62,7 @@ class Judge:
     """`proofs` has the best status that each board can give."""
 
     def __init__(self, boards: Sequence[EmulatedBoard], proofs: Sequence[str]) -> None:
-        self.tallies: defaultdict[Job, Tally] = defaultdict(Tally)
+        self.tallies: defaultdict[RequestKind, SoakTally] = defaultdict(SoakTally)
         self._layouts = [board.layout for board in boards]
         self._proofs = np.repeat(proofs, [layout.tile_count for layout in self._layouts]).tolist()
         self._answers: list[deque[tuple[float, Table]]] = [deque() for _ in boards]

@@ -24,7 +24,7 @@ class Counts(Struct, frozen=True, kw_only=True):
     wrong_tables: int
 
 
-class Outcome(Struct, frozen=True, kw_only=True):
+class SoakResult(Struct, frozen=True, kw_only=True):
     frames: int
     frames_failed: int
     calm_frames: int  # Between disruptions, with only the faults that never stop.

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from controller.policy_file import split_policy
+from controller.own_policies.policy_file import split_policy
 from irs_core.array_types import FloatArray
 from irs_core.pictures import as_bytes
 from irs_core.readers.text import printable

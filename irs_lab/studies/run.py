@@ -10,7 +10,7 @@ import numpy as np
 
 from bs_sim.scenario import Scenario, load_scenario
 from controller.network.model import load_model
-from controller.own_policy import Policy, name_of, policy_file
+from controller.own_policies.calling import Policy, name_of, policy_file
 from irs_core.array_types import ComplexArray, FloatArray
 from irs_core.errors import InputError
 from irs_core.files import StrPath

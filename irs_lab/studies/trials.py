@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 from bs_sim.draw import draw_frames
 from bs_sim.probing import estimate_channels
 from bs_sim.scenario import Scenario
-from controller import own_policy
 from controller.decider import Decider
 from controller.network.model import Model, load_model
-from controller.own_policy import Policy, PolicyError
-from controller.policy_file import PolicyFile
+from controller.own_policies import calling
+from controller.own_policies.calling import Policy, PolicyError
+from controller.own_policies.policy_file import PolicyFile
 from irs_core.array_types import ComplexArray, FloatArray
 from irs_core.errors import InputError
 from irs_core.files import StrPath
@@ -37,7 +37,7 @@ class _Stream(IntEnum):
     CHANNELS, ERRORS, PROBES, TABLE, POLICY, LOADING = range(6)
 
 
-class Outcome(NamedTuple):
+class TrialResult(NamedTuple):
     """One draw, for V values and P policies, of which the baselines are the last."""
 
     sum_rate_mbps: FloatArray  # (V, P)
@@ -59,7 +59,7 @@ class Trials:
     _still: dict[Scenario, Channels] = field(default_factory=dict)
     """The one frame of each traced scenario in which nobody moves."""
 
-    def run(self, draws: range) -> Iterator[Outcome]:
+    def run(self, draws: range) -> Iterator[TrialResult]:
         """Files are run anew for each range, so what they remember is the same in any process."""
         with _global_generators_kept():
             _seed_global_generators(self._seed(draws.start, _Stream.LOADING))
@@ -68,7 +68,7 @@ class Trials:
         for draw in draws:
             with _global_generators_kept(), _notes_held() as notes:
                 results = np.array(list(self._each_value(draw, policies, model)))
-            yield Outcome(results[..., 0], results[..., 1] > 0, notes)
+            yield TrialResult(results[..., 0], results[..., 1] > 0, notes)
 
     def _each_value(
         self, draw: int, policies: list[Policy], model: Model | None
@@ -204,8 +204,8 @@ def _notes_held() -> Iterator[set[str]]:
         notes.add(record.getMessage())
         return False
 
-    own_policy.log.addFilter(hold)
+    calling.log.addFilter(hold)
     try:
         yield notes
     finally:
-        own_policy.log.removeFilter(hold)
+        calling.log.removeFilter(hold)

@@ -6,12 +6,12 @@ from collections.abc import Generator
 from concurrent.futures import BrokenExecutor
 
 from irs_core.errors import InputError, RunError
-from irs_lab.studies.trials import Outcome, Trials
+from irs_lab.studies.trials import TrialResult, Trials
 
 _LEAST_BATCHES, _LARGEST_BATCH = 16, 25
 
 
-def outcomes(trials: Trials, draws: int, jobs: int) -> Generator[Outcome, None, None]:
+def outcomes(trials: Trials, draws: int, jobs: int) -> Generator[TrialResult, None, None]:
     """Each draw's outcome, up to the first that fails. The batches do not depend on `jobs`."""
     size = min(max(draws // _LEAST_BATCHES, 1), _LARGEST_BATCH)
     starts = range(0, draws, size)
@@ -49,9 +49,9 @@ def outcomes(trials: Trials, draws: int, jobs: int) -> Generator[Outcome, None, 
         get_reusable_executor(reuse=True).shutdown(kill_workers=True)
 
 
-def _batch(trials: Trials, draws: range) -> tuple[list[Outcome], Exception | None]:
+def _batch(trials: Trials, draws: range) -> tuple[list[TrialResult], Exception | None]:
     """An error is returned: raised, it would overtake the earlier draws of other processes."""
-    done: list[Outcome] = []
+    done: list[TrialResult] = []
     try:
         done.extend(trials.run(draws))
     except (InputError, RunError) as error:

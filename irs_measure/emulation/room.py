@@ -24,7 +24,7 @@ RECEIVERS = (Direction(20), Direction(-10), Direction(5), Direction(-25))
 DIRECT_DB, ECHO_DB, NOISE_DB, SWEEP_S = -38.0, -25.0, 0.5, 0.01
 
 
-class Cells(Protocol):
+class VisibleBoard(Protocol):
     """What a room needs of a board. An EmulatedBoard has it."""
 
     @property
@@ -84,7 +84,7 @@ class Room(Meter):
 
     def __init__(
         self,
-        boards: Surface | Sequence[Cells],
+        boards: Surface | Sequence[VisibleBoard],
         *,
         mounts: Sequence[Mount] | None = None,
         frequency_hz: float | None = None,
@@ -187,7 +187,7 @@ def antenna_in(room: Room, receiver: int) -> Antenna:
 
 
 def _look_at(
-    boards: Surface | Sequence[Cells], mounts: Sequence[Mount] | None
+    boards: Surface | Sequence[VisibleBoard], mounts: Sequence[Mount] | None
 ) -> tuple[Plan, Callable[[], Sequence[Table | None]]]:
     """The plan, and a way to see each board's true table as mounted."""
     if isinstance(boards, Surface):

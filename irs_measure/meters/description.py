@@ -20,7 +20,7 @@ BUILT_IN = {
 CARRIER, FOUND = "{frequency_hz}", "{found}"
 
 
-class Step(Struct, frozen=True, forbid_unknown_fields=True):
+class SetupStep(Struct, frozen=True, forbid_unknown_fields=True):
     """One change to the instrument, and its way back."""
 
     ask: str | None = None
@@ -37,12 +37,12 @@ class Poll(Struct, frozen=True, forbid_unknown_fields=True):
     when: str
 
 
-class Description(Struct, frozen=True, forbid_unknown_fields=True):
+class MeterDescription(Struct, frozen=True, forbid_unknown_fields=True):
     trigger: list[str]
     read: list[str]
     """Each query in it gives one user."""
     answer: Literal["dbm", "re,im", "hz,re,im"]
-    setup: list[Step] = []
+    setup: list[SetupStep] = []
     finished: Poll | None = None
     frequencies: str | None = None
     errors: str | None = None
@@ -53,15 +53,15 @@ def is_query(command: str) -> bool:
     return "?" in re.sub(r"'[^']*'|\"[^\"]*\"", "", command)
 
 
-def load_description(path: StrPath) -> Description:
+def load_description(path: StrPath) -> MeterDescription:
     """Raises InputError, with the key, for whatever would only fail on the instrument."""
-    description = validate(read_toml(path, version=FORMAT_VERSION), Description, source=path)
+    description = validate(read_toml(path, version=FORMAT_VERSION), MeterDescription, source=path)
     for key, problem in _problems(description):
         raise InputError(f"{path}: `{key}` {problem}.")
     return description
 
 
-def _problems(found: Description) -> Iterator[tuple[str, str]]:
+def _problems(found: MeterDescription) -> Iterator[tuple[str, str]]:
     for key, command, query in _commands(found):
         if not (command.strip() and command.isascii() and command.isprintable()):
             yield key, f"must be one line of plain ASCII, not {quoted(command)}"
@@ -81,7 +81,7 @@ def _problems(found: Description) -> Iterator[tuple[str, str]]:
         yield "frequencies", 'goes only with answer = "re,im"'
 
 
-def _commands(found: Description) -> Iterator[tuple[str, str, bool | None]]:
+def _commands(found: MeterDescription) -> Iterator[tuple[str, str, bool | None]]:
     """Each command with its key, and whether it must be a query (None: it may be)."""
     commands: list[tuple[str, str | None, bool | None]] = [
         ("errors", found.errors, True),

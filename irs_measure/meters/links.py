@@ -15,7 +15,7 @@ _MAX_LINE_BYTES = 1 << 25
 _TCP = re.compile(r"(?:tcp://)?(\[[\w:.%]+\]|[\w-]+(?:\.[\w-]+)*)(?::(\d{1,5}))?/?", re.ASCII)
 
 
-class Link(Protocol):
+class InstrumentLink(Protocol):
     def send(self, line: str) -> None: ...
 
     def receive(self, timeout_s: float) -> str:
@@ -24,7 +24,7 @@ class Link(Protocol):
     def close(self) -> None: ...
 
 
-def open_link(address: str, *, default_port: int, timeout_s: float) -> Link:
+def open_link(address: str, *, default_port: int, timeout_s: float) -> InstrumentLink:
     if "::" in address and not address.startswith(("tcp://", "[")):
         return VisaLink(address, timeout_s)
     return SocketLink(*host_and_port(address, default_port), timeout_s)

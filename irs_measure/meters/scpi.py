@@ -8,9 +8,9 @@ from contextlib import closing
 import numpy as np
 
 from irs_core.errors import InputError, RunError
-from irs_measure.meters.description import CARRIER, FOUND, Description, Poll, Step
+from irs_measure.meters.description import CARRIER, FOUND, MeterDescription, Poll, SetupStep
 from irs_measure.meters.meter import Meter, Value, checked
-from irs_measure.meters.session import Session
+from irs_measure.meters.session import ScpiSession
 
 _log = logging.getLogger(__name__)
 
@@ -26,7 +26,7 @@ class ScpiMeter(Meter):
 
     def __init__(
         self,
-        description: Description,
+        description: MeterDescription,
         address: str,
         *,
         name: str,
@@ -34,7 +34,9 @@ class ScpiMeter(Meter):
         timeout_s: float,
     ) -> None:
         self._description, self._name, self._frequency_hz = description, name, frequency_hz
-        self._session = Session(name, address, default_port=description.port, timeout_s=timeout_s)
+        self._session = ScpiSession(
+            name, address, default_port=description.port, timeout_s=timeout_s
+        )
         self._undo: list[str] = []
         self._lock = threading.RLock()  # Another thread may close it during a reading.
         self._closed = False
@@ -76,7 +78,7 @@ class ScpiMeter(Meter):
                 "%s knows no command of ours for %s. Check it by hand.", self._name, purpose
             )
 
-    def _take(self, step: Step) -> bool:
+    def _take(self, step: SetupStep) -> bool:
         """Whether the instrument understood the step's question."""
         if self._frequency_hz is None and CARRIER in (step.send or ""):
             return True

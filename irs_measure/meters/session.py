@@ -19,7 +19,7 @@ _REFUSAL = "ERROR"  # LibreVNA before 1.6 answers every line: with nothing, or w
 _MAX_QUEUED_ERRORS = 200
 
 
-class Session:
+class ScpiSession:
     """Every method raises RunError if the instrument is away, late or out of step."""
 
     def __init__(self, name: str, address: str, *, default_port: int, timeout_s: float) -> None:

@@ -16,10 +16,10 @@ from irs_core.journal import Journal
 from irs_core.progress import Progress, no_progress
 from irs_core.readers.text import quoted
 from irs_hw.beams.places import Place
-from irs_hw.beams.steering import group_counts, per_cell, unflatten
 from irs_hw.board import PROOFS
 from irs_hw.errors import BoardError
 from irs_hw.layout import Table
+from irs_hw.surfaces.cells import group_counts, per_cell, unflatten
 from irs_hw.surfaces.plan import Plan
 from irs_hw.surfaces.surface import Status, Surface, TileReport
 from irs_hw.tables.entry import Entry

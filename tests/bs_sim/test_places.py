@@ -110,6 +110,8 @@ def test_a_missing_extra_is_named_with_its_command(monkeypatch, version, found):
 
 
 def test_irs_bs_checks_the_scene_before_it_disturbs_a_controller(irs_here, tmp_path, monkeypatch):
-    monkeypatch.setattr("irs_lab.cli.bs.Client", lambda *_, **__: pytest.fail("it connected"))
+    monkeypatch.setattr(
+        "irs_lab.cli.commands.bs.Client", lambda *_, **__: pytest.fail("it connected")
+    )
     (tmp_path / "office.toml").write_text(OFFICE)
     assert "there is no scene file" in irs_here("bs --scenario office.toml", status=2).err

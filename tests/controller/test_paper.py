@@ -7,7 +7,7 @@ import pytest
 from bs_sim.draw import draw_frames
 from bs_sim.scenario import load_scenario
 from controller import paper
-from controller.gains import Gains
+from controller.solver.gains import Gains
 from protocol.channels import Channels
 
 

@@ -69,7 +69,7 @@ def test_the_demo_runs_with_its_model_and_scenarios_and_without_tensorflow(
 # Every problem that any shipped model serves, on gains that both NumPys draw alike.
 DECIDE = """
 import json, numpy as np
-from controller.gains import Gains
+from controller.solver.gains import Gains
 from controller.network.model import Declined, load_model
 
 model, rng, answers = load_model(), np.random.RandomState(0), []

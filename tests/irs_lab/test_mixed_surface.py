@@ -12,7 +12,7 @@ from click.testing import CliRunner
 from bs_sim import draw_frames, load_scenario, run
 from controller import Controller
 from irs_hw import Mount, Surface
-from irs_lab.cli import solve, steer, tune
+from irs_lab.cli.commands import solve, steer, tune
 from protocol import Client
 from tests.radio_world import small_channels, true_rates, varactor_states
 from tests.tuning_lab import InstantBoard

@@ -29,7 +29,7 @@ from irs_hw import (
     preview_bytes,
 )
 from irs_lab import load_channels, study
-from irs_lab.cli.controller import command as irs_controller
+from irs_lab.cli.commands.controller import command as irs_controller
 from irs_measure import Room, open_meter, sweep
 from protocol import Client
 from tests.tuning_lab import Bench

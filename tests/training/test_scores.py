@@ -7,9 +7,9 @@ import pytest
 
 from bs_sim.draw import draw_frames
 from bs_sim.scenario import load_scenario
-from controller.gains import tuned_gains
 from controller.network.model import Model, load_model
-from controller.network.model_card import Problem
+from controller.network.model_card import ProblemSize
+from controller.solver.gains import tuned_gains
 from training import evaluate
 from training.scores import Verdict, calibrate
 
@@ -23,7 +23,7 @@ def verdict(confidence, *, loss=None, fallback=None):
 
 def test_a_network_that_always_says_the_same_is_scored_as_brute_force_counts():
     card = SimpleNamespace(
-        preprocessing="assignment", shape=(3, 3), serves=[Problem(3, (1, 1, 1))], threshold=0
+        preprocessing="assignment", shape=(3, 3), serves=[ProblemSize(3, (1, 1, 1))], threshold=0
     )
     stubborn = Model([SimpleNamespace(card=card, output=lambda *_: np.eye(3))], "a stub")
     frames = list(islice(draw_frames(SCENARIO.changed(bs={"antennas": 1}), seed=3), 400))

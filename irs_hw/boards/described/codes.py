@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 from irs_hw.boards.described import codings
-from irs_hw.boards.described.keys import Code, TableKeys, VaractorKeys, wrong
+from irs_hw.boards.described.keys import StateCode, TableKeys, VaractorKeys, wrong
 from irs_hw.boards.described.template import literal
 from irs_hw.wiring import Wiring
 
@@ -16,7 +16,7 @@ _PACKED = {
     "bytes": codings.Packed,
     "hex": codings.Hex,
     "HEX": codings.UpperHex,
-    "number": codings.Number,
+    "number": codings.DecimalNumber,
 }
 _FORMAT = re.compile(r"\+?0?\d{0,2}(\.\df|[dxXb])")
 
@@ -28,8 +28,8 @@ class Codings:
         self,
         keys: TableKeys,
         wiring: Wiring,
-        codes: Sequence[Code],
-        pad: Code,
+        codes: Sequence[StateCode],
+        pad: StateCode,
         varactor: VaractorKeys | None,
     ) -> None:
         self._dac_bits = varactor.dac_bits if varactor else None
@@ -89,8 +89,10 @@ class Codings:
         if needed > (most := keys.bits or 32):
             raise wrong("table.bits", f"allows {most} bits, but a code needs {needed}.")
         bits = keys.bits or self._dac_bits or needed
-        if name == "number" and bits * len(self._wiring.places) > codings.Number.MAX_BITS:
-            raise wrong("table", f"is over the {codings.Number.MAX_BITS:,} bits of a {{number}}.")
+        if name == "number" and bits * len(self._wiring.places) > codings.DecimalNumber.MAX_BITS:
+            raise wrong(
+                "table", f"is over the {codings.DecimalNumber.MAX_BITS:,} bits of a {{number}}."
+            )
         return _PACKED[name](
             self._wiring,
             _distinct(codes),
@@ -101,7 +103,7 @@ class Codings:
         )
 
 
-def as_text(code: Code, form: str | None) -> bytes:
+def as_text(code: StateCode, form: str | None) -> bytes:
     if isinstance(code, str):
         if not code:
             raise wrong("table.codes", "has an empty code.")
@@ -115,7 +117,7 @@ def as_text(code: Code, form: str | None) -> bytes:
     return format(code, form or "").encode()
 
 
-def _as_number(code: Code, name: str) -> int:
+def _as_number(code: StateCode, name: str) -> int:
     if not isinstance(code, int) or code < 0:
         raise wrong("table.codes", f"has {code!r}, but {{{name}}} packs whole numbers from 0.")
     return code

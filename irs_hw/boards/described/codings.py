@@ -160,7 +160,7 @@ class UpperHex(Hex):
         return super()._spell(data).upper()
 
 
-class Number(Packed):
+class DecimalNumber(Packed):
     """One decimal number, whose filling is its leading zeros."""
 
     is_raw = False

@@ -11,7 +11,7 @@ from contextlib import suppress
 import numpy as np
 
 from irs_hw.boards.described.dialogue import Dialogue, Step
-from irs_hw.boards.described.template import Found, Template, literal
+from irs_hw.boards.described.template import FieldValues, Template, literal
 from irs_hw.driver import Driver, Line, SilenceError, wire_time_s
 from irs_hw.errors import BoardError, RefusedError
 from irs_hw.layout import Layout, Table
@@ -132,7 +132,7 @@ class DescribedDriver(Driver):
         if self._dialogue.line.type == "udp":
             self._heard += line.receive(0)  # It raises if word came back that nobody listens.
 
-    def _expect(self, line: Line, answer: Template) -> Found:
+    def _expect(self, line: Line, answer: Template) -> FieldValues:
         timeout_s = self._dialogue.line.timeout_s
         deadline = max(self._sent_at, line.now()) + wire_time_s(answer.longest, line.baud)
         deadline += timeout_s
@@ -148,7 +148,7 @@ class DescribedDriver(Driver):
         self._sent_at, self._stalled = -math.inf, None
         return found
 
-    def _recognize(self, line: Line, answer: Template) -> Found | None:
+    def _recognize(self, line: Line, answer: Template) -> FieldValues | None:
         """Take `answer` from the front of what was heard. Anything unknown there blocks it."""
         if self._in_mid_line and self._heard:
             _, end, self._heard = self._heard.partition(b"\n")
@@ -215,7 +215,7 @@ class DescribedDriver(Driver):
         )
 
 
-def _first(patterns: list[Template], heard: bytes) -> Found | None:
+def _first(patterns: list[Template], heard: bytes) -> FieldValues | None:
     return next(filter(None, (pattern.as_answer(heard) for pattern in patterns)), None)
 
 

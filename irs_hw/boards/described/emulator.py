@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from irs_core.errors import InputError
 from irs_hw.boards.described.dialogue import Dialogue, Step
-from irs_hw.boards.described.template import Found
+from irs_hw.boards.described.template import FieldValues
 from irs_hw.boards.kind import Cells, Habits
 from irs_hw.layout import Layout
 
@@ -79,7 +79,7 @@ class DescribedFirmware:
                 return self._carry_out(steps, found)
         return None
 
-    def _carry_out(self, steps: list[Step], found: Found) -> bytes:
+    def _carry_out(self, steps: list[Step], found: FieldValues) -> bytes:
         self._heard = self._heard[found.end :]
         if found.table is not None:
             layout = self._cells.layout

@@ -24,7 +24,7 @@ _Short = Annotated[str, Meta(max_length=64)]
 _Message = Annotated[str, Meta(min_length=1, max_length=4096)]
 _Messages = _Message | Annotated[list[_Message], Meta(max_length=MAX_STEPS)]
 
-Code = int | float | _Short
+StateCode = int | float | _Short
 Corner = Literal["top-left", "top-right", "bottom-left", "bottom-right"]
 
 
@@ -48,7 +48,7 @@ class PaddingKeys(_Keys, frozen=True):
     after: _Count = 0
     before_line: _Count = 0
     after_line: _Count = 0
-    code: Code | None = None
+    code: StateCode | None = None
 
 
 class TableKeys(_Keys, frozen=True):
@@ -56,7 +56,7 @@ class TableKeys(_Keys, frozen=True):
     start: Corner | None = None
     snake: bool = False
     per: Literal["group", "cell"] = "group"
-    codes: Annotated[list[Code], Meta(min_length=2, max_length=256)] | None = None
+    codes: Annotated[list[StateCode], Meta(min_length=2, max_length=256)] | None = None
     padding: PaddingKeys = field(default_factory=PaddingKeys)
     # For {text}.
     format: _Short | None = None

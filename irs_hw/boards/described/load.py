@@ -12,7 +12,7 @@ from irs_hw.boards.described.codes import Codings
 from irs_hw.boards.described.dialogue import Dialogue
 from irs_hw.boards.described.driver import DescribedDriver
 from irs_hw.boards.described.emulator import DescribedFirmware, habits_of
-from irs_hw.boards.described.keys import MAX_CELLS, Code, DescriptionKeys, read_keys, wrong
+from irs_hw.boards.described.keys import MAX_CELLS, DescriptionKeys, StateCode, read_keys, wrong
 from irs_hw.boards.described.order import wiring_of
 from irs_hw.boards.kind import FullKind
 from irs_hw.layout import Layout, bits_for, parse_grid
@@ -30,7 +30,7 @@ def load_description(path: StrPath) -> FullKind:
 
 def described_kind(keys: DescriptionKeys, folder: Path = Path()) -> FullKind:
     layout, table = _layout(keys), keys.table
-    codes: Sequence[Code] = table.codes or range(layout.state_count)
+    codes: Sequence[StateCode] = table.codes or range(layout.state_count)
     pad = 0 if table.padding.code is None else table.padding.code
     reflection = volts = None
     if varactor := keys.varactor:

@@ -15,7 +15,7 @@ _ESCAPE = re.compile(rb"\\(x[0-9a-fA-F]{2}|[nrt\\])")
 _ESCAPED = {b"n": b"\n", b"r": b"\r", b"t": b"\t", b"\\": b"\\"}
 
 
-class Found(NamedTuple):
+class FieldValues(NamedTuple):
     end: int
     table: Table | None
     """The one in the message, if it has one and each code stands for a state."""
@@ -61,22 +61,22 @@ class Template:
         coded = b"" if self.coding is None or table is None else self.coding.encode(table)
         return b"".join(part if isinstance(part, bytes) else coded for part in self._parts if part)
 
-    def as_request(self, data: bytes) -> Found | None:
+    def as_request(self, data: bytes) -> FieldValues | None:
         """Match the start of `data` byte for byte, as a board would."""
         return self._found(self._exact.match(data))
 
-    def as_answer(self, data: bytes) -> Found | None:
+    def as_answer(self, data: bytes) -> FieldValues | None:
         """Match the start of `data`, however its lines end."""
         return self._found(self._lenient.match(data))
 
-    def search(self, data: bytes) -> Found | None:
+    def search(self, data: bytes) -> FieldValues | None:
         """As `as_answer`, anywhere in `data`."""
         return self._found(self._lenient.search(data))
 
-    def _found(self, match: re.Match[bytes] | None) -> Found | None:
+    def _found(self, match: re.Match[bytes] | None) -> FieldValues | None:
         if match is None:
             return None
-        return Found(match.end(), self.coding.decode(match.groups()) if self.coding else None)
+        return FieldValues(match.end(), self.coding.decode(match.groups()) if self.coding else None)
 
     @cached_property
     def _exact(self) -> re.Pattern[bytes]:

@@ -44,7 +44,7 @@ class Result(IntEnum):
     WRONG_TABLE = 3
 
 
-class Frame(NamedTuple):
+class Packet(NamedTuple):
     """A request, or an answer: then `command` has the ANSWER bit and a Result leads `payload`."""
 
     command: int
@@ -59,14 +59,14 @@ class Identity(NamedTuple):
     latches: int
 
 
-STARTED = Frame(Command.STARTED | ANSWER, 0, bytes([Result.OK]))
+STARTED = Packet(Command.STARTED | ANSWER, 0, bytes([Result.OK]))
 
 
 def checksum(data: bytes | bytearray) -> int:
     return zlib.crc32(data)
 
 
-def encode(frame: Frame) -> bytes:
+def encode(frame: Packet) -> bytes:
     body = _HEADER.pack(frame.command, frame.sequence) + frame.payload
     body += CHECKSUM.pack(checksum(body))
     return _FLAG + body.replace(_ESCAPE, _ESCAPED_ESCAPE).replace(_FLAG, _ESCAPED_FLAG) + _FLAG
@@ -78,19 +78,19 @@ class Decoder:
     def __init__(self) -> None:
         self._rest = b""
 
-    def feed(self, data: bytes) -> list[Frame]:
+    def feed(self, data: bytes) -> list[Packet]:
         *pieces, rest = (self._rest + data).split(_FLAG)
         self._rest = rest[-_LONGEST_ON_WIRE:]
         return [frame for piece in pieces if (frame := _decode(piece))]
 
 
-def _decode(piece: bytes) -> Frame | None:
+def _decode(piece: bytes) -> Packet | None:
     body = piece.replace(_ESCAPED_FLAG, _FLAG).replace(_ESCAPED_ESCAPE, _ESCAPE)
     end = len(body) - CHECKSUM.size
     if end < _HEADER.size or body[end:] != CHECKSUM.pack(checksum(body[:end])):
         return None
     command, sequence = _HEADER.unpack_from(body)
-    return Frame(command, sequence, body[_HEADER.size : end])
+    return Packet(command, sequence, body[_HEADER.size : end])
 
 
 def tile_bytes(layout: Layout) -> int:

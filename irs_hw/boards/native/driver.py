@@ -3,7 +3,7 @@
 import os
 
 from irs_hw.boards.native import codec
-from irs_hw.boards.native.codec import Command, Frame, Result
+from irs_hw.boards.native.codec import Command, Packet, Result
 from irs_hw.driver import PATIENCE_S, START_PATIENCE_S, Driver, Line
 from irs_hw.errors import BoardError
 from irs_hw.layout import Layout, Table
@@ -89,7 +89,7 @@ class NativeDriver(Driver):
         patience_s: float = PATIENCE_S,
     ) -> tuple[int, bytes]:
         self._sequence = (self._sequence + 1) % 2**32
-        request = codec.encode(Frame(command, self._sequence, payload))
+        request = codec.encode(Packet(command, self._sequence, payload))
 
         def hear(data: bytes) -> bytes | None:
             answer = None

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from irs_core.errors import InputError
 from irs_hw.boards.kind import Cells
 from irs_hw.boards.native import codec
-from irs_hw.boards.native.codec import Command, Frame, Result
+from irs_hw.boards.native.codec import Command, Packet, Result
 
 # What an Arduino Uno can spare, and enough for the paper's surface in one frame.
 MAX_PAYLOAD = 420
@@ -28,7 +28,7 @@ class NativeFirmware:
         self._decoder = codec.Decoder()
         self._staged = bytearray(codec.table_bytes(self._cells.layout))
         self._latches = 0
-        self._previous: Frame | None = None
+        self._previous: Packet | None = None
         self._previous_result = Result.OK
         self._cells.clear()
         return codec.encode(codec.STARTED)
@@ -41,9 +41,9 @@ class NativeFirmware:
                 self._previous, self._previous_result = request, self._carry_out(request)
             result = self._previous_result
             payload = bytes([result]) + (self._report(request) if result == Result.OK else b"")
-            yield codec.encode(Frame(request.command | codec.ANSWER, request.sequence, payload))
+            yield codec.encode(Packet(request.command | codec.ANSWER, request.sequence, payload))
 
-    def _carry_out(self, request: Frame) -> Result:
+    def _carry_out(self, request: Packet) -> Result:
         payload = request.payload
         match request.command:
             case Command.IDENTIFY:
@@ -75,7 +75,7 @@ class NativeFirmware:
         self._latches += 1
         return Result.OK
 
-    def _report(self, request: Frame) -> bytes:
+    def _report(self, request: Packet) -> bytes:
         layout = self._cells.layout
         if request.command == Command.IDENTIFY:
             identity = codec.Identity(layout, self._serial_number, MAX_PAYLOAD, self._latches)

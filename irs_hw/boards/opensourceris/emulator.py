@@ -5,7 +5,7 @@ import string
 from collections.abc import Iterator
 
 from irs_core.errors import InputError
-from irs_hw.boards.kind import Cells, Reply
+from irs_hw.boards.kind import Cells, FirmwareReply
 from irs_hw.boards.opensourceris import codec
 from irs_hw.boards.opensourceris.codec import Message, Topic
 
@@ -37,7 +37,7 @@ class OpenSourceRisFirmware:
         self._cells.clear()
         return codec.encode_answer(Message(Topic.RESET, self._serial_number))
 
-    def receive(self, data: bytes) -> Iterator[bytes | Reply]:
+    def receive(self, data: bytes) -> Iterator[bytes | FirmwareReply]:
         for byte in data:
             begun, self._command = self._command, b""
             if not begun:
@@ -48,13 +48,13 @@ class OpenSourceRisFirmware:
                 yield self._carry_out(command)
             # Any other byte drops what was begun, and does not begin anything itself.
 
-    def _carry_out(self, command: Message) -> bytes | Reply:
+    def _carry_out(self, command: Message) -> bytes | FirmwareReply:
         value = b""
         match command.topic:
             case Topic.RESET:
-                return Reply(self.start(), _RESET_S)
+                return FirmwareReply(self.start(), _RESET_S)
             case Topic.BLUETOOTH_KEY:
-                return Reply(codec.encode_answer(Message(command.topic)), _BLUETOOTH_KEY_S)
+                return FirmwareReply(codec.encode_answer(Message(command.topic)), _BLUETOOTH_KEY_S)
             case Topic.WRITE:
                 self._cells.latch(codec.from_digits(command.value))
             case Topic.PATTERN:

@@ -2,7 +2,7 @@
 
 import click
 
-from irs_lab.cli.options.common import INPUT_FILE, Command, with_options
+from irs_lab.cli.options.common import INPUT_FILE, CommandFunction, with_options
 
 _OPTIONS = [
     click.option(
@@ -17,6 +17,6 @@ _OPTIONS = [
 ]
 
 
-def key_options(command: Command) -> Command:
+def key_options(command: CommandFunction) -> CommandFunction:
     """Passes `key` and `controller_key`."""
     return with_options(_OPTIONS, command)

@@ -12,7 +12,7 @@ from bs_sim.axes import SETTINGS
 from bs_sim.channel_files import load_channels
 from bs_sim.scenario import Scenario, load_scenario
 from irs_core.errors import InputError
-from irs_lab.cli.options.common import COUNT, POSITIVE, Command, Number, with_options
+from irs_lab.cli.options.common import COUNT, POSITIVE, CommandFunction, Number, with_options
 from protocol.channels import Channels
 
 
@@ -68,7 +68,7 @@ class ChannelOptions:
         return load_scenario(name).changed(**self.settings)
 
 
-def channel_options(command: Command) -> Command:
+def channel_options(command: CommandFunction) -> CommandFunction:
     """Passes `open_channels: ChannelOptions`."""
 
     @functools.wraps(command)

@@ -11,7 +11,7 @@ import click
 from irs_core import claims
 from irs_core.files import PICTURES, check_writable
 
-Command = Callable[..., Any]
+CommandFunction = Callable[..., Any]
 
 
 class Number(click.FloatRange):
@@ -67,7 +67,9 @@ class OutputFile(click.Path):
         return path
 
 
-def with_options(options: Sequence[Callable[[Command], Command]], command: Command) -> Command:
+def with_options(
+    options: Sequence[Callable[[CommandFunction], CommandFunction]], command: CommandFunction
+) -> CommandFunction:
     return functools.reduce(lambda inner, option: option(inner), reversed(options), command)
 
 
@@ -76,7 +78,7 @@ COUNT = click.IntRange(min=1)
 INPUT_FILE = InputFile()
 
 
-def report_option(help_text: str) -> Callable[[Command], Command]:
+def report_option(help_text: str) -> Callable[[CommandFunction], CommandFunction]:
     text = f"{help_text} Also .pdf or .svg."
     return click.option("--report", type=OutputFile(*PICTURES), metavar="FILE.png", help=text)
 

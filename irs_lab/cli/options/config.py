@@ -7,11 +7,11 @@ from typing import Any
 
 import click
 
-from controller.policy_file import split_policy
+from controller.own_policies.policy_file import split_policy
 from irs_core.errors import InputError
 from irs_core.readers.settings import read_toml
 from irs_hw.kinds import anchored, split_spec
-from irs_lab.cli.options.common import INPUT_FILE, Command
+from irs_lab.cli.options.common import INPUT_FILE, CommandFunction
 
 FORMAT_VERSION = 1
 
@@ -60,7 +60,9 @@ def _as_typed(path: Path, key: str, value: Any, option: click.Parameter) -> Any:
     return texts if option.multiple else texts[0]
 
 
-def config_option(served: click.Command | None = None) -> Callable[[Command], Command]:
+def config_option(
+    served: click.Command | None = None,
+) -> Callable[[CommandFunction], CommandFunction]:
     """The file's keys are the options of `served`, or else of the decorated command itself."""
     return click.option(
         "--config",

@@ -17,7 +17,7 @@ from irs_hw.beams.farfield import Place
 from irs_hw.surfaces.mount import port_of
 from irs_hw.surfaces.surface import Surface
 from irs_lab.cli import output
-from irs_lab.cli.options.common import Command, Number, with_options
+from irs_lab.cli.options.common import CommandFunction, Number, with_options
 from irs_lab.cli.options.room import antenna_options
 from irs_measure.emulation.room import RECEIVERS, TRANSMITTER, Room, antenna_in
 from irs_measure.meters.meter import TIMEOUT_S, MeterFunction
@@ -99,7 +99,9 @@ class NamedMeters:
         )
 
 
-def meter_options(command: Command, *, real_places: bool = False, required: bool = True) -> Command:
+def meter_options(
+    command: CommandFunction, *, real_places: bool = False, required: bool = True
+) -> CommandFunction:
     """--meter, its timing, and the emulated room's antennas. Passes `meters: NamedMeters`.
 
     With `real_places`, the antennas of real meters may be placed too.

@@ -11,7 +11,7 @@ from irs_hw.beams.places import Direction, Place, Point
 from irs_hw.beams.steering import angle_range
 from irs_hw.tables.grid import MAX_ENTRIES
 from irs_lab.cli import output
-from irs_lab.cli.options.common import Command, Number, with_options
+from irs_lab.cli.options.common import CommandFunction, Number, with_options
 
 _ANGLE = Number(-90, 90)
 
@@ -39,7 +39,7 @@ class _AngleOrRange(click.ParamType[float | list[float]]):
 
 def place_options(
     end: str, name: str, *, ranges: bool = False, required: bool = True
-) -> Callable[[Command], Command]:
+) -> Callable[[CommandFunction], CommandFunction]:
     """--END-az with --END-el, or --END-m. Passes a Place as `name`, a list for a range, or None."""
     angle = functools.partial(
         click.option, type=_AngleOrRange() if ranges else _ANGLE, metavar="DEG"
@@ -54,7 +54,7 @@ def place_options(
         click.option(f"--{end}-m", metavar="X,Y,Z", help=f"A near {name}, in place of its angles."),
     ]
 
-    def decorate(command: Command) -> Command:
+    def decorate(command: CommandFunction) -> CommandFunction:
         @functools.wraps(command)
         def run(**given: Any) -> Any:
             match [given.pop(f"{end}_{part}") for part in ("az", "el", "m")]:

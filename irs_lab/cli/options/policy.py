@@ -4,10 +4,10 @@ from typing import Any
 
 import click
 
-from controller.own_policy import policy_file
+from controller.own_policies.calling import policy_file
 from controller.policies import POLICIES
 from irs_core.errors import InputError
-from irs_lab.cli.options.common import INPUT_FILE, Command, seed_option, with_options
+from irs_lab.cli.options.common import INPUT_FILE, CommandFunction, seed_option, with_options
 
 
 class PolicyName(click.Choice[str]):
@@ -58,11 +58,11 @@ group_option = click.option(
 """For the commands that decide without boards."""
 
 
-def decision_options(command: Command) -> Command:
+def decision_options(command: CommandFunction) -> CommandFunction:
     """Passes `model`, `share_cells` and `seed`."""
     return with_options(_OPTIONS, command)
 
 
-def policy_options(command: Command) -> Command:
+def policy_options(command: CommandFunction) -> CommandFunction:
     """Passes `policy`, `model`, `share_cells` and `seed`."""
     return _POLICY(decision_options(command))

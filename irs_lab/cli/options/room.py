@@ -4,7 +4,7 @@ import click
 
 from irs_core.errors import InputError
 from irs_hw.beams.farfield import Direction, Place, Point
-from irs_lab.cli.options.common import Command, with_options
+from irs_lab.cli.options.common import CommandFunction, with_options
 
 
 def _place(text: str) -> Place:
@@ -37,6 +37,6 @@ _PLACES = [
 ]
 
 
-def antenna_options(command: Command) -> Command:
+def antenna_options(command: CommandFunction) -> CommandFunction:
     """Passes `transmitter: Place | None` and `receivers: tuple[Place, ...]`."""
     return with_options(_PLACES, command)

@@ -5,7 +5,7 @@ import sys
 import click
 
 from bs_sim.probing import MAX_PROBES
-from irs_lab.cli.options.common import Command, OutputFile, Whole, with_options
+from irs_lab.cli.options.common import CommandFunction, OutputFile, Whole, with_options
 
 DEFAULT_FRAMES = 300
 PAUSE_VARIABLE = "_IRS_DEMO_PAUSE_S"
@@ -41,6 +41,6 @@ _OPTIONS = [
 ]
 
 
-def run_options(command: Command) -> Command:
+def run_options(command: CommandFunction) -> CommandFunction:
     """Passes `scenario`, `frames`, `probes`, `log` and `report`."""
     return with_options(_OPTIONS, command)

@@ -9,7 +9,7 @@ import click
 
 from irs_core.errors import InputError
 from irs_lab.cli.options.channel import ChannelOptions, channel_options
-from irs_lab.cli.options.common import COUNT, INPUT_FILE, Command, with_options
+from irs_lab.cli.options.common import COUNT, INPUT_FILE, CommandFunction, with_options
 
 _OPTIONS = [
     click.option("--scenario", metavar="S", help="paper (the default), lab, or a TOML file."),
@@ -18,7 +18,7 @@ _OPTIONS = [
 ]
 
 
-def source_options(command: Command) -> Command:
+def source_options(command: CommandFunction) -> CommandFunction:
     """Passes `source`: a scenario of the size asked for, or a file's frames."""
 
     @functools.wraps(command)

@@ -25,7 +25,7 @@ from irs_hw.surfaces.mount import (
 from irs_hw.surfaces.plan import Plan
 from irs_lab.cli import output
 from irs_lab.cli.options.backhaul import key_options
-from irs_lab.cli.options.common import INPUT_FILE, POSITIVE, Command, with_options
+from irs_lab.cli.options.common import INPUT_FILE, POSITIVE, CommandFunction, with_options
 
 _BOARDS = [
     click.option(
@@ -54,7 +54,7 @@ _BOARDS = [
         help="Switch blocks of cells together; 16x1 is a board of 16 rows, wired by columns.",
     ),
 ]
-_CONNECT: list[Callable[[Command], Command]] = [
+_CONNECT: list[Callable[[CommandFunction], CommandFunction]] = [
     click.option(
         "--connect",
         metavar="ADDRESS",
@@ -124,7 +124,7 @@ class NamedBoards:
         """
         calibrated = calibrated and states is None
         if self.connect is not None:
-            from irs_lab.remote import Host
+            from irs_lab.remote.surface import Host
 
             mounts = Host(self.connect, **{"wait_s": 0, **self.client_options}).mounts
         elif bool(self.specs) == bool(self.surface_file):
@@ -161,7 +161,7 @@ def _grouped(mount: Mount, group: tuple[int, int]) -> Mount:
     return replace(mount, group=group)
 
 
-def local_board_options(command: Command) -> Command:
+def local_board_options(command: CommandFunction) -> CommandFunction:
     """--board, --surface, --split and --group. Passes `boards: NamedBoards`."""
 
     @functools.wraps(command)
@@ -171,7 +171,7 @@ def local_board_options(command: Command) -> Command:
     return with_options(_BOARDS, run)
 
 
-def board_options(command: Command) -> Command:
+def board_options(command: CommandFunction) -> CommandFunction:
     """As `local_board_options`, and --connect with its keys and times."""
 
     @functools.wraps(command)
@@ -204,7 +204,7 @@ def given_states(
     return ideal_states(bits) if bits else None
 
 
-def states_and_frequency_options(command: Command) -> Command:
+def states_and_frequency_options(command: CommandFunction) -> CommandFunction:
     """--bits, --states and --frequency-hz. Passes `states` (None: not given) and `frequency_hz`."""
 
     @functools.wraps(command)
@@ -215,7 +215,7 @@ def states_and_frequency_options(command: Command) -> Command:
     return with_options(_STATES, run)
 
 
-def states_options(command: Command) -> Command:
+def states_options(command: CommandFunction) -> CommandFunction:
     """--bits, --states and --frequency-hz. Passes `states` (None: not given)."""
 
     @states_and_frequency_options
@@ -231,7 +231,7 @@ def states_options(command: Command) -> Command:
     return run
 
 
-def surface_options(command: Command) -> Command:
+def surface_options(command: CommandFunction) -> CommandFunction:
     """The boards and their states. Passes `mounts: list[Mount]` and `frequency_hz`."""
 
     @board_options

@@ -12,7 +12,7 @@ from irs_core.errors import InputError
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.forms import may_hold_reflections
 from irs_hw.tables.load import Entry, choose, load_codebook
-from irs_lab.cli.options.common import INPUT_FILE, Command, OutputFile, Whole, with_options
+from irs_lab.cli.options.common import INPUT_FILE, CommandFunction, OutputFile, Whole, with_options
 from irs_lab.cli.spelling import flag
 
 out_option = click.option(
@@ -80,23 +80,25 @@ class TableFile:
         return choose(entries, self.entry, self.path)
 
 
-def table_options(command: Command) -> Command:
+def table_options(command: CommandFunction) -> CommandFunction:
     """Passes `table: TableFile`."""
     return _file_options(command, click.argument("table", type=INPUT_FILE), _ENTRY)
 
 
-def optional_table_options(command: Command) -> Command:
+def optional_table_options(command: CommandFunction) -> CommandFunction:
     """Passes `table: TableFile | None`."""
     return _file_options(command, click.argument("table", type=INPUT_FILE, required=False), _ENTRY)
 
 
-def codebook_options(command: Command) -> Command:
+def codebook_options(command: CommandFunction) -> CommandFunction:
     """Passes `table: TableFile | None`, for a command that takes every entry."""
     book = click.argument("table", type=INPUT_FILE, required=False, metavar="[CODEBOOK]")
     return _file_options(command, book)
 
 
-def _file_options(command: Command, *first: Callable[[Command], Command]) -> Command:
+def _file_options(
+    command: CommandFunction, *first: Callable[[CommandFunction], CommandFunction]
+) -> CommandFunction:
     @functools.wraps(command)
     def run(*, table: Path | None, entry: str | None = None, **rest: Any) -> Any:
         reading = {name: rest.pop(name) for name in _READING_OPTIONS}

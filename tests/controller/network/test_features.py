@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from controller.gains import Gains
 from controller.network.features import preprocess, read_answer, tile_codes
+from controller.solver.gains import Gains
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,10 @@ import pytest
 
 from bs_sim.draw import draw_frames
 from bs_sim.scenario import load_scenario
-from controller.association import best_association
-from controller.gains import Gains, tuned_gains
 from controller.network.model import Declined, Model, Proposal, load_model, objection
-from controller.network.model_card import Problem
+from controller.network.model_card import ProblemSize
+from controller.solver.association import best_association
+from controller.solver.gains import Gains, tuned_gains
 
 SIZES = list(product(range(1, 9), repeat=2))
 CROSSED = Gains(np.array([[1.0, 9.0], [8.0, 2.0]]), np.ones(2))
@@ -33,7 +33,10 @@ def rate(gains, association):
 
 def answering(output, *, preprocessing="assignment", threshold=0.0):
     card = SimpleNamespace(
-        preprocessing=preprocessing, shape=(2, 2), serves=[Problem(2, (1, 1))], threshold=threshold
+        preprocessing=preprocessing,
+        shape=(2, 2),
+        serves=[ProblemSize(2, (1, 1))],
+        threshold=threshold,
     )
     network = SimpleNamespace(card=card, output=lambda *_: np.array(output, np.float32))
     return Model([network], "a stub")
@@ -157,7 +160,10 @@ def test_a_misfit_names_both_sizes(shipped):
 def test_the_smallest_network_that_serves_a_frame_decides_it():
     def network(size, output):
         card = SimpleNamespace(
-            preprocessing="assignment", shape=(size, size), serves=[Problem(2, (1, 1))], threshold=0
+            preprocessing="assignment",
+            shape=(size, size),
+            serves=[ProblemSize(2, (1, 1))],
+            threshold=0,
         )
         return SimpleNamespace(card=card, output=lambda *_: output)
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from controller.gains import Gains
 from controller.network.model import load_model
 from controller.network.model_card import MAX_MODEL_BYTES, read_card
+from controller.solver.gains import Gains
 from irs_core.errors import InputError
 
 FORMATS = Path(__file__).parents[2] / "data" / "formats"

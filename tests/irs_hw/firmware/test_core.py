@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from irs_hw.boards.native import codec
-from irs_hw.boards.native.codec import Command, Frame, Result
+from irs_hw.boards.native.codec import Command, Packet, Result
 from irs_hw.layout import Layout
 
 PROTOCOL_PAGE = Path(__file__).parents[3] / "docs" / "native-protocol.md"
@@ -23,7 +23,7 @@ def talk(build_for_host, tmp_path):
     """Start a board, send it bytes and frames, and get its bytes and the tables that it showed."""
 
     def run(*pieces, **settings):
-        line = b"".join(codec.encode(p) if isinstance(p, Frame) else p for p in pieces)
+        line = b"".join(codec.encode(p) if isinstance(p, Packet) else p for p in pieces)
         shown = tmp_path / "shown.txt"
         done = subprocess.run([build_for_host(**settings), shown], input=line, capture_output=True)
         assert done.returncode == 0, done.stderr.decode()
@@ -51,7 +51,7 @@ def record(offset, data):
 
 
 def latch(sequence, table):
-    return Frame(Command.LATCH, sequence, struct.pack("<I", zlib.crc32(table)) + record(0, table))
+    return Packet(Command.LATCH, sequence, struct.pack("<I", zlib.crc32(table)) + record(0, table))
 
 
 def test_it_plays_the_exchange_of_the_protocol_page(talk):
@@ -71,7 +71,7 @@ def test_it_reports_the_layout_that_a_lab_sets_and_finds_each_cell(talk):
     settings = {"TILES_DOWN": 2, "TILES_ACROSS": 3, "TILE_ROWS": 3, "TILE_COLUMNS": 5}
     settings |= {"PITCH_X_UM": 20000, "PITCH_Y_UM": 13000, "BITS_PER_CELL": 3, "MAX_PAYLOAD": 44}
     settings |= {"BAND_LOW_MHZ": 5150, "BAND_HIGH_MHZ": 5875, "SERIAL_NUMBER": '"~}x"'}
-    line, shown = talk(latch(1, codec.pack(layout, table)), Frame(Command.IDENTIFY, 2), **settings)
+    line, shown = talk(latch(1, codec.pack(layout, table)), Packet(Command.IDENTIFY, 2), **settings)
     assert codec.decode_identity(answers(line)[1].payload[1:]) == (layout, "~}x", 44, 1)
     assert list(map(int, shown[-1][1:])) == layout.split(table).ravel().tolist()
 
@@ -85,7 +85,7 @@ def test_a_repeated_frame_is_answered_again_but_carried_out_once(talk):
 
 def test_a_first_request_with_sequence_and_checksum_zero_is_no_repeat(talk):
     # These four bytes bring the checksum of what precedes them to zero.
-    request = Frame(0x7F, 0, struct.pack("<I", zlib.crc32(b"\x7f\0\0\0\0") ^ 0x6DD90A9D))
+    request = Packet(0x7F, 0, struct.pack("<I", zlib.crc32(b"\x7f\0\0\0\0") ^ 0x6DD90A9D))
     assert codec.encode(request).endswith(bytes(4) + b"\x7e")
     assert results(talk(request)[0]) == [Result.UNKNOWN_COMMAND]
 
@@ -95,7 +95,7 @@ def test_a_frame_that_is_cut_off_or_has_a_flipped_bit_changes_nothing(talk):
     inside = range(1, len(whole) - 1)
     cut = [whole[:end] for end in inside]
     flipped = [whole[:at] + bytes([whole[at] ^ 1 << at % 8]) + whole[at + 1 :] for at in inside]
-    line, shown = talk(*cut, *flipped, Frame(Command.READ, 2, struct.pack("<HH", 0, 1)))
+    line, shown = talk(*cut, *flipped, Packet(Command.READ, 2, struct.pack("<HH", 0, 1)))
     assert tables(shown) == [bytes(TABLE_BYTES)]
     assert [answer.sequence for answer in answers(line)] == [2]
 
@@ -104,10 +104,10 @@ def test_staging_shows_nothing_until_a_latch_names_the_staged_table(talk):
     table = bytes(100) + b"\xff" * 100 + bytes(200)
     expected = struct.pack("<I", zlib.crc32(table))
     line, shown = talk(
-        Frame(Command.LATCH, 1, expected),
-        Frame(Command.STAGE, 2, record(100, table[100:200])),
-        Frame(Command.READ, 3, struct.pack("<HH", 100, 2)),
-        Frame(Command.LATCH, 4, expected),
+        Packet(Command.LATCH, 1, expected),
+        Packet(Command.STAGE, 2, record(100, table[100:200])),
+        Packet(Command.READ, 3, struct.pack("<HH", 100, 2)),
+        Packet(Command.LATCH, 4, expected),
     )
     assert results(line) == [Result.WRONG_TABLE, Result.OK, Result.OK, Result.OK]
     assert answers(line)[2].payload == struct.pack("<BIIH", 0, 0, zlib.crc32(bytes(400)), 0)
@@ -132,19 +132,19 @@ def test_staging_shows_nothing_until_a_latch_names_the_staged_table(talk):
     ],
 )
 def test_payloads_are_checked_to_the_byte(talk, command, payload, result):
-    line, shown = talk(Frame(command, 1, payload))
+    line, shown = talk(Packet(command, 1, payload))
     assert results(line) == [result]
     assert len(shown) == 1
 
 
 def test_echoes_and_overlong_frames_get_no_answer(talk):
-    longest = codec.encode(Frame(Command.IDENTIFY, 1, bytes(MAX_PAYLOAD)))
+    longest = codec.encode(Packet(Command.IDENTIFY, 1, bytes(MAX_PAYLOAD)))
     line, _ = talk(
         codec.STARTED,
         longest[:-1] + b"\0",
-        Frame(Command.IDENTIFY, 2, bytes(MAX_PAYLOAD + 1)),
+        Packet(Command.IDENTIFY, 2, bytes(MAX_PAYLOAD + 1)),
         b"\x7e\x00\x00\x00\x00\x7e",  # The checksum of nothing is 0.
-        Frame(Command.IDENTIFY, 3, bytes(MAX_PAYLOAD)),
+        Packet(Command.IDENTIFY, 3, bytes(MAX_PAYLOAD)),
     )
     assert [answer.sequence for answer in answers(line)] == [3]
 
@@ -161,7 +161,7 @@ def test_every_request_amid_garbage_is_answered_and_only_proven_tables_are_shown
             edges = [0, 1, 4, 399, 400, 401, 0x7FFF, 0xFFFF]
             span = struct.pack("<HH", *rng.choices(edges, k=2))
             payload = rng.choice([b"", bytes(4)]) + span + rng.randbytes(rng.choice(edges[:6]))
-            pieces.append(Frame(rng.randrange(6), sequence, payload))
+            pieces.append(Packet(rng.randrange(6), sequence, payload))
     line, shown = talk(*pieces)
     assert [answer.sequence for answer in answers(line)] == list(range(3000))
     assert set(results(line)) == set(Result)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from irs_hw.boards.native import codec
-from irs_hw.boards.native.codec import Command, Frame, Result
+from irs_hw.boards.native.codec import Command, Packet, Result
 from irs_hw.opening import open_board
 
 pytestmark = pytest.mark.emulated_cpu
@@ -43,7 +43,7 @@ def talk(build_for_uno, simulator, tmp_path):
 
 
 def test_a_span_does_not_wrap_round_where_an_int_has_16_bits(talk):
-    results, _ = talk(Frame(Command.STAGE, 1, codec.SPAN.pack(0xFFFF, 2) + b"ab"))
+    results, _ = talk(Packet(Command.STAGE, 1, codec.SPAN.pack(0xFFFF, 2) + b"ab"))
     assert results == [Result.BAD_PAYLOAD]
 
 
@@ -51,7 +51,7 @@ def test_the_papers_surface_fits_and_the_baud_rate_is_exact(build_for_uno, talk)
     binary = build_for_uno()
     table = bytes(range(200)) * 2
     payload = codec.CHECKSUM.pack(zlib.crc32(table)) + codec.SPAN.pack(0, 400) + table
-    results, measured = talk(Frame(Command.LATCH, 1, payload), Frame(Command.IDENTIFY, 2))
+    results, measured = talk(Packet(Command.LATCH, 1, payload), Packet(Command.IDENTIFY, 2))
     assert results == [Result.OK, Result.OK]
     sizes = subprocess.check_output(["avr-size", binary], text=True).splitlines()[1]
     text, data, bss = map(int, sizes.split()[:3])

@@ -63,7 +63,7 @@ def test_verbose_shows_our_debug_records_and_errors_always_have_tracebacks(
             logging.getLogger("protocol.server").exception("frame 3 failed")
         return "a", "b"
 
-    monkeypatch.setattr("irs_lab.cli.keygen.make_keys", make_keys)
+    monkeypatch.setattr("irs_lab.cli.commands.keygen.make_keys", make_keys)
     said = irs_here(line).err
     assert ("irs_hw.ports: sent \\x1b" in said) == ("--verbose" in line)
     assert "theirs" not in said
@@ -217,7 +217,7 @@ def test_solve_and_steer_give_their_results_and_a_spare_copy(irs_here):
 
 
 def test_a_folder_that_vanishes_during_tuning_costs_neither_result_nor_table(irs_here, monkeypatch):
-    from irs_lab.cli import tune as command
+    from irs_lab.cli.commands import tune as command
 
     def tune(surface, _meter, real=command.tune_users, **options):
         shutil.rmtree("gone")
@@ -257,7 +257,7 @@ def test_a_model_that_cannot_be_written_is_kept_with_its_scores(irs_here, monkey
         ["exact_match", "baseline_exact_match", "fallback_share", "rate_ratio"], 1
     )
     card = SimpleNamespace(scores=scores | {"samples": 7}, threshold=0.5, training={})
-    monkeypatch.setattr("irs_lab.cli.train.train", lambda *_, **__: (b"model", card))
+    monkeypatch.setattr("irs_lab.cli.commands.train.train", lambda *_, **__: (b"model", card))
     Path("m.tflite").symlink_to("/dev/full")
     said = irs_here("train --out m.tflite", status=1)
     assert said.out.startswith("Trained a model (0 kB). On 7 held-out frames")

@@ -167,6 +167,6 @@ def test_the_command_writes_again_once_another_client_has_left(
             station.release()
         call("/page/fill", {"state": 3})
 
-    monkeypatch.setattr("irs_lab.cli.console.sleep_until_stopped", use)
+    monkeypatch.setattr("irs_lab.cli.commands.console.sleep_until_stopped", use)
     irs_here(f"console --connect {controller.address} --timeout-s 30 --port 0")
     assert (controller.surface.read()[0] == 3).all()

@@ -12,18 +12,18 @@ from click.testing import CliRunner
 from msgspec import structs
 
 from controller import Controller, Decider
-from controller.desk import Desk
+from controller.backhaul.handler import RequestHandler
 from irs_hw import Surface
 from irs_hw.boards.described.driver import DescribedDriver
 from irs_hw.emulation import emulate
 from irs_hw.layout import Layout
 from irs_hw.surfaces import keeper
 from irs_lab.cli import output
-from irs_lab.cli import soak as soak_command
+from irs_lab.cli.commands import soak as soak_command
 from irs_lab.soak import campaign, rig
 from irs_lab.soak.base_station import exchanges
 from irs_lab.soak.judge import Expected, Judge, Told, focus, now
-from irs_lab.soak.outcome import Counts, Outcome
+from irs_lab.soak.outcome import Counts, SoakResult
 from protocol import Channels, Client, TileResult
 from protocol.errors import InUseError
 from protocol.messages import Applied
@@ -105,10 +105,10 @@ def test_a_controller_that_writes_other_tables_fails(shortcomings, monkeypatch, 
 
 
 def test_a_controller_that_applies_other_tables_fails(shortcomings, monkeypatch):
-    def backwards(self, request, tables, apply=Desk.apply):
+    def backwards(self, request, tables, apply=RequestHandler.apply):
         return apply(self, request, [table[::-1] for table in tables])
 
-    monkeypatch.setattr(Desk, "apply", backwards)
+    monkeypatch.setattr(RequestHandler, "apply", backwards)
     assert shortcomings() == [
         "3 confirmed tables in the BS's applies were not asked for",
         "6 confirmed tables in a guest's applies were not asked for",
@@ -121,7 +121,7 @@ def test_a_controller_that_only_pretends_to_apply_fails(shortcomings, monkeypatc
         tiles = map(TileResult, CalmRig.proofs, (table.tolist() for table in tables))
         return Applied(request.run, request.number, 0, list(tiles))
 
-    monkeypatch.setattr(Desk, "apply", pretend)
+    monkeypatch.setattr(RequestHandler, "apply", pretend)
     assert shortcomings() == [
         "3 false confirmations in the BS's applies",
         "6 false confirmations in a guest's applies",
@@ -169,7 +169,7 @@ def test_a_controller_that_drops_every_third_frame_fails(shortcomings, monkeypat
 
 
 SOME = Counts(requests=50, failed=15, confirmations=9, false_confirmations=0, wrong_tables=0)
-GOOD = Outcome(
+GOOD = SoakResult(
     frames=212,
     frames_failed=30,
     calm_frames=170,

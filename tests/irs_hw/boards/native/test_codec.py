@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from irs_hw.boards.native import codec
-from irs_hw.boards.native.codec import Command, Frame, Result
+from irs_hw.boards.native.codec import Command, Packet, Result
 from irs_hw.boards.native.emulator import NativeFirmware
 from irs_hw.emulation import Faults
 from irs_hw.emulation.machine import FaultyCells
@@ -19,11 +19,11 @@ SMALL = Layout(2, 6, bits=2, pitch_x_m=0.005353, pitch_y_m=0.005353, tile_grid=(
 TABLE = np.array([[1, 3, 3, 0, 1, 2], [2, 0, 1, 3, 2, 1]], np.uint8)
 PACKED = bytes([0b01_11_11_10, 0b00_01_0000, 0b00_01_10_11, 0b10_01_0000])
 EXPECTED = codec.CHECKSUM.pack(codec.checksum(PACKED))
-LATCH = Frame(Command.LATCH, 2, EXPECTED + b"\0\0\4\0" + PACKED)
+LATCH = Packet(Command.LATCH, 2, EXPECTED + b"\0\0\4\0" + PACKED)
 
 awkward_bytes = st.lists(st.sampled_from(b"\x7e\x7d\x5e\x5d\0\1"), max_size=40).map(bytes)
 payloads = st.binary(max_size=60) | awkward_bytes
-frames = st.builds(Frame, st.integers(0, 255), st.integers(0, 2**32 - 1), payloads)
+frames = st.builds(Packet, st.integers(0, 255), st.integers(0, 2**32 - 1), payloads)
 
 
 def board():
@@ -82,7 +82,7 @@ def test_no_flipped_bit_lost_byte_or_cut_changes_the_surface():
             assert not cells.table.any()
 
 
-@given(st.lists(st.builds(Frame, st.integers(0, 5), st.integers(0, 3), payloads), max_size=6))
+@given(st.lists(st.builds(Packet, st.integers(0, 5), st.integers(0, 3), payloads), max_size=6))
 def test_any_intact_request_is_answered_and_only_a_proved_latch_changes_cells(requests):
     firmware, cells = board()
     for request in requests:
@@ -111,17 +111,17 @@ def test_a_repeat_is_not_carried_out_again_but_tells_what_is_live_now():
 
 def test_a_new_request_with_an_old_sequence_number_is_carried_out():
     firmware, cells = board()
-    ask(firmware, Frame(Command.LATCH, 2, codec.CHECKSUM.pack(codec.checksum(bytes(4)))))
+    ask(firmware, Packet(Command.LATCH, 2, codec.CHECKSUM.pack(codec.checksum(bytes(4)))))
     ask(firmware, LATCH)
     np.testing.assert_array_equal(cells.table, TABLE)
 
 
 def test_a_restart_between_stage_and_latch_puts_no_half_table_on_the_surface():
     firmware, cells = board()
-    ask(firmware, Frame(Command.STAGE, 1, b"\0\0\2\0" + PACKED[:2]))
+    ask(firmware, Packet(Command.STAGE, 1, b"\0\0\2\0" + PACKED[:2]))
     assert not cells.table.any()
     firmware.start()
-    answer = ask(firmware, Frame(Command.LATCH, 2, EXPECTED + b"\2\0\2\0" + PACKED[2:]))
+    answer = ask(firmware, Packet(Command.LATCH, 2, EXPECTED + b"\2\0\2\0" + PACKED[2:]))
     assert answer == bytes([Result.WRONG_TABLE])
     assert not cells.table.any()
 
@@ -131,7 +131,7 @@ def test_a_restart_between_stage_and_latch_puts_no_half_table_on_the_surface():
     [(2, b"\3\0\2\0ab"), (2, b"\0\0\2\0a"), (2, b"\0"), (3, b"abc"), (4, b"\1\0\4\0"), (4, b"")],
 )
 def test_requests_that_are_cut_off_or_leave_the_table_are_refused(command, payload):
-    assert ask(board()[0], Frame(command, 1, payload)) == bytes([Result.BAD_PAYLOAD])
+    assert ask(board()[0], Packet(command, 1, payload)) == bytes([Result.BAD_PAYLOAD])
 
 
 def test_an_echo_gets_no_answer():

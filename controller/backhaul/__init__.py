@@ -1,0 +1,1 @@
+"""The controller's end of the backhaul: what it does for each request, and its replies."""

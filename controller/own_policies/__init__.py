@@ -1,0 +1,1 @@
+"""Users' own policies: loading their files, calling them, and checking their answers."""

@@ -1,0 +1,74 @@
+"""Running the file of a policy `FILE.py:FUNCTION`."""
+
+import inspect
+import sys
+import traceback
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Any
+
+from controller.own_policies.sibling_imports import Neighbours
+from irs_core import claims
+from irs_core.errors import InputError
+from protocol.channels import Channels
+
+
+def split_policy(text: str) -> tuple[Path, str] | None:
+    """The file and the function's name, which may be empty; or None if `text` names no file."""
+    file, _, function = text.rpartition(":")
+    if file.lower().endswith(".py"):
+        return Path(file).expanduser(), function
+    return (Path(text).expanduser(), "") if text.lower().endswith(".py") else None
+
+
+def own_traceback(error: BaseException) -> str:
+    """As Python would print it, less the frames that only lead to the user's code."""
+    report = traceback.TracebackException.from_exception(error)
+    report.stack[:] = [
+        frame
+        for frame in report.stack
+        if Path(frame.filename).parent != Path(__file__).parent
+        and not frame.filename.startswith("<frozen importlib")
+    ]
+    return "".join(report.format()).rstrip()
+
+
+class PolicyFile:
+    """The file as it is now. This can travel to another process, and runs the same text there."""
+
+    def __init__(self, path: Path, function: str) -> None:
+        claims.will_read(path)
+        try:
+            self._source = path.read_bytes()
+        except OSError as error:
+            raise InputError(f"cannot read the policy's file {path}: {error.strerror}.") from None
+        self._path, self._function = path, function
+        self._neighbours = Neighbours(path.resolve())
+
+    def load(self) -> Callable[[Channels], Any]:
+        """Run the file afresh, and return its function.
+
+        What either prints goes to stderr, since stdout carries a command's result.
+        """
+        try:
+            with redirect_stdout(sys.stderr):
+                module = self._neighbours.run(self._source)
+        except (Exception, SystemExit) as error:
+            raise InputError(
+                f"the policy's file {self._path} failed to load:\n{own_traceback(error)}"
+            ) from None
+        if not callable(function := getattr(module, self._function, None)):
+            own = inspect.getmembers(module, inspect.isfunction)
+            names = ", ".join(name for name, one in own if one.__module__ == module.__name__)
+            raise InputError(
+                f"{self._path} has no function {self._function!r}. Name the policy as "
+                f"FILE.py:FUNCTION. Its functions: {names or 'none'}."
+            )
+
+        def quietly(channels: Channels) -> Any:
+            with redirect_stdout(sys.stderr):
+                return function(channels)
+
+        quietly.__name__ = self._function
+        return quietly

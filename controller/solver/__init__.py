@@ -1,0 +1,1 @@
+"""The optimization behind a decision: gains of tiles, association, and beams and phases."""

@@ -1,0 +1,188 @@
+"""irs tune"""
+
+from pathlib import Path
+from typing import Any, get_args
+
+import click
+
+from bs_sim.channel_files import save_channels
+from controller.decider import Decider
+from controller.network.model import load_model
+from irs_core.errors import InputError
+from irs_hw.surfaces.plan import Mount, Plan
+from irs_hw.surfaces.surface import Surface
+from irs_hw.tables.load import load_table, save_table
+from irs_lab.cli import output, proofs
+from irs_lab.cli.failures import attempt
+from irs_lab.cli.options.common import COUNT, INPUT_FILE, Number, OutputFile
+from irs_lab.cli.options.meter import NamedMeters, meter_options
+from irs_lab.cli.options.policy import policy_options
+from irs_lab.cli.options.surface import check_states, surface_options
+from irs_lab.cli.options.table import out_option
+from irs_lab.cli.summary import why_declined
+from irs_lab.tuning import Serving, tune_users
+from irs_measure.learning.goals import Goal
+from irs_measure.meters.meter import MAX_DBM
+
+
+class _CountOrAuto(click.ParamType[int | str]):
+    name = "number or auto"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return value if value == "auto" else COUNT.convert(value, param, ctx)
+        except click.BadParameter:
+            self.fail(f"{value!r} is neither a number of readings nor auto.", param, ctx)
+
+
+@click.command()
+@surface_options
+@meter_options
+@click.option(
+    "--readings",
+    type=_CountOrAuto(),
+    metavar="N|auto",
+    help="How many readings to take in all; auto stops when more would gain little. "
+    "If absent, 4 per cell; with --group, 4 per group and 32 more.",
+)
+@click.option(
+    "--start",
+    type=INPUT_FILE,
+    metavar="TABLE",
+    help="The table to beat and to fall back on. If absent, what the boards hold.",
+)
+@click.option(
+    "--goal",
+    type=click.Choice(get_args(Goal)),
+    default="sum-rate",
+    help="For several users: raise the sum of their rates, or the weakest one's power.",
+)
+@click.option(
+    "--noise-dbm",
+    type=Number(-MAX_DBM, MAX_DBM),
+    metavar="X",
+    help="For several users: the receivers' noise power. If absent, it counts as negligible.",
+)
+@policy_options
+@click.option(
+    "--log",
+    type=OutputFile(),
+    metavar="FILE.jsonl",
+    help="Keep each reading. If the file holds an interrupted run, that run goes on.",
+)
+@out_option
+@click.option(
+    "--channels-out",
+    type=OutputFile(".npz"),
+    metavar="FILE.npz",
+    help="Save the learnt channels, as `irs solve` and `irs bs` take them.",
+)
+@output.json_option
+def command(
+    mounts: list[Mount],
+    frequency_hz: float | None,
+    meters: NamedMeters,
+    start: Path | None,
+    policy: str,
+    model: Path | None,
+    share_cells: bool,
+    seed: int | None,
+    out: Path | None,
+    channels_out: Path | None,
+    **options: Any,
+) -> None:
+    """Learn each user's channel from readings alone, and leave the best table on the boards.
+
+    Several users are served as the controller would serve them. The boards get their old table
+    back unless repeated readings show that the new one is better. On a board that cannot be read,
+    the old table is --start, or else state 0 in every cell. To try it with no hardware:
+
+    \b
+    irs tune --board opensourceris:emulated --meter emulated --readings auto
+    """
+    with Surface.open(mounts) as surface:
+        plan = surface.plan
+        check_states(plan, frequency_hz)
+        options["start"] = load_table(start, plan) if start else None
+        options["decider"] = _decider(plan, policy, model, share_cells, seed)
+        with meters.open(surface, frequency_hz, seed=seed) as meter, output.progress() as report:
+            found = tune_users(
+                surface, meter, frequency_hz=frequency_hz, seed=seed, progress=report, **options
+            )
+    if found.decision and not share_cells and options["goal"] != "weakest":
+        _say_who_has_no_tile(found.decision.association.tolist(), len(found.users))
+    if out:
+        with attempt():
+            save_table(out, found.tables)
+    if channels_out:
+        with attempt():
+            save_channels(channels_out, [found.channels])
+    text = _text(found, options["goal"], emulated=meters.emulated)
+    output.result(_data(found, plan) | meters.json_keys, text)
+
+
+def _decider(
+    plan: Plan, policy: str, model: Path | None, share_cells: bool, seed: int | None
+) -> Decider | None:
+    """None for the usual one, so that a single user never waits for the network to load."""
+    if (policy, model, share_cells) == ("fnn", None, False):
+        return None
+    network = load_model(model) if model else None
+    if network and (reason := network.misfit(len(plan.tiles))):
+        raise InputError(f"{model} does not fit this surface: {reason}")
+    return Decider(policy=policy, model=network, share_cells=share_cells, seed=seed)
+
+
+def _say_who_has_no_tile(association: list[int], users: int) -> None:
+    if min(association) >= 0 and (left := sorted(set(range(users)) - set(association))):
+        output.note(
+            f"note: no tile serves user {' or '.join(map(str, left))}. --share-cells lets every "
+            "cell serve every user, and --split cuts a board into more tiles."
+        )
+
+
+def _data(found: Serving, plan: Plan) -> dict[str, Any]:
+    powers = "start_dbm", "best_dbm", "candidate_dbm"
+    data = {key: getattr(found, key) for key in ("readings", *powers, "improved", "start_from")}
+    data["tiles"] = proofs.last_write(plan, found.tiles)
+    data["users"] = [
+        {key: getattr(user, key) for key in (*powers, "method", "uses_phase")}
+        for user in found.users
+    ]
+    if decision := found.decision:
+        data["association"] = decision.association.tolist()
+        data |= {"source": decision.source, "fallback": decision.fallback}
+    return data
+
+
+def _text(found: Serving, goal: Goal, *, emulated: bool) -> str:
+    old = "a table of zeros" if set(found.start_from) == {"zeros"} else "the old table"
+    changes = [
+        f"{user.start_dbm:.1f} dBm with {old}, {user.candidate_dbm:.1f} dBm with the new one."
+        for user in found.users
+    ]
+    taken = f"{found.readings} {'emulated ' * emulated}readings"
+    if len(changes) == 1:
+        lines = [f"{taken}: {changes[0]}"]
+    else:
+        lines = [
+            f"{taken}, tuned for {'the weakest user' if goal == 'weakest' else 'the sum rate'}."
+        ]
+        lines += [f"user {number}: {change}" for number, change in enumerate(changes)]
+    if decision := found.decision:
+        why = f", since {why_declined(decision.fallback)}" if decision.fallback else ""
+        pairs = ", ".join(f"tile {at} to user {one}" for at, one in enumerate(decision.association))
+        given = f": {pairs}" if decision.association.min() >= 0 else ""
+        lines.append(f"Decided by {decision.source}{why}{given}.")
+    if assumed := proofs.assumption(found.tiles):
+        lines += [
+            "The new table was written last."
+            if found.improved
+            else f"The new table is not clearly better, so {old} was written last.",
+            assumed,
+        ]
+    elif found.improved:
+        lines.append("The new table is on the boards.")
+    else:
+        lines.append("The new table is not clearly better, so the boards hold the old one again.")
+    return "\n".join(lines)

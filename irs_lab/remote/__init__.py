@@ -1,0 +1,5 @@
+"""The boards of a running controller, as a surface on this computer."""
+
+from irs_lab.remote.surface import RemoteSurface, connect
+
+__all__ = ["RemoteSurface", "connect"]
