@@ -1,7 +1,7 @@
 """Opening NumPy, MATLAB, Octave and HDF5 channel files, and saving our own."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.readers.arrays import read_arrays
 from irs_core.saving import save_arrays
-from protocol.channels import Channels
+from protocol.channels import Channels, as_frames
 
 MAX_FILE_BYTES = 4 * 2**30
 _MAX_SAVED_BYTES = 2 * 2**30  # MATLAB opens no larger variable in this version of its files.
@@ -55,7 +55,8 @@ def load_channels(
     Example:
         ::
 
-            frames = load_channels("mine.mat", maps=["bs_tile=H:NMT", "tile_user=G:KNT"], tiles=4)
+            maps = ["bs_tile=H:NMT", "tile_user=G:KNT"]
+            frames = irs.load_channels("mine.mat", maps=maps, tiles=4)
     """
     sources = [Source.parse(text) for text in maps]
     needed = {*CHANNEL_AXES, *SETTINGS, *(source.variable for source in sources)}
@@ -79,19 +80,19 @@ def load_channels(
         raise InputError(f"{path}: {error}") from None
 
 
-def save_channels(path: StrPath, frames: Sequence[Channels]) -> None:
+def save_channels(path: StrPath, frames: Iterable[Channels] | Channels) -> None:
     """Write frames as a channel file, for `load_channels` and every command that takes one.
 
     Args:
         path: A MATLAB file if it ends in .mat, and else an .npz.
-        frames: Of one size, with the same power, noise, bandwidth, carrier and quotas.
+        frames: One, or several with the same size, power, noise, bandwidth, carrier and quotas.
 
     Raises:
         InputError: There are no frames, they differ in more than their coefficients, they take
             more than 2 GiB, or the folder cannot be written to.
         OSError: Writing failed. An older file then stays as it was.
     """
-    if not frames:
+    if not (frames := as_frames(frames)):
         raise InputError("there are no frames to save.")
     check_frame_count(frames[0], len(frames))
     first = _shared(frames[0])

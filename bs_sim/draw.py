@@ -13,7 +13,7 @@ from bs_sim.scenario import Link, Scenario
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from irs_core.errors import InputError
 from protocol.channels import Channels, check_size
-from protocol.tiles import Tile, check_band, describe
+from protocol.tiles import MountedTile, Tile, as_tile, check_band, describe
 
 Seed = int | Sequence[int] | np.random.SeedSequence | None
 _LinksAt = Callable[[FloatArray], list[ComplexArray]]
@@ -21,14 +21,14 @@ _LinksAt = Callable[[FloatArray], list[ComplexArray]]
 
 
 def draw_frames(
-    scenario: Scenario, *, seed: Seed = None, tiles: Sequence[Tile] | None = None
+    scenario: Scenario, *, seed: Seed = None, tiles: Sequence[Tile | MountedTile] | None = None
 ) -> Iterator[Channels]:
     """Frames without end, traced if the scenario names a scene, and else drawn at random.
 
     Args:
         scenario: From `load_scenario`.
         seed: The same seed gives the same frames.
-        tiles: A controller's, from `Client.tiles`. By default the scenario's own.
+        tiles: From `Plan.tiles` or `Client.tiles`. By default the scenario's own.
 
     Returns:
         An endless iterator of `Channels`. Take some with `next` or `itertools.islice`.
@@ -38,24 +38,28 @@ def draw_frames(
             tracing needs is not installed.
 
     Example:
-        >>> from bs_sim import draw_frames, load_scenario
-        >>> frame = next(draw_frames(load_scenario("paper"), seed=1))
+        >>> import irs_lab as irs
+        >>> frame = next(irs.draw_frames(irs.load_scenario("paper"), seed=1))
         >>> frame.tile_user.shape  # tiles, users, cells
         (4, 4, 400)
     """
-    tiles, rng = _surface(scenario, tiles), np.random.default_rng(seed)
+    surface, rng = _surface(scenario, tiles), np.random.default_rng(seed)
     if scenario.scene is None:
-        return _frames(scenario, tiles, rng, _faded_links(scenario, tiles, rng))
+        return _frames(scenario, surface, rng, _faded_links(scenario, surface, rng))
     scene = open_scene(scenario.scene.name, scenario.frequency_hz)
 
     def links(users: FloatArray) -> list[ComplexArray]:
-        return [link.copy() for link in _trace_once(scene, scenario, (*tiles,), users.tobytes())]
+        return [link.copy() for link in _trace_once(scene, scenario, (*surface,), users.tobytes())]
 
-    return _frames(scenario, tiles, rng, links)
+    return _frames(scenario, surface, rng, links)
 
 
 def trace_frames(
-    scene: Any, scenario: Scenario, *, seed: Seed = None, tiles: Sequence[Tile] | None = None
+    scene: Any,
+    scenario: Scenario,
+    *,
+    seed: Seed = None,
+    tiles: Sequence[Tile | MountedTile] | None = None,
 ) -> Iterator[Channels]:
     """Frames without end, traced in a Sionna scene that you have loaded, which stays as it is.
 
@@ -67,7 +71,7 @@ def trace_frames(
         scenario: Places the BS, the surface and the users, with their heights. Its `scene` table
             says how to trace, and needs no name. Its `links` count only beside such a table.
         seed: The same seed places the users in the same way.
-        tiles: A controller's, from `Client.tiles`. By default the scenario's own.
+        tiles: From `Plan.tiles` or `Client.tiles`. By default the scenario's own.
 
     Returns:
         An endless iterator of `Channels`. Each is traced when it is asked for.
@@ -77,16 +81,17 @@ def trace_frames(
             scenario, or Sionna runs on an LLVM that cannot trace.
     """
     scenario = scenario.changed(scene={})
-    tiles = _surface(scenario, tiles)
+    surface = _surface(scenario, tiles)
     check_scene(scene, scenario.frequency_hz)
-    links = partial(trace_links, scene, scenario, tiles)
-    return _frames(scenario, tiles, np.random.default_rng(seed), links)
+    links = partial(trace_links, scene, scenario, surface)
+    return _frames(scenario, surface, np.random.default_rng(seed), links)
 
 
-def _surface(scenario: Scenario, tiles: Sequence[Tile] | None) -> Sequence[Tile]:
-    if tiles is not None:
-        _check_surface(scenario, tiles)
-    return geometry.own_tiles(scenario) if tiles is None or scenario.surface.fixed else tiles
+def _surface(scenario: Scenario, given: Sequence[Tile | MountedTile] | None) -> Sequence[Tile]:
+    if given is None:
+        return geometry.own_tiles(scenario)
+    _check_surface(scenario, tiles := list(map(as_tile, given)))
+    return geometry.own_tiles(scenario) if scenario.surface.fixed else tiles
 
 
 def _check_surface(scenario: Scenario, tiles: Sequence[Tile]) -> None:

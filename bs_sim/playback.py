@@ -17,6 +17,7 @@ from protocol.client import Client
 from protocol.errors import RequestError
 from protocol.messages import TileResult
 from protocol.radio import rates_mbps, rows
+from protocol.tiles import reflections_of
 
 
 def run(
@@ -33,7 +34,7 @@ def run(
     While a board is unreachable the frames slow down, for ten seconds at most.
 
     Args:
-        client: A `protocol.Client` of the controller. For `probes`, make it with `lazy=True`, so
+        client: A `Client` of the controller. For `probes`, make it with `lazy=True`, so
             that a controller that is too old for them is left undisturbed.
         frames: The true channels, on which every score is taken. The run ends with them.
         on_frame: Called with each frame's `Score`.
@@ -51,9 +52,9 @@ def run(
     Example:
         ::
 
-            with Client("tcp://127.0.0.1:5555") as client:
-                frames = draw_frames(load_scenario("lab"), tiles=client.tiles, seed=1)
-                print(run(client, itertools.islice(frames, 100)).sum_rate_mbps)
+            with irs.Client("tcp://127.0.0.1:5555") as client:
+                frames = irs.draw_frames(irs.load_scenario("lab"), tiles=client.tiles, seed=1)
+                print(irs.run(client, itertools.islice(frames, 100)).sum_rate_mbps)
     """
     tally = Tally()
     for scored, _ in play(client, frames, probes=probes, seed=seed):
@@ -80,7 +81,7 @@ def play(
 class _Station:
     def __init__(self, client: Client, probes: int | None, seed: Seed) -> None:
         self._client, self._prober = client, None
-        self._states = [np.array(tile.states) @ [1, 1j] for tile in client.tiles]
+        self._states = list(map(reflections_of, client.tiles))
         self._shape = len(client.tiles), max(tile.cells for tile in client.tiles)
         if probes is not None:
             boards = client.describe().boards

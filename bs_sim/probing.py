@@ -12,7 +12,7 @@ from irs_core.array_types import ComplexArray, IntArray
 from irs_core.errors import InputError
 from protocol.channels import Channels
 from protocol.radio import rows
-from protocol.tiles import Tile, check_fit
+from protocol.tiles import MountedTile, Tile, as_tile, check_fit, group_of, reflections_of
 
 PILOT_SYMBOLS = 64
 MAX_PROBES = 4096
@@ -25,7 +25,7 @@ _ANY_PHASE = np.exp(2j * np.pi * np.arange(256) / 256)
 
 def estimate_channels(
     channels: Channels,
-    tiles: Sequence[Tile] | Scenario,
+    tiles: Sequence[Tile | MountedTile] | Scenario,
     *,
     probes: int,
     states: ArrayLike | None = None,
@@ -36,11 +36,12 @@ def estimate_channels(
 
     Args:
         channels: The truth. It makes the pilots, and the estimate is made from those alone.
-        tiles: A controller's, from `Client.tiles`; or a scenario, for its own.
+        tiles: From `Plan.tiles` or `Client.tiles`; or a scenario, for its own.
         probes: How many random tables to take a pilot under, 2 to 4,096.
         states: What each state reflects, (S,), in place of the tiles' own. A scenario's tiles can
             otherwise take any phase.
-        group: The rows and columns of each block of cells that switch together.
+        group: The rows and columns of each block of cells that switch together, in place of
+            a plan's own.
         seed: For the tables and the noise. Give each frame its own, such as `(seed, frame)`.
 
     Returns:
@@ -51,14 +52,15 @@ def estimate_channels(
         InputError: The channels do not fit the tiles, or a limit is passed.
 
     Example:
-        >>> from bs_sim import draw_frames, estimate_channels, load_scenario
-        >>> lab = load_scenario("lab")
-        >>> truth = next(draw_frames(lab, seed=1))
-        >>> estimate_channels(truth, lab, probes=32, seed=1).tile_user.shape
+        >>> import irs_lab as irs
+        >>> lab = irs.load_scenario("lab")
+        >>> truth = next(irs.draw_frames(lab, seed=1))
+        >>> irs.estimate_channels(truth, lab, probes=32, seed=1).tile_user.shape
         (4, 4, 256)
     """
     tiles = own_tiles(tiles) if isinstance(tiles, Scenario) else tiles
-    prober = PilotProber(tiles, [group or (1, 1)] * len(tiles), probes, seed, states)
+    groups = [group or group_of(tile) for tile in tiles]
+    prober = PilotProber(list(map(as_tile, tiles)), groups, probes, seed, states)
     prober.check(channels)
     held = np.zeros((probes, channels.tiles, channels.cells), complex)
     for tile, (tables, known) in enumerate(zip(prober.draw_tables(), prober.states, strict=True)):
@@ -162,7 +164,7 @@ def _noise_power(channels: Channels) -> float:
 
 def _states(tile: Tile, given: ArrayLike | None) -> ComplexArray:
     if given is None:
-        return np.array(tile.states) @ [1, 1j] if tile.states else _ANY_PHASE
+        return reflections_of(tile) if tile.states else _ANY_PHASE
     states = np.asarray(given, complex)
     if states.ndim != 1 or states.size < 2 or not np.isfinite(states).all():
         raise InputError("`states=` must list two or more finite reflections.")

@@ -243,14 +243,14 @@ def load_scenario(name: StrPath = "paper") -> Scenario:
             file. What a file leaves out comes from its `base`, or else from `paper`.
 
     Returns:
-        The scenario, for `draw_frames`, `irs_lab.study` or `training.train`.
+        The scenario, for `draw_frames`, `study` or `train`.
 
     Raises:
         InputError: There is no such scenario, or the file has an unknown key or a wrong value.
 
     Example:
-        >>> from bs_sim import load_scenario
-        >>> load_scenario("lab").changed(users={"count": 2}).users.count
+        >>> import irs_lab as irs
+        >>> irs.load_scenario("lab").changed(users={"count": 2}).users.count
         2
     """
     if name in BUILT_IN:

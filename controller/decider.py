@@ -24,8 +24,8 @@ from irs_core.array_types import ComplexArray, IntArray
 from irs_core.errors import InputError
 from irs_hw.beams.quantizer import quantize_part, reflect
 from irs_hw.layout import Table
-from irs_hw.surfaces.plan import Tile
 from protocol.channels import Channels
+from protocol.tiles import MountedTile, Tile, group_of, reflections_of
 
 log = logging.getLogger(__name__)
 
@@ -101,11 +101,11 @@ class Decider:
         self._rng = np.random.default_rng(seed)
         self.model = model or (_shipped_model() if policy == "fnn" else None)
 
-    def for_tiles(self, tiles: Sequence[Tile]) -> Self:
+    def for_tiles(self, tiles: Sequence[Tile | MountedTile]) -> Self:
         """A decider for a surface: with its groups, and with its states unless this one has some.
 
         Args:
-            tiles: The surface's, from `surface.plan.tiles`.
+            tiles: From `Plan.tiles`; or from `Client.tiles`, which tell no groups.
 
         Returns:
             This decider if it lacks nothing, and else a copy.
@@ -113,16 +113,16 @@ class Decider:
         Raises:
             InputError: This one has other groups than the tiles, or another number of states.
         """
-        wirings = [TileGroups((tile.rows, tile.columns), tile.group) for tile in tiles]
+        wirings = [TileGroups((tile.rows, tile.columns), group_of(tile)) for tile in tiles]
         if self._every_tile and set(wirings) != set(self._every_tile.tiles):
             raise InputError(
                 "the decider's tiles or groups are not the surface's. Leave out its `group=` and "
                 "`tile_shape=`, and it takes the surface's."
             )
-        wiring = CellGroups(wirings) if any(tile.group != (1, 1) for tile in tiles) else None
+        wiring = CellGroups(wirings) if any(group_of(tile) != (1, 1) for tile in tiles) else None
         own = [] if self._states is None else _per_tile(self._states, len(tiles))
         for number, states in enumerate(own):
-            if states.size != (count := tiles[number].states.size):
+            if states.size != (count := len(tiles[number].states)):
                 raise InputError(
                     f"the decider has {states.size} states, but tile {number} has {count}. "
                     "Leave its states out, and it takes the surface's."
@@ -130,7 +130,7 @@ class Decider:
         if own and not wiring and not self._wiring:
             return self
         fitted = copy.copy(self)
-        fitted._states = self._states or _distinct([tile.states for tile in tiles])
+        fitted._states = self._states or _distinct(list(map(reflections_of, tiles)))
         fitted._wiring = wiring
         return fitted
 

@@ -5,9 +5,9 @@ python examples/estimation_error.py [DRAWS]
 
 import sys
 
-from irs_lab import study
+import irs_lab as irs
 
 draws = int(sys.argv[1]) if sys.argv[1:] else 200
-found = study("paper", "csi_error_db", range(-20, 11, 5), ["fnn", "paper"], bits=2, draws=draws)
+found = irs.study("paper", "csi_error_db", range(-20, 11, 5), ["fnn", "paper"], bits=2, draws=draws)
 found.save("estimation-error")
 print(found)

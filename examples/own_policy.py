@@ -9,11 +9,10 @@ import sys
 
 import numpy as np
 
-from irs_lab import study
-from protocol import Channels
+import irs_lab as irs
 
 
-def greedy(channels: Channels) -> np.ndarray:
+def greedy(channels: irs.Channels) -> np.ndarray:
     """Choose the association only: the strongest pairs first, until the quotas are met."""
     incident = np.linalg.norm(channels.bs_tile, axis=2)
     strength = np.einsum("ikn,in->ik", np.abs(channels.tile_user), incident)
@@ -26,7 +25,7 @@ def greedy(channels: Channels) -> np.ndarray:
     return association
 
 
-def ascent(channels: Channels) -> np.ndarray:
+def ascent(channels: irs.Channels) -> np.ndarray:
     """Set every cell: turn each towards the gradient of the sum rate, twenty times."""
     reflection = np.ones((channels.tiles, channels.cells), complex)
     for _ in range(20):
@@ -41,6 +40,6 @@ def ascent(channels: Channels) -> np.ndarray:
 if __name__ == "__main__":
     draws = int(sys.argv[1]) if sys.argv[1:] else 200
     policies = ["fnn", greedy, ascent]
-    found = study("paper", "power_dbm", [20, 25, 30, 35, 40], policies, bits=2, draws=draws)
+    found = irs.study("paper", "power_dbm", [20, 25, 30, 35, 40], policies, bits=2, draws=draws)
     found.save("own-policy")
     print(found)

@@ -3,12 +3,12 @@
 The loop's body runs only once the board has proved the table, so it needs no sleep.
 """
 
-from irs_hw import Direction, Surface, load_codebook, play, save_codebook, steer
+import irs_lab as irs
 
-with Surface.open(["opensourceris:emulated"]) as surface:
-    targets = [Direction(az_deg) for az_deg in (0, 15, 30)]
-    beams = steer(surface.plan, frequency_hz=5.53e9, source=Direction(-45), target=targets)
-    save_codebook("beams.mat", beams, surface.plan)  # MATLAB opens it too.
+with irs.Surface.open(["opensourceris:emulated"]) as surface:
+    targets = [irs.Direction(az_deg) for az_deg in (0, 15, 30)]
+    beams = irs.steer(surface.plan, frequency_hz=5.53e9, source=irs.Direction(-45), target=targets)
+    irs.save_codebook("beams.mat", beams, surface.plan)  # MATLAB opens it too.
 
-    for entry in play(surface, load_codebook("beams.mat", surface.plan)):
+    for entry in irs.play(surface, irs.load_codebook("beams.mat", surface.plan)):
         print(f"entry {entry.id} aims at {entry.target}: measure now")

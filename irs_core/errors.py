@@ -5,11 +5,15 @@ rewrites that as its option.
 """
 
 
-class InputError(ValueError):
+class IrsError(Exception):
+    """The base of every error that IRS Lab raises on purpose."""
+
+
+class InputError(IrsError, ValueError):
     """An argument or a file is wrong. Nothing was sent; correct it and call again."""
 
 
-class RunError(Exception):
+class RunError(IrsError):
     """The input was fine, but a peer, an instrument or the run itself failed."""
 
 
@@ -17,5 +21,5 @@ class OutOfStepError(RunError):
     """A peer gave an answer too many, so its earlier ones may belong to other requests."""
 
 
-class HiddenPackageError(ImportError):
+class HiddenPackageError(IrsError, ImportError):
     """A module of the user's stands in the place of one of our packages."""

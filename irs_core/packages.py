@@ -8,7 +8,7 @@ from pathlib import Path
 from irs_core.errors import HiddenPackageError
 
 _HOME = Path(__file__).resolve().parents[1]
-_PLAIN_NAMES = ("bs_sim", "controller", "protocol", "training")
+PLAIN_NAMES = ("bs_sim", "controller", "protocol", "training")
 
 
 def require_ours(*names: str) -> None:
@@ -21,7 +21,7 @@ def require_ours(*names: str) -> None:
         if stranger := _stranger(loaded.__spec__ if loaded else find_spec(name)):
             raise HiddenPackageError(
                 f"{stranger} hides the package `{name}` of IRS Lab, which is needed here.\n"
-                "Rename it, or work in another folder. `irs_hw` and `irs_measure` work beside it.",
+                "Rename it, or work in another folder. Boards and meters work beside it.",
                 name=name,
                 path=stranger,
             )
@@ -34,7 +34,7 @@ def prefer_ours(*names: str) -> None:
 
 def is_ours(name: str) -> bool:
     """Whether importing `name` gives one of our packages."""
-    spec = find_spec(name) if name in _PLAIN_NAMES else None
+    spec = find_spec(name) if name in PLAIN_NAMES else None
     return spec is not None and not _stranger(spec)
 
 

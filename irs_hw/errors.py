@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from irs_core.errors import IrsError
 from irs_hw.layout import Table
 
 
-class BoardError(Exception):
+class BoardError(IrsError):
     """A board could not be reached or did not answer. What it holds is unknown."""
 
 

@@ -32,8 +32,8 @@ class Layout:
         InputError: `states` needs other `bits`, or the groups do not fill each tile.
 
     Example:
-        >>> from irs_hw import Layout
-        >>> by_columns = Layout(16, 8, bits=2, pitch_x_m=0.02, pitch_y_m=0.02, group=(16, 1))
+        >>> import irs_lab as irs
+        >>> by_columns = irs.Layout(16, 8, bits=2, pitch_x_m=0.02, pitch_y_m=0.02, group=(16, 1))
         >>> by_columns.state_count, by_columns.group_grid
         (4, (1, 8))
     """

@@ -31,8 +31,8 @@ def open_board(
 
     Example:
         >>> import numpy as np
-        >>> from irs_hw import open_board
-        >>> with open_board("opensourceris:emulated") as board:
+        >>> import irs_lab as irs
+        >>> with irs.open_board("opensourceris:emulated") as board:
         ...     board.write(np.eye(16))
         ...     print(board.proof, board.read().trace())
         confirmed 16

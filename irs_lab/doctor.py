@@ -30,7 +30,7 @@ CheckTopic = Literal["runtime", "model", "port", "key", "allow"]
 
 @dataclass(frozen=True)
 class Check:
-    """One finding of `diagnose`.
+    """One finding of `check_installation`.
 
     Attributes:
         topic: What was checked: "runtime", "model", "port", "key" or "allow".
@@ -48,7 +48,7 @@ class Check:
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """What `diagnose` found.
+    """What `check_installation` found.
 
     Attributes:
         runtime: The name of the TFLite runtime in use, or None if none works.
@@ -63,7 +63,7 @@ class Diagnosis:
     checks: tuple[Check, ...]
 
 
-def diagnose(
+def check_installation(
     *,
     model: StrPath | None = None,
     boards: Sequence[Mount | str] = (),
@@ -99,6 +99,9 @@ def diagnose(
         checks.append(_check("allow", _describe_allowed, allow))
     model_ok = model_check.ok and not model_check.caution
     return Diagnosis(name, model_ok, all(check.ok for check in checks), tuple(checks))
+
+
+diagnose = check_installation  # Its name in release 1.0.
 
 
 def _check(topic: CheckTopic, describe: Callable[..., str], *subject: object) -> Check:

@@ -14,6 +14,8 @@ import time
 from contextlib import suppress
 from typing import Any, NoReturn, Self
 
+from irs_core.errors import IrsError
+
 STOP_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)
 ]
@@ -23,7 +25,7 @@ _STOP_S = 5.0
 _PR_SET_PDEATHSIG = 1
 
 
-class StartError(Exception):
+class StartError(IrsError):
     """A service ended, or stayed silent, before it was ready."""
 
     def __init__(self, message: str, status: int) -> None:

@@ -25,7 +25,7 @@ class RunningController(NamedTuple):
     """What the fixture `irs_controller` gives.
 
     Attributes:
-        address: For `protocol.Client`, `irs_lab.connect` or `--connect`.
+        address: For `Client`, `connect` or `--connect`.
         process: The controller's own, to stop or signal.
     """
 
@@ -46,7 +46,7 @@ def pytest_configure(config: pytest.Config) -> None:
     for marker in (
         "irs_board(kind='native', **options): what the irs_board fixture emulates",
         "irs_controller(*options): more command-line options for the irs_controller fixture",
-        "irs_room(**options): the arguments of irs_measure.Room for the irs_room fixture",
+        "irs_room(**options): the arguments of irs.Room for the irs_room fixture",
     ):
         config.addinivalue_line("markers", marker)
 
@@ -67,7 +67,7 @@ def irs_conformance_board(_irs_named_board: str) -> str:
 
 @pytest.fixture
 def irs_emulate() -> Iterator[Callable[..., EmulatedBoard]]:
-    """Call it like `irs_hw.emulate`, for as many boards as needed. They end with the test."""
+    """Call it like `emulate`, for as many boards as needed. They end with the test."""
     from irs_hw.emulation import emulate
 
     with ExitStack() as boards:
@@ -82,7 +82,7 @@ def irs_board(
 
     Args:
         request: Pytest's. The marker `irs_board(kind, ...)` takes the arguments of
-            `irs_hw.emulate`; without it, the board is `native`.
+            `emulate`; without it, the board is `native`.
         irs_emulate: The fixture that starts it, and ends it with the test.
 
     Example:

@@ -17,7 +17,7 @@ def irs_room(request: pytest.FixtureRequest, irs_board: EmulatedBoard) -> Iterat
     """An emulated room in front of a board: call it for a reading, or `.serve(kind)` it.
 
     Args:
-        request: Pytest's. The marker `irs_room(...)` takes the arguments of `irs_measure.Room`.
+        request: Pytest's. The marker `irs_room(...)` takes the arguments of `Room`.
         irs_board: The fixture with the emulated board.
     """
     from irs_measure import Room

@@ -1,6 +1,6 @@
 """Deciding recorded frames offline, and keeping the result."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -19,7 +19,7 @@ from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.saving import save_arrays
 from irs_hw.layout import Table
-from protocol.channels import Channels
+from protocol.channels import Channels, as_frames
 from protocol.radio import mrt_beams, rows
 
 FORMAT_VERSION = 1
@@ -71,17 +71,18 @@ class Solution:
 
 
 def solve(
-    frames: Sequence[Channels],
-    decider: Decider,
+    frames: Iterable[Channels] | Channels,
+    decider: Decider | None = None,
     *,
-    score_on: Sequence[Channels] | None = None,
+    score_on: Iterable[Channels] | Channels | None = None,
     on_progress: Callable[[int], None] | None = None,
 ) -> Solution:
     """Decide every frame, and score it as if the boards held exactly that.
 
     Args:
-        frames: What the decider sees, from `load_channels` or a list of `Channels`.
-        decider: A `controller.Decider`, which holds the policy and the cells' states.
+        frames: What the decider sees, from `load_channels`; or any frames, or just one.
+        decider: It holds the policy and the cells' states. By default the network decides, and
+            phases are continuous.
         score_on: The true channels, frame for frame, if `frames` are only estimates. Beams and
             rates then come from these, with their power, noise and bandwidth.
         on_progress: Called with the number of frames done.
@@ -94,15 +95,14 @@ def solve(
         RunError: A policy of your own raised an error.
 
     Example:
-        >>> from bs_sim import draw_frames, load_scenario
-        >>> from controller import Decider
-        >>> from irs_lab import solve
-        >>> frame = next(draw_frames(load_scenario("paper"), seed=1))
-        >>> solve([frame], Decider(policy="co")).reflection.shape
+        >>> import irs_lab as irs
+        >>> frame = next(irs.draw_frames(irs.load_scenario("paper"), seed=1))
+        >>> irs.solve([frame], irs.Decider(policy="co")).reflection.shape
         (1, 4, 400)
     """
+    truth = None if score_on is None else as_frames(score_on)
     solved = []
-    for frame in solve_each(frames, decider, score_on):
+    for frame in solve_each(as_frames(frames), decider or Decider(), truth):
         solved.append(frame)
         if on_progress:
             on_progress(len(solved))

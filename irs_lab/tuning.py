@@ -63,7 +63,7 @@ class Serving(Tuning):
         return self._frame(np.array(direct), np.array(paths))
 
 
-def tune_users(
+def tune(
     surface: Surface,
     meter: MeterFunction,
     *,
@@ -80,7 +80,7 @@ def tune_users(
     """Tune a surface for several users, whom a policy gives tiles as in the controller.
 
     All users are learnt from the same tables. Readings, the final check and interruptions are as
-    for `irs_measure.tune`.
+    for `tune`.
 
     Args:
         surface: Open boards, from `Surface.open` or `connect`.
@@ -111,9 +111,9 @@ def tune_users(
     Example:
         ::
 
-            with Surface.open(["opensourceris:emulated"]) as surface:
-                room = Room(surface, receivers=[Direction(20), Direction(-10)])
-                served = tune_users(surface, room, decider=Decider(share_cells=True), readings=128)
+            with irs.Surface.open(["opensourceris:emulated"]) as surface:
+                room = irs.Room(surface, receivers=[irs.Direction(20), irs.Direction(-10)])
+                served = irs.tune(surface, room, readings=128)
             print([user.best_dbm for user in served.users])
     """
     plan = surface.plan
@@ -140,6 +140,9 @@ def tune_users(
     tried = flatten(found.candidate)
     decision = next((one for one, tables in decided if (flatten(tables) == tried).all()), None)
     return Serving(**vars(found), decision=decision, _frame=frame)
+
+
+tune_users = tune  # Its name in release 1.1.
 
 
 def as_channels(

@@ -84,10 +84,10 @@ def tune(
     then reads the new and the old tables in turn. The boards get the old ones back unless the new
     ones read clearly better, also after an error or Ctrl-C.
 
-    Among several users it shares every cell. `irs_lab.tune_users` gives them tiles by a policy.
+    Among several users it shares every cell. `tune_users` gives them tiles by a policy.
 
     Args:
-        surface: Open boards, from `Surface.open` or `irs_lab.connect`.
+        surface: Open boards, from `Surface.open` or `connect`.
         meter: From `open_meter`, a `Room`, or a function. It is called once per reading, and gives
             dBm or a complex amplitude, or a list with one for each user.
         readings: How many to take in all, 16 or more; or "auto" to stop when more would gain
@@ -109,10 +109,9 @@ def tune(
         InputError: A limit is passed, or the log is not one of an unfinished run on this surface.
 
     Example:
-        >>> from irs_hw import Surface
-        >>> from irs_measure import Room, tune
-        >>> with Surface.open(["opensourceris:emulated"]) as surface:
-        ...     found = tune(surface, Room(surface), readings=48, seed=1)
+        >>> import irs_lab as irs
+        >>> with irs.Surface.open(["opensourceris:emulated"]) as surface:
+        ...     found = irs.tune(surface, irs.Room(surface), readings=48, seed=1)
         >>> found.best_dbm > found.start_dbm + 10
         True
     """

@@ -1,6 +1,7 @@
 """One frame of channels, checked once so that nothing downstream has to."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,8 @@ MAX_FRAME_BYTES = 64 * 2**20
 MAX_LEVEL_DBM = 300.0
 MAX_FREQUENCY_HZ = 1e15
 _MAX_COEFFICIENT = 1e18  # Its square still fits single precision.
+_MAX_GATHERED_BYTES = 2**31
+_MAX_GATHERED_FRAMES = 10**6
 
 
 def check_size(*, tiles: int, users: int, cells: int, antennas: int) -> None:
@@ -72,9 +75,9 @@ class Channels:
 
     Example:
         >>> import numpy as np
-        >>> from protocol import Channels
+        >>> import irs_lab as irs
         >>> tile_user, bs_tile = np.full((4, 2, 16), 1e-3), np.full((4, 16, 8), 1e-3)
-        >>> frame = Channels(None, tile_user, bs_tile, 30, -90, bandwidth_hz=10e6)
+        >>> frame = irs.Channels(None, tile_user, bs_tile, 30, -90, bandwidth_hz=10e6)
         >>> frame.tiles, frame.users, frame.cells, frame.antennas
         (4, 2, 16, 8)
     """
@@ -145,6 +148,24 @@ class Channels:
     def snr_amplitude(self) -> float:
         """The factor that puts a received amplitude in units of the noise's."""
         return math.pow(10, (self.power_dbm - self.noise_dbm) / 20)
+
+
+def as_frames(frames: Iterable[Channels] | Channels) -> Sequence[Channels]:
+    """One frame, or an iterator's frames, as a sequence. An endless iterator is refused."""
+    if isinstance(frames, Channels):
+        return [frames]
+    if isinstance(frames, Sequence):
+        return frames
+    gathered, size = [], 0
+    for frame in frames:
+        gathered.append(frame)
+        size += frame.tile_user.nbytes + frame.bs_tile.nbytes
+        if size > _MAX_GATHERED_BYTES or len(gathered) > _MAX_GATHERED_FRAMES:
+            raise InputError(
+                f"the frames have not ended after {len(gathered):,}. `draw_frames` never ends, "
+                "so take some with `itertools.islice`."
+            )
+    return gathered
 
 
 def _checked_hz(name: str, value: float) -> float:

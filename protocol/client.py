@@ -37,7 +37,7 @@ class Client:
     """Talks to a controller: sends frames or tables, and reads or watches its boards.
 
     One thread uses it at a time. Close it, or use it in a `with` block. Only `exchange` works
-    with a controller of release 1.0. For bench work, `irs_lab.connect` is simpler.
+    with a controller of release 1.0. For bench work, `connect` is simpler.
 
     Args:
         address: The controller's, as `tcp://HOST:PORT` or `ipc://PATH`.
@@ -57,11 +57,10 @@ class Client:
     Example:
         With `irs controller --board native:emulated` running::
 
-            from bs_sim import draw_frames, load_scenario
-            from protocol import Client
+            import irs_lab as irs
 
-            with Client("tcp://127.0.0.1:5555") as client:
-                answer = client.exchange(next(draw_frames(load_scenario("paper"))))
+            with irs.Client("tcp://127.0.0.1:5555") as client:
+                answer = client.exchange(next(irs.draw_frames(irs.load_scenario("paper"))))
                 print(answer.association, [tile.status for tile in answer.tiles])
     """
 

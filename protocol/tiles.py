@@ -1,12 +1,13 @@
 """What a BS knows of the surface: its tiles, their geometry and their reflection states."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Protocol
 
 import numpy as np
 from msgspec import Meta, Struct
 from numpy.typing import NDArray
 
+from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError
 from protocol.channels import MAX_DIMENSIONS, Channels
 
@@ -40,6 +41,49 @@ class Tile(Struct, frozen=True, kw_only=True):
     def cells(self) -> int:
         """Rows times columns, the length of its table."""
         return self.rows * self.columns
+
+
+class MountedTile(Protocol):
+    """A tile of a surface's `Plan`. This package knows no boards, so it lists what it reads."""
+
+    @property
+    def rows(self) -> int: ...
+    @property
+    def columns(self) -> int: ...
+    @property
+    def pitch_x_m(self) -> float: ...
+    @property
+    def pitch_y_m(self) -> float: ...
+    @property
+    def center_m(self) -> tuple[float, float]: ...
+    @property
+    def states(self) -> ComplexArray: ...
+    @property
+    def band_hz(self) -> tuple[float, float] | None: ...
+
+
+def as_tile(tile: Tile | MountedTile) -> Tile:
+    """Either kind of tile, as the backhaul describes it."""
+    if isinstance(tile, Tile):
+        return tile
+    return Tile(
+        rows=tile.rows,
+        columns=tile.columns,
+        pitch_m=(tile.pitch_x_m, tile.pitch_y_m),
+        center_m=tile.center_m,
+        states=tuple((state.real, state.imag) for state in tile.states.tolist()),
+        band_hz=tile.band_hz,
+    )
+
+
+def reflections_of(tile: Tile | MountedTile) -> ComplexArray:
+    """What each state of either kind of tile reflects. -> (S,)."""
+    return np.reshape(tile.states, (-1, 2)) @ [1, 1j] if isinstance(tile, Tile) else tile.states
+
+
+def group_of(tile: Tile | MountedTile) -> tuple[int, int]:
+    """The block of cells that switch together. Only a plan's tile tells it."""
+    return getattr(tile, "group", (1, 1))
 
 
 def describe(tiles: Sequence[Tile]) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from irs_core.errors import InputError
+from irs_core.errors import InputError, IrsError
 from protocol.channels import MAX_FRAME_BYTES, Channels, check_size
 from protocol.messages import (
     Apply,
@@ -36,7 +36,7 @@ _UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
 MAX_MESSAGE_BYTES = _PREFIX.size + MAX_REQUEST_HEADER_BYTES + MAX_FRAME_BYTES
 
 
-class WireError(Exception):
+class WireError(IrsError):
     """The peer's bytes are no valid message. `refusal` is what to tell it."""
 
     def __init__(self, code: Code, message: str, header: Header | None = None) -> None:

@@ -79,7 +79,7 @@ class Trained(NamedTuple):
     """The outcome of `train`.
 
     Attributes:
-        content: The whole .tflite file. Write it to disk for `controller.load_model`.
+        content: The whole .tflite file. Write it to disk for `load_model`.
         card: The metadata inside it: the sizes that it serves, its confidence `threshold`, how
             it was trained, and its `scores` on held-out frames.
     """

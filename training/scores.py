@@ -78,8 +78,8 @@ def evaluate(
     Rates are those of finished decisions with continuous phases, every tile reflecting.
 
     Args:
-        model: From `controller.load_model`.
-        source: A scenario to draw fresh frames from, or frames from `irs_lab.load_channels`.
+        model: From `load_model`.
+        source: A scenario to draw fresh frames from, or frames from `load_channels`.
         samples: How many frames to score, if there are so many. At most 1,000,000.
         seed: For the draws. No seed repeats the frames that `train` drew.
         progress: Called with "scoring", the frames done, and the frames in all.
@@ -91,10 +91,9 @@ def evaluate(
         InputError: `samples` is out of range.
 
     Example:
-        >>> from bs_sim import load_scenario
-        >>> from controller import load_model
-        >>> from training import evaluate
-        >>> evaluate(load_model(None), load_scenario("paper"), samples=5, seed=1).rate_ratio > 0.99
+        >>> import irs_lab as irs
+        >>> paper = irs.load_scenario("paper")
+        >>> irs.evaluate(irs.load_model(), paper, samples=5, seed=1).rate_ratio > 0.99
         True
     """
     frames: Iterable[Channels]

@@ -41,7 +41,7 @@ def train(
     scored on held-out frames.
 
     Args:
-        source: A scenario to draw frames from, or frames from `irs_lab.load_channels`. It sets the
+        source: A scenario to draw frames from, or frames from `load_channels`. It sets the
             size, of at most 10 tiles and 16 users.
         recipe: The network and the effort. By default `Recipe()`.
         progress: Called with a stage's name, its steps done, and its steps in all.
@@ -55,7 +55,7 @@ def train(
     Example:
         ::
 
-            trained = train(load_scenario("lab"), Recipe(frames=2000))
+            trained = irs.train(irs.load_scenario("lab"), irs.Recipe(frames=2000))
             Path("lab.tflite").write_bytes(trained.content)
     """
     recipe = recipe or Recipe()

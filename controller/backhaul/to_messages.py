@@ -1,5 +1,7 @@
 """A surface in the backhaul's words: its tiles, its boards, and how a write went."""
 
+from msgspec.structs import replace
+
 from irs_hw.states import STATES_HOLD
 from irs_hw.surfaces.mount import kind_of, known_states
 from irs_hw.surfaces.plan import Tile as MountedTile
@@ -7,21 +9,14 @@ from irs_hw.surfaces.plan import turned
 from irs_hw.surfaces.surface import Surface, TileReport, own_layout
 from protocol.boards import BoardDescription, CellOrder
 from protocol.messages import TileResult
-from protocol.tiles import StatePairs, Tile
+from protocol.tiles import Tile, as_tile
 
 
 def advertise_tile(tile: MountedTile, frequency_hz: float | None) -> Tile:
-    band_hz = tile.band_hz
-    if frequency_hz and tile.measured:
-        band_hz = frequency_hz * (1 - STATES_HOLD), frequency_hz * (1 + STATES_HOLD)
-    return Tile(
-        rows=tile.rows,
-        columns=tile.columns,
-        pitch_m=(tile.pitch_x_m, tile.pitch_y_m),
-        center_m=tile.center_m,
-        states=_reflections(tile),
-        band_hz=band_hz,
-    )
+    if not (frequency_hz and tile.measured):
+        return as_tile(tile)
+    band_hz = frequency_hz * (1 - STATES_HOLD), frequency_hz * (1 + STATES_HOLD)
+    return replace(as_tile(tile), band_hz=band_hz)
 
 
 def advertise_board(surface: Surface, index: int) -> BoardDescription:
@@ -41,7 +36,7 @@ def advertise_board(surface: Surface, index: int) -> BoardDescription:
         group=layout.group,
         own_tile_grid=own.tile_grid,
         own_group=own.group,
-        states=_reflections(whole),
+        states=as_tile(whole).states,
         states_known=known_states(mount) is not None,
         band_hz=layout.band_hz,
         proof=surface.proofs[index],
@@ -53,7 +48,3 @@ def advertise_board(surface: Surface, index: int) -> BoardDescription:
 def result(report: TileReport) -> TileResult:
     states = None if report.states is None else report.states.tolist()
     return TileResult(report.status, states, report.detail)
-
-
-def _reflections(tile: MountedTile) -> StatePairs:
-    return tuple((state.real, state.imag) for state in tile.states.tolist())

@@ -179,7 +179,7 @@ def load_model(path: StrPath | None = None) -> Model:
         path: A .tflite file from `irs train`. By default, all the shipped ones.
 
     Returns:
-        The model, for `Decider` or `training.evaluate`.
+        The model, for `Decider` or `evaluate`.
 
     Raises:
         InputError: The file is unreadable, damaged, foreign or newer, or no runtime can run it.

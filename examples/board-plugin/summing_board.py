@@ -11,16 +11,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from irs_hw import Layout, Table
-from irs_hw.driver import Driver, Line
-from irs_hw.kinds import Cells, Kind
+import irs_lab as irs
 
-LAYOUT = Layout(rows=8, columns=8, bits=2, pitch_x_m=0.025, pitch_y_m=0.025)
+LAYOUT = irs.Layout(rows=8, columns=8, bits=2, pitch_x_m=0.025, pitch_y_m=0.025)
 _LINE = re.compile(rb":([0-9a-f]{4})([0-3]{64}|)([0-9a-f]{8})\n")
 _LONGEST = 78
 
 
-def encode(tag: bytes, table: Table | None) -> bytes:
+def encode(tag: bytes, table: irs.Table | None) -> bytes:
     body = tag + (b"" if table is None else (table + ord("0")).tobytes())
     return b":%b%08x\n" % (body, zlib.crc32(body))
 
@@ -29,7 +27,7 @@ class Decoder:
     def __init__(self) -> None:
         self._rest = b""
 
-    def feed(self, data: bytes) -> Iterator[tuple[bytes, Table | None]]:
+    def feed(self, data: bytes) -> Iterator[tuple[bytes, irs.Table | None]]:
         """The tag and table of each sound line that `data` completes."""
         whole, _, rest = (self._rest + data).rpartition(b"\n")
         self._rest = rest[-_LONGEST:]
@@ -39,24 +37,24 @@ class Decoder:
                 yield tag, states.reshape(LAYOUT.shape) if digits else None
 
 
-class SummingDriver(Driver):
-    def identify(self, line: Line) -> tuple[Layout, str]:
+class SummingDriver(irs.Driver):
+    def identify(self, line: irs.Line) -> tuple[irs.Layout, str]:
         self.read(line)
         return LAYOUT, ""
 
-    def write(self, line: Line, table: Table) -> Table:
+    def write(self, line: irs.Line, table: irs.Table) -> irs.Table:
         return self._ask(line, table)
 
-    def read(self, line: Line) -> Table:
+    def read(self, line: irs.Line) -> irs.Table:
         return self._ask(line, None)
 
-    def _ask(self, line: Line, table: Table | None) -> Table:
+    def _ask(self, line: irs.Line, table: irs.Table | None) -> irs.Table:
         tag, decoder = b"%04x" % random.getrandbits(16), Decoder()
 
-        def hear(data: bytes) -> Table | None:
+        def hear(data: bytes) -> irs.Table | None:
             return dict(decoder.feed(data)).get(tag)
 
-        def attempt() -> Table | None:
+        def attempt() -> irs.Table | None:
             return self._exchange(line, encode(tag, table), _LONGEST, hear)
 
         return self._insist(line, "a request", attempt, patience_s=1.2)
@@ -65,7 +63,7 @@ class SummingDriver(Driver):
 class SummingFirmware:
     """The board's side. With it, `summing:emulated`, `irs emulate` and the fixtures work."""
 
-    def __init__(self, cells: Cells, serial_number: str) -> None:
+    def __init__(self, cells: irs.Cells, serial_number: str) -> None:
         self._cells = cells
         self.start()
 
@@ -81,4 +79,4 @@ class SummingFirmware:
             yield encode(tag, self._cells.table)
 
 
-KIND = Kind(115_200, LAYOUT, SummingDriver, SummingFirmware)
+KIND = irs.Kind(115_200, LAYOUT, SummingDriver, SummingFirmware)

@@ -1,7 +1,6 @@
 """The field that a surface reflects, and its lobes. Cells do not couple."""
 
 import math
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
@@ -15,9 +14,8 @@ from irs_hw.beams.places import Lobe as Lobe
 from irs_hw.beams.places import Place as Place
 from irs_hw.beams.places import Places, cosines, each, is_one, obliquity
 from irs_hw.beams.places import Point as Point
-from irs_hw.layout import Table
 from irs_hw.surfaces.plan import Plan
-from irs_hw.tables.load import as_tables
+from irs_hw.tables.load import AnyTables, as_tables
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,16 +61,17 @@ class FarField:
 
     Example:
         >>> import numpy as np
-        >>> from irs_hw import Direction, FarField, Plan
-        >>> plan, mirror = Plan.offline(["opensourceris"]), np.zeros((16, 16))
-        >>> FarField(plan, mirror, frequency_hz=5.53e9, source=Direction(-20)).lobes(count=1)
+        >>> import irs_lab as irs
+        >>> plan, mirror = irs.Plan.offline(["opensourceris"]), np.zeros((16, 16))
+        >>> field = irs.FarField(plan, mirror, frequency_hz=5.53e9, source=irs.Direction(-20))
+        >>> field.lobes(count=1)
         [Lobe(az_deg=20.0, el_deg=0.0, gain_db=0.0)]
     """
 
     def __init__(
         self,
         plan: Plan,
-        tables: Table | Sequence[Table],
+        tables: AnyTables,
         *,
         frequency_hz: float,
         source: Place,

@@ -57,8 +57,8 @@ def quantize(
         InputError: A number is not finite, or there are more than 256 states.
 
     Example:
-        >>> from irs_hw import ideal_states, quantize
-        >>> quantize([1, -1, 1j], ideal_states(2), offset=1).tolist()
+        >>> import irs_lab as irs
+        >>> irs.quantize([1, -1, 1j], irs.ideal_states(2), offset=1).tolist()
         [0, 2, 3]
     """
     return quantize_part(weights, states, offset, share=1)

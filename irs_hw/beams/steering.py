@@ -53,11 +53,11 @@ def steer(
         InputError: The carrier is outside a board's band, or there are too many beams.
 
     Example:
-        >>> from irs_hw import Direction, Surface, flash, steer
-        >>> places = {"source": Direction(-20), "target": Direction(35)}
-        >>> with Surface.open(["opensourceris:emulated"]) as surface:
-        ...     tables = steer(surface.plan, frequency_hz=5.53e9, **places)
-        ...     print(flash(surface, tables)[0].status)
+        >>> import irs_lab as irs
+        >>> places = {"source": irs.Direction(-20), "target": irs.Direction(35)}
+        >>> with irs.Surface.open(["opensourceris:emulated"]) as surface:
+        ...     tables = irs.steer(surface.plan, frequency_hz=5.53e9, **places)
+        ...     print(irs.flash(surface, tables)[0].status)
         confirmed
     """
     entries = beams(plan, frequency_hz, each(source), each(target))

@@ -34,7 +34,7 @@ def layout_of(board: object) -> Layout:
     if isinstance(board, type) or not isinstance(layout, Layout) or not hasattr(board, "write"):
         raise InputError(
             f"{board!r:.60} is no board. Give KIND:PORT, a Mount, or an object with `layout` "
-            "(an irs_hw.Layout) and `write(table)`."
+            "(an irs.Layout) and `write(table)`."
         )
     return layout
 

@@ -325,8 +325,8 @@ def emulate(
 
     Example:
         >>> import numpy as np
-        >>> from irs_hw import emulate, open_board
-        >>> with emulate("opensourceris") as emulated, open_board(emulated.spec) as board:
+        >>> import irs_lab as irs
+        >>> with irs.emulate("opensourceris") as emulated, irs.open_board(emulated.spec) as board:
         ...     board.write(np.ones((16, 16)))
         ...     emulated.restart()
         ...     print(emulated.table.sum())

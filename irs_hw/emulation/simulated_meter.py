@@ -19,7 +19,7 @@ class SimulatedMeter:
     """A power meter in an imagined room. Call it for a reading in dBm.
 
     Each cell has its own Rayleigh path. Tuned cell by cell, the surface alone gives -40 dBm. For a
-    room with geometry and several users, see `irs_measure.Room`.
+    room with geometry and several users, see `Room`.
 
     Args:
         tables: Called at each reading, for the (rows, columns) table that each board holds.

@@ -46,3 +46,27 @@ def unflatten(plan: Plan, cells: np.ndarray) -> list[np.ndarray]:
     ends = np.cumsum([board.cell_count for board in plan.boards])
     parts = np.split(cells, ends[:-1])
     return [part.reshape(layout.shape) for part, layout in zip(parts, plan.layouts, strict=True)]
+
+
+def flat_as_grids(plan: Plan, tables: object) -> list[Table] | None:
+    """One grid per board from a flat table that IRS Lab made; None for anything else.
+
+    That is a row of `Record.tables`, or a row for each tile as in `Decision.states`. Only uint8
+    counts as ours, since nobody knows the order of the cells in another program's flat table.
+    """
+    if isinstance(tables, np.ndarray) and tables.ndim in (1, 2):
+        tables = list(np.atleast_2d(tables))
+    if not isinstance(tables, list) or not all(map(_is_our_row, tables)):
+        return None
+    found, sizes = [row.size for row in tables], [tile.cell_count for tile in plan.tiles]
+    if any(found == [layout.columns] * layout.rows for layout in plan.layouts):
+        return None  # These are the rows of a grid.
+    if found == [sum(sizes)]:
+        return unflatten(plan, tables[0])
+    if found in (sizes, [max(sizes)] * len(sizes)):  # A decision pads its smaller tiles.
+        return plan.join([row[:size] for row, size in zip(tables, sizes, strict=True)])
+    return None
+
+
+def _is_our_row(row: object) -> bool:
+    return isinstance(row, np.ndarray) and row.ndim == 1 and row.dtype == np.uint8

@@ -5,25 +5,22 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from typing import Any
 
-from numpy.typing import ArrayLike
-
 from irs_core.files import StrPath
 from irs_core.journal import Journal, now
 from irs_hw.errors import BoardError
 from irs_hw.surfaces.plan import Plan
 from irs_hw.surfaces.surface import Surface, TileReport
 from irs_hw.tables.grid import Unit
-from irs_hw.tables.load import Entry, as_tables
+from irs_hw.tables.load import AnyTables, Entry, as_tables
 
 
-def flash(
-    surface: Surface, tables: ArrayLike | Sequence[ArrayLike], *, unit: Unit | None = None
-) -> list[TileReport]:
+def flash(surface: Surface, tables: AnyTables, *, unit: Unit | None = None) -> list[TileReport]:
     """Apply a table, and return only if every board has proved all that it can.
 
     Args:
         surface: Open boards, from `Surface.open`.
-        tables: One (rows, columns) grid for all boards, or one for each, as mounted.
+        tables: One (rows, columns) grid for all boards, or one for each, as mounted. Also an
+            Entry, a decision's `states`, or a row of a record's `tables`.
         unit: What the values are, if not state numbers: phases in "deg" or "rad", which become
             the nearest states.
 
@@ -36,9 +33,9 @@ def flash(
 
     Example:
         >>> import numpy as np
-        >>> from irs_hw import Surface, flash
-        >>> with Surface.open(["opensourceris:emulated"]) as surface:
-        ...     [report] = flash(surface, np.tile([0, 180], (16, 8)), unit="deg")
+        >>> import irs_lab as irs
+        >>> with irs.Surface.open(["opensourceris:emulated"]) as surface:
+        ...     [report] = irs.flash(surface, np.tile([0, 180], (16, 8)), unit="deg")
         >>> report.status, report.states[:4].tolist()
         ('confirmed', [0, 1, 0, 1])
     """

@@ -51,9 +51,9 @@ class Mount:
     Example:
         Two boards, one above the other, the upper one upside down::
 
-            Surface.open([
-                Mount("opensourceris", "COM3", position_m=(0, 0)),
-                Mount("opensourceris", "COM4", position_m=(0, 0.25), rotation_deg=180),
+            irs.Surface.open([
+                irs.Mount("opensourceris", "COM3", position_m=(0, 0)),
+                irs.Mount("opensourceris", "COM4", position_m=(0, 0.25), rotation_deg=180),
             ])
     """
 
@@ -147,14 +147,15 @@ Boards = Sequence[Mount | str | object]
 def as_mounts(boards: Boards) -> list[Mount]:
     if isinstance(boards, str):
         raise InputError(f"give a list of boards, as in [{boards!r}].")
-    return [
-        one
-        if isinstance(one, Mount)
-        else Mount.parse(one)
-        if isinstance(one, str)
-        else Mount.of(one)
-        for one in boards
-    ]
+    return list(map(_as_mount, boards))
+
+
+def _as_mount(board: Mount | str | object) -> Mount:
+    if isinstance(board, Mount):
+        return board
+    # A running emulator is reached through its port, as a real board is.
+    spec = board if hasattr(board, "write") else getattr(board, "spec", board)
+    return Mount.parse(spec) if isinstance(spec, str) else Mount.of(board)
 
 
 def kind_of(mount: Mount) -> FullKind:

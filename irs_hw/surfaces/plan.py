@@ -81,8 +81,8 @@ class Plan:
         InputError: Boards overlap, or a split, a group or the states do not fit their board.
 
     Example:
-        >>> from irs_hw import Mount, Plan
-        >>> plan = Plan.offline([Mount("opensourceris", split=(1, 2))])
+        >>> import irs_lab as irs
+        >>> plan = irs.Plan.offline([irs.Mount("opensourceris", split=(1, 2))])
         >>> [(tile.rows, tile.columns) for tile in plan.tiles]
         [(16, 8), (16, 8)]
     """

@@ -11,11 +11,13 @@ from irs_core.errors import InputError
 from irs_hw.board import PROOFS, Board, Proof, checked_table, unreadable
 from irs_hw.errors import BoardError
 from irs_hw.layout import Layout, Table
+from irs_hw.surfaces.cells import flat_as_grids
 from irs_hw.surfaces.local_rack import LocalRack, open_boards
 from irs_hw.surfaces.mount import Boards, HostedMount, Mount, as_mounts
 from irs_hw.surfaces.plan import Plan, check_grouping
 from irs_hw.surfaces.rack import BoardReport, Rack
 from irs_hw.surfaces.rack import Status as Status
+from irs_hw.tables.entry import Entry
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +59,9 @@ class Surface:
 
     Example:
         >>> import numpy as np
-        >>> from irs_hw import Surface, flash
-        >>> with Surface.open(["opensourceris:emulated"]) as surface:
-        ...     [report] = flash(surface, np.eye(16))
+        >>> import irs_lab as irs
+        >>> with irs.Surface.open(["opensourceris:emulated"]) as surface:
+        ...     [report] = irs.flash(surface, np.eye(16))
         ...     print(report.status, surface.read()[0].trace())
         confirmed 16
     """
@@ -80,7 +82,8 @@ class Surface:
         """Open every board, and change no table.
 
         Args:
-            mounts: Each a Mount, `KIND:PORT`, or an object of your own as `Mount.of` takes it.
+            mounts: Each a Mount, `KIND:PORT`, an emulator from `emulate`, or an object of your own
+                as `Mount.of` takes it.
             partial: Go on without a board that cannot be opened, provided that another opens and
                 its own layout is known. Its tiles stay `unreachable` while the surface is open.
 
@@ -123,12 +126,13 @@ class Surface:
         """For each board, whether it can tell its table."""
         return list(self._rack.readable)
 
-    def write(self, tables: Sequence[Table]) -> list[TileReport]:
+    def write(self, tables: Sequence[Table] | Table | Entry) -> list[TileReport]:
         """Apply a table to each tile. A board's fault raises nothing; with `flash`, it does.
 
         Args:
-            tables: For each tile, its cells' state numbers, row by row, (cells,). `plan.split`
-                makes them from the boards' grids.
+            tables: For each tile, its cells' state numbers, row by row, (cells,). Or for each
+                board a (rows, columns) grid, as from `read` or `steer`; an Entry; a decision's
+                `states`; or a row of a record's `tables`.
 
         Returns:
             A report for each tile. Check its `served`.
@@ -136,15 +140,16 @@ class Surface:
         Raises:
             InputError: A table does not fit its tile, or breaks a group. No board was touched.
         """
+        tables = self._per_tile(tables)
         if any(mount.group for mount in self.plan.mounts):
             check_grouping(self.plan, self.plan.join(tables))
         return self.put_back(tables)
 
-    def put_back(self, tables: Sequence[Table]) -> list[TileReport]:
+    def put_back(self, tables: Sequence[Table] | Table | Entry) -> list[TileReport]:
         """As `write`, for tables that the boards held before. They may break a Mount's `group`.
 
         Args:
-            tables: One flat table for each tile, such as `plan.split(surface.read())` gave earlier.
+            tables: As for `write`, such as `read` gave earlier.
 
         Returns:
             A report for each tile.
@@ -153,7 +158,9 @@ class Surface:
             InputError: A table does not fit its tile, or breaks a group of the hardware's own.
         """
         self._check_open()
-        grids = list(map(checked_table, self._rack.layouts, self.plan.to_boards(tables)))
+        grids = list(
+            map(checked_table, self._rack.layouts, self.plan.to_boards(self._per_tile(tables)))
+        )
         return self._by_tile(self._rack.write(grids))
 
     def read(self) -> list[Table]:
@@ -223,6 +230,14 @@ class Surface:
     def _check_open(self) -> None:
         if self._closed:
             raise InputError("the surface is closed. Open it again.")
+
+    def _per_tile(self, tables: Sequence[Table] | Table | Entry) -> Sequence[Table]:
+        given = tables.tables if isinstance(tables, Entry) else list(tables)
+        if given and np.ndim(given[0]) == 2:
+            return self.plan.split(given)
+        if isinstance(tables, np.ndarray) and (grids := flat_as_grids(self.plan, tables)):
+            return self.plan.split(grids)
+        return given
 
     def _mounted(self, tables: Sequence[Table | None]) -> list[Table | None]:
         return [

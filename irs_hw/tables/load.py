@@ -10,6 +10,7 @@ from irs_core.errors import InputError
 from irs_core.files import StrPath, write_whole
 from irs_core.readers.text import listed, quoted
 from irs_hw.layout import Table
+from irs_hw.surfaces.cells import flat_as_grids
 from irs_hw.surfaces.plan import Plan, check_grouping
 from irs_hw.tables.entry import Entry as Entry
 from irs_hw.tables.forms import read_entries
@@ -17,6 +18,9 @@ from irs_hw.tables.grid import MAX_ENTRIES, FoundEntry, Grid, Unit, for_each_boa
 from irs_hw.tables.reading import Flat, ReadOptions
 from irs_hw.tables.text_grids import format_tables
 from irs_hw.tables.values import to_tables
+
+AnyTables = ArrayLike | Sequence[ArrayLike] | Entry
+"""A grid for all boards or one for each, an entry, or a flat table that we returned."""
 
 
 def load_codebook(
@@ -100,8 +104,8 @@ def load_table(
     Example:
         From a file to a board::
 
-            with Surface.open(["opensourceris:/dev/ttyUSB0"]) as surface:
-                flash(surface, load_table("phases.mat", surface.plan, unit="deg"))
+            with irs.Surface.open(["opensourceris:/dev/ttyUSB0"]) as surface:
+                irs.flash(surface, irs.load_table("phases.mat", surface.plan, unit="deg"))
     """
     entries = load_codebook(
         path, plan, unit=unit, variable=variable, flat=flat, axes=axes, first_state=first_state
@@ -127,11 +131,17 @@ def choose(entries: list[Entry], entry: str | int | None, path: StrPath) -> Entr
     return chosen[0]
 
 
-def as_tables(
-    tables: ArrayLike | Sequence[ArrayLike], plan: Plan, *, unit: Unit | None = None
-) -> list[Table]:
-    """Check a grid for all boards, or a list with one for each, as a file's would be checked."""
+def as_tables(tables: AnyTables, plan: Plan, *, unit: Unit | None = None) -> list[Table]:
+    """One grid for each board, checked as a file's would be."""
+    checked = as_grids(tables, plan, unit=unit)
+    check_grouping(plan, checked)
+    return checked
+
+
+def as_grids(tables: AnyTables, plan: Plan, *, unit: Unit | None = None) -> list[Table]:
+    """As `as_tables`, but they may break the groups, as what a board held before may."""
     reading = ReadOptions(unit)
+    tables = tables.tables if isinstance(tables, Entry) else flat_as_grids(plan, tables) or tables
     try:
         parts = list(map(np.asarray, tables)) if isinstance(tables, Sequence) else tables
         is_stack = isinstance(parts, list | np.ndarray) and np.ndim(parts[0]) == 2
@@ -144,19 +154,24 @@ def as_tables(
             "In Python, `load_table` reads one from a file."
         )
     grids = for_each_board([Grid(array, f"table {n}") for n, array in enumerate(arrays)], plan)
-    checked = to_tables([grids], plan, reading, "the table")[0][0]
-    check_grouping(plan, checked)
-    return checked
+    return to_tables([grids], plan, reading, "the table")[0][0]
 
 
-def save_table(path: StrPath, tables: Sequence[Table]) -> None:
+def save_table(path: StrPath, tables: Sequence[Table] | Entry) -> None:
     """Write tables as plain CSV, which `load_table` and `irs flash` read back.
 
     Args:
         path: The file. It is replaced whole, or not at all.
-        tables: One (rows, columns) table for each board. A blank line parts them in the file.
+        tables: One (rows, columns) table for each board, or an entry. A blank line parts the boards
+            in the file.
 
     Raises:
-        InputError: The file cannot be written.
+        InputError: The tables are no such grids, or the file cannot be written.
     """
-    write_whole(path, format_tables(tables).encode())
+    grids = list(map(np.asarray, tables.tables if isinstance(tables, Entry) else tables))
+    if any(grid.ndim != 2 for grid in grids):
+        raise InputError(
+            "give a list with one (rows, columns) table for each board. `Plan.join` makes that "
+            "from flat tables."
+        )
+    write_whole(path, format_tables(grids).encode())

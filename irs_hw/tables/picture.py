@@ -9,17 +9,18 @@ from irs_core.array_types import FloatArray
 from irs_core.files import StrPath
 from irs_hw.layout import Table
 from irs_hw.surfaces.plan import Plan, Tile
+from irs_hw.tables.load import AnyTables, as_grids
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_tables(plan: Plan, tables: Sequence[Table], *, ax: "Axes | None" = None) -> "Axes":
+def plot_tables(plan: Plan, tables: AnyTables, *, ax: "Axes | None" = None) -> "Axes":
     """Draw each board's states where it stands, as seen from the front. Tiles are outlined.
 
     Args:
         plan: The boards, from `Plan.offline` or `Surface.plan`.
-        tables: One (rows, columns) table for each board, as from `Surface.read` or `steer`.
+        tables: As `flash` takes them, such as from `Surface.read` or `steer`.
         ax: Matplotlib's axes to draw on. If absent, new ones of pyplot's.
 
     Returns:
@@ -32,11 +33,11 @@ def plot_tables(plan: Plan, tables: Sequence[Table], *, ax: "Axes | None" = None
 
     from irs_core.pictures import axes_or_new
 
-    plan.split(tables)  # It refuses tables that do not fit.
+    grids = as_grids(tables, plan)
     ax = axes_or_new(ax)
     count = max(board.states.size for board in plan.boards)
     colors = colormaps["cividis"].resampled(count)
-    for board, table in zip(plan.boards, tables, strict=True):
+    for board, table in zip(plan.boards, grids, strict=True):
         mesh = ax.pcolormesh(*_edges_m(board), table, cmap=colors, vmin=-0.5, vmax=count - 0.5)
     for x_m, y_m in map(_edges_m, plan.tiles if len(plan.tiles) > 1 else ()):
         ax.plot(x_m[[0, -1, -1, 0, 0]], y_m[[0, 0, -1, -1, 0]], color="tab:red", linewidth=1)

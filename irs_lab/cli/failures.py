@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from irs_core.errors import HiddenPackageError, InputError, RunError
+from irs_core.errors import InputError, IrsError
 from irs_core.files import on_failed_write
 from irs_lab.cli import output
 
@@ -19,17 +19,16 @@ log = logging.getLogger(__name__)
 
 def explain(error: Exception) -> tuple[str, int]:
     """The message and the exit status."""
-    from irs_hw.errors import BoardError
     from irs_lab.processes import StartError
 
     log.debug("where the error arose:", exc_info=error)
     match error:
         case InputError():
             return str(error), 2
-        case BoardError() | RunError() | HiddenPackageError():
-            return str(error), 1
         case StartError():
             return str(error), 2 if error.status == 2 else 1
+        case IrsError():
+            return str(error), 1
         case OSError(filename=str(path)):
             return f"{path}: {error.strerror}.", 1
         case OSError(strerror=str(reason)):

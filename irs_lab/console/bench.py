@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from msgspec import Struct
 
-from irs_core.errors import InputError
+from irs_core.errors import InputError, IrsError
 from irs_hw.beams.farfield import FarField, Place
 from irs_hw.beams.steering import group_loss_db, steer
 from irs_hw.errors import BoardError
@@ -24,7 +24,7 @@ from irs_lab.remote.surface import RemoteSurface
 from protocol.errors import InUseError
 
 
-class BusyError(Exception):
+class BusyError(IrsError):
     """A job, or another client of the controller, has the boards."""
 
 

@@ -5,10 +5,9 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from irs_core.errors import InputError, RunError
+from irs_core.errors import InputError, IrsError
 from irs_hw.beams.places import Place
 from irs_hw.beams.steering import beams
-from irs_hw.errors import BoardError
 from irs_hw.tables.load import Entry
 from irs_lab.console.bench import Bench
 from irs_lab.console.power import PowerLog
@@ -114,7 +113,7 @@ class Jobs:
                 text = work(power)
         except _StoppedError:
             text = f"The {name} was stopped."
-        except (InputError, BoardError, RunError) as error:
+        except IrsError as error:
             text = f"The {name} failed: {error}"
         except Exception as error:
             _log.exception("the %s failed", name)

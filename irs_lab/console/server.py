@@ -53,7 +53,8 @@ class Console:
     Example:
         ::
 
-            with Surface.open(["opensourceris:emulated"]) as surface, Console(surface) as console:
+            boards = ["opensourceris:emulated"]
+            with irs.Surface.open(boards) as surface, irs.Console(surface) as console:
                 input(f"Open {console.url}, and press Enter to stop.")
     """
 

@@ -19,7 +19,7 @@ class RemoteSurface(Surface):
     """A controller's boards, from `connect`. It works wherever a Surface does, from any thread.
 
     If the controller does not answer, a write reports its tiles `unreachable`. If another client
-    has the surface, a write raises an error that is both a `protocol.InUseError` and a BoardError.
+    has the surface, a write raises an error that is both a `InUseError` and a BoardError.
 
     Args:
         mounts: How the controller's boards hang. `connect` supplies both arguments.
@@ -107,8 +107,8 @@ def connect(
         With `irs controller` running on a Pi::
 
             keys = {"key": "bs.key_secret", "controller_key": "controller.key"}
-            with connect("tcp://raspberrypi:5555", **keys) as surface:
-                flash(surface, load_table("table.csv", surface.plan))
+            with irs.connect("tcp://raspberrypi:5555", **keys) as surface:
+                irs.flash(surface, irs.load_table("table.csv", surface.plan))
     """
     host = Host(
         address,

@@ -75,8 +75,8 @@ def study(
         RunError: A policy of your own raised an error. The message has its traceback.
 
     Example:
-        >>> from irs_lab import study
-        >>> found = study("paper", "bits", [1, 2], ["co"], draws=3)
+        >>> import irs_lab as irs
+        >>> found = irs.study("paper", "bits", [1, 2], ["co"], draws=3)
         >>> found.policies
         ['co', 'no-irs', 'random-table']
         >>> found.sum_rate_mbps["co"].shape

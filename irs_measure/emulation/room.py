@@ -41,7 +41,7 @@ class Room(Meter):
     """An emulated room with a transmitter and receivers, in front of emulated boards.
 
     It is a meter, for rehearsing without hardware. It sees what the cells truly hold, whatever
-    the boards say. Places are as for `irs_hw.steer`.
+    the boards say. Places are as for `steer`.
 
     Args:
         boards: An open `Surface` of `KIND:emulated` boards, or a list of boards from `emulate`.
@@ -60,7 +60,7 @@ class Room(Meter):
         seed: Places the scatterers, and draws the noise.
 
     Attributes:
-        plan: The boards' geometry and states, as `irs_hw.steer` takes them.
+        plan: The boards' geometry and states, as `steer` takes them.
         frequency_hz: The carrier in use.
         transmitter: Where it stands.
         receivers: Where each user stands.
@@ -69,10 +69,10 @@ class Room(Meter):
         InputError: A board is not emulated, or the carrier is outside its band.
 
     Example:
-        >>> from irs_hw import Direction, Surface
-        >>> from irs_measure import Room
-        >>> with Surface.open(["opensourceris:emulated"]) as surface:
-        ...     Room(surface, receivers=[Direction(20), Direction(-10)]).true_dbm().shape
+        >>> import irs_lab as irs
+        >>> receivers = [irs.Direction(20), irs.Direction(-10)]
+        >>> with irs.Surface.open(["opensourceris:emulated"]) as surface:
+        ...     irs.Room(surface, receivers=receivers).true_dbm().shape
         (2,)
     """
 

@@ -35,8 +35,8 @@ class Meter(ABC):
             console then say so.
 
     Example:
-        >>> from irs_measure import Meter
-        >>> class PowerSensor(Meter):
+        >>> import irs_lab as irs
+        >>> class PowerSensor(irs.Meter):
         ...     def __call__(self):
         ...         return -47.3  # Trigger your instrument here, and wait for its answer.
         >>> with PowerSensor() as meter:

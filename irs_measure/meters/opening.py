@@ -73,7 +73,7 @@ def open_meter(
     Example:
         ::
 
-            with open_meter("analyzer:tcp://192.0.2.10:5025", frequency_hz=5.53e9) as meter:
+            with irs.open_meter("analyzer:tcp://192.0.2.10:5025", frequency_hz=5.53e9) as meter:
                 print(meter(), "dBm")
     """
     if not 0 < timeout_s <= 1e6:

@@ -34,8 +34,8 @@ class Meters(Meter):
         InputError: There is no meter, or `settle_s` is negative.
 
     Example:
-        >>> from irs_measure import Meters
-        >>> with Meters([lambda: -47.3, lambda: 0.01j]) as meters:
+        >>> import irs_lab as irs
+        >>> with irs.Meters([lambda: -47.3, lambda: 0.01j]) as meters:
         ...     meters.powers_dbm().tolist()
         [-47.3, -40.0]
     """

@@ -62,7 +62,7 @@ def sweep(
     the last one that `surface` wrote to it, or else state 0 in every cell.
 
     Args:
-        surface: Open boards, from `Surface.open` or `irs_lab.connect`.
+        surface: Open boards, from `Surface.open` or `connect`.
         entries: From `load_codebook`, or from `steer` with many places. Or a number: so many
             random tables.
         meter: From `open_meter`, a `Room`, or a function. It is called once per reading, and gives
@@ -86,12 +86,11 @@ def sweep(
         InputError: An entry does not fit, a limit is passed, or the log is of another run.
 
     Example:
-        >>> from irs_hw import Direction, Surface, steer
-        >>> from irs_measure import Room, sweep
-        >>> aims = [Direction(az_deg) for az_deg in (0, 20, 40)]
-        >>> with Surface.open(["opensourceris:emulated"]) as surface:
-        ...     book = steer(surface.plan, frequency_hz=5.5e9, source=Direction(-45), target=aims)
-        ...     found = sweep(surface, book, Room(surface, receivers=[Direction(20)]))
+        >>> import irs_lab as irs
+        >>> horn, aims = irs.Direction(-45), [irs.Direction(az_deg) for az_deg in (0, 20, 40)]
+        >>> with irs.Surface.open(["opensourceris:emulated"]) as surface:
+        ...     book = irs.steer(surface.plan, frequency_hz=5.5e9, source=horn, target=aims)
+        ...     found = irs.sweep(surface, book, irs.Room(surface, receivers=[irs.Direction(20)]))
         >>> print(found.best.target)
         azimuth 20, elevation 0
     """

@@ -47,6 +47,7 @@ with emulate("native", layout=Layout(2, 2, 1, 0.02, 0.02)) as board:
         "import irs_lab.doctor",
         "import irs_lab.reproduce",
         "import training",
+        "import irs_lab as irs; irs.Decider",
     ],
 )
 def test_where_it_hides_ours_the_error_names_it(own, code):

@@ -12,7 +12,7 @@ import pytest
 import controller
 from irs_hw.ports import devices
 from irs_hw.surfaces.plan import Mount
-from irs_lab.doctor import diagnose
+from irs_lab.doctor import check_installation
 from protocol.keys import make_keys
 
 SHIPPED = min((Path(controller.__file__).parent / "models").glob("*.tflite"), key=os.path.getsize)
@@ -49,7 +49,7 @@ def forbid(monkeypatch):
 
 
 def only_fault(**options):
-    found = diagnose(**options)
+    found = check_installation(**options)
     (fault,) = (check for check in found.checks if not check.ok)
     assert not found.ok
     return f"{fault.topic}: {fault.detail}"
@@ -120,7 +120,7 @@ def test_a_missing_port_fails_the_command_and_names_the_remedy(irs, tmp_path):
 def test_a_model_for_another_number_of_tiles_is_a_fault(port):
     mount = Mount("opensourceris", port, split=(16, 16))
     assert "not 256 tiles" in only_fault(model=SHIPPED, boards=[mount])
-    shipped = diagnose(boards=[mount])
+    shipped = check_installation(boards=[mount])
     assert (shipped.ok, shipped.model_ok, shipped.checks[1].caution) == (True, False, True)
     assert "CO decides" in shipped.checks[1].detail
 
@@ -132,15 +132,18 @@ def test_a_model_that_fits_no_frame_of_the_surface_is_a_fault():
         model=square, boards=[board] * 2, users=4
     )
     assert "no frame of 5 users" in only_fault(model=square, users=5)
-    assert diagnose(model=square, boards=[board], users=1).model_ok
-    assert "for 2 users" in diagnose(model=square, boards=[board] * 2).checks[1].detail
-    assert "on 1 tile it decides for 1 to 8 users" in diagnose(boards=[board]).checks[1].detail
+    assert check_installation(model=square, boards=[board], users=1).model_ok
+    assert "for 2 users" in check_installation(model=square, boards=[board] * 2).checks[1].detail
+    assert (
+        "on 1 tile it decides for 1 to 8 users"
+        in check_installation(boards=[board]).checks[1].detail
+    )
 
 
 def test_a_missing_runtime_names_what_to_install(monkeypatch):
     for package in "ai_edge_litert", "tflite_runtime":
         monkeypatch.setitem(sys.modules, package, None)
-    found = diagnose()
+    found = check_installation()
     assert (found.runtime, found.model_ok, found.ok) == (None, False, False)
     assert "pip install ai-edge-litert" in found.checks[0].detail
 
@@ -170,7 +173,7 @@ def test_a_port_is_never_opened_and_whoever_holds_it_is_named(port, monkeypatch)
     monkeypatch.setattr(
         os, "open", lambda path, *a, **k: opened.append(path) or real_open(path, *a, **k)
     )
-    found = diagnose(boards=[f"native:{port}"])
+    found = check_installation(boards=[f"native:{port}"])
     assert found.ok
     assert port not in map(str, opened)
     assert (f"(process {os.getpid()})" in found.checks[2].detail) == (sys.platform == "linux")
@@ -190,7 +193,7 @@ def test_a_board_that_cannot_be_reached_is_a_fault(board, complaint):
 
 def test_each_fault_of_a_key_has_its_remedy(tmp_path, forbid):
     public, secret = make_keys("my key", tmp_path)
-    assert diagnose(key=secret, allow=tmp_path).ok
+    assert check_installation(key=secret, allow=tmp_path).ok
     assert "irs keygen" in only_fault(key=tmp_path / "absent.key_secret")
     assert "holds no secret-key" in only_fault(key=public)
     secret.chmod(0o640)

@@ -1,6 +1,7 @@
 """`help()` on a public name says what each of its arguments and fields is."""
 
 import dataclasses
+import importlib
 import inspect
 import re
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from tests.released.interface import PACKAGES, SHOWN, public_names
+from tests.released.interface import public_names
 
 OURS = ("bs_sim", "controller", "irs_", "protocol", "training")
 
@@ -77,6 +78,10 @@ def test_the_reference_on_the_site_has_every_public_name():
     entries = re.findall(
         r"automodule:: (.+)\n   :members:(.*)", "".join(map(Path.read_text, pages))
     )
-    listed = {module: set(re.findall(r"\w+", names)) for module, names in entries}
-    shown = {module: set(names.split()) for module, names in SHOWN.items()}
-    assert listed == {package: set() for package in PACKAGES} | shown
+    listed = set()
+    for name, members in entries:
+        module = importlib.import_module(name)
+        listed |= {
+            id(getattr(module, one)) for one in re.findall(r"\w+", members) or module.__all__
+        }
+    assert [path for path, thing in public_names() if id(thing) not in listed] == []

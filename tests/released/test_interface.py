@@ -16,7 +16,18 @@ DIGESTS = {
     "manual-1.1": "0068678d5ad56b628b69d6a2fcae11bc4e720b6c9f1b308dabfa74875ff67d12",
 }
 # Exported since the last release, as in {"irs_hw": "steer quantize"}.
-NEW = {}
+NEW = {
+    "irs_lab": """
+        BoardError Cells Channels Client Controller Decider Decision Direction Driver Entry
+        FarField InUseError InputError IrsError Kind Layout Line Meter Meters MismatchError Mount
+        Plan Point Recipe Room RunError Scenario Summary Surface Sweep Table Tuning
+        check_installation choose_volts draw_frames emulate estimate_channels evaluate flash
+        ideal_states list_boards load_codebook load_model load_scenario load_states load_surface
+        load_table load_voltage_curve open_board open_meter play plot_tables preview_bytes
+        quantize run save_codebook save_table steer sweep trace_frames train tune user_rates_mbps
+        wiring_pattern write_sketch
+    """,
+}
 
 
 def released():

@@ -16,7 +16,7 @@ from irs_lab.cli.options.common import COUNT
 from irs_lab.cli.options.config import config_option
 from irs_lab.cli.options.surface import NamedBoards, given_states, local_board_options
 from irs_lab.cli.spelling import as_options
-from irs_lab.doctor import Check, diagnose
+from irs_lab.doctor import Check, check_installation
 
 # Whether it exists and can be read is for the checks to say, with a remedy.
 _ANY_PATH = click.Path(readable=False, path_type=Path)
@@ -49,7 +49,7 @@ def command(
         mounts = _as_configured(boards, configured)
     else:
         mounts = boards.mounts(calibrated=False) if boards.specs or boards.surface_file else []
-    found = diagnose(model=model, boards=mounts, key=key, allow=allow, users=users)
+    found = check_installation(model=model, boards=mounts, key=key, allow=allow, users=users)
     checks = tuple(replace(one, detail=as_options(one.detail)) for one in found.checks)
     found = replace(found, checks=checks)
     lines = (f"{_verdict(one):5}  {one.topic:7}  {one.detail}" for one in found.checks)
