@@ -1,87 +1,65 @@
-"""Shared cells: climb the true sum rate, with every cell serving every user.
+"""Shared cells: raise the true sum rate, with every cell serving every user.
 
-Reflections and tables here have one value for each of the `units` of `Links`.
+Reflections and tables here have one value for each unit of each tile, (I, units).
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from controller.solver.alignment import unit_phasors
 from controller.solver.links import ScaledLinks
 from irs_core.array_types import ComplexArray
-from irs_hw.beams.quantizer import furthest, reflect
+from irs_hw.beams.objectives import SumRate
+from irs_hw.beams.search import FieldModel, PathModel, StateSets, best_phases, best_table
 from irs_hw.layout import Table
-from protocol.radio import spectral_efficiency
 
-_ROUNDS = 12
-_MAX_WORK = 2**31  # Products of a path and a weight, over all rounds.
-_TOLERANCE = 1e-4
-_OVERSHOT = 1e-3
-_SWINGING = 0.2  # The share of cells that the last step changed.
-# Single precision cannot tell smaller gains from none, and sharing must never lose.
-_LEAST_GAIN = 1e-5
+_SUM_RATE = SumRate(noise=1)  # Scaled links are in units of the noise amplitude.
+_ROUNDS = 16  # Twice as many add under 0.1% to the rate.
+_MAX_WORK = 2**31  # Products of a path and a weight, over all rounds: about a second.
+_CELL_COST = 64  # Setting a cell takes as long as the products for so many antennas.
 
 
 def share_phases(links: ScaledLinks, reflection: ComplexArray) -> ComplexArray:
     """Continuous phases with a sum rate at least that of `reflection`."""
-    rate, pull = _rate_and_pull(links, reflection)
-    for _ in range(_rounds(links)):
-        candidate = unit_phasors(pull).conj()
-        before, (rate, pull) = rate, _rate_and_pull(links, candidate)
-        if rate > before * (1 + _LEAST_GAIN):
-            reflection = candidate
-        if rate <= before * (1 + _TOLERANCE):
-            break
-    return reflection
+    found = best_phases(_model(links), _SUM_RATE, reflection.reshape(1, -1), _rounds(links))
+    return found.reshape(reflection.shape)
 
 
 def share_states(links: ScaledLinks, tables: Table, states: Sequence[ComplexArray]) -> Table:
     """Tables with a sum rate at least that of `tables`, given each tile's states."""
-    start = reflect(tables, states)
-    best, _ = _rate_and_pull(links, start)
-    # Continuous phases find the way first, since whole states get stuck near where they start.
-    size = np.array([np.abs(each).mean() for each in states], np.float32)[:, None]
-    rate, pull = 0.0, _rate_and_pull(links, size * share_phases(links, unit_phasors(start)))[1]
-    last = candidate = tables
-    for _ in range(_rounds(links)):
-        last, candidate = candidate, np.array(list(map(furthest, pull, states)))
-        before, (rate, pull) = rate, _rate_and_pull(links, reflect(candidate, states))
-        if rate > best * (1 + _LEAST_GAIN):
-            best, tables = rate, candidate
-        if rate <= before * (1 + _TOLERANCE):
-            break
-    if rate < best * (1 - _OVERSHOT) or (candidate != last).mean() > _SWINGING:
-        candidate = _in_short_steps(links, tables, states)
-        if _rate_and_pull(links, reflect(candidate, states))[0] > best * (1 + _LEAST_GAIN):
-            return candidate
-    return tables
-
-
-def _in_short_steps(links: ScaledLinks, tables: Table, states: Sequence[ComplexArray]) -> Table:
-    """Frank-Wolfe over mixtures of tables. A whole step gives all cells to whoever is weakest."""
-    mixed = reflect(tables, states)
-    mean_pull = np.zeros_like(mixed)
-    for number in range(2 * _rounds(links)):
-        step, pull = 2 / (number + 3), _rate_and_pull(links, mixed)[1]
-        mean_pull += step * (pull / (np.abs(pull).sum() or 1) - mean_pull)
-        mixed += step * (reflect(np.array(list(map(furthest, pull, states))), states) - mixed)
-    return np.array(list(map(furthest, mean_pull, states)))
+    sets = StateSets(states, [links.units] * links.tiles)
+    found = best_table(_model(links), _SUM_RATE, sets, tables.reshape(1, -1), _rounds(links))
+    return found.reshape(tables.shape)
 
 
 def _rounds(links: ScaledLinks) -> int:
     """Fewer for the very largest frames, which would else take a minute."""
-    return min(max(_MAX_WORK // (links.tile_user.size * (links.antennas + 64)), 1), _ROUNDS)
+    return min(max(_MAX_WORK // (links.tile_user.size * (links.antennas + _CELL_COST)), 1), _ROUNDS)
 
 
-def _rate_and_pull(links: ScaledLinks, reflection: ComplexArray) -> tuple[float, ComplexArray]:
-    """The sum rate under MRT, and its gradient: a cell gains most where pull * reflection > 0."""
-    if links.wiring:
-        reflection = links.wiring.spread(reflection)
-    through = links.tile_user * (links.scale * reflection.astype(np.complex64))[:, None, :]
-    rows = links.direct + (through @ links.bs_tile).sum(axis=0)
-    amplitude = np.linalg.norm(rows, axis=1)
-    wishes = rows.conj() * (links.scale / (1 + amplitude**2))[:, None]
-    pull = (links.tile_user * (wishes @ links.bs_tile.swapaxes(1, 2))).sum(axis=1)
-    rate = float(spectral_efficiency(amplitude.astype(float)).sum())
-    return rate, links.wiring.pool(pull) if links.wiring else pull
+def _model(links: ScaledLinks) -> FieldModel:
+    if links.paths is None:
+        return _CascadeModel(links.direct, links.tile_user * np.float32(links.scale), links.bs_tile)
+    return PathModel(links.direct, links.paths.swapaxes(1, 2).reshape(-1, *links.direct.shape))
+
+
+@dataclass(frozen=True)
+class _CascadeModel:
+    """Each cell's path is the product of two links, which take far less memory than it would."""
+
+    direct: ComplexArray  # (K, M)
+    tile_user: ComplexArray  # (I, K, N)
+    bs_tile: ComplexArray  # (I, N, M)
+
+    def fields(self, reflections: ComplexArray) -> ComplexArray:
+        cells = reflections.astype(np.complex64).reshape(len(reflections), len(self.bs_tile), 1, -1)
+        return self.direct + ((self.tile_user * cells) @ self.bs_tile).sum(axis=1)
+
+    def weights(self, gradient: ComplexArray) -> ComplexArray:
+        incident = gradient.conj().astype(np.complex64)[:, None] @ self.bs_tile.swapaxes(1, 2)
+        return (self.tile_user * incident).sum(axis=2).reshape(len(gradient), -1)
+
+    def unit_paths(self) -> ComplexArray:
+        paths = self.tile_user.swapaxes(1, 2)[..., None] * self.bs_tile[:, :, None]
+        return paths.reshape(-1, *self.direct.shape)
