@@ -14,8 +14,8 @@ from controller.service import Controller
 from irs_hw.beams.quantizer import quantize
 from irs_hw.beams.steering import steer
 from irs_measure.meters.command import CommandMeter
-from irs_measure.tuning import tune
-from irs_measure.tuning_result import Tuning
+from irs_measure.tuning.result import Tuning
+from irs_measure.tuning.run import tune
 
 __all__ = [
     "CommandMeter",

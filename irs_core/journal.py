@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
@@ -88,15 +89,20 @@ class Journal:
         self.close()
 
 
-def read(path: StrPath, kind: str, newest: int = FORMAT_VERSION) -> list[dict[str, Any]]:
-    """Every whole line, the header first. A last line that was cut off is left out."""
+def read(path: StrPath, formats: str | Mapping[str, int]) -> list[dict[str, Any]]:
+    """Every whole line, the header first. A last line that was cut off is left out.
+
+    `formats` is the one that the log must have, or several, each with its newest version.
+    """
+    newest = {formats: FORMAT_VERSION} if isinstance(formats, str) else formats
     if Path(path).stat().st_size > MAX_LOG_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_LOG_BYTES >> 20} MB for logs.")
     lines = _whole_lines(Path(path).read_bytes()).removesuffix(b"\n").split(b"\n")
     header = _record(lines[0])
-    if header is None or header.get("format") != kind:
-        raise InputError(f"{path} exists, and is not an {kind} log in UTF-8. Name another file.")
-    check_version(path, header.get("format_version"), newest)
+    if header is None or header.get("format") not in list(newest):
+        kind = next(iter(newest))
+        raise InputError(f"{path} is not an {kind} log in UTF-8. Name another file.")
+    check_version(path, header.get("format_version"), newest[header["format"]])
     records = []
     for number, line in enumerate(lines, start=1):
         if (record := _record(line)) is None:

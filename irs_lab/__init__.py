@@ -67,6 +67,9 @@ if TYPE_CHECKING:
     from irs_hw.tables.picture import plot_tables as plot_tables
     from irs_lab.console.server import Console as Console
     from irs_lab.doctor import check_installation as check_installation
+    from irs_lab.learning import Learnt as Learnt
+    from irs_lab.learning import LearntUser as LearntUser
+    from irs_lab.learning import learn as learn
     from irs_lab.remote import connect as connect
     from irs_lab.solution import Solution as Solution
     from irs_lab.solution import solve as solve
@@ -82,6 +85,8 @@ if TYPE_CHECKING:
     from irs_measure import Tuning as Tuning
     from irs_measure import open_meter as open_meter
     from irs_measure import sweep as sweep
+    from irs_measure.logs.load import load_record as load_record
+    from irs_measure.record import Record as Record
     from protocol import Channels as Channels
     from protocol import Client as Client
     from protocol import InUseError as InUseError
@@ -121,12 +126,15 @@ _HOMES = {
     "irs_hw.tables.picture": "plot_tables",
     "irs_lab.console.server": "Console",
     "irs_lab.doctor": "check_installation",
+    "irs_lab.learning": "Learnt LearntUser learn",
     "irs_lab.remote": "connect",
     "irs_lab.solution": "Solution solve",
     "irs_lab.studies.result": "Study",
     "irs_lab.studies.run": "study",
     "irs_lab.tuning": "Serving tune tune_users",
     "irs_measure": "Meter Meters Room Sweep Tuning open_meter sweep",
+    "irs_measure.logs.load": "load_record",
+    "irs_measure.record": "Record",
     "protocol": "Channels Client InUseError user_rates_mbps",
     "training": "Recipe evaluate train",
 }

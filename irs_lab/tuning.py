@@ -1,38 +1,40 @@
-"""Tuning for several users, decided as the controller decides a frame."""
+"""Tuning as `irs tune` does it: several users are served as the controller serves a frame.
+
+The controller is imported only for several users, so one user can be tuned beside a lab's own
+controller.py, and never waits for the network to load.
+"""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from irs_core.packages import require_ours
-
-require_ours("controller", "protocol")
-
-from controller.decider import Decider, Decision, check_effort
 from irs_core.array_types import ComplexArray
 from irs_core.files import StrPath
+from irs_core.packages import require_ours
 from irs_core.progress import Progress
+from irs_hw.beams.objectives import SumRate
 from irs_hw.layout import Table
-from irs_hw.surfaces.cells import flatten, unflatten
-from irs_hw.surfaces.plan import Plan
+from irs_hw.surfaces.cells import flatten
 from irs_hw.surfaces.surface import Surface
-from irs_measure.learning.goals import Goal
-from irs_measure.meters.meter import MAX_DBM, MeterFunction
-from irs_measure.tuning import Aim, tune_for
-from irs_measure.tuning_result import Tuning
-from protocol.channels import Channels
+from irs_hw.tables.load import AnyTables
+from irs_lab.learning import as_channels, stacked
+from irs_measure.goals import GoalName, objective_for
+from irs_measure.learning.fitting import FittedChannels
+from irs_measure.meters.meter import MeterFunction
+from irs_measure.tuning.result import Tuning
+from irs_measure.tuning.run import tune_for
 
-_FAR_ABOVE_DB = 40
-_BANDWIDTH_HZ = 1e6  # No meter tells it. With this, Mbit/s are also bit/s/Hz.
+if TYPE_CHECKING:
+    from controller.decider import Decider, Decision
+    from protocol.channels import Channels
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Serving(Tuning):
-    """The outcome of `tune_users`: a `Tuning`, with the policy's decision and the channels.
+    """The outcome of `tune`: a `Tuning`, with the policy's decision and the channels.
 
     Attributes:
         tables: What the boards hold now, as states, (rows, columns) for each board.
@@ -46,56 +48,59 @@ class Serving(Tuning):
         users: A `TunedUser` for each, with that user's powers and learnt channel.
         candidate: The new tables, whether or not they were kept.
         power_dbm: Every reading, (readings, users). A deep null is -300.
+        record: The same readings with their tables, as `load_record` gives them from the log.
         decision: The policy's `Decision`, with each tile's user, if that is the new table. None
-            for one user, and where another table served the weakest better.
+            for one user, and where the cells were shared without a policy.
     """
 
-    decision: Decision | None
-    _frame: Callable[[ComplexArray, ComplexArray], Channels] = field(repr=False)
+    decision: "Decision | None"
+    _frame: Callable[[ComplexArray, ComplexArray], "Channels"] = field(repr=False)
 
     @property
-    def channels(self) -> Channels:
+    def channels(self) -> "Channels":
         """What was learnt, as one frame for `solve` or `save_channels`.
 
         It has one antenna that sends 0 dBm in 1 MHz, so a squared magnitude is the meter's mW.
         """
-        direct, paths = zip(*((user.direct, user.paths) for user in self.users), strict=True)
-        return self._frame(np.array(direct), np.array(paths))
+        return self._frame(*stacked(self.users))
 
 
 def tune(
     surface: Surface,
     meter: MeterFunction,
     *,
-    decider: Decider | None = None,
-    goal: Goal = "sum-rate",
+    decider: "Decider | None" = None,
+    goal: GoalName = "sum-rate",
     noise_dbm: float | None = None,
     frequency_hz: float | None = None,
     readings: int | Literal["auto"] | None = None,
-    start: ArrayLike | Sequence[ArrayLike] | None = None,
+    start: AnyTables | None = None,
     log: StrPath | None = None,
     seed: int | None = None,
     progress: Progress | None = None,
 ) -> Serving:
-    """Tune a surface for several users, whom a policy gives tiles as in the controller.
+    """Learn each user's channel from a meter's readings, and leave the best tables on the boards.
 
-    All users are learnt from the same tables. Readings, the final check and interruptions are as
-    for `tune`.
+    It needs no carrier and no positions. It reads mostly random tables, fits the channels, and
+    then reads the new and the old tables in turn. The boards get the old ones back unless the new
+    ones read clearly better, also after an error or Ctrl-C.
 
     Args:
         surface: Open boards, from `Surface.open` or `connect`.
-        meter: Gives a list of dBm or complex amplitudes, one for each user, as `Meters` does.
-            A single user simply gets the best table.
-        decider: Such as `Decider(share_cells=True)`; by default the network, with CO as its
-            fallback. It takes the surface's states and groups.
+        meter: From `open_meter`, a `Room`, or a function. It is called once per reading, and gives
+            dBm or a complex amplitude, or a list with one for each user.
+        decider: Serves several users, as in the controller. It takes the surface's states and
+            groups. By default the network gives them tiles, with CO as its fallback; but if there
+            are fewer tiles than users, every cell serves all of them.
         goal: The highest "sum-rate"; or the most power for the "weakest", for whom cells are
             always shared.
         noise_dbm: The receivers' noise. If absent, it counts as 40 dB under what a random table
             gives the weakest user.
-        frequency_hz: The carrier. It is only kept with the channels.
+        frequency_hz: The carrier. It is only kept, in the log and with the channels.
         readings: How many to take in all, 16 or more; or "auto" to stop when more would gain
             little. By default 4 per cell; with groups, 4 per group and 32 more.
-        start: The old tables, to beat and to fall back on. By default what the boards hold.
+        start: The old tables, to beat and to fall back on. By default what each board holds; for
+            one that cannot be read, what `surface` last wrote to it, or else state 0 in every cell.
         log: A .jsonl file that keeps each reading. If it holds an interrupted run, that goes on.
         seed: For the random tables.
         progress: Called with "readings", the number taken, and the most that may be taken.
@@ -109,64 +114,58 @@ def tune(
         InputError: A limit is passed, or the decider or the log does not fit this surface.
 
     Example:
-        ::
-
-            with irs.Surface.open(["opensourceris:emulated"]) as surface:
-                room = irs.Room(surface, receivers=[irs.Direction(20), irs.Direction(-10)])
-                served = irs.tune(surface, room, readings=128)
-            print([user.best_dbm for user in served.users])
+        >>> import irs_lab as irs
+        >>> with irs.Surface.open(["opensourceris:emulated"]) as surface:
+        ...     found = irs.tune(surface, irs.Room(surface), readings=48, seed=1)
+        >>> found.best_dbm > found.start_dbm + 10
+        True
     """
-    plan = surface.plan
-    fitted = decider and decider.for_tiles(plan.tiles)
+    plan, objective = surface.plan, objective_for(goal, noise_dbm)
+    policy = decider and decider.for_tiles(plan.tiles)
     frame = functools.partial(as_channels, plan, noise_dbm=noise_dbm, frequency_hz=frequency_hz)
-    decided: list[tuple[Decision, list[Table]]] = []
+    decisions: dict[bytes, Decision] = {}  # By their tables.
 
-    def decide(direct: ComplexArray, paths: ComplexArray) -> list[Table]:
-        decision = (fitted or Decider(seed=seed).for_tiles(plan.tiles)).decide(frame(direct, paths))
+    def check_users(users: int) -> None:
+        nonlocal policy
+        if policy is None and 1 < users <= len(plan.tiles):
+            require_ours("controller", "protocol")
+            from controller.decider import Decider
+
+            policy = Decider(seed=seed).for_tiles(plan.tiles)
+        if policy:
+            from controller.decider import check_effort
+
+            paths = np.ones((users, sum(tile.cell_count for tile in plan.tiles)), complex)
+            frame_of_ones = frame(paths[:, 0], paths)  # It refuses more users than a frame has.
+            check_effort(policy, lambda: frame_of_ones)
+
+    def choose(fitted: FittedChannels) -> Table:
+        if policy is None or len(fitted.users) == 1:
+            return fitted.best_table(objective)
+        decision = policy.decide(frame(*stacked(fitted.as_users())))
         assert decision.states is not None
         rows = zip(decision.states, plan.tiles, strict=True)
-        decided.append((decision, plan.join([row[: tile.cell_count] for row, tile in rows])))
-        return decided[0][1]
+        decided = flatten(plan.join([row[: tile.cell_count] for row, tile in rows]))
+        decisions[decided.tobytes()] = decision
+        # Policies serve the sum rate. For another goal, their table is only the one to beat.
+        return decided if isinstance(objective, SumRate) else fitted.best_table(objective, decided)
 
-    @functools.cache
-    def check_users(users: int) -> None:
-        shape = users, sum(tile.cell_count for tile in plan.tiles)
-        if fitted:
-            check_effort(fitted, lambda: frame(np.ones(users, complex), np.ones(shape, complex)))
-
-    aim = Aim(goal, noise_dbm, decide, check_users)
     check_users(1)  # How many there are shows only in the first reading.
-    found = tune_for(aim, surface, meter, readings, start, log, seed, progress)
-    tried = flatten(found.candidate)
-    decision = next((one for one, tables in decided if (flatten(tables) == tried).all()), None)
+    found = tune_for(
+        objective,
+        surface,
+        meter,
+        readings=readings,
+        start=start,
+        log=log,
+        seed=seed,
+        progress=progress,
+        frequency_hz=frequency_hz,
+        choose=choose,
+        check_users=check_users,
+    )
+    decision = decisions.get(flatten(found.candidate).tobytes())
     return Serving(**vars(found), decision=decision, _frame=frame)
 
 
 tune_users = tune  # Its name in release 1.1.
-
-
-def as_channels(
-    plan: Plan,
-    direct: ComplexArray,
-    paths: ComplexArray,
-    noise_dbm: float | None = None,
-    frequency_hz: float | None = None,
-) -> Channels:
-    """From (K,) and (K, cells), in the root of mW. Zeros fill up tiles that have fewer cells."""
-    most = max(tile.cell_count for tile in plan.tiles)
-    tile_user = np.zeros((len(plan.tiles), len(direct), most), complex)
-    for user, cells in enumerate(paths):
-        for tile, own in enumerate(plan.split(unflatten(plan, cells))):
-            tile_user[tile, user, : own.size] = own
-    if noise_dbm is None:
-        weakest = np.min(np.abs(direct) ** 2 + np.sum(np.abs(paths) ** 2, axis=1))
-        noise_dbm = max(10 * np.log10(weakest + 1e-99) - _FAR_ABOVE_DB, -MAX_DBM)
-    return Channels(
-        direct[:, None],
-        tile_user,
-        np.ones((len(plan.tiles), most, 1)),
-        power_dbm=0,
-        noise_dbm=noise_dbm,
-        bandwidth_hz=_BANDWIDTH_HZ,
-        frequency_hz=frequency_hz,
-    )

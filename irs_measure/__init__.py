@@ -7,8 +7,8 @@ from irs_measure.meters.opening import open_meter
 from irs_measure.meters.together import Meters
 from irs_measure.sweeps.result import Sweep
 from irs_measure.sweeps.run import sweep
-from irs_measure.tuning import tune
-from irs_measure.tuning_result import Tuning
+from irs_measure.tuning.result import Tuning
+from irs_measure.tuning.run import tune
 
 __all__ = [
     "CommandMeter",

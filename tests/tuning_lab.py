@@ -7,7 +7,8 @@ import numpy as np
 from controller import Decider
 from irs_hw import Board, BoardError, Layout, Mount, SimulatedMeter, Surface, ideal_states, quantize
 from irs_lab.benchmarks import rooms
-from irs_lab.tuning import as_channels, tune_users
+from irs_lab.learning import as_channels
+from irs_lab.tuning import tune_users
 from irs_measure import tune
 from tests.radio_world import varactor_states
 

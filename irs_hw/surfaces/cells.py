@@ -30,7 +30,7 @@ def per_group(plan: Plan, grids: Sequence[Table]) -> Table:
     return flatten([layout.per_group(grid) for grid, layout in pairs])
 
 
-def per_cell(plan: Plan, groups: Table) -> list[Table]:
+def per_cell(plan: Plan, groups: np.ndarray) -> list[Table]:
     """The inverse of `per_group`."""
     parts = zip(np.split(groups, np.cumsum(group_counts(plan))[:-1]), plan.layouts, strict=True)
     return [layout.per_cell(part.reshape(layout.group_grid)) for part, layout in parts]

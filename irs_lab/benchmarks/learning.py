@@ -12,17 +12,15 @@ import numpy as np
 
 from irs_core.array_types import FloatArray
 from irs_core.files import StrPath
-from irs_hw.layout import Table
 from irs_hw.surfaces.flashing import flash
 from irs_hw.surfaces.plan import Mount, Plan
 from irs_hw.surfaces.surface import Surface
 from irs_lab.benchmarks import lab_methods
 from irs_lab.benchmarks.figure import Figure
 from irs_lab.benchmarks.rooms import BOARD, Conditions, InstantBoard, SimulatedRoom
-from irs_measure.probing import Prober
-from irs_measure.tuning import tune
-from irs_measure.tuning_log import Readings, Run
-from irs_measure.units import Units
+from irs_lab.learning import learn
+from irs_measure.record import Record
+from irs_measure.tuning.run import Budget, tune
 
 READINGS = 32, 64, 128, 256, 512, 1024
 ROOMS = 15
@@ -92,7 +90,7 @@ def curves(conditions: Conditions, readings: tuple[int, ...], rooms: int) -> Cur
     return Curves(readings, losses_db, *auto)
 
 
-def tuned(conditions: Conditions, readings: Readings, seed: int) -> tuple[float, int]:
+def tuned(conditions: Conditions, readings: Budget, seed: int) -> tuple[float, int]:
     """The loss of what `tune` leaves on one board, and the readings that it took."""
     board = InstantBoard()
     with _without_notes(), Surface([Mount("native")], [board]) as surface:
@@ -139,10 +137,11 @@ def fits() -> Iterator[Figure]:
     for boards, readings, conditions in cases:
         name = f"fitting {readings:,} readings of {256 * boards:,} cells / limit"
         limit_s = max(1, readings * reading_s / 10)
-        yield Figure.of(name, fit_s(boards, readings, conditions), limit_s, "s", at_most=1)
+        record = tuning_record(boards, readings, conditions)
+        yield Figure.of(name, fit_s(record), limit_s, "s", at_most=1)
     # Tracing slows it, so this is a run of its own.
     tracemalloc.start()
-    fit_s(boards, readings, conditions)
+    fit_s(record)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     yield Figure.of(
@@ -150,27 +149,28 @@ def fits() -> Iterator[Figure]:
     )
 
 
-def fit_s(boards: int, readings: int, conditions: Conditions) -> float:
-    """The processor time of learning, without that of the room."""
-    plan = Plan([Mount("native")] * boards, [BOARD] * boards)
-    room = SimulatedRoom(plan, conditions, seed=0)
-    run = Run(readings, 0, np.zeros(boards * 256, np.uint8), [])
-    room_s = []
-
-    def measure(table: Table) -> None:
-        started = time.process_time()
-        run.add(table, room.read(list(table.reshape(boards, *BOARD.shape))), [], check=False)
-        room_s.append(time.process_time() - started)
-
+def fit_s(record: Record) -> float:
+    """The processor time of the fits that a tuning made."""
     started = time.process_time()
-    Prober(Units(plan), run, measure).learn(readings)
-    return time.process_time() - started - sum(room_s)
+    learn(record)
+    return time.process_time() - started
+
+
+def tuning_record(boards: int, readings: int, conditions: Conditions) -> Record:
+    instant = [InstantBoard() for _ in range(boards)]
+    with _without_notes(), Surface([Mount("native")] * boards, instant) as surface:
+        room = SimulatedRoom(surface.plan, conditions, seed=0)
+        found = tune(
+            surface, lambda: room.read([one.table for one in instant]), readings=readings, seed=0
+        )
+    assert found.record is not None
+    return found.record
 
 
 @contextmanager
 def _without_notes() -> Iterator[None]:
     """Tuning says when readings are too few, and here they are so on purpose."""
-    logger = logging.getLogger("irs_measure.tuning")
+    logger = logging.getLogger("irs_measure.tuning.run")
     was, logger.disabled = logger.disabled, True
     try:
         yield

@@ -11,7 +11,8 @@ import numpy as np
 from irs_hw.layout import Layout, Table
 from irs_hw.surfaces.surface import Surface
 from irs_lab.benchmarks.figure import Figure
-from irs_measure.sweeps.run import random_entries, sweep
+from irs_measure.sweeps.run import sweep
+from irs_measure.sweeps.schedule import random_entries
 
 _ENTRIES, _RUNS = 100, 9
 _LIMIT_MS = 2

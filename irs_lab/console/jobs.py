@@ -11,6 +11,7 @@ from irs_hw.beams.steering import beams
 from irs_hw.tables.load import Entry
 from irs_lab.console.bench import Bench
 from irs_lab.console.power import PowerLog
+from irs_lab.tuning import tune
 from irs_measure import Sweep, sweep
 
 _log = logging.getLogger(__name__)
@@ -85,9 +86,7 @@ class Jobs:
         )
 
     def _tune(self, readings: int | None, meter: PowerLog) -> str:
-        from irs_lab.tuning import tune_users  # It brings the whole controller with it.
-
-        found = tune_users(
+        found = tune(
             self._bench.surface, meter, readings=readings, seed=self._seed, progress=self._progress
         )
         old = ", ".join(f"{user.start_dbm:.1f}" for user in found.users)

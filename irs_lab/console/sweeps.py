@@ -8,7 +8,7 @@ import numpy as np
 
 from irs_measure import Sweep
 from irs_measure.meters.meter import lift_nulls
-from irs_measure.sweeps.readings import swept_angles
+from irs_measure.sweeps.data import swept_angles
 
 
 def sweep_chart(found: Sweep) -> dict[str, Any]:

@@ -1,7 +1,7 @@
-"""What every fit takes and gives: field = direct + reflections @ paths, for each reading.
+"""The model that every fit shares: field = direct + design @ paths, for each reading.
 
-A unit is a cell, or a group of cells that switch together. `values` are what one user read, (T,):
-real amplitudes, or complex ones if their phase is to be used.
+A unit is a cell, or a group of cells that switch together. Shapes are for T readings and N units.
+Equation numbers here and in the other fits are those of docs/estimator.md.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,17 +13,20 @@ from numpy.typing import NDArray
 
 from irs_core.array_types import ComplexArray, FloatArray
 
-Values = NDArray[Any]
+Observed = NDArray[Any]
+"""What one user read, (T,): real amplitudes, or complex ones if their phase is to be used."""
 
-USUAL_NOISE = 0.058**2  # The relative variance of an amplitude that is read to 0.5 dB.
-_DRIFT = np.array([0.12, 0.05, 0.03])  # Its usual slope, bow and wiggle: about 1, 0.4 and 0.3 dB.
-_TURNS_MORE = 3  # A phase drifts more than a gain does.
-_BLOCK = 1 << 17  # Numbers that fit a processor's cache.
-_MOST_FLOATS = 1 << 22
+USUAL_NOISE = (0.5 * np.log(10) / 20) ** 2
+"""The relative variance of an amplitude that is read to 0.5 dB."""
+
+_DRIFT = 0.12  # The usual drift over half a run: 1 dB, or 7 degrees. Higher terms are smaller.
+_DRIFT_TERMS = 3  # A slope, a bow and an S.
+_CACHED_NUMBERS = 1 << 17  # So many fit a processor's cache.
+_MAX_FLOATS = 1 << 22  # A larger design keeps a byte for each number, to save memory.
 
 
-class Front(NamedTuple):
-    """A wavefront on one board."""
+class Wavefront(NamedTuple):
+    """A wavefront on one board, equation (3)."""
 
     board: int
     shape: FloatArray  # (4,), as in `Aperture`.
@@ -31,25 +34,25 @@ class Front(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Estimate:
-    """One user's channel, and what a later fit needs in order to go on from it."""
+class ChannelFit:
+    """One user's channel, with the prior and the noise that a later fit starts from."""
 
     direct: complex
     paths: ComplexArray  # (N,)
-    rest: float  # The power of a unit's path that is in no wavefront.
-    doubt: float = 0.0  # The variance of a predicted amplitude.
-    noise: float = USUAL_NOISE  # A reading's variance is noise * its power + floor.
-    floor: float = 0.0
-    fronts: Sequence[Front] = ()
-    smooth: ComplexArray | complex = 0  # The wavefronts' part of `paths`.
+    scattered_power: float  # Of the part of a unit's path that is in no wavefront.
+    wavefronts: Sequence[Wavefront] = ()
+    wavefront_paths: ComplexArray | complex = 0  # Their part of `paths`.
+    relative_noise: float = USUAL_NOISE  # Equation (2).
+    noise_floor: float = 0.0
+    prediction_variance: float = 0.0  # Of the amplitude under a table that it has not seen.
 
 
 @dataclass(frozen=True, eq=False)
-class Reflections:
-    """What N units reflected in T readings, (T, N). A large one keeps a byte for each part."""
+class Design:
+    """The design matrix: what each unit reflected in each reading, (T, N)."""
 
     parts: NDArray[Any]  # (1 or 2, T, N): the real part, and the imaginary one if there is any.
-    step: float
+    step: float  # What 1 stands for in `parts`.
 
     @classmethod
     def of(
@@ -57,7 +60,7 @@ class Reflections:
     ) -> Self:
         """From tables, (T, N), and each board's states and number of units."""
         takes = [np.real, np.imag] if any(each.imag.any() for each in states) else [np.real]
-        is_large = tables.size > _MOST_FLOATS
+        is_large = tables.size > _MAX_FLOATS
         step = max(np.abs(each).max() for each in states) / 127 if is_large else 1.0
         parts = np.empty((len(takes), *tables.shape), np.int8 if is_large else np.float32)
         for each, end, count in zip(states, np.cumsum(counts), counts, strict=True):
@@ -78,63 +81,67 @@ class Reflections:
     def __len__(self) -> int:
         return int(self.parts.shape[1])
 
-    def __getitem__(self, readings: slice) -> "Reflections":
-        return Reflections(self.parts[:, readings], self.step)
+    def __getitem__(self, readings: slice | NDArray[Any]) -> "Design":
+        return Design(self.parts[:, readings], self.step)
 
     def dense(self) -> NDArray[np.complex64]:
-        whole = self.parts[0] + (
-            np.complex64(0) if self.is_real else np.complex64(1j) * self.parts[1]
-        )
-        return np.asarray(whole * np.float32(self.step), np.complex64)
+        imaginary = np.complex64(0) if self.is_real else np.complex64(1j) * self.parts[1]
+        return np.asarray((self.parts[0] + imaginary) * np.float32(self.step), np.complex64)
 
-    def forward(self, paths: ComplexArray) -> ComplexArray:
-        """reflections @ paths. (N,) -> (T,)."""
-        fields, pairs = np.zeros(len(self), complex), _pairs(paths)
-        for turn, rows, block in self._blocks():
-            fields[rows] += turn * (block @ pairs).view(np.complex64)[:, 0]
+    def apply(self, paths: ComplexArray) -> ComplexArray:
+        """design @ paths. (N,) -> (T,)."""
+        fields, pairs = np.zeros(len(self), complex), _real_pairs(paths)
+        for factor, rows, block in self._blocks():
+            fields[rows] += factor * (block @ pairs).view(np.complex64)[:, 0]
         return fields
 
-    def back(self, fields: ComplexArray) -> ComplexArray:
-        """reflections^H @ fields. (T,) -> (N,)."""
-        paths, pairs = np.zeros(self.units, complex), _pairs(fields)
-        for turn, rows, block in self._blocks():
+    def adjoint(self, fields: ComplexArray) -> ComplexArray:
+        """design^H @ fields. (T,) -> (N,)."""
+        paths, pairs = np.zeros(self.units, complex), _real_pairs(fields)
+        for factor, rows, block in self._blocks():
             real, imaginary = pairs[rows].T @ block
-            paths += turn.conjugate() * (real + 1j * imaginary)
+            paths += factor.conjugate() * (real + 1j * imaginary)
         return paths
 
     def _blocks(self) -> Iterator[tuple[complex, slice, NDArray[np.float32]]]:
-        count = len(self) if self.parts.dtype == np.float32 else max(1, _BLOCK // self.units)
-        for turn, part in zip((self.step + 0j, self.step * 1j), self.parts, strict=False):
+        """Bytes become floats a few rows at a time, which then stay in the cache."""
+        is_float = self.parts.dtype == np.float32
+        count = len(self) if is_float else max(1, _CACHED_NUMBERS // self.units)
+        for factor, part in zip((self.step + 0j, self.step * 1j), self.parts, strict=False):
             for first in range(0, len(self), count):
                 rows = slice(first, first + count)
-                yield turn, rows, part[rows].astype(np.float32, copy=False)
+                yield factor, rows, part[rows].astype(np.float32, copy=False)
 
 
-def fields(reflections: Reflections, estimate: Estimate) -> ComplexArray:
-    """What the estimate expects of each reading. -> (T,)."""
-    return estimate.direct + reflections.forward(estimate.paths)
+def predict(design: Design, fit: ChannelFit) -> ComplexArray:
+    """The field of each reading, equation (1). -> (T,)."""
+    return fit.direct + design.apply(fit.paths)
 
 
-def miss(
-    reflections: Reflections, values: Values, estimate: Estimate, *, phase: bool = False
+def prediction_error(
+    design: Design, observed: Observed, fit: ChannelFit, *, phase: bool = False
 ) -> float:
-    """The mean square by which the estimate misses these readings, but for a drifted gain."""
-    expected: Values = fields(reflections, estimate)
+    """The mean square error of the amplitudes or, with `phase`, of the fields.
+
+    One common gain is fitted first, since the meter may have drifted since the fit.
+    """
+    predicted: Observed = predict(design, fit)
     if not phase:
-        expected, values = np.abs(expected), np.abs(values)
-    gain = np.linalg.lstsq(expected[:, None], values, rcond=None)[0]
-    return mean_power(values - gain * expected)
+        predicted, observed = np.abs(predicted), np.abs(observed)
+    gain = np.linalg.lstsq(predicted[:, None], observed, rcond=None)[0]
+    return mean_power(observed - gain * predicted)
 
 
-def mean_power(values: Values) -> float:
+def mean_power(values: NDArray[Any]) -> float:
     return float(np.mean(np.abs(values) ** 2))
 
 
-def drifts(values: Values) -> Values:
-    """What a slow drift may add to the values: columns of the usual size. (T,) -> (T, 3)."""
-    curves = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(values)), _DRIFT.size)[:, 1:]
-    return curves * _DRIFT * values[:, None] * (_TURNS_MORE if np.iscomplexobj(values) else 1)
+def drift_basis(observed: Observed) -> Observed:
+    """What a slow drift may add, as columns of its usual size, equation (2). (T,) -> (T, 3)."""
+    times = np.linspace(-1, 1, len(observed))
+    curves = np.polynomial.legendre.legvander(times, _DRIFT_TERMS)[:, 1:]
+    return curves * _DRIFT / np.arange(1, _DRIFT_TERMS + 1) * observed[:, None]
 
 
-def _pairs(numbers: ComplexArray) -> NDArray[np.float32]:
+def _real_pairs(numbers: ComplexArray) -> NDArray[np.float32]:
     return np.ascontiguousarray(numbers, np.complex64).view(np.float32).reshape(-1, 2)

@@ -13,8 +13,8 @@ import numpy as np
 from irs_core.array_types import IntArray
 from irs_measure.learning.wavefronts import Aperture
 
-_TABLES_PER_PANEL = 24
-_SMALL_PANEL = 256  # Units. Cutting it gains nothing.
+_TABLES_PER_PANEL = 24  # About as many as it takes to find one wavefront.
+_SMALL_PANEL = 256  # Units. One wavefront fits so many, so cutting them gains nothing.
 _LONGEST_SIDE = 64  # The search grows with its cube.
 _DIGITS = 6  # Of a length in metres.
 
@@ -34,6 +34,7 @@ class Panel(NamedTuple):
 
 
 def make_panels(tiles: Sequence[Lattice], tables: int) -> list[Panel]:
+    """As many panels as so many tables can tell apart."""
     total = sum(tile.units.size for tile in tiles)
     size = max(total * _TABLES_PER_PANEL / tables, _SMALL_PANEL)
     return [
@@ -46,13 +47,15 @@ def make_panels(tiles: Sequence[Lattice], tables: int) -> list[Panel]:
 
 
 def _joined(lattices: Sequence[Lattice], axis: int) -> list[Lattice]:
-    def lane(one: Lattice) -> list[float]:
+    """Join those that lie end to end along `axis`."""
+
+    def strip(one: Lattice) -> list[float]:
         facts = *one.step_m, one.corner_m[1 - axis], one.units.shape[1 - axis]
         return [round(fact, _DIGITS) for fact in facts]
 
     joined: list[Lattice] = []
-    for one in sorted(lattices, key=lambda one: (lane(one), one.corner_m[axis])):
-        if joined and lane(last := joined[-1]) == lane(one):
+    for one in sorted(lattices, key=lambda one: (strip(one), one.corner_m[axis])):
+        if joined and strip(last := joined[-1]) == strip(one):
             end_m = last.corner_m[axis] + last.units.shape[axis] * last.step_m[axis]
             if abs(one.corner_m[axis] - end_m) < one.step_m[axis] / 20:
                 joined[-1] = last._replace(units=np.concatenate([last.units, one.units], axis))

@@ -1,7 +1,7 @@
 """Channels from complex pilots, for several users and antennas at once.
 
-Under table p, user k and antenna m measure `direct[k, m] + reflections[p] @ paths[:, k, m]`, and
-noise. Fewer tables than units leave the paths open, so they get a Gaussian prior: on each panel a
+Under table p, user k and antenna m measure `direct[k, m] + design[p] @ paths[:, k, m]`, and noise.
+Fewer tables than units leave the paths open, so they get a Gaussian prior: on each panel a
 wavefront, where the pilots show one, and independent scattering. We take the posterior mean.
 """
 
@@ -12,35 +12,35 @@ import numpy as np
 
 from irs_core.array_types import ComplexArray, FloatArray
 from irs_measure.learning.panels import Panel
+from irs_measure.learning.wavefronts import BASIS_VARIANCES
 
-_CANDIDATES = 12
-_ROUNDS = 6
-_STEPS = 3
-_SETTLED = 0.98  # The correlation of a wavefront with that of the round before.
-_DOUBT = 8.0  # Evidence, in nats, that a wavefront needs beyond the log of its panel's size.
-_LEEWAY = np.array([1, 0.3, 0.3, 0.2, 0.1])  # Of a wavefront, and of it times x, y, x^2 and y^2.
-_LEAST_SHARE = 1e-3
+_CANDIDATES = 12  # For a panel's wavefront. With only one, 24 tables lose 1 dB more.
+_ROUNDS = 3  # Over all panels. With two, eight boards lose 0.1 dB more; further ones gain nothing.
+# In nats. With 4.5, wavefronts appear where there are none, and cost 2 dB.
+_LEAST_EVIDENCE = 8.0
+_LEAST_SHARE = 1e-3  # Of the power that was heard. It keeps the variances positive.
+_RANK_TOLERANCE = 1e-6
 
 
 def estimate_paths(
-    reflections: ComplexArray, pilots: ComplexArray, noise_power: float, panels: Sequence[Panel]
+    design: ComplexArray, pilots: ComplexArray, noise_power: float, panels: Sequence[Panel]
 ) -> tuple[ComplexArray, ComplexArray]:
     """The direct links, and each unit's paths. (P, U), (P, K, M) -> (K, M), (U, K, M).
 
     A unit is a cell, or a group that switches as one. `noise_power` is that of one pilot. A unit
     that never changed gets no path; it becomes part of the direct link.
     """
-    usual = reflections.mean(axis=0)
-    left, gains, right = np.linalg.svd(reflections - usual, full_matrices=False)
-    seen = gains > 1e-6 * np.abs(reflections).max()
+    mean_row = design.mean(axis=0)
+    left, gains, right = np.linalg.svd(design - mean_row, full_matrices=False)
+    kept = gains > _RANK_TOLERANCE * np.abs(design).max()
     # In these coordinates the direct link is gone, and scattering and noise are both uncorrelated.
-    mixing = gains[seen, None] * right[seen]
-    rotated = np.tensordot(left[:, seen].conj().T, pilots, 1)
-    paths = np.zeros((reflections.shape[1], *pilots.shape[1:]), complex)
+    rows = gains[kept, None] * right[kept]
+    rotated = np.tensordot(left[:, kept].conj().T, pilots, 1)
+    paths = np.zeros((design.shape[1], *pilots.shape[1:]), complex)
     for user, own in enumerate(rotated.swapaxes(0, 1)):
         if own.any():
-            paths[:, user] = _posterior_mean(mixing, gains[seen] ** 2, own, noise_power, panels)
-    return pilots.mean(axis=0) - np.tensordot(usual, paths, 1), paths
+            paths[:, user] = _posterior_mean(rows, gains[kept] ** 2, own, noise_power, panels)
+    return pilots.mean(axis=0) - np.tensordot(mean_row, paths, 1), paths
 
 
 def split_paths(paths: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
@@ -54,109 +54,100 @@ def split_paths(paths: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
 
 
 def _posterior_mean(
-    mixing: ComplexArray,
+    rows: ComplexArray,
     row_powers: FloatArray,
     pilots: ComplexArray,
     noise_power: float,
     panels: Sequence[Panel],
 ) -> ComplexArray:
-    """One user's paths, given orthogonal rows of `mixing`. (R, U), (R,), (R, M) -> (U, M)."""
+    """One user's paths under orthogonal `rows`, equation (13). (R, U), (R,), (R, M) -> (U, M)."""
     heard = np.mean(np.abs(pilots) ** 2)
     power = max(heard - noise_power, _LEAST_SHARE * heard) / row_powers.mean()
     whiten = (power * row_powers + noise_power)[:, None] ** -0.5
-    waves, unexplained = _find_wavefronts(whiten * mixing, whiten * pilots, panels)
-    scattering = power * max(unexplained, _LEAST_SHARE)
-    weights = 1 / (scattering * row_powers + noise_power)[:, None]
+    shapes, unexplained = _find_wavefronts(whiten * rows, whiten * pilots, panels)
+    scattered_power = power * max(unexplained, _LEAST_SHARE)
+    weights = 1 / (scattered_power * row_powers + noise_power)[:, None]
 
-    paths = np.zeros((mixing.shape[1], pilots.shape[1]), complex)
-    if waves:
-        bases = [math.sqrt(power) * _with_leeway(panel, wave) for panel, wave in waves]
-        seen = np.hstack(
-            [mixing[:, panel.units] @ b for (panel, _), b in zip(waves, bases, strict=True)]
-        )
-        weighted = (weights * seen).conj().T
-        amounts = np.linalg.solve(weighted @ seen + np.eye(len(weighted)), weighted @ pilots)
-        for (panel, _), basis, own in zip(waves, bases, np.split(amounts, len(waves)), strict=True):
-            paths[panel.units] = basis @ own
-        pilots = pilots - seen @ amounts
-    return paths + scattering * mixing.conj().T @ (weights * pilots)
-
-
-def _with_leeway(panel: Panel, wave: ComplexArray) -> ComplexArray:
-    """The wavefront, and the ways in which the true one may differ from it. -> (units, 5)."""
-    return wave[:, None] * np.column_stack([np.ones(len(wave)), panel.aperture.terms]) * _LEEWAY
+    paths = np.zeros((rows.shape[1], pilots.shape[1]), complex)
+    if shapes:
+        deviations = np.sqrt(power * BASIS_VARIANCES)
+        bases = [(one.units, one.aperture.basis(shape) * deviations) for one, shape in shapes]
+        columns = np.hstack([rows[:, units] @ basis for units, basis in bases])
+        weighted = (weights * columns).conj().T
+        gains = np.linalg.solve(weighted @ columns + np.eye(len(weighted)), weighted @ pilots)
+        for (units, basis), own in zip(bases, np.split(gains, len(bases)), strict=True):
+            paths[units] = basis @ own
+        pilots = pilots - columns @ gains
+    return paths + scattered_power * rows.conj().T @ (weights * pilots)
 
 
 def _find_wavefronts(
-    mixing: ComplexArray, pilots: ComplexArray, panels: Sequence[Panel]
-) -> tuple[list[tuple[Panel, ComplexArray]], float]:
-    """Those that stand out of white pilots, and the share of the power that they leave.
+    rows: ComplexArray, pilots: ComplexArray, panels: Sequence[Panel]
+) -> tuple[list[tuple[Panel, FloatArray]], float]:
+    """The shapes that stand out of whitened pilots, and the share of the power that they leave.
 
-    Each panel's is sought in what the others' leave, so every round sees it more clearly.
+    Each panel's is sought in the residual of the others', so every round sees it more clearly.
     """
-    parts = [mixing[:, panel.units] for panel in panels]
-    waves: dict[int, ComplexArray] = {}
-    seen: dict[int, ComplexArray] = {}
+    parts = [rows[:, panel.units] for panel in panels]
+    shapes: dict[int, FloatArray] = {}
+    columns: dict[int, ComplexArray] = {}
     evidence: dict[int, float] = {}
-    for _ in range(_ROUNDS):
-        before = dict(waves)
+    for _ in range(_ROUNDS if len(panels) > 1 else 1):
         for index, (panel, part) in enumerate(zip(panels, parts, strict=True)):
-            others = [column for other, column in seen.items() if other != index]
-            if len(others) + 1 < len(pilots) and np.abs(part).max() > 1e-6 * np.abs(mixing).max():
-                waves[index], evidence[index] = _best_wavefront(panel, part, pilots, others)
-                seen[index] = part @ waves[index]
-        if len(waves) < 2 or all(i in before and _is_like(waves[i], before[i]) for i in waves):
-            break
-    kept = [i for i in waves if evidence[i] > math.log(panels[i].aperture.size) + _DOUBT]
-    rest = _without([seen[i] for i in kept], pilots)
-    share = _power(rest).sum() / _power(pilots).sum() * len(pilots) / (len(pilots) - len(kept))
-    return [(panels[i], waves[i]) for i in kept], float(share)
+            others = [column for other, column in columns.items() if other != index]
+            has_changed = np.abs(part).max() > _RANK_TOLERANCE * np.abs(rows).max()
+            if len(others) + 1 < len(pilots) and has_changed:
+                shapes[index], evidence[index] = _best_wavefront(panel, part, pilots, others)
+                columns[index] = part @ panel.aperture.waves(shapes[index])
+    kept = [index for index in shapes if evidence[index] > _LEAST_EVIDENCE]
+    residual = _project_out([columns[index] for index in kept], pilots)
+    share = (
+        _energy(residual).sum() / _energy(pilots).sum() * len(pilots) / (len(pilots) - len(kept))
+    )
+    return [(panels[index], shapes[index]) for index in kept], float(share)
 
 
 def _best_wavefront(
     panel: Panel, part: ComplexArray, pilots: ComplexArray, others: list[ComplexArray]
-) -> tuple[ComplexArray, float]:
-    """The wavefront that explains most of what `others` do not, and its log-likelihood ratio."""
-    rest = _without(others, pilots)
-    # A wavefront reaches all antennas alike but for a factor, so one beam over them holds it.
-    beam = np.linalg.svd(rest, full_matrices=False)[0][:, 0]
+) -> tuple[FloatArray, float]:
+    """The shape that explains most of what `others` do not, and its evidence by equation (8)."""
+    # A wavefront reaches all antennas alike but for a factor, so one singular vector holds it.
+    target = np.linalg.svd(_project_out(others, pilots), full_matrices=False)[0][:, 0]
     aperture = panel.aperture
-    shapes = aperture.strongest(part.conj().T @ beam, _CANDIDATES)
 
     def shares(shapes: FloatArray) -> FloatArray:
-        seen = _without(others, part @ aperture.waves(shapes).T)
-        return np.abs(beam.conj() @ seen) ** 2 / np.maximum(_power(seen), 1e-300)
+        columns = _project_out(others, part @ aperture.waves(shapes).T)
+        return np.abs(target.conj() @ columns) ** 2 / np.maximum(_energy(columns), 1e-300)
 
-    trail = [shapes[shares(shapes).argmax()]]
-    for _ in range(_STEPS):
-        wave = aperture.waves(trail[-1])
-        slopes = part @ (1j * wave[:, None] * aperture.terms)
-        seen = _without(others, np.column_stack([part @ wave, slopes]))
-        trail.append(trail[-1] + _step(beam, seen[:, 0], seen[:, 1:]))
-    found = shares(np.array(trail))
-    evidence = (len(others) + 1 - len(pilots)) * math.log(max(1 - found.max(), 1e-12))
-    return aperture.waves(trail[found.argmax()]), evidence
-
-
-def _step(target: ComplexArray, seen: ComplexArray, slopes: ComplexArray) -> FloatArray:
-    """Gauss-Newton's step in shape, so that a multiple of `seen` comes nearer to `target`."""
-    [amount] = np.linalg.lstsq(seen[:, None], target)[0]
-    slopes = amount * _without([seen], slopes)
-    miss = target - amount * seen
-    damping = (_power(miss) / len(miss) + 1e-12) * np.eye(slopes.shape[1])
-    return np.linalg.solve((slopes.conj().T @ slopes).real + damping, (slopes.conj().T @ miss).real)
+    candidates = aperture.strongest(part.conj().T @ target, _CANDIDATES)
+    best = candidates[shares(candidates).argmax()]
+    # One step off the search's grid is worth 0.2 dB. Further ones gain nothing.
+    columns = _project_out(others, part @ aperture.basis(best))
+    both = np.array([best, best + _gauss_newton_step(target, columns[:, 0], 1j * columns[:, 1:])])
+    found = shares(both)
+    log_likelihood = (len(others) + 1 - len(pilots)) * math.log(max(1 - found.max(), 1e-12))
+    return both[found.argmax()], log_likelihood - math.log(aperture.size)
 
 
-def _is_like(wave: ComplexArray, other: ComplexArray) -> bool:
-    return bool(abs(np.vdot(wave, other)) > _SETTLED * len(wave))
+def _gauss_newton_step(
+    target: ComplexArray, column: ComplexArray, derivatives: ComplexArray
+) -> FloatArray:
+    """The change of shape that brings a multiple of `column` nearer to `target`."""
+    [gain] = np.linalg.lstsq(column[:, None], target)[0]
+    jacobian = gain * _project_out([column], derivatives)
+    residual = target - gain * column
+    damping = (_energy(residual) / len(residual) + 1e-12) * np.eye(jacobian.shape[1])
+    normal = (jacobian.conj().T @ jacobian).real + damping
+    return np.linalg.solve(normal, (jacobian.conj().T @ residual).real)
 
 
-def _without(columns: list[ComplexArray], values: ComplexArray) -> ComplexArray:
+def _project_out(columns: list[ComplexArray], values: ComplexArray) -> ComplexArray:
+    """The part of `values` that is orthogonal to all `columns`."""
     if not columns:
         return values
     basis = np.linalg.qr(np.column_stack(columns))[0]
     return values - basis @ (basis.conj().T @ values)
 
 
-def _power(values: ComplexArray) -> FloatArray:
+def _energy(values: ComplexArray) -> FloatArray:
     return np.asarray((np.abs(values) ** 2).sum(axis=0), float)

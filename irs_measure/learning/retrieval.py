@@ -1,131 +1,114 @@
-"""Phase retrieval: each unit's path, from the amplitudes that known tables gave.
+"""Fits with no wavefronts, for random tables that outnumber the units several times.
 
-A `field` is the complex value behind each reading. Many guesses run at once, a column each.
+Complex readings make that a linear regression. Amplitudes make it phase retrieval, which has local
+minima, and so needs good starts.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from irs_core.array_types import ComplexArray, FloatArray
-from irs_measure.learning.descent import descend, spectral_starts
-from irs_measure.learning.model import Estimate, Reflections, miss
+from irs_measure.learning.descent import descend
+from irs_measure.learning.model import ChannelFit, Design, Observed, mean_power, prediction_error
 
-Matrix = NDArray[np.complex64]
-Amplitudes = NDArray[np.float32]
+# Of the mean power: a weaker reading counts as no more precise. From 0.001 to 0.004 does alike.
+_NOISE_FLOOR = 0.002
+_SPECTRAL_OFFSET = 0.2  # Of the mean power. It bounds the weight of the weakest readings.
+_KRYLOV_STEPS = 30  # A start needs only rough eigenvectors.
+_RAAR_STEPS = 120  # Enough to leave local minima at 3 readings for each unit.
+_RAAR_RELAXATION = 0.85  # Within the usual range of 0.75 to 0.95.
+_RAAR_RIDGE = 0.04  # Of the diagonal of the normal equations.
+_MAX_RAAR_UNITS = 600  # It solves those equations, which takes too long for more.
+# A search among local minima fits noise better than its unknowns suggest. Without this factor, one
+# room in ten with 1.5 dB of noise and a strong direct path loses 6 dB.
+_OVERFITTING = 1.2
 
-# The right ridge grows with the meter's noise and the direct path, and neither is known.
-_RIDGES = np.array([0.01, 0.04, 0.16, 0.64], np.float32)
-# A column this much larger than the units' own escapes the ridge.
-_DIRECT_SCALE = 20
-_MOST_TO_FACTORIZE = 600
+
+def fit_linear(design: Design, observed: Observed) -> ChannelFit:
+    """From complex readings. From amplitudes, as if the direct path set the phase of all."""
+    return descend(design, observed, _direct_only(observed, design.units))
 
 
-def retrieve(reflections: Reflections, amplitudes: FloatArray) -> Estimate:
-    """Fit amplitudes = |direct + reflections @ paths|, up to a common phase. (T, N), (T,).
+def retrieve(design: Design, amplitudes: FloatArray) -> ChannelFit:
+    """Fit amplitudes = |direct + design @ paths|, up to a common phase. (T, N), (T,)."""
+    starts = _spectral_starts(design, amplitudes)
+    if design.units <= _MAX_RAAR_UNITS:
+        starts = _raar(design, amplitudes, starts)
+    fits = [fit_linear(design, amplitudes), *(descend(design, amplitudes, x) for x in starts)]
+    # With two states, the linear fit finds only the paths' parts in phase with the direct path.
+    unknowns = [design.units if design.is_real else 2 * design.units] + [2 * design.units] * 2
 
-    Each column should have zero mean and unit variance, so that the constant part of the field is
-    all in `direct`.
+    def cross_validation_error(fit: ChannelFit, count: int) -> float:
+        """Generalized cross-validation, equation (11)."""
+        spare = 1 - _OVERFITTING * count / len(design)
+        return prediction_error(design, amplitudes, fit) / spare**2
+
+    return fits[np.argmin(list(map(cross_validation_error, fits, unknowns)))]
+
+
+def _direct_only(observed: Observed, units: int) -> ChannelFit:
+    """No paths yet, but a prior for them. An amplitude shows half of their power."""
+    variance = float(np.var(observed)) * (1 if np.iscomplexobj(observed) else 2)
+    floor = _NOISE_FLOOR * mean_power(observed)
+    return ChannelFit(
+        direct=complex(observed.mean()),
+        paths=np.zeros(units, complex),
+        scattered_power=(variance + floor) / units,
+        noise_floor=floor,
+    )
+
+
+def _spectral_starts(design: Design, amplitudes: FloatArray) -> list[ChannelFit]:
+    """One for a weak direct path and one for a strong one, from equation (10)."""
+    prior, size = _direct_only(amplitudes, design.units), np.sqrt(mean_power(amplitudes))
+    # The paths lie in the directions that the weakest readings avoid.
+    weights = -1 / ((amplitudes / size) ** 2 + _SPECTRAL_OFFSET)
+    second, first = _leading_eigenvectors(design, weights - weights.mean())
+    # A real design has real eigenvectors, and a real start would stay real for ever.
+    weak = (first + 1j * second) / np.sqrt(2) if design.is_real else first
+    strong = np.append(1, 0.1j * second[1:])
+    return [replace(prior, direct=size * x[0], paths=size * x[1:]) for x in (weak, strong)]
+
+
+def _leading_eigenvectors(design: Design, weights: FloatArray) -> ComplexArray:
+    """Two of A^H diag(weights) A, for A = [1, design], by a Krylov method. -> (2, N + 1)."""
+
+    def times(vector: ComplexArray) -> ComplexArray:
+        weighted = weights * (vector[0] + design.apply(vector[1:]))
+        return np.append(weighted.sum(), design.adjoint(weighted))
+
+    def parts(vector: ComplexArray) -> ComplexArray:
+        """A real matrix acts on both parts alike, so one complex product serves two vectors."""
+        return np.array([vector.real, vector.imag] if design.is_real else [vector])
+
+    vector = np.random.default_rng(0).normal(size=2 * design.units + 2).view(complex)
+    basis, images = np.empty((0, vector.size)), np.empty((0, vector.size))
+    for _ in range(min(_KRYLOV_STEPS, vector.size // len(parts(vector)))):
+        new = parts(vector)
+        new = np.linalg.qr((new - (new @ basis.conj().T) @ basis).T)[0].T
+        vector = times(new[0] + 1j * new[1] if design.is_real else new[0])
+        basis, images = np.vstack([basis, new]), np.vstack([images, parts(vector)])
+    return np.asarray(np.linalg.eigh(basis.conj() @ images.T)[1].T[-2:] @ basis, complex)
+
+
+def _raar(design: Design, amplitudes: FloatArray, starts: list[ChannelFit]) -> list[ChannelFit]:
+    """Relaxed averaged alternating reflections, which leave the shallow minima that trap `descend`.
+
+    They alternate between the fields that have the measured amplitudes, and those that some paths
+    give. With 3 readings for each unit and a weak direct path, that is worth over 1 dB.
     """
-    if is_large(reflections):
-        return _by_descent(reflections, amplitudes)
-    direct, paths = _by_projections(reflections.dense(), amplitudes)
-    scale = np.sqrt(np.mean(amplitudes**2))
-    return Estimate(direct=scale * direct, paths=scale * paths, rest=scale**2 / paths.size)
-
-
-def is_large(reflections: Reflections) -> bool:
-    """Whether factorizing them would take too much time and memory."""
-    return reflections.units > _MOST_TO_FACTORIZE
-
-
-def _by_descent(reflections: Reflections, amplitudes: FloatArray) -> Estimate:
-    def best_of(starts: list[Estimate]) -> Estimate:
-        tried = [descend(reflections, amplitudes, start, steps=15) for start in starts]
-        return min(tried, key=lambda one: miss(reflections, amplitudes, one))
-
-    best = descend(reflections, amplitudes, best_of(spectral_starts(reflections, amplitudes)))
-    if reflections.is_real:
-        return best
-    return best_of([best, replace(best, direct=best.direct.conjugate(), paths=best.paths.conj())])
-
-
-def _by_projections(reflections: Matrix, amplitudes: FloatArray) -> tuple[complex, ComplexArray]:
-    """-> direct, (N,), for amplitudes of mean square 1."""
-    design = np.column_stack([np.full(len(reflections), _DIRECT_SCALE, np.complex64), reflections])
-    measured = (amplitudes / np.sqrt(np.mean(amplitudes**2))).astype(np.float32)[:, None]
-    # A meter errs by decibels, so a weak reading is worth more than a strong one.
-    weights = 1 / np.sqrt(measured**2 + 0.3)
-
-    held = max(1, len(design) // 12)
-    guesses, ridges = _search(design[held:], measured[held:])
-    misses = weights[:held] * (np.abs(design[:held] @ guesses) - measured[:held])
-    best = np.linalg.norm(misses, axis=0).argmin()
-
-    # States that nearly lie on a line fit the conjugate paths nearly as well: try both.
-    design *= weights
-    fit = _Fit(design, measured * weights)
-    fields = design @ np.column_stack([guesses[:, best], guesses[:, best].conj()])
-    paths = fit.iterate(fields, ridges[[best]], rounds=40, relaxation=0)
-    found = paths[:, np.linalg.norm(np.abs(design @ paths) - fit.measured, axis=0).argmin()]
-    return _DIRECT_SCALE * complex(found[0]), found[1:].astype(complex)
-
-
-def _search(design: Matrix, measured: Amplitudes) -> tuple[Matrix, Amplitudes]:
-    """The paths that each start leads to under each ridge, and those ridges."""
-    fit = _Fit(design, measured)
-    starts = fit.starts()
-    ridges = np.repeat(_RIDGES, starts.shape[1])
-    paths = fit.iterate(np.tile(starts, _RIDGES.size), ridges, rounds=120, relaxation=0.85)
-    return fit.iterate(design @ paths, ridges, rounds=20, relaxation=0), ridges
-
-
-class _Fit:
-    """Ridge regression on one design, in the basis where any ridge is a scaling."""
-
-    def __init__(self, design: Matrix, measured: Amplitudes) -> None:
-        from scipy.linalg import eigh
-
-        gram = design.conj().T @ design
-        self._unit = np.median(gram.diagonal().real)
-        powers, directions = eigh(gram)
-        known = powers > 1e-3 * self._unit  # Fewer readings than units leave some unknown.
-        self._powers = powers[known, None]
-        self._to_paths = directions[:, known] / np.sqrt(powers[known])
-        self._basis = design @ self._to_paths
-        self.measured = measured
-
-    def starts(self) -> Matrix:
-        from scipy.linalg import eigh
-
-        # The paths lie in the directions that the weakest readings avoid.
-        weak = self._coordinates(self._basis / (self.measured**2 + 0.2))
-        _, directions = eigh(weak, subset_by_index=(0, min(2, len(weak) - 1)))
-        fields = (self._basis @ directions).T * np.sqrt(len(self._basis))
-        first, second, third = fields.take(range(3), axis=0, mode="wrap")
-        # With two states the design is real, and a real start would stay real for ever.
-        spectral = [first + 0.2j * second, first + 1j * second, first + 1j * third]
-        strong_direct = self.measured[:, 0] + 0.2j * second
-        return np.column_stack([*spectral, strong_direct]).astype(np.complex64)
-
-    def iterate(self, fields: Matrix, ridges: Amplitudes, rounds: int, relaxation: float) -> Matrix:
-        """Alternate between the measured amplitudes and the fields that paths can give. -> paths.
-
-        `relaxation` keeps that share of what earlier rounds cut off, which carries the iteration
-        out of shallow minima (relaxed averaged alternating reflections).
-        """
-        shrink = self._powers / (self._powers + ridges * self._unit)
-        excess: Any = 0
-        for _ in range(rounds):
-            fields = fields + excess
-            wanted = fields * (self.measured / np.maximum(np.abs(fields), 1e-12))
-            excess = relaxation * (fields - wanted)
-            coordinates = shrink * self._coordinates(wanted - excess)
-            fields = self._basis @ coordinates
-        return self._to_paths @ coordinates
-
-    def _coordinates(self, fields: Matrix) -> Matrix:
-        """basis^H @ fields, without a conjugated copy of the large matrix."""
-        return (fields.conj().T @ self._basis).conj().T
+    matrix = np.column_stack([np.ones(len(design), np.complex64), design.dense()])
+    ridge = np.diag(np.append(0, np.full(design.units, _RAAR_RIDGE * len(design))))
+    normal = matrix.conj().T @ matrix + ridge.astype(np.float32)
+    least_squares = np.linalg.solve(normal, matrix.conj().T)
+    points = np.array([np.append(one.direct, one.paths) for one in starts], np.complex64).T
+    measured = amplitudes[:, None].astype(np.float32)
+    excess = np.zeros((len(design), len(starts)), np.complex64)
+    for _ in range(_RAAR_STEPS):
+        fields = matrix @ points + excess
+        projected = measured * np.exp(1j * np.angle(fields))
+        excess = _RAAR_RELAXATION * (fields - projected)
+        points = least_squares @ (projected - excess)
+    pairs = zip(starts, points.T.astype(complex), strict=True)
+    return [replace(start, direct=point[0], paths=point[1:]) for start, point in pairs]

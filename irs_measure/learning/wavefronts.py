@@ -10,11 +10,18 @@ import numpy as np
 
 from irs_core.array_types import ComplexArray, FloatArray
 
-# Slopes for each that a board tells apart, and the step between bends in rad.
-_FINE, _COARSE = (4, 1), (2, 2)
-_MOST_FOR_FINE = 512
+BASIS_VARIANCES = np.array([1, 0.1, 0.1, 0.1, 0.1])
+"""The prior variance of each gain of `Aperture.basis`, as a share of the wavefront's power.
+
+The four small ones let a true wavefront differ a little from its shape. That is worth 0.3 dB.
+"""
+
+# The search's grid has so many slopes for each one that a board resolves, and a step in curvature
+# of one radian. With half of both, 48 readings lose 0.9 dB more.
+_OVERSAMPLING = 4
+_MAX_UNITS_FOR_FINE_GRID = 512  # A larger board takes that half, which is eight times quicker.
 # For 16 x 16 cells, 6 rad is both antennas at about twice the board's width.
-_BENDS_PER_CELL = 6 / 16
+_CURVATURE_PER_CELL = 6 / 16
 
 
 class Aperture:
@@ -29,18 +36,24 @@ class Aperture:
         self.terms: FloatArray = terms - terms.mean(axis=0)  # (units, 4)
 
         # Both signs, since instruments and boards differ on which way a phase counts.
-        density, step = _FINE if self.size <= _MOST_FOR_FINE else _COARSE
-        most = math.ceil(_BENDS_PER_CELL * max(rows, columns) / step)
-        self._bends = step * np.arange(-most, most + 1)
+        step = 1 if self.size <= _MAX_UNITS_FOR_FINE_GRID else 2
+        density = _OVERSAMPLING // step
+        most = math.ceil(_CURVATURE_PER_CELL * max(rows, columns) / step)
+        self._curvatures = step * np.arange(-most, most + 1)
         self._slopes = _slopes(columns, density) * half, _slopes(rows, density) * half / aspect
+        curvatures = self._curvatures[:, None, None]
         self._across, self._down = (
-            np.exp(-1j * (slopes[:, None] * at + self._bends[:, None, None] * at**2)).astype("c8")
+            np.exp(-1j * (slopes[:, None] * at + curvatures * at**2)).astype(np.complex64)
             for slopes, at in zip(self._slopes, (x, y), strict=True)
         )
 
     def waves(self, shapes: FloatArray) -> ComplexArray:
         """The wavefronts' paths, each of magnitude 1. (..., 4) -> (..., units)."""
         return np.asarray(np.exp(1j * (shapes @ self.terms.T)), complex)
+
+    def basis(self, shape: FloatArray) -> ComplexArray:
+        """The wavefront, and its product with each term, equation (3). (4,) -> (units, 5)."""
+        return self.waves(shape)[:, None] * np.insert(self.terms, 0, 1, axis=1)
 
     def strongest(self, paths: ComplexArray, count: int = 1) -> FloatArray:
         """The shapes that match `paths` best, the best first, each in a direction of its own.
@@ -55,8 +68,9 @@ class Aperture:
             around = np.maximum.reduce([np.roll(around, step, axis) for step in (-1, 0, 1)])
         peaks = np.flatnonzero(best == around)
         down, across = np.divmod(peaks[np.argsort(-best.flat[peaks])[:count]], best.shape[1])
-        bends = self._bends[np.asarray(power)[:, down, across].argmax(axis=0)]
-        return np.column_stack([self._slopes[0][across], self._slopes[1][down], bends, bends])
+        curvatures = self._curvatures[np.asarray(power)[:, down, across].argmax(axis=0)]
+        slopes = self._slopes[0][across], self._slopes[1][down]
+        return np.column_stack([*slopes, curvatures, curvatures])
 
 
 def _centered(count: int) -> FloatArray:

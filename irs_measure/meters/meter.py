@@ -10,6 +10,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from irs_core.array_types import ComplexArray, FloatArray
 from irs_core.errors import RunError
 
 TIMEOUT_S = 10.0
@@ -111,6 +112,21 @@ def powers_dbm(reading: Values) -> NDArray[np.float64]:
     return np.array([_level_dbm(value) for value in user_values(reading)])
 
 
+def as_arrays(reading: Values) -> tuple[FloatArray, ComplexArray | None]:
+    """A reading's powers and amplitudes as a `Record` holds them. -> (users, 1) each."""
+    values = user_values(reading)
+    power_dbm = np.maximum([[_level_dbm(value)] for value in values], -MAX_DBM)
+    if not any(isinstance(value, complex) for value in values):
+        return power_dbm, None
+    unknown = complex(math.nan, math.nan)
+    return power_dbm, np.array([[one if isinstance(one, complex) else unknown] for one in values])
+
+
+def amplitudes_dbm(amplitudes: NDArray[Any]) -> FloatArray:
+    """The power of each amplitude. A deep null is -MAX_DBM."""
+    return 20 * np.log10(np.maximum(np.abs(amplitudes), 10 ** (-MAX_DBM / 20)))
+
+
 def _level_dbm(value: Value) -> float:
     if not isinstance(value, complex):
         return value
@@ -125,7 +141,7 @@ def lift_nulls(powers_dbm: ArrayLike) -> NDArray[np.float64]:
     return np.where(seen | ~seen.any(axis=0), levels, lowest)
 
 
-def warn_if_constant(powers_dbm: NDArray[np.float64]) -> None:
+def warn_if_constant(powers_dbm: FloatArray) -> None:
     """Of readings under different tables, (readings, users)."""
     for user in np.flatnonzero(np.ptp(powers_dbm, axis=0) < _LEAST_SWING_DB):
         logging.getLogger(__name__).warning(

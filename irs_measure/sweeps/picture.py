@@ -12,7 +12,7 @@ from irs_core.array_types import FloatArray
 from irs_core.pictures import legend_below
 from irs_core.readers.text import printable
 from irs_measure.meters.meter import lift_nulls
-from irs_measure.sweeps.readings import Readings, assumed_ends, carrier_hz, mean_db, swept_angles
+from irs_measure.sweeps.data import SweepData, assumed_ends, carrier_hz, mean_db, swept_angles
 
 _LABELS = {
     "az_deg": "the beam's azimuth (deg)",
@@ -25,68 +25,68 @@ _CONTOURS_DB = {-10: "dotted", -3: "solid"}
 _MOST_TICKS, _MOST_MARKERS = 25, 200
 
 
-def whole_figure(readings: Readings) -> Figure:
+def whole_figure(data: SweepData) -> Figure:
     """Curves share their axes, and each user has a map of their own."""
-    users = range(readings.power_dbm.shape[2])
-    if len(swept_angles(readings)) != 2:
+    users = range(data.power_dbm.shape[2])
+    if len(swept_angles(data)) != 2:
         figure = Figure(figsize=(9, 5.4), layout="constrained")
-        draw(figure.subplots(), readings, users)
+        draw(figure.subplots(), data, users)
         return figure
     across = len(users) if len(users) <= 3 else math.ceil(math.sqrt(len(users)))
     down = math.ceil(len(users) / across)
     figure = Figure(figsize=(7.5 * across, 5.4 * down), layout="constrained")
     for user in users:
-        draw(figure.add_subplot(down, across, user + 1), readings, [user])
+        draw(figure.add_subplot(down, across, user + 1), data, [user])
     return figure
 
 
-def draw(ax: Axes, readings: Readings, users: Sequence[int]) -> None:
-    angles = swept_angles(readings)
+def draw(ax: Axes, data: SweepData, users: Sequence[int]) -> None:
+    angles = swept_angles(data)
     if len(angles) == 2:
-        _draw_map(ax, readings, angles, users[0])
+        _draw_map(ax, data, angles, users[0])
     elif len(angles) == 1:
         [(name, x)] = angles.items()
-        _draw_curves(ax, readings, x, users, is_angle=True)
+        _draw_curves(ax, data, x, users, is_angle=True)
         ax.set_xlabel(_LABELS[name])
     else:
-        _name_entries(ax, readings)
-        _draw_curves(ax, readings, np.arange(len(readings.entries)) * 1.0, users, is_angle=False)
+        _name_entries(ax, data)
+        _draw_curves(ax, data, np.arange(len(data.entries)) * 1.0, users, is_angle=False)
 
 
 def _draw_curves(
-    ax: Axes, readings: Readings, x: FloatArray, users: Sequence[int], *, is_angle: bool
+    ax: Axes, data: SweepData, x: FloatArray, users: Sequence[int], *, is_angle: bool
 ) -> None:
     order, is_dense = np.argsort(x, kind="stable"), x.size > _MOST_MARKERS
-    means, shown = _levels_dbm(readings), []
+    means, shown = _levels_dbm(data), []
     for user in users:
         y, peak = means[:, user], means[:, user].argmax()
-        at = f"{x[peak]:g}\N{DEGREE SIGN}" if is_angle else f"entry {_name(readings, peak)}"
+        at = f"{x[peak]:g}\N{DEGREE SIGN}" if is_angle else f"entry {_name(data, peak)}"
         [line] = ax.plot(
             x[order],
             y[order],
             linestyle="-" if is_angle else "none",
             marker="none" if is_angle and is_dense else "o",
             markersize=2 if is_dense else 4,
-            label=f"{_user(readings, user)}peak of {y[peak]:.1f} dBm at {at}",
+            label=f"{_user(data, user)}peak of {y[peak]:.1f} dBm at {at}",
         )
         shown.append(line)
-        if readings.power_dbm.shape[1] > 1:
-            repeats = np.maximum(readings.power_dbm[:, :, user], y.min() - 5)
+        if data.power_dbm.shape[1] > 1:
+            repeats = np.maximum(data.power_dbm[:, :, user], y.min() - 5)
             ax.vlines(x, repeats.min(axis=1), repeats.max(axis=1), line.get_color(), alpha=0.6)
     ax.set_ylim(ax.get_ylim())  # A predicted null must not squeeze the readings.
     style = {"linestyle": "--", "linewidth": 1} if is_angle else {"ls": "none", "marker": "_"}
-    if (predicted := _predicted_dbm(readings)) is not None:
+    if (predicted := _predicted_dbm(data)) is not None:
         ax.set_ylim(top=max(ax.get_ylim()[1], predicted[:, users].max() + 1))
         for user, line in zip(users, shown, strict=True):
             ax.plot(x[order], predicted[order, user], color=line.get_color(), alpha=0.7, **style)
-        label = _prediction(readings, "predicted, shifted to the same mean")
+        label = _prediction(data, "predicted, shifted to the same mean")
         shown.append(Line2D([], [], color="gray", label=label, **style))
-    ax.set(ylabel="power (dBm)", title=_title(readings))
+    ax.set(ylabel="power (dBm)", title=_title(data))
     ax.grid(alpha=0.3)
     _legend(ax, shown)
 
 
-def _draw_map(ax: Axes, readings: Readings, angles: dict[str, FloatArray], user: int) -> None:
+def _draw_map(ax: Axes, data: SweepData, angles: dict[str, FloatArray], user: int) -> None:
     (x_name, x), (y_name, y) = angles.items()
     (xs, columns), (ys, rows) = (np.unique(one, return_inverse=True) for one in (x, y))
 
@@ -95,7 +95,7 @@ def _draw_map(ax: Axes, readings: Readings, angles: dict[str, FloatArray], user:
         grid[rows, columns] = values
         return grid
 
-    power = _levels_dbm(readings)[:, user]
+    power = _levels_dbm(data)[:, user]
     peak, low = power.argmax(), max(power.min(), power.max() - _MAP_RANGE_DB)
     label = (
         f"peak of {power[peak]:.1f} dBm at {x[peak]:g}\N{DEGREE SIGN}, {y[peak]:g}\N{DEGREE SIGN}"
@@ -108,38 +108,38 @@ def _draw_map(ax: Axes, readings: Readings, angles: dict[str, FloatArray], user:
     )
     ax.figure.colorbar(image, ax=ax, label="power (dBm)")
     shown = ax.plot(x[peak], y[peak], "+", color="tab:blue", markersize=12, mew=2, label=label)
-    if is_grid and readings.predicted_db is not None:
-        predicted = readings.predicted_db[:, user] - readings.predicted_db[:, user].max()
+    if is_grid and data.predicted_db is not None:
+        predicted = data.predicted_db[:, user] - data.predicted_db[:, user].max()
         levels, styles = list(_CONTOURS_DB), list(_CONTOURS_DB.values())
         ax.contour(xs, ys, gridded(predicted), levels, colors="cyan", linestyles=styles)
-        label = _prediction(readings, "predicted: 3 and 10 dB under the peak")
+        label = _prediction(data, "predicted: 3 and 10 dB under the peak")
         shown.append(Line2D([], [], color="cyan", label=label))
-    title = _user(readings, user) + _title(readings)
+    title = _user(data, user) + _title(data)
     ax.set(xlabel=_LABELS[x_name], ylabel=_LABELS[y_name], title=title)
     _legend(ax, shown)
 
 
-def _levels_dbm(readings: Readings) -> FloatArray:
+def _levels_dbm(data: SweepData) -> FloatArray:
     """A null is drawn at the lowest level seen."""
-    return lift_nulls(readings.mean_dbm.astype(float))
+    return lift_nulls(data.mean_dbm.astype(float))
 
 
-def _predicted_dbm(readings: Readings) -> FloatArray | None:
+def _predicted_dbm(data: SweepData) -> FloatArray | None:
     """The prediction knows neither the transmitter's power nor the path loss."""
-    if (gains := readings.predicted_db) is None:
+    if (gains := data.predicted_db) is None:
         return None
-    return gains - mean_db(gains, axis=0) + mean_db(readings.mean_dbm, axis=0)
+    return gains - mean_db(gains, axis=0) + mean_db(data.mean_dbm, axis=0)
 
 
-def _prediction(readings: Readings, label: str) -> str:
-    ends = " and ".join(assumed_ends(readings))
+def _prediction(data: SweepData, label: str) -> str:
+    ends = " and ".join(assumed_ends(data))
     return f"{label},\nif the {ends} stands at the peak" if ends else label
 
 
-def _name_entries(ax: Axes, readings: Readings) -> None:
-    count = len(readings.entries)
+def _name_entries(ax: Axes, data: SweepData) -> None:
+    count = len(data.entries)
     ticks = range(0, count, math.ceil(count / _MOST_TICKS))
-    names = [_name(readings, at) for at in ticks]
+    names = [_name(data, at) for at in ticks]
     is_long = sum(map(len, names)) > 60
     ax.set_xticks(ticks, names, parse_math=False, rotation=90 * is_long)
     ax.set_xlabel("entry")
@@ -152,21 +152,21 @@ def _legend(ax: Axes, lines: Sequence[Line2D]) -> None:
         text.set_parse_math(False)
 
 
-def _name(readings: Readings, at: int | np.intp) -> str:
-    name = printable(readings.entries[at].id)
+def _name(data: SweepData, at: int | np.intp) -> str:
+    name = printable(data.entries[at].id)
     return name if len(name) <= 20 else f"{name[:9]}...{name[-8:]}"  # Ends tell them apart.
 
 
-def _user(readings: Readings, user: int) -> str:
-    return f"user {user}: " * (readings.power_dbm.shape[2] > 1)
+def _user(data: SweepData, user: int) -> str:
+    return f"user {user}: " * (data.power_dbm.shape[2] > 1)
 
 
-def _title(readings: Readings) -> str:
-    entries, repeats, _ = readings.power_dbm.shape
-    frequency_hz = carrier_hz(readings)
+def _title(data: SweepData) -> str:
+    entries, repeats, _ = data.power_dbm.shape
+    frequency_hz = carrier_hz(data)
     return (
         f"{entries} {'entries' if entries > 1 else 'entry'}"
         + (f" at {frequency_hz / 1e9:g} GHz" if frequency_hz else "")
         + f", {repeats} readings each" * (repeats > 1)
-        + ", emulated" * readings.emulated
+        + ", emulated" * data.emulated
     )

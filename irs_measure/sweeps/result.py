@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING
 from irs_core.errors import InputError
 from irs_core.files import PICTURES, StrPath, check_ending
 from irs_hw.surfaces.surface import Status
-from irs_measure.old_tables import StartFrom
+from irs_measure.logs.lines import StartFrom
+from irs_measure.record import Record
+from irs_measure.sweeps.data import SweepData
 from irs_measure.sweeps.exports import save_csv, save_mat
-from irs_measure.sweeps.readings import Readings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Sweep(Readings):
+class Sweep(SweepData):
     """The outcome of `sweep`. In a notebook it shows itself as a picture.
 
     Attributes:
@@ -31,11 +32,13 @@ class Sweep(Readings):
         start_from: For each board, how its old table is known. It was `read`, is the last one
             `written`, or counts as `zeros`.
         seed: That of the random tables, or None for a codebook.
+        record: The same readings in the order of time, as `load_record` gives them from the log.
     """
 
     tiles: list[Status]
     start_from: list[StartFrom]
     seed: int | None
+    record: Record | None = None
 
     def save(self, path: StrPath) -> None:
         """Write the readings, or their picture, as `irs sweep` does.

@@ -31,6 +31,7 @@ def test_the_bench_works_beside_it(own):
 import {own.stem}
 from irs_hw import *
 from irs_measure import *
+from irs_lab import tune
 with emulate("native", layout=Layout(2, 2, 1, 0.02, 0.02)) as board:
     with Surface.open([board.spec]) as surface:
         print(tune(surface, SimulatedMeter(lambda: [board.table])).readings, {own.stem}.MINE)

@@ -9,7 +9,7 @@ from irs_core.errors import InputError
 from irs_hw import Layout, Mount, Surface
 from irs_lab import load_channels, tune_users
 from irs_lab.benchmarks.rooms import Conditions, InstantBoard, SimulatedRoom
-from irs_lab.tuning import as_channels
+from irs_lab.learning import as_channels
 
 SURFACE = """[[board]]
 kind = "native"

@@ -1,6 +1,5 @@
 import json
 import shutil
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,6 @@ from irs_core.errors import InputError, RunError
 from irs_hw import Mount, Surface
 from irs_lab import tune_users
 from irs_measure.learning import model, retrieval
-from irs_measure.learning.goals import merit, share
 from tests.radio_world import varactor_states
 from tests.tuning_lab import Bench, Lab
 
@@ -89,27 +87,13 @@ def test_plenty_of_readings_outlast_a_drift_that_is_larger_than_the_surfaces_own
 
 @pytest.mark.parametrize(("count", "direct_db"), [(2, -38), (2, -12), (4, -38)])
 def test_the_fit_for_large_surfaces_finds_the_same_table(count, direct_db, monkeypatch):
-    monkeypatch.setattr(retrieval, "_MOST_TO_FACTORIZE", 0)
-    monkeypatch.setattr(model, "_MOST_FLOATS", 0)
-    monkeypatch.setattr(model, "_BLOCK", 10_000)
+    monkeypatch.setattr(retrieval, "_MAX_RAAR_UNITS", 0)
+    monkeypatch.setattr(model, "_MAX_FLOATS", 0)
+    monkeypatch.setattr(model, "_CACHED_NUMBERS", 10_000)
     mounts = [Mount("native", states=varactor_states(count))]
     bench = Bench(shape=(8, 8), mounts=mounts, sight=False, direct_db=(direct_db, direct_db))
     bench.tune(320)
     assert bench.loss_db() < 0.4
-
-
-@pytest.mark.parametrize("goal", ["sum-rate", "weakest"])
-def test_shared_cells_come_close_to_the_best_of_all_tables(goal):
-    rng, states = np.random.default_rng(0), np.array([1, -0.5 + 0.3j])
-    every, shortfalls = states[np.array(list(product((0, 1), repeat=12)))], []
-    for _ in range(5):
-        direct, paths = np.split(rng.normal(size=(3, 13, 2)) @ [1, 1j], [1], axis=1)
-        powers = np.abs(direct.T + every @ paths.T) ** 2
-        values = powers.min(axis=1) if goal == "weakest" else np.log2(1 + powers / 5).sum(axis=1)
-        table = share(direct[:, 0], paths, np.tile(states, (12, 1)), goal, noise=5, rng=rng)
-        shortfalls.append(1 - values[int("".join(map(str, table)), 2)] / values.max())
-        assert merit(powers, goal, 5).argmax() == values.argmax()
-    assert np.median(shortfalls) < 0.02
 
 
 @pytest.mark.parametrize(("readings", "stop_at"), [(36, 15), ("auto", 23), ("auto", -3)])
@@ -129,7 +113,7 @@ def test_an_adaptive_run_goes_on_to_the_same_end(readings, stop_at, tmp_path):
 def test_a_log_of_version_2_is_resumed_with_the_same_users_only(tmp_path):
     log = Path(shutil.copy(FORMATS / "tune-v2.jsonl", tmp_path))
     before, bench = log.read_bytes(), Bench(shape=(4, 4), users=2, coherent=True, **EXACT)
-    with pytest.raises(RunError, match="gave 1 values, and 2 before"):
+    with pytest.raises(RunError, match="gave 1 users, but the earlier readings have 2"):
         bench.tune(None, lambda: -50.0, log=log)
     assert log.read_bytes() == before
     found = bench.tune("auto", log=log)
@@ -138,23 +122,20 @@ def test_a_log_of_version_2_is_resumed_with_the_same_users_only(tmp_path):
         assert user.paths == pytest.approx(paths, abs=0.1 * np.abs(paths).max())
 
 
-def test_a_short_run_of_release_1_ends_by_its_own_method(tmp_path):
+def test_a_short_run_of_release_1_goes_on_to_a_good_table(tmp_path):
     lab, log = Lab(side=8, noise_db=0), tmp_path / "log"
     header = json.loads((FORMATS / "tune.jsonl").read_text().splitlines()[0])
     header |= {"readings": 128, "start": lab.boards[0].start.tobytes().hex()}
     log.write_text(json.dumps(header).replace("4 x 4", "8 x 8") + "\n")
-    with pytest.raises(InputError, match="serves one user"):
-        lab.tune(lambda _, power_dbm: [power_dbm] * 2, log=log)
     assert lab.tune(log=log).improved
-    # It tunes one cell for every three readings after the first 32, and leaves the others.
-    assert np.array_equal(lab.tables()[0].flat[29:], lab.boards[0].start.flat[29:])
+    assert lab.loss_db() < 1.5
 
 
 def test_a_board_that_cannot_be_read_keeps_the_table_that_it_is_said_to_hold(tmp_path, caplog):
     lab, log = Lab(proof="sent"), tmp_path / "log"
     with pytest.raises(RunError):
         lab.tune(lambda *_: None, start=np.tri(4), log=log)
-    with pytest.raises(InputError, match="began with another table"):
+    with pytest.raises(InputError, match="another old table"):
         lab.tune(start=np.eye(4), log=log)
     assert lab.tune(lambda *_: -50, log=log).start_from == ["given"]
     assert np.array_equal(lab.tables(), [np.tri(4)])

@@ -9,7 +9,8 @@ import pytest
 from irs_core.errors import InputError, RunError
 from irs_hw import BoardError, SimulatedMeter, Surface, flash, ideal_states
 from irs_measure.meters.meter import Meter
-from irs_measure.tuning import is_higher, tune
+from irs_measure.tuning.check import is_higher
+from irs_measure.tuning.run import tune
 from tests.radio_world import varactor_states
 from tests.tuning_lab import Lab
 
@@ -90,7 +91,7 @@ def test_a_deep_null_counts_as_the_lowest_level_seen_also_after_a_resume(tmp_pat
         lab.tune(lambda call, dbm: interrupt_at(9)(call, -np.inf if call == 1 else dbm), log=log)
     old = lab.meter()
     found = lab.tune(lambda _, dbm: -np.inf if dbm == old else dbm, log=log)
-    levels = [json.loads(line)["power_dbm"] for line in log.read_text().splitlines()[1:-1]]
+    levels = [json.loads(line)["power_dbm"][0] for line in log.read_text().splitlines()[1:-1]]
     assert found.improved
     assert found.start_dbm == pytest.approx(min(level for level in levels if level > -300))
 
@@ -173,10 +174,10 @@ def test_a_log_of_version_1_is_resumed_on_a_board_without_a_serial_number(old_lo
         ("no. 1", "no. 2", "another surface"),
         ("4 x 4", "2 x 8", "another surface"),
         ('"format_version": 1', '"format_version": 3', "Upgrade"),
-        ('"readings": 64', '"readings": 80', "has `readings=80`"),
+        ('"readings": 64', '"readings": 80', "with `readings=80`"),
         ('"table": "0', '"table": "7', "line 2 is damaged"),
         ('"power_dbm"', "power", "line 2 is damaged"),
-        ("irs-tune", "notes", "not an irs-tune log"),
+        ("irs-tune", "notes", "not an irs-record log"),
     ],
 )
 def test_a_log_that_does_not_fit_is_refused_and_left_alone(old_log, old, new, message):

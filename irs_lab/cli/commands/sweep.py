@@ -24,10 +24,12 @@ from irs_lab.cli.options.surface import check_states, surface_options
 from irs_lab.cli.options.table import TableFile, codebook_options, required_frequency
 from irs_lab.cli.steering import steered
 from irs_lab.cli.summary import counted
-from irs_measure.run_logs import weakest
-from irs_measure.sweeps.readings import Geometry, assumed_ends, swept_angles
+from irs_measure.logs.lines import weakest
+from irs_measure.recorder import Recorder
+from irs_measure.sweeps.data import Geometry, assumed_ends, swept_angles
 from irs_measure.sweeps.result import Sweep
-from irs_measure.sweeps.run import Run, check_size
+from irs_measure.sweeps.run import carry_out, result
+from irs_measure.sweeps.schedule import check_size, prepare
 
 _MOST_LINES = 200
 _Ends = Place | list[Place] | None
@@ -96,40 +98,41 @@ def command(
         check_size(entries if isinstance(entries, int) else len(entries), repeats, plan)
 
         surface = late.surface()
-        run = Run(
+        schedule, recorder = prepare(
             surface, entries, geometry, repeats=repeats, log=log, seed=seed, meters=meters.specs
         )
-        run.emulated = meters.emulated  # A resumed run has readings even if no meter opens.
+        recorder.header.emulated |= meters.emulated  # A resumed run has readings before any opens.
         with (
-            attempt(once=lambda: run.entries_done),
-            _doubting(run),
+            attempt(once=lambda: len(recorder) >= repeats),
+            _doubting(recorder),
             meters.open(surface, frequency_hz, source=source, seed=seed) as meter,
             output.progress() as progress,
         ):
-            run.carry_out(meter, keep_best=keep_best, progress=progress)
-        found = run.result()
+            carry_out(schedule, recorder, meter, keep_best=keep_best, progress=progress)
+        found = result(schedule, recorder)
+    is_whole = recorder.is_verified and not recorder.is_in_doubt
     for path in filter(None, (*outs, report)):
         with attempt():
-            if not run.is_measured:  # A part must not pass for the whole, nor replace one.
+            if not is_whole:  # A part must not pass for the whole, nor replace one.
                 path = spare_path(path)
-                done = f"{run.entries_done} of {len(run.entries)} entries"
+                done = f"{len(found.entries)} of {len(schedule.entries)} entries"
                 output.note(
                     f"The sweep ended early or its readings are in doubt, so {done} go to {path}."
                 )
             found.save(path)
-    if log and not (run.is_finished or run.is_in_doubt):
+    if log and not (recorder.is_finished or recorder.is_in_doubt):
         output.note(f"The same command goes on from {log}.")
-    is_kept = keep_best and run.is_finished
+    is_kept = keep_best and recorder.is_finished
     output.result(_data(found, is_kept) | meters.json_keys, _text(found, is_kept))
 
 
 @contextmanager
-def _doubting(run: Run) -> Iterator[None]:
+def _doubting(recorder: Recorder) -> Iterator[None]:
     """A meter command may show its line too many only as it ends."""
     try:
         yield
     except OutOfStepError:
-        run.is_measured, run.is_in_doubt = False, True
+        recorder.is_in_doubt = True
         raise
 
 

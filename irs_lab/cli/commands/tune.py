@@ -20,8 +20,8 @@ from irs_lab.cli.options.policy import policy_options
 from irs_lab.cli.options.surface import check_states, surface_options
 from irs_lab.cli.options.table import out_option
 from irs_lab.cli.summary import why_declined
-from irs_lab.tuning import Serving, tune_users
-from irs_measure.learning.goals import Goal
+from irs_lab.tuning import Serving, tune
+from irs_measure.goals import GoalName
 from irs_measure.meters.meter import MAX_DBM
 
 
@@ -53,7 +53,7 @@ class _CountOrAuto(click.ParamType[int | str]):
 )
 @click.option(
     "--goal",
-    type=click.Choice(get_args(Goal)),
+    type=click.Choice(get_args(GoalName)),
     default="sum-rate",
     help="For several users: raise the sum of their rates, or the weakest one's power.",
 )
@@ -106,7 +106,7 @@ def command(
         options["start"] = load_table(start, plan) if start else None
         options["decider"] = _decider(plan, policy, model, share_cells, seed)
         with meters.open(surface, frequency_hz, seed=seed) as meter, output.progress() as report:
-            found = tune_users(
+            found = tune(
                 surface, meter, frequency_hz=frequency_hz, seed=seed, progress=report, **options
             )
     if found.decision and not share_cells and options["goal"] != "weakest":
@@ -155,7 +155,7 @@ def _data(found: Serving, plan: Plan) -> dict[str, Any]:
     return data
 
 
-def _text(found: Serving, goal: Goal, *, emulated: bool) -> str:
+def _text(found: Serving, goal: GoalName, *, emulated: bool) -> str:
     old = "a table of zeros" if set(found.start_from) == {"zeros"} else "the old table"
     changes = [
         f"{user.start_dbm:.1f} dBm with {old}, {user.candidate_dbm:.1f} dBm with the new one."

@@ -219,11 +219,11 @@ def test_solve_and_steer_give_their_results_and_a_spare_copy(irs_here):
 def test_a_folder_that_vanishes_during_tuning_costs_neither_result_nor_table(irs_here, monkeypatch):
     from irs_lab.cli.commands import tune as command
 
-    def tune(surface, _meter, real=command.tune_users, **options):
+    def tune(surface, _meter, real=command.tune, **options):
         shutil.rmtree("gone")
         return real(surface, np.random.default_rng(0).normal, **options)
 
-    monkeypatch.setattr(command, "tune_users", tune)
+    monkeypatch.setattr(command, "tune", tune)
     Path("gone").mkdir()
     line = "tune --board opensourceris:emulated --meter cat --readings 16 --out gone/t.csv --json"
     found = json.loads(irs_here(line, status=1).out)

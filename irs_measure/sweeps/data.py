@@ -12,6 +12,7 @@ from irs_hw.beams.places import Place
 from irs_hw.beams.steering import gains_db
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.entry import Entry, angles_deg
+from irs_measure.logs.lines import as_columns
 
 
 class Geometry(NamedTuple):
@@ -23,7 +24,7 @@ class Geometry(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Readings:
+class SweepData:
     """The data of a `Sweep`, which describes them."""
 
     plan: Plan
@@ -77,28 +78,26 @@ class Readings:
         return np.column_stack(columns)
 
 
-def carrier_hz(readings: Readings) -> float | None:
-    return readings._geometry.frequency_hz or readings.entries[0].frequency_hz
+def carrier_hz(data: SweepData) -> float | None:
+    return data._geometry.frequency_hz or data.entries[0].frequency_hz
 
 
-def angle_columns(readings: Readings) -> dict[str, FloatArray]:
+def angle_columns(data: SweepData) -> dict[str, FloatArray]:
     """Each angle that some entry knows, with NaN for the others."""
-    rows = list(map(angles_deg, readings.entries))
-    names = dict.fromkeys(name for row in rows for name in row)
-    return {name: np.array([row.get(name, np.nan) for row in rows]) for name in names}
+    return as_columns(list(map(angles_deg, data.entries)))
 
 
-def swept_angles(readings: Readings) -> dict[str, FloatArray]:
+def swept_angles(data: SweepData) -> dict[str, FloatArray]:
     """The angles that differ between entries, if every entry knows them."""
-    columns = angle_columns(readings)
+    columns = angle_columns(data)
     if np.isnan(list(columns.values())).any():
         return {}
     return {name: column for name, column in columns.items() if np.ptp(column)}
 
 
-def assumed_ends(readings: Readings) -> list[str]:
+def assumed_ends(data: SweepData) -> list[str]:
     """The antennas whose place the prediction takes from the readings."""
-    known, entries = readings._geometry, readings.entries
+    known, entries = data._geometry, data.entries
     ends = {
         "transmitter": (known.transmitter, {one.source for one in entries}),
         "receiver": (known.receivers, {one.target for one in entries}),

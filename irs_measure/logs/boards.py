@@ -1,0 +1,98 @@
+"""How a log describes the boards: in words that identify them, and in numbers that give a Plan."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import Struct
+
+from irs_hw.layout import Layout, bits_for
+from irs_hw.surfaces.plan import Mount, Plan
+from irs_hw.surfaces.surface import Surface
+
+_SIZE = re.compile(r".*, (\d{1,5}) x (\d{1,5}) cells of (\d{1,3}) states, turned by \d+", re.DOTALL)
+_GROUPS = re.compile(r", in groups of \d+x\d+$")
+
+
+class BoardGeometry(Struct):
+    """One board, as mounted."""
+
+    kind: str
+    rows: int
+    columns: int
+    pitch_m: tuple[float, float]
+    center_m: tuple[float, float]
+    tile_grid: tuple[int, int]
+    group: tuple[int, int]
+    band_hz: tuple[float, float] | None
+    states: list[tuple[float, float]]
+
+
+class BoardSize(NamedTuple):
+    rows: int
+    columns: int
+    states: int
+
+
+def identify(surface: Surface) -> list[str]:
+    """What must stay the same for readings to keep their meaning. A port's name need not."""
+    boards = zip(surface.plan.mounts, surface.plan.layouts, surface.serial_numbers, strict=True)
+    return [
+        f"{Path(mount.kind).name} no. {serial_number or 'unknown'}, {layout.rows} x "
+        f"{layout.columns} cells of {layout.state_count} states, turned by {mount.rotation_deg}"
+        + ("" if layout.group == (1, 1) else ", in groups of {}x{}".format(*layout.group))
+        for mount, layout, serial_number in boards
+    ]
+
+
+def are_same(logged: list[str], boards: list[str], *, groups: bool) -> bool:
+    """Whether a log's `boards` are those that `identify` gave; with `groups`, those too."""
+
+    def plain(words: str) -> str:
+        # Release 1.0 left a gap for a board without a serial number.
+        return (words if groups else _GROUPS.sub("", words)).replace(" no. , ", " no. unknown, ")
+
+    return list(map(plain, logged)) == list(map(plain, boards))
+
+
+def size_of(words: str) -> BoardSize:
+    """From a board's words, which the logs of every release have."""
+    if not (match := _SIZE.match(words)):
+        raise ValueError("it does not give each board's size")
+    return BoardSize(*map(int, match.groups()))
+
+
+def geometry_of(plan: Plan) -> list[BoardGeometry]:
+    return [
+        BoardGeometry(
+            Path(mount.kind).name,
+            board.rows,
+            board.columns,
+            (float(board.pitch_x_m), float(board.pitch_y_m)),
+            board.center_m,
+            layout.tile_grid,
+            board.group,
+            board.band_hz,
+            [(state.real, state.imag) for state in board.states.tolist()],
+        )
+        for mount, layout, board in zip(plan.mounts, plan.layouts, plan.boards, strict=True)
+    ]
+
+
+def plan_of(geometry: list[BoardGeometry]) -> Plan:
+    """The inverse of `geometry_of`. It needs no description file, and can open no board."""
+    mounts, layouts = [], []
+    for one in geometry:
+        if min(one.rows, one.columns, *one.tile_grid, *one.pitch_m) <= 0:
+            raise ValueError("a board's size must be positive")
+        count = len(one.states)
+        layout = Layout(
+            *(one.rows, one.columns, bits_for(count), *one.pitch_m, one.tile_grid, one.band_hz),
+            states=count,
+            group=one.group,
+        )
+        states = np.array(one.states).view(complex)[:, 0]
+        mounts.append(Mount(one.kind, position_m=one.center_m, states=states, layout=layout))
+        layouts.append(layout)
+    return Plan(mounts, layouts)

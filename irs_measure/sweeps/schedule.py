@@ -1,0 +1,134 @@
+"""Which readings a sweep takes, in which order, and whether a log holds the first of them."""
+
+import hashlib
+import logging
+import secrets
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from irs_core.errors import InputError
+from irs_core.files import StrPath
+from irs_core.readers.text import quoted
+from irs_hw.layout import Table
+from irs_hw.surfaces.cells import flatten, group_counts, per_cell
+from irs_hw.surfaces.plan import Plan
+from irs_hw.surfaces.surface import Surface
+from irs_hw.tables.entry import Entry
+from irs_hw.tables.grid import check_count
+from irs_hw.tables.load import as_tables
+from irs_measure.logs.lines import to_hex
+from irs_measure.logs.reading import checking
+from irs_measure.logs.resuming import other_run
+from irs_measure.recorder import Recorder
+from irs_measure.sweeps.data import Geometry
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Each entry in turn, with `repeats` readings. Its length is the number of readings."""
+
+    entries: list[Entry]
+    repeats: int
+    geometry: Geometry
+
+    def __len__(self) -> int:
+        return len(self.entries) * self.repeats
+
+    def after(self, taken: int) -> Iterator[tuple[Entry, int]]:
+        """The entries that still lack readings, and how many each lacks."""
+        done, begun = divmod(taken, self.repeats)
+        for number, entry in enumerate(self.entries[done:]):
+            yield entry, self.repeats - (0 if number else begun)
+
+
+def prepare(
+    surface: Surface,
+    entries: Iterable[Entry] | Iterable[Table] | int,
+    geometry: Geometry,
+    *,
+    repeats: int,
+    log: StrPath | None,
+    seed: int | None,
+    meters: Sequence[str] = (),
+) -> tuple[Schedule, Recorder]:
+    """Check all of a sweep's input. No board is written, and no file."""
+    plan, book = surface.plan, []
+    defaults: dict[str, Any] = {"meters": list(meters)}
+    if isinstance(entries, Iterable):
+        book = _checked(entries, plan, repeats)
+        source: dict[str, Any] = {"seed": None, "tables_sha256": _digest(book)}
+    else:
+        check_size(entries, repeats, plan)
+        source = {} if seed is None else {"seed": int(seed)}
+        defaults["seed"] = secrets.randbits(32)
+    if carrier_hz := geometry.frequency_hz or (book[0].frequency_hz if book else None):
+        plan.check_band(carrier_hz := float(carrier_hz))
+    count = len(book) if isinstance(entries, Iterable) else int(entries)
+    settings = {"entries": count, "repeats": int(repeats), "frequency_hz": carrier_hz, **source}
+
+    recorder = Recorder(surface, "sweep", log=log, settings=settings, defaults=defaults)
+    header = recorder.header
+    if not book:
+        if header.seed is None:
+            raise other_run(log or "", header, "seed")
+        book = random_entries(plan, count, header.seed)
+    schedule = Schedule(book, int(repeats), geometry)
+    _check_logged(schedule, recorder)
+    if meters and header.meters and header.meters != list(meters):
+        logging.getLogger(__name__).warning(
+            "the earlier readings are from %s.", " and ".join(header.meters)
+        )
+    return schedule, recorder
+
+
+def check_size(entries: int, repeats: int, plan: Plan) -> None:
+    if entries < 1:
+        raise InputError("a sweep needs at least one entry.")
+    if not isinstance(repeats, int | np.integer) or repeats < 1:
+        raise InputError(f"`repeats=` must be a whole number from 1, not {repeats!r}.")
+    check_count(entries * repeats, plan, "readings")
+
+
+def random_entries(plan: Plan, count: int, seed: int) -> list[Entry]:
+    """Each group takes one of its states, all equally likely."""
+    states = np.repeat([board.states.size for board in plan.boards], group_counts(plan))
+    # The word keeps this stream apart from that of an emulated room with the same seed.
+    rng = np.random.default_rng([seed, int.from_bytes(b"sweep")])
+    drawn = (rng.integers(states).astype(np.uint8) for _ in range(count))
+    return [Entry(str(number), per_cell(plan, groups)) for number, groups in enumerate(drawn)]
+
+
+def _checked(entries: Iterable[Entry] | Iterable[Table], plan: Plan, repeats: int) -> list[Entry]:
+    listed: list[Any] = list(entries)
+    check_size(len(listed), repeats, plan)
+    for number, given in enumerate(listed):
+        if isinstance(given, np.ndarray) and given.ndim == 2:  # Is it one board's, or all boards'?
+            raise InputError(
+                "a sweep takes entries, such as Entry('name', tables), not bare tables."
+            )
+        entry = given if isinstance(given, Entry) else Entry(str(number), given)
+        try:
+            listed[number] = replace(entry, id=str(entry.id), tables=as_tables(entry.tables, plan))
+        except InputError as error:
+            raise InputError(f"entry {quoted(str(entry.id))}: {error}") from None
+    return listed
+
+
+def _digest(entries: Sequence[Entry]) -> str:
+    found = hashlib.sha256()
+    for entry in entries:
+        found.update(f"{entry.id!a} {to_hex(flatten(entry.tables))}\n".encode())
+    return found.hexdigest()
+
+
+def _check_logged(schedule: Schedule, recorder: Recorder) -> None:
+    record = recorder.record
+    due = (entry for entry, repeats in schedule.after(0) for _ in range(repeats))
+    for number, (name, table) in enumerate(zip(record.entry, record.tables, strict=True)):
+        with checking(recorder.log or "", number + 2):
+            entry = next(due, None)
+            if not entry or entry.id != name or (flatten(entry.tables) != table).any():
+                raise ValueError("it is not the reading that comes next")

@@ -1,0 +1,255 @@
+"""Finding the best table from readings alone: probe, learn, choose, check."""
+
+import logging
+import secrets
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from irs_core.errors import InputError
+from irs_core.files import StrPath
+from irs_core.progress import Progress
+from irs_hw.beams.objectives import Objective, SumRate
+from irs_hw.layout import Table
+from irs_hw.surfaces.cells import unflatten
+from irs_hw.surfaces.surface import Surface
+from irs_hw.tables.load import AnyTables, as_tables
+from irs_measure.goals import GoalName, objective_for
+from irs_measure.learning.fitting import FittedChannels
+from irs_measure.learning.units import Units
+from irs_measure.logs.resuming import other_run
+from irs_measure.meters.meter import MeterFunction, lift_nulls
+from irs_measure.recorder import Recorder
+from irs_measure.tuning import check
+from irs_measure.tuning.probing import probe
+from irs_measure.tuning.result import TunedUser, Tuning
+
+_log = logging.getLogger(__name__)
+
+MIN_READINGS = 16
+MAX_READINGS = 100_000
+MAX_READINGS_TIMES_CELLS = 1 << 26
+_READINGS_PER_UNIT = 4
+_LEAST_BY_DEFAULT = 64
+# Groups are often few, and with only 4 readings each, 16 of them end poorly in one room of 30.
+_MORE_FOR_GROUPS = 32
+_CLEAR_LOSS_DB = 1.0
+_POOR_FIT_DB = 3.0
+
+Budget = int | Literal["auto"]
+
+
+def tune(
+    surface: Surface,
+    meter: MeterFunction,
+    *,
+    readings: int | Literal["auto"] | None = None,
+    log: StrPath | None = None,
+    seed: int | None = None,
+    progress: Progress | None = None,
+    start: AnyTables | None = None,
+    goal: GoalName = "sum-rate",
+    noise_dbm: float | None = None,
+) -> Tuning:
+    """Learn each user's channel from a meter's readings, and leave the best tables on the boards.
+
+    It needs no carrier and no positions. It reads mostly random tables, fits the channels, and
+    then reads the new and the old tables in turn. The boards get the old ones back unless the new
+    ones read clearly better, also after an error or Ctrl-C.
+
+    This is `irs.tune` without the controller's policies: among several users it shares every cell.
+
+    Args:
+        surface: Open boards, from `Surface.open` or `connect`.
+        meter: From `open_meter`, a `Room`, or a function. It is called once per reading, and gives
+            dBm or a complex amplitude, or a list with one for each user.
+        readings: How many to take in all, 16 or more; or "auto" to stop when more would gain
+            little. By default 4 per cell; with groups, 4 per group and 32 more.
+        log: A .jsonl file that keeps each reading. If it holds an interrupted run, that goes on.
+        seed: For the random tables.
+        progress: Called with "readings", the number taken, and the most that may be taken.
+        start: The old tables, as `flash` takes them. By default what each board holds; for one
+            that cannot be read, what `surface` last wrote to it, or else state 0 in every cell.
+        goal: For several users: the highest "sum-rate", or the most power for the "weakest".
+        noise_dbm: The receivers' noise, for the sum rate. If absent, users count as far above it.
+
+    Returns:
+        The tables that the boards hold, and each user's powers and channel.
+
+    Raises:
+        BoardError: A board is away, or holds another table.
+        RunError: The meter failed.
+        InputError: A limit is passed, or the log is not one of an unfinished run on this surface.
+    """
+    objective = objective_for(goal, noise_dbm)
+    options: dict[str, Any] = {"readings": readings, "start": start, "log": log, "seed": seed}
+    return tune_for(objective, surface, meter, progress=progress, **options)
+
+
+def tune_for(
+    objective: Objective,
+    surface: Surface,
+    meter: MeterFunction,
+    *,
+    readings: Budget | None,
+    start: AnyTables | None,
+    log: StrPath | None,
+    seed: int | None,
+    progress: Progress | None,
+    frequency_hz: float | None = None,
+    choose: Callable[[FittedChannels], Table] | None = None,
+    check_users: Callable[[int], None] = lambda users: None,
+) -> Tuning:
+    """`tune`, for a caller who may `choose` the new table in a way of its own.
+
+    `check_users` raises as soon as it is known that `choose` could not serve so many.
+    """
+    units = Units(surface.plan)
+    recorder = _recorder(surface, units, readings, start, log, seed, frequency_hz)
+    auto, budget = recorder.header.readings == "auto", _budget(recorder.header.readings, units)
+    advice = (
+        "It is left with that unless a better one is found, also after an interruption. "
+        "`start=` names another."
+    )
+    with recorder.running(meter, budget, progress, advice):
+        # A check that has begun ends the probing, also if another release began it.
+        checked = np.flatnonzero(recorder.record.stage == check.STAGE)
+        probes = int(checked[0]) if checked.size else budget - check.readings_for(budget)
+        fitted = probe(recorder, units, probes, check_users, auto=auto)
+        _warn_of_a_poor_fit(fitted, budget, auto=auto)
+        new = choose(fitted) if choose else fitted.best_table(objective)
+        if len(recorder) > fitted.readings:
+            new = _table_under_check(recorder, fitted, new)
+        end = fitted.readings + check.readings_for(fitted.readings) if auto else budget
+        is_new = check.check(recorder, new, fitted.readings, end)
+        recorder.verify_meter()
+        found = _finish(recorder, fitted, objective, new, is_new)
+    _warn_of_surprises(found, objective)
+    return found
+
+
+def _recorder(
+    surface: Surface,
+    units: Units,
+    readings: Budget | None,
+    start: AnyTables | None,
+    log: StrPath | None,
+    seed: int | None,
+    frequency_hz: float | None,
+) -> Recorder:
+    budget = _budget(readings, units)
+    recorder = Recorder(
+        surface,
+        "tune",
+        log=log,
+        settings={} if readings is None else {"readings": "auto" if readings == "auto" else budget},
+        defaults={
+            "readings": budget,
+            "seed": secrets.randbits(32) if seed is None else int(seed),
+            "frequency_hz": frequency_hz and float(frequency_hz),
+        },
+        start=None if start is None else as_tables(start, surface.plan),
+    )
+    # Tuning needs no carrier, so a log may lack one. Of two that are known, both must be the same.
+    logged_hz = recorder.header.frequency_hz
+    if logged_hz and frequency_hz and logged_hz != frequency_hz:
+        raise other_run(log or "", recorder.header, "frequency_hz")
+    if logged_hz and not frequency_hz:
+        _log.warning("the earlier readings are at %g GHz. So must these be.", logged_hz / 1e9)
+    return recorder
+
+
+def _budget(readings: Budget | None, units: Units) -> int:
+    """How many readings a run takes, or with `auto` may take."""
+    # A run keeps every cell of every table, whatever the groups.
+    most = min(MAX_READINGS, MAX_READINGS_TIMES_CELLS // units.cells)
+    if readings is None or readings == "auto":
+        wanted = _READINGS_PER_UNIT * units.size + _MORE_FOR_GROUPS * (units.size < units.cells)
+        readings = min(max(wanted, _LEAST_BY_DEFAULT), most)
+    if not isinstance(readings, int | np.integer) or not MIN_READINGS <= readings <= most:
+        raise InputError(
+            f"`readings=` must be {MIN_READINGS} to {most:,} for this surface, or auto, "
+            f"not {readings!r}."
+        )
+    return int(readings)
+
+
+def _table_under_check(recorder: Recorder, fitted: FittedChannels, chosen: Table) -> Table:
+    logged = recorder.record.tables[fitted.readings]
+    if len(fitted.users) > 1 and not np.array_equal(chosen, logged):
+        _log.warning("the log's check had begun, so the table that was decided then stands.")
+    return logged
+
+
+def _finish(
+    recorder: Recorder,
+    fitted: FittedChannels,
+    objective: Objective,
+    new: Table,
+    is_new: NDArray[np.bool_],
+) -> Tuning:
+    """Leave the better table on the boards."""
+    levels = lift_nulls(recorder.record.power_dbm[..., 0])[fitted.readings :][: is_new.size]
+    values = levels[:, 0]
+    if len(fitted.users) > 1:
+        values = 10 * np.log10(objective.value(10 ** (levels[..., None] / 20) + 0j))
+    improved = check.is_higher(values[is_new], values[~is_new])
+    recorder.finish(new if improved else recorder.start, improved=improved)
+
+    olds, news = levels[~is_new].mean(axis=0).tolist(), levels[is_new].mean(axis=0).tolist()
+    users = [
+        TunedUser(start_dbm=old, candidate_dbm=now, best_dbm=now if improved else old, **vars(one))
+        for old, now, one in zip(olds, news, fitted.as_users(), strict=True)
+    ]
+    record = recorder.record
+    return Tuning(
+        tables=unflatten(recorder.plan, (new if improved else recorder.start).copy()),
+        improved=improved,
+        readings=len(record),
+        start_dbm=float(values[~is_new].mean()),
+        candidate_dbm=float(values[is_new].mean()),
+        tiles=recorder.tiles,
+        start_from=recorder.header.start_from,
+        users=users,
+        candidate=unflatten(recorder.plan, new.copy()),
+        power_dbm=record.power_dbm[..., 0],
+        record=record,
+    )
+
+
+def _warn_of_a_poor_fit(fitted: FittedChannels, budget: int, *, auto: bool) -> None:
+    if not any((one.expected_loss_db or 0) > _POOR_FIT_DB for one in fitted.users):
+        return
+    if auto:
+        _log.warning(
+            "`readings='auto'` ended at its limit of %d, and what was learnt still predicts new "
+            "readings poorly. Is the meter noisy, or does something in the room move?",
+            budget,
+        )
+    else:
+        _log.warning(
+            "%d readings are few for this room: what was learnt still predicts new ones poorly. "
+            "`readings='auto'` goes on for as long as more of them help.",
+            budget,
+        )
+
+
+def _warn_of_surprises(found: Tuning, objective: Objective) -> None:
+    if len(found.users) > 1 and objective == SumRate(noise=0):
+        _log.warning("without `noise_dbm=`, the users count as far above the noise.")
+    amplitude = None if found.record is None else found.record.amplitude
+    for number, user in enumerate(found.users):
+        has_phase = amplitude is not None and not np.isnan(amplitude[:, number]).any()
+        if has_phase and not user.uses_phase:
+            _log.warning(
+                "only the power of user %d's readings was used, since it fits better without "
+                "their phase. Do the transmitter and the receiver share a clock?",
+                number,
+            )
+        if user.best_dbm < user.start_dbm - _CLEAR_LOSS_DB:
+            _log.warning(
+                "user %d gets %.1f dB less than with the old table, for the sake of the others.",
+                *(number, user.start_dbm - user.best_dbm),
+            )
