@@ -14,7 +14,7 @@ from controller.network.model import Declined, Model, load_model
 from controller.own_policies.calling import CellChoice, Policy, find_policy, name_of
 from controller.policies import POLICIES, Choice, Problem
 from controller.solver import shared_cells
-from controller.solver.alignment import unit_phasors, vecdot
+from controller.solver.alignment import inner, unit_phasors
 from controller.solver.cell_groups import CellGroups, TileGroups
 from controller.solver.gains import Gains
 from controller.solver.links import ScaledLinks
@@ -61,7 +61,7 @@ class Decider:
         model: The network of the policy fnn; by default the shipped one.
         states: The reflection coefficients that a cell can take, (S,), or a list of those for
             each tile. Without them phases are continuous.
-        share_cells: Go on to climb the true sum rate, with every cell serving every user.
+        share_cells: Go on to raise the true sum rate, with every cell serving every user.
         seed: For the policies that draw.
         group: The rows and columns of each block of cells that switch together.
         tile_shape: The rows and columns of every tile, which `group` needs. For tiles that differ,
@@ -95,7 +95,7 @@ class Decider:
         self._every_tile = None
         if group and tile_shape and tuple(group) != (1, 1):
             self._every_tile = CellGroups([TileGroups(tile_shape, group)])
-        self._wiring: CellGroups | None = None
+        self._groups: CellGroups | None = None
         self._states = None if states is None else _distinct(states)
         self._share_cells = share_cells
         self._rng = np.random.default_rng(seed)
@@ -113,13 +113,13 @@ class Decider:
         Raises:
             InputError: This one has other groups than the tiles, or another number of states.
         """
-        wirings = [TileGroups((tile.rows, tile.columns), tile.group) for tile in tiles]
-        if self._every_tile and set(wirings) != set(self._every_tile.tiles):
+        tile_groups = [TileGroups((tile.rows, tile.columns), tile.group) for tile in tiles]
+        if self._every_tile and set(tile_groups) != set(self._every_tile.tiles):
             raise InputError(
                 "the decider's tiles or groups are not the surface's. Leave out its `group=` and "
                 "`tile_shape=`, and it takes the surface's."
             )
-        wiring = CellGroups(wirings) if any(tile.group != (1, 1) for tile in tiles) else None
+        groups = CellGroups(tile_groups) if any(tile.group != (1, 1) for tile in tiles) else None
         own = [] if self._states is None else _per_tile(self._states, len(tiles))
         for number, states in enumerate(own):
             if states.size != (count := tiles[number].states.size):
@@ -127,11 +127,11 @@ class Decider:
                     f"the decider has {states.size} states, but tile {number} has {count}. "
                     "Leave its states out, and it takes the surface's."
                 )
-        if own and not wiring and not self._wiring:
+        if own and not groups and not self._groups:
             return self
         fitted = copy.copy(self)
         fitted._states = self._states or _distinct([tile.states for tile in tiles])
-        fitted._wiring = wiring
+        fitted._groups = groups
         return fitted
 
     def decide(self, channels: Channels) -> Decision:
@@ -150,22 +150,22 @@ class Decider:
             RunError: Your own policy raised.
         """
         started = time.perf_counter()
-        links = ScaledLinks(channels, wiring := self._wiring_for(channels))
+        links = ScaledLinks(channels, groups := self._groups_for(channels))
         network = self.model.associate if self.model else _no_network
         choice = self._policy(Problem(channels, links, network, self._rng))
         if self._states is None:
-            tables, reflection = None, _fill(links, choice, None)
+            tables, reflection = None, _set_cells(links, choice, None)
             if self._share_cells:
                 reflection = shared_cells.share_phases(links, reflection)
         else:
             states = _per_tile(self._states, channels.tiles)
-            tables = _fill(links, choice, states)
+            tables = _set_cells(links, choice, states)
             if self._share_cells:
                 tables = shared_cells.share_states(links, tables, states)
             reflection = reflect(tables, states)
-        if wiring:
-            reflection = wiring.spread(reflection)
-            tables = None if tables is None else wiring.spread(tables)
+        if groups:
+            reflection = groups.spread(reflection)
+            tables = None if tables is None else groups.spread(tables)
         return Decision(
             association=choice.association,
             reflection=reflection,
@@ -175,40 +175,40 @@ class Decider:
             decision_ms=(time.perf_counter() - started) * 1000,
         )
 
-    def _wiring_for(self, channels: Channels) -> CellGroups | None:
-        if self._every_tile and not (self._wiring and len(self._wiring.tiles) == channels.tiles):
-            self._wiring = CellGroups(self._every_tile.tiles * channels.tiles)
-        if self._wiring:
-            self._wiring.check(channels)
-        return self._wiring
+    def _groups_for(self, channels: Channels) -> CellGroups | None:
+        if self._every_tile and not (self._groups and len(self._groups.tiles) == channels.tiles):
+            self._groups = CellGroups(self._every_tile.tiles * channels.tiles)
+        if self._groups:
+            self._groups.check(channels)
+        return self._groups
 
 
 def check_effort(decider: Decider, frame: Callable[[], Channels]) -> None:
-    """Refuse now what `decide` would refuse for the frame's size. Only a search asks for it."""
+    """Refuse now what `decide` would refuse for the frame's size. Only `exhaustive` has a limit."""
     if decider._policy is POLICIES["exhaustive"]:
         channels = frame()
-        check_work(ScaledLinks(channels, decider._wiring_for(channels)), channels.tiles_per_user)
+        check_work(ScaledLinks(channels, decider._groups_for(channels)), channels.tiles_per_user)
 
 
-def _fill(
+def _set_cells(
     links: ScaledLinks, choice: Choice | CellChoice, states: Sequence[ComplexArray] | None
 ) -> np.ndarray:
-    """Set every unit for its user: to a state if there are any, else to a phase. -> (I, units)."""
+    """Each cell's or group's state, or without states its reflection. -> (I, units)."""
     if isinstance(choice, CellChoice):
         return choice.fitted(states)
-    filled = np.empty((links.tiles, links.units), np.complex64 if states is None else np.uint8)
+    settings = np.empty((links.tiles, links.units), np.complex64 if states is None else np.uint8)
     for batch in batches(choice.association):
         if choice.beams is None:
             rows = tune_thoroughly(links, batch) if choice.thorough else tune(links, batch)
-        else:  # Turned as tuning turns its own, so that the direct path arrives at phase 0.
+        else:  # Rotate the beams so that the direct path arrives at phase 0, as `tune` does.
             rows = choice.beams[batch.users].conj()
-            rows = rows * unit_phasors(vecdot(rows, links.direct[batch.users]))[..., None]
+            rows = rows * unit_phasors(inner(rows, links.direct[batch.users]))[..., None]
         weights = cell_weights(links, batch, rows.conj())
         values: np.ndarray
         if states is None:
             values = unit_phasors(weights).conj()
         else:
-            offsets = vecdot(rows, links.direct.take(batch.users, axis=0))[:, 0]
+            offsets = inner(rows, links.direct[batch.users])[:, 0]
             share = batch.tiles.size / links.tiles
             if all(each is states[0] for each in states):
                 values = quantize_part(weights, states[0], offsets, share)
@@ -216,8 +216,8 @@ def _fill(
                 each_set = partial(quantize_part, share=share / len(weights))
                 sets = ([states[tile] for tile in own] for own in batch.tiles)
                 values = np.array(list(map(each_set, weights, sets, offsets)))
-        filled[batch.tiles.ravel()] = values.reshape(-1, links.units)
-    return filled
+        settings[batch.tiles.ravel()] = values.reshape(-1, links.units)
+    return settings
 
 
 def _distinct(states: ComplexArray | Sequence[ComplexArray]) -> list[ComplexArray]:

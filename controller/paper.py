@@ -14,10 +14,10 @@ from protocol.radio import mrt_beams, rates_mbps, spectral_efficiency, tile_rows
 
 _Claims = NDArray[np.bool_]  # The paper's alpha, (I, K).
 
-EPSILON = 1e-4
-MAX_ITERATIONS = 100
-_FIXED_POINT_ITERATIONS = 4
-_FIRST_STEP = 0.25  # Of the mean score; step t is 1 / sqrt(t) of it.
+EPSILON = 1e-4  # The paper's threshold.
+MAX_ITERATIONS = 100  # A limit on time, since Algorithm 1 can cycle.
+_FIXED_POINT_ITERATIONS = 4  # Our choice, for equations (13) and (15) in turn.
+_FIRST_STEP = 0.25  # Our choice, as a share of the mean score; step t is 1 / sqrt(t) of it.
 
 
 class DualOutcome(NamedTuple):
@@ -37,7 +37,7 @@ def dual_association(gains: Gains, quotas: IntArray) -> DualOutcome:
     """Algorithm 1: price the tiles until the users' own choices no longer collide.
 
     It can cycle. After MAX_ITERATIONS the choices with the fewest collisions stand, and their
-    contested tiles are dealt out greedily, like the spare tiles that the paper does not cover.
+    contested tiles are assigned greedily, like the spare tiles that the paper does not cover.
     """
     reflected = gains.reflected
     prices = np.zeros(len(reflected))  # lambda
@@ -59,15 +59,15 @@ def dual_association(gains: Gains, quotas: IntArray) -> DualOutcome:
 
 
 def alternate(
-    channels: Channels, rng: np.random.Generator, wiring: CellGroups | None = None
+    channels: Channels, rng: np.random.Generator, groups: CellGroups | None = None
 ) -> AlternationResult:
     """Algorithm 2, from random phases and the direct link's beam.
 
     It ends when the sum rate changes by less than EPSILON of itself, or after MAX_ITERATIONS.
     """
     reflection: ComplexArray = random_phases(channels, rng)
-    if wiring:
-        reflection = wiring.spread(reflection[:, : wiring.groups])
+    if groups:
+        reflection = groups.spread(reflection[:, : groups.per_tile])
     beams = mrt_beams(channels.direct)
     history: list[float] = []
     parts, scale = tile_rows(channels, reflection), channels.snr_amplitude
@@ -78,7 +78,7 @@ def alternate(
         )
         association = dual_association(gains, channels.tiles_per_user).association
         beams = mrt_beams(own_rows(channels, parts, association))
-        reflection = aligned_phases(channels, association, beams, wiring)
+        reflection = aligned_phases(channels, association, beams, groups)
         parts = tile_rows(channels, reflection)
         history.append(rates_mbps(channels, own_rows(channels, parts, association), beams).sum())
         if len(history) > 1 and abs(history[-1] - history[-2]) <= EPSILON * history[-2]:
@@ -99,7 +99,7 @@ def own_rows(channels: Channels, parts: ComplexArray, association: IntArray) -> 
 
 
 def aligned_phases(
-    channels: Channels, association: IntArray, beams: ComplexArray, wiring: CellGroups | None = None
+    channels: Channels, association: IntArray, beams: ComplexArray, groups: CellGroups | None = None
 ) -> ComplexArray:
     """Every tile in phase with its user's direct path, equation (19). -> (I, N)."""
     incident = (channels.bs_tile @ beams[association, :, None])[..., 0]
@@ -107,7 +107,7 @@ def aligned_phases(
     offsets = (channels.direct * beams).sum(axis=-1)[association]
     weights, offsets = weights * channels.snr_amplitude, offsets * channels.snr_amplitude
     return (
-        wiring.spread(align(wiring.pool(weights), offsets)) if wiring else align(weights, offsets)
+        groups.spread(align(groups.pool(weights), offsets)) if groups else align(weights, offsets)
     )
 
 

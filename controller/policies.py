@@ -11,7 +11,7 @@ from controller.solver import partitions
 from controller.solver.association import best_association
 from controller.solver.gains import Gains, link_gains
 from controller.solver.links import ScaledLinks
-from controller.solver.set_rates import exhaustive_association, set_values
+from controller.solver.set_rates import exhaustive_association, set_rates
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from protocol.channels import Channels
 
@@ -39,7 +39,7 @@ class Choice(NamedTuple):
         association: The user of each tile, (I,). It must meet the quotas.
         source: The name to report as having decided.
         fallback: Why the network did not decide, if it was asked.
-        thorough: Tune to convergence, even where a few rounds would do.
+        thorough: Tune to convergence, even where a few iterations would do.
         beams: Each user's beam, (K, M), from a policy that does its own tuning.
     """
 
@@ -52,28 +52,29 @@ class Choice(NamedTuple):
 
 def _fnn(problem: Problem) -> Choice:
     quotas = problem.channels.tiles_per_user
-    values = set_values(problem.links, quotas)
+    rates = set_rates(problem.links, quotas)
     try:
         association = problem.network(link_gains(problem.links), quotas)
-        if values is not None and partitions.improvable(values, association):
+        if rates is not None and partitions.improvable(rates, association):
             raise Declined("improvable")
     except Declined as declined:
-        return Choice(_solve(problem, values), "co", declined.reason)
+        return Choice(_solve(problem, rates), "co", declined.reason)
     return Choice(association, "fnn")
 
 
 def _co(problem: Problem) -> Choice:
-    return Choice(_solve(problem, set_values(problem.links, problem.channels.tiles_per_user)), "co")
+    return Choice(_solve(problem, set_rates(problem.links, problem.channels.tiles_per_user)), "co")
 
 
-def _solve(problem: Problem, values: FloatArray | None) -> IntArray:
-    if values is None:
+def _solve(problem: Problem, rates: FloatArray | None) -> IntArray:
+    """CO's association, from the sets' `rates` if there are any, else from the tiles' gains."""
+    if rates is None:
         return best_association(link_gains(problem.links), problem.channels.tiles_per_user)
-    return partitions.best_partition(values)
+    return partitions.best_partition(rates)
 
 
 def _paper(problem: Problem) -> Choice:
-    outcome = paper.alternate(problem.links.balanced, problem.rng, problem.links.wiring)
+    outcome = paper.alternate(problem.links.channels, problem.rng, problem.links.groups)
     return Choice(outcome.association, "paper", beams=outcome.beams)
 
 

@@ -104,14 +104,14 @@ class _OwnPolicy:
             reflection = _reflection(values)
         except InputError as error:
             raise AnswerError(f"the policy {self._name} {error}") from None
-        if wiring := problem.links.wiring:
-            reflection = self._pooled(reflection, wiring)
+        if groups := problem.links.groups:
+            reflection = self._pooled(reflection, groups)
         return CellChoice(np.full(channels.tiles, NO_USER), self._name, reflection)
 
-    def _pooled(self, reflection: ComplexArray, wiring: CellGroups) -> ComplexArray:
+    def _pooled(self, reflection: ComplexArray, groups: CellGroups) -> ComplexArray:
         """For each group, the phase of its cells' sum and their mean magnitude. -> (I, G)."""
-        sums, sizes = wiring.pool(reflection), wiring.pool(np.abs(reflection) + 0j).real
-        cells = wiring.pool(np.ones_like(reflection)).real.clip(min=1)
+        sums, sizes = groups.pool(reflection), groups.pool(np.abs(reflection) + 0j).real
+        cells = groups.pool(np.ones_like(reflection)).real.clip(min=1)
         if not self._told_of_groups and (sizes - np.abs(sums) > _ROUNDING * cells).any():
             self._told_of_groups = True
             log.warning(

@@ -1,147 +1,170 @@
-"""Tuning cells to a user: MRT and phase alignment in turn, equations (17) and (19).
+"""Alternating optimization of a user's beam and its cells' phases, equations (17) and (19).
 
-With aligned phases a user receives |direct . w| + the sum over cells of |tile_user| |bs_tile . w|,
-a function of the beam w alone. So the rounds here move only the user's row, whose conjugate is its
-beam; phases follow at the end. Shapes are for B sets of n cells, each tuned to P users by itself.
+A user's *row* (M,) is its effective channel: the direct link plus the paths through its cells. The
+MRT beam is the row's conjugate. With phases aligned to a beam w, the user receives
+|direct . w| + the sum over cells of |tile_user| |bs_tile . w|, a function of w alone. So the
+iteration keeps only the row, and the phases are computed once at the end.
+
+Shapes are for B sets of n cells, each tuned separately to each of P users.
 """
 
 import numpy as np
 
 from irs_core.array_types import ComplexArray, FloatArray
 
-# Constants that meet small arrays are arrays too, since NumPy takes twice as long over a scalar.
-TINY = np.array(1e-30, np.complex64)
-"""Keeps 0/0 away from cells and links that carry nothing."""
+# A limit on time, reached in Rayleigh fading without a direct link. Half as many cost 0.2% of the
+# rate.
+MAX_ITERATIONS = 60
 
-_FAINT = np.array(1e-20, np.float32)  # Like TINY, but a strength divided by it stays finite.
-_HALF = np.array(0.5, np.complex64)
+# Enough to rank tiles and sets. Half as many cost 0.2% of the rate; ranking them fully converged
+# gains next to nothing, and takes 8 times as long.
+COMPARISON_ITERATIONS = 6
 
-# Tolerances for `climb`. A beam that nothing holds crosses plateaus, and needs the fine one.
-COARSE, FINE = 4e-4, 2e-5
+# Tuned. Convergence can be slow for a while and then resume, so 4e-4 costs 0.4% of the rate.
+_TOLERANCE = 2e-5
 
-_FEW_CELLS = 2**10  # For so few, NumPy's calls take the time, and a second start is almost free.
-_COMPARED_CELLS = 2**15
-_POWER_STEPS = 30
-_BRIGHT_ENOUGH = 4e-3
+# Tuned. Without it, a low SNR costs 0.1% of the rate; without the momentum, 0.3%.
+_OVER_RELAXATION = 0.5
+
+# Tuned. Up to this size a second start takes little time, and gains 0.1% of the rate. Above it,
+# it takes up to 3 times as long.
+_MAX_CELLS_FOR_TWO_STARTS = 2**10
+
+# A limit on time, for close eigenvalues. A limit of 6 costs 0.15% of the rate.
+_MAX_POWER_ITERATIONS = 30
+
+# Tuned, as a squared distance between unit beams. Never stopping early costs 2 ms on `lab`.
+_POWER_TOLERANCE = 4e-3
+
+# Avoids 0/0 for a link that carries nothing. It is far below any amplitude that counts.
+_TINY = 1e-30
+
+# The same for a divisor: a magnitude of up to 1e18, divided by it, still fits single precision.
+_TINY_DIVISOR = 1e-20
 
 
-def climb(
-    cells: ComplexArray,
-    strength: FloatArray,
+def alternate(
+    bs_cells: ComplexArray,
+    magnitudes: FloatArray,
     direct: ComplexArray,
     rows: ComplexArray,
-    rounds: int,
-    tolerance: float,
-    after: int = 0,
+    iterations: int,
+    tolerance: float = _TOLERANCE,
 ) -> ComplexArray:
-    """Better `rows`, until about `tolerance` of their sum rate is left to gain. -> (B, P, M).
+    """Improve `rows` by MRT and phase alignment in turn, with Nesterov momentum.
 
-    `cells` (B, n, M) leads from the antennas to the cells, and users hear those with `strength`
-    (B, P, n). Plain alternation crawls in rich scattering, so the steps have momentum. `after`
-    says how many rounds `rows` have had already.
+    Args:
+        bs_cells: From each antenna to each cell, (B, n, M).
+        magnitudes: Of the link from each cell to each user, (B, P, n).
+        direct: From each antenna to each user, (B, P, M) or (P, M).
+        rows: Where to start, (B, P, M).
+        iterations: The most to run.
+        tolerance: Stop when about this share of the sum rate is left to gain.
+
+    Returns:
+        The users' rows, (B, P, M).
     """
-    snr = power(rows)[..., None]
-    enough, weight = tolerance * np.log1p(snr).sum(), np.reciprocal(snr + 1)
-    ahead, towards = rows, cells.swapaxes(1, 2)
-    for done in range(after + 1, after + rounds + 1):
-        incident = ahead.conj() @ towards
-        size = np.abs(incident)
-        size += _FAINT
-        np.conjugate(incident, out=incident)
-        incident *= np.divide(strength, size, out=size)
-        before, rows = rows, incident @ cells + direct
-        step = rows - ahead
-        # The rate that this step gained. The longer it has taken, the more such steps will follow.
-        if np.vdot(step, step * weight).real * done <= enough:
+    snr = squared_norm(rows)[..., None]
+    negligible, rate_per_snr = tolerance * np.log1p(snr).sum(), 1 / (1 + snr)
+    extrapolated = rows
+    for iteration in range(1, iterations + 1):
+        incident = extrapolated.conj() @ bs_cells.swapaxes(1, 2)
+        aligned = incident.conj()
+        aligned *= magnitudes / (np.abs(incident) + _TINY_DIVISOR)
+        previous, rows = rows, aligned @ bs_cells + direct
+        step = rows - extrapolated
+        # Convergence is sublinear, so about as many such gains remain as there were iterations.
+        if np.vdot(step, step * rate_per_snr).real * iteration <= negligible:
             break
-        ahead = _look_ahead(rows, step, before, done)
+        extrapolated = _extrapolate(rows, previous, step, iteration)
     return rows
 
 
-def search(
-    cells: ComplexArray,
-    strength: FloatArray,
+def alternate_from_scratch(
+    bs_cells: ComplexArray,
+    magnitudes: FloatArray,
     direct: ComplexArray,
-    rounds: int,
-    tolerance: float,
+    iterations: int,
     *,
     thorough: bool = False,
 ) -> ComplexArray:
-    """`climb` from the cells' brightest beam.
+    """`alternate`, starting from the cells' dominant eigenvector. -> (B, P, M).
 
-    There can be several peaks, so it also starts from the direct link's, if that is cheap or it is
-    to be `thorough`.
+    The problem has local maxima. So for few cells, or if `thorough`, it also starts from the
+    direct link's MRT beam, and keeps the better result. With no `iterations`, it only evaluates
+    the first cell's MRT beam.
     """
-    beams = brightest(cells, beams_for(cells[:, :1]), min(4 * rounds, _POWER_STEPS))
-    gain, rows = vecdot(strength, np.abs(beams @ cells.swapaxes(1, 2))), beams.conj()
-    rows = direct + (gain * unit_phasors(vecdot(rows, direct)))[..., None] * rows
-    if strength.size > _FEW_CELLS and not thorough:
-        return climb(cells, strength, direct, rows, rounds, tolerance)
-    other = beams_for(direct).conj() * np.sqrt(power(rows))[..., None]
-    strength, direct = np.tile(strength, (2, 1)), np.tile(direct, (2, 1))
-    both = climb(cells, strength, direct, np.concatenate([rows, other], axis=1), rounds, tolerance)
-    rows, other = np.split(both, 2, axis=1)
-    return np.where((power(rows) > power(other))[..., None], rows, other)
+    beams = dominant_beams(bs_cells, _MAX_POWER_ITERATIONS if iterations else 0)
+    gains = aligned_gains(bs_cells, magnitudes, beams)
+    rows = add_in_phase(direct, gains[..., None] * beams.conj())
+    if magnitudes.size > _MAX_CELLS_FOR_TWO_STARTS and not thorough:
+        return alternate(bs_cells, magnitudes, direct, rows, iterations)
+    others = normalized(direct) * np.sqrt(squared_norm(rows))[..., None]
+    magnitudes, direct = np.tile(magnitudes, (2, 1)), np.tile(direct, (2, 1))
+    starts = np.concatenate([rows, others], axis=1)
+    both = alternate(bs_cells, magnitudes, direct, starts, iterations)
+    rows, others = np.split(both, 2, axis=1)
+    return np.where((squared_norm(rows) > squared_norm(others))[..., None], rows, others)
 
 
-def rounds_for(cells: int) -> int:
-    """How many rounds to spend on comparing candidates that have so many cells in all.
+def dominant_beams(bs_cells: ComplexArray, iterations: int = _MAX_POWER_ITERATIONS) -> ComplexArray:
+    """The beam that puts most power on each set: its dominant eigenvector. (B, n, M) -> (B, 1, M).
 
-    Few cells take little time, and with few cells luck decides most.
+    It is approximated by power iteration from the first cell's MRT beam. An iteration costs
+    O(n M), and an eigendecomposition O(n M^2 + M^3).
     """
-    return min(max(_COMPARED_CELLS // cells, 3), 12)
-
-
-def brightest(cells: ComplexArray, beams: ComplexArray, steps: int = _POWER_STEPS) -> ComplexArray:
-    """From `beams` (B, 1, M) to those that put most power on the cells, or nearly.
-
-    A power iteration, since the cost of an exact eigenvector grows faster than n times M.
-    """
-    ahead, towards = beams, cells.swapaxes(1, 2)
-    for done in range(1, steps + 1):
-        before, beams = beams, beams_for((ahead @ towards).conj() @ cells)
-        step = beams - ahead
-        if np.vdot(step, step).real * done <= _BRIGHT_ENOUGH * len(cells):
+    extrapolated = beams = normalized(bs_cells[:, :1]).conj()
+    for iteration in range(1, iterations + 1):
+        incident = extrapolated @ bs_cells.swapaxes(1, 2)
+        previous, beams = beams, normalized(incident.conj() @ bs_cells).conj()
+        step = beams - extrapolated
+        if np.vdot(step, step).real * iteration <= _POWER_TOLERANCE * len(bs_cells):
             break
-        ahead = _look_ahead(beams, step, before, done)
+        extrapolated = _extrapolate(beams, previous, step, iteration)
     return beams
 
 
-def _look_ahead(
-    reached: ComplexArray, step: ComplexArray, before: ComplexArray, done: int
+def _extrapolate(
+    current: ComplexArray, previous: ComplexArray, step: ComplexArray, iteration: int
 ) -> ComplexArray:
-    """Where the next step starts: a little further on, and with Nesterov's growing momentum."""
-    ahead = reached + step * _HALF
-    return ahead if done == 1 else ahead + (reached - before) * (1 - 1 / done)
+    """Where the next iteration starts: over-relax the last `step`, and add Nesterov momentum."""
+    return current + _OVER_RELAXATION * step + (1 - 1 / iteration) * (current - previous)
 
 
-def beams_for(rows: ComplexArray) -> ComplexArray:
-    """Unit-norm MRT beams, equation (17). A row of zeros gets a beam of equal entries."""
-    wide = rows.astype(complex)  # No square of a single overflows or vanishes in a double.
-    wide += 1e-100
-    wide *= power(wide)[..., None] ** -0.5
-    return wide.astype(np.complex64).conj()
+def aligned_gains(
+    bs_cells: ComplexArray, magnitudes: FloatArray, beams: ComplexArray
+) -> FloatArray:
+    """The amplitude that aligned cells deliver under `beams`, (B, 1, M) or (P, M). -> (B, P)."""
+    return inner(magnitudes, np.abs(beams @ bs_cells.swapaxes(1, 2)))
 
 
-def _vecdot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    return (left.conj()[..., None, :] @ right[..., None])[..., 0, 0]
-
-
-vecdot = getattr(np, "vecdot", _vecdot)  # NumPy 1 has none.
-
-
-def power(rows: ComplexArray) -> FloatArray:
-    """The squared norm along the last axis."""
-    return vecdot(rows, rows).real
-
-
-def unit_phasors(values: ComplexArray) -> ComplexArray:
-    """values / |values|, and 1 where there is no phase to keep."""
-    values = values + TINY
-    values *= np.reciprocal(np.abs(values))
-    return values
+def add_in_phase(rows: ComplexArray, added: ComplexArray) -> ComplexArray:
+    """`rows` plus `added`, rotated by the phase that gives the sum its largest norm. (..., M)."""
+    return rows + added * unit_phasors(inner(added, rows))[..., None]
 
 
 def align(weights: ComplexArray, offset: ComplexArray) -> ComplexArray:
-    """Reflections that bring every cell into phase with `offset`, equation (19)."""
+    """Reflections that put cells (..., N) in phase with `offset` (...), equation (19)."""
     return unit_phasors(weights).conj() * np.exp(1j * np.angle(offset))[..., None]
+
+
+def normalized(rows: ComplexArray) -> ComplexArray:
+    """Rows of unit norm. A row of zeros gets equal entries. (..., M) -> (..., M)."""
+    wide = rows.astype(complex) + 1e-100  # A double holds the square of any single, and of this.
+    return (wide * squared_norm(wide)[..., None] ** -0.5).astype(np.complex64)
+
+
+def unit_phasors(values: ComplexArray) -> ComplexArray:
+    """values / |values|, and 1 for a value of 0."""
+    values = values + _TINY
+    return values * (1 / np.abs(values))
+
+
+def squared_norm(rows: ComplexArray) -> FloatArray:
+    """(..., M) -> (...)."""
+    return inner(rows, rows).real
+
+
+def inner(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The inner product along the last axis, as NumPy 2's `vecdot`: `left` is conjugated."""
+    return (left.conj()[..., None, :] @ right[..., None])[..., 0, 0]

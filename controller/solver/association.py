@@ -5,10 +5,11 @@ from scipy.optimize import linear_sum_assignment
 
 from controller.solver import partitions
 from controller.solver.gains import Gains
-from irs_core.array_types import FloatArray, IntArray
+from irs_core.array_types import IntArray
 from protocol.radio import spectral_efficiency
 
-_MOVES_PER_TILE = 4  # A bound for contrived gains.
+# A limit on time, for gains that are contrived to make the local search slow.
+_MAX_STEPS_PER_TILE = 4
 
 
 def is_linear(tiles: int, quotas: IntArray) -> bool:
@@ -29,45 +30,46 @@ def best_association(gains: Gains, quotas: IntArray) -> IntArray:
         The user of each tile, (I,).
     """
     tiles = len(gains.reflected)
-    if is_linear(tiles, quotas):
+    if tiles == len(quotas) and is_linear(tiles, quotas):  # The paper's case, timed in Table II.
         rates = np.log1p(np.square(gains.reflected + gains.direct))
-        if len(quotas) == tiles:
-            return linear_sum_assignment(rates, maximize=True)[1]
-        return _fill_quotas(rates, quotas)
+        return linear_sum_assignment(rates, maximize=True)[1]
     if tiles <= partitions.MAX_TILES:
-        values = spectral_efficiency(partitions.members(tiles) @ gains.reflected + gains.direct).T
+        rates = spectral_efficiency(partitions.members(tiles) @ gains.reflected + gains.direct).T
         return partitions.best_partition(
-            np.where(partitions.allowed(tiles, quotas), values, -np.inf)
+            np.where(partitions.allowed(tiles, quotas), rates, -np.inf)
         )
-
-    # Value each tile as if its user got a fair share of tiles like it, then mend that guess.
-    share = np.maximum(quotas, tiles / len(quotas)).clip(min=1)
-    worth = spectral_efficiency(share * gains.reflected + gains.direct)
-    worth = (worth - spectral_efficiency(gains.direct)) / share
-    return _climb(gains, quotas, _fill_quotas(worth, quotas))
+    return _local_search(gains, quotas, _linear_association(gains, quotas))
 
 
-def _fill_quotas(worth: FloatArray, quotas: IntArray) -> IntArray:
-    """The best association if each pair's worth (I, K) did not depend on the other pairs."""
-    association = worth.argmax(axis=1)
-    seats = np.repeat(np.arange(len(quotas)), quotas)
-    regret = worth.max(axis=1, keepdims=True) - worth[:, seats]
-    seated, seat = linear_sum_assignment(regret)
-    association[seated] = seats[seat]
+def _linear_association(gains: Gains, quotas: IntArray) -> IntArray:
+    """A start for the local search, from a linear approximation of the sum rate. -> (I,).
+
+    Each pair is valued as if the user got its fair number of tiles, all like this one; valuing
+    tiles singly costs up to 0.2% of the rate. A linear assignment then fills the quotas with the
+    least regret, and the other tiles go to their best users.
+    """
+    fair = np.maximum(quotas, len(gains.reflected) / len(quotas)).clip(min=1)
+    rates = spectral_efficiency(fair * gains.reflected + gains.direct)
+    added = (rates - spectral_efficiency(gains.direct)) / fair
+    association = added.argmax(axis=1)
+    slot_users = np.repeat(np.arange(len(quotas)), quotas)
+    regret = added.max(axis=1, keepdims=True) - added[:, slot_users]
+    tiles, slots = linear_sum_assignment(regret)
+    association[tiles] = slot_users[slots]
     return association
 
 
-def _climb(gains: Gains, quotas: IntArray, association: IntArray) -> IntArray:
-    """Make the best move of one tile, or swap of two, until none raises the sum rate."""
+def _local_search(gains: Gains, quotas: IntArray, association: IntArray) -> IntArray:
+    """Make the best move of one tile, or swap of two, until none raises the sum rate. -> (I,)."""
     tiles, users = gains.reflected.shape
-    reached = -np.inf
-    for _ in range(_MOVES_PER_TILE * tiles):
+    previous = -np.inf
+    for _ in range(_MAX_STEPS_PER_TILE * tiles):
         own = gains.reflected[np.arange(tiles), association]
         amplitude = gains.direct + np.bincount(association, own, users)
         rate = spectral_efficiency(amplitude)
-        if not rate.sum() > reached:  # Beside a far stronger tile, rounding can feign a gain.
+        if not rate.sum() > previous:  # The last step's gain was a rounding error.
             return association
-        reached = rate.sum()
+        previous = rate.sum()
         without = amplitude[association] - own  # What a tile's user would keep without it.
 
         loss = rate[association] - spectral_efficiency(without)
@@ -75,10 +77,12 @@ def _climb(gains: Gains, quotas: IntArray, association: IntArray) -> IntArray:
         moves[(np.bincount(association, minlength=users) <= quotas)[association]] = 0
         moves[np.arange(tiles), association] = 0
         # [i, j]: the change for tile j's user if it took tile i instead.
-        trades = spectral_efficiency(without + gains.reflected[:, association]) - rate[association]
-        swaps = np.where(association[:, None] == association, 0, trades + trades.T)
+        exchanges = (
+            spectral_efficiency(without + gains.reflected[:, association]) - rate[association]
+        )
+        swaps = np.where(association[:, None] == association, 0, exchanges + exchanges.T)
 
-        if max(moves.max(), swaps.max()) <= 1e-9 * rate.sum():
+        if max(moves.max(), swaps.max()) <= 0:
             return association
         if moves.max() > swaps.max():
             tile, user = np.unravel_index(moves.argmax(), moves.shape)

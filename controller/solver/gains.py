@@ -1,4 +1,4 @@
-"""The gains on which tiles are given to users."""
+"""The gains from which the association is decided."""
 
 from typing import NamedTuple
 
@@ -35,4 +35,4 @@ def link_gains(links: ScaledLinks) -> Gains:
         `reflected`, (I, K), and the direct links' own amplitudes, `direct`, (K,). Both are in
         units of the noise amplitude; for a frame far below the noise, times `links.lift`.
     """
-    return Gains(links.look.reflected, links.direct_gain)
+    return Gains(links.pair_gains.reflected, links.direct_gain)

@@ -1,142 +1,148 @@
-"""What each tile could add to each user if it were tuned, found with as little work as will do.
+"""The amplitude that each tile would add to each user if it were tuned to that user.
 
-Tuning every pair would tell, but mostly something holds the best beam in place: in line of sight
-the tile, and in rich scattering, where a tile catches all beams alike, the direct link.
+Alternating optimization of all I K pairs would tell, but in two channel regimes the best beam is
+known in advance, and one pass over the cells is enough.
 """
 
 import math
-from collections.abc import Callable
-from typing import Literal, NamedTuple
+from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
 from controller.solver.alignment import (
-    COARSE,
-    TINY,
-    beams_for,
-    brightest,
-    climb,
-    power,
-    rounds_for,
-    search,
-    vecdot,
+    COMPARISON_ITERATIONS,
+    aligned_gains,
+    alternate_from_scratch,
+    dominant_beams,
+    normalized,
+    squared_norm,
 )
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 
-_IN_SIGHT = 0.8  # One beam carries this share of a tile's power, beyond one cell's own.
-_FOCUSED = 2.5  # Or so many times what it could by chance, as in the near field.
-_FORGIVING_SNR = 10  # Below it the rate is no logarithm, and a tile's own beam is too rough.
-_MAX_LUCK, _MUCH_LUCK = 8e-4, 5e-3  # Of the rate.
-_MAX_PAIR_ROWS = 2**22  # Entries.
+# Tuned, as a share of the rate. Without this test, tiles of few cells lose 1% of the rate; without
+# the whole direct-link regime, `paper` with 8 tiles and 3 users takes 30 ms longer.
+_MAX_DIRECT_BEAM_ERROR = 2e-3
 
-Holder = Literal["direct", "sight", "tile"] | None
+# Tuned. A tile is in line of sight if one beam carries this share of its power. Without it, a
+# decision for one antenna takes 3 ms longer.
+_LINE_OF_SIGHT_SHARE = 0.8
+
+# Tuned. So is a tile whose share is this many times that of Rayleigh fading. Without it, a decision
+# in the near field takes 45 ms longer.
+_NEAR_FIELD_FACTOR = 2.5
+
+# Tuned. Below this SNR of 10 dB the rate is more sensitive to the beam, and taking the dominant
+# eigenvector for it costs 0.1% of the rate.
+_MIN_LINE_OF_SIGHT_SNR = 10
+
+# A limit on memory and time: optimizing all pairs takes several arrays (I, K, M) of 32 MiB.
+_MAX_PAIR_ENTRIES = 2**22
+
+
+class Regime(Enum):
+    """What determines the best beam for a tile and a user."""
+
+    DIRECT_LINK = auto()  # It is near the direct link's MRT beam, as in rich scattering.
+    LINE_OF_SIGHT = auto()  # It is near the tile's dominant eigenvector.
+    GENERAL = auto()  # It takes alternating optimization to find.
 
 
 class PairGains(NamedTuple):
-    holder: Holder  # What holds the beams in place: the tiles do so firmly in "sight".
-    reflected: FloatArray  # (I, K)
-    rows: Callable[[IntArray, IntArray], ComplexArray]
-    """What the given tiles add to the given users' rows. (...), (...) -> (..., M)."""
-    rounds: int = 0  # Of tuning, that those have had.
+    """Tile i adds `weights[i, k] * directions[i, k]` to user k's row, in any phase."""
+
+    regime: Regime
+    reflected: FloatArray  # By how much that raises the user's amplitude, (I, K).
+    weights: FloatArray  # (I, K)
+    directions: ComplexArray  # (I, K, M), as a broadcast view where pairs share a beam.
+
+    def rows(self, tiles: IntArray, users: IntArray) -> ComplexArray:
+        """What the given tiles add to the given users' rows. (...), (...) -> (..., M)."""
+        return self.weights[tiles, users, None] * self.directions[tiles, users]
 
 
-def look_at_cells(
-    bs_tile: ComplexArray, strength: FloatArray, direct: ComplexArray, direct_gain: FloatArray
+def cell_pair_gains(
+    bs_tile: ComplexArray, magnitudes: FloatArray, direct: ComplexArray, direct_gain: FloatArray
 ) -> PairGains:
-    """For cells (I, N, M) that users hear with `strength` (I, K, N), beside `direct` (K, M)."""
+    """Find the channel regime, and each pair's gain in it.
+
+    Args:
+        bs_tile: From each antenna to each cell, (I, N, M).
+        magnitudes: Of the link from each cell to each user, (I, K, N).
+        direct: From each antenna to each user, (K, M).
+        direct_gain: The norms of `direct`, (K,).
+    """
     tiles, cells, antennas = bs_tile.shape
-    rounds, too_many = rounds_for(strength.size), tiles * direct.size > _MAX_PAIR_ROWS
-    totals, towards = power(bs_tile.reshape(tiles, -1)).tolist(), bs_tile.swapaxes(1, 2)
-    incident = bs_tile[:, :1].conj() @ towards
-    if _is_rich(incident, totals, antennas):
-        beams = beams_for(direct)
-        gain = vecdot(strength, np.abs(bs_tile @ beams.T).swapaxes(1, 2))
-        luck, held = _luck(gain, direct_gain, cells, antennas)
-        if (held and luck < _MAX_LUCK) or too_many:
-            return PairGains(
-                "direct", gain.astype(float), lambda i, k: gain[i, k, None] * beams[k].conj()
-            )
-        if held:
-            rows = direct + gain[..., None] * beams.conj()
-            rows = climb(bs_tile, strength, direct, rows, rounds, COARSE)
-            holder: Holder = "direct" if luck < _MUCH_LUCK else None
-            return _of_pairs(holder, rows, direct, direct_gain, rounds)
+    shape = tiles, *direct.shape
+    too_large = tiles * direct.size > _MAX_PAIR_ENTRIES
+    shares = _dominant_shares(bs_tile)
+    # The share of the largest eigenvalue under Rayleigh fading: the Marchenko-Pastur law's edge.
+    rayleigh_share = (antennas**-0.5 + cells**-0.5) ** 2
 
-    bright = beams_for(incident.conj() @ bs_tile)
-    lit = np.abs(bright @ towards)
-    gain, share = vecdot(strength, lit), _least_share(lit, totals)
-    forgiving = np.vdot(gain, gain) > _FORGIVING_SNR * gain.size
-    if forgiving and share >= _IN_SIGHT + (1 - _IN_SIGHT) / cells:
-        return _under_tile_beams("sight", bright[:, 0], gain, direct, direct_gain)
-    by_chance = (antennas**-0.5 + cells**-0.5) ** 2  # The top eigenvalue's share, for random cells.
-    if (forgiving and share >= _FOCUSED * by_chance) or too_many:
-        bright = brightest(bs_tile, bright)
-        gain = vecdot(strength, np.abs(bright @ towards))
-        return _under_tile_beams("tile", bright[:, 0], gain, direct, direct_gain)
-    rows = search(bs_tile, strength, direct, rounds, COARSE)
-    return _of_pairs(None, rows, direct, direct_gain, rounds)
+    if shares.max() <= rayleigh_share:
+        directions = normalized(direct)
+        gains = aligned_gains(bs_tile, magnitudes, directions.conj())
+        if too_large or _direct_beam_suffices(gains, direct_gain, cells, antennas):
+            directions = np.broadcast_to(directions, shape)
+            return PairGains(Regime.DIRECT_LINK, gains.astype(float), gains, directions)
+
+    if too_large or shares.min() >= min(_LINE_OF_SIGHT_SHARE, _NEAR_FIELD_FACTOR * rayleigh_share):
+        beams = dominant_beams(bs_tile)
+        gains = aligned_gains(bs_tile, magnitudes, beams)
+        if too_large or np.square(gains).mean() > _MIN_LINE_OF_SIGHT_SNR:
+            # The norm of the direct link plus the tile's row, added in phase.
+            overlap = np.abs(beams[:, 0] @ direct.T)
+            amplitude = np.sqrt(gains * (gains + 2 * overlap) + direct_gain**2)
+            directions = np.broadcast_to(beams.conj(), shape)
+            return PairGains(Regime.LINE_OF_SIGHT, amplitude - direct_gain, gains, directions)
+
+    rows = alternate_from_scratch(bs_tile, magnitudes, direct, COMPARISON_ITERATIONS)
+    return _from_rows(rows, direct, direct_gain)
 
 
-def look_at_groups(paths: ComplexArray, direct: ComplexArray, direct_gain: FloatArray) -> PairGains:
-    """For groups' paths (I, K, G, M). No two pairs share any, so each is tuned."""
+def group_pair_gains(
+    paths: ComplexArray, direct: ComplexArray, direct_gain: FloatArray
+) -> PairGains:
+    """The same for groups' paths, (I, K, G, M). No two pairs share any, so each is optimized."""
     tiles, users, groups, antennas = paths.shape
-    cells, directs = paths.reshape(-1, groups, antennas), np.tile(direct, (tiles, 1))[:, None]
-    strength = np.ones((len(cells), 1, groups), np.float32)
-    rounds = rounds_for(strength.size) if directs.size <= _MAX_PAIR_ROWS else 0
-    rows = search(cells, strength, directs, rounds, COARSE)
-    return _of_pairs(None, rows.reshape(tiles, users, antennas), direct, direct_gain, rounds)
-
-
-def _is_rich(incident: ComplexArray, totals: list[float], antennas: int) -> bool:
-    """Whether each tile's other cells catch no more than by chance of its first cell's beam.
-
-    Chance is 1/M of their power, and four standard deviations are allowed on top.
-    """
-    deviation = math.sqrt((antennas - 1) / (antennas + 1) / incident.shape[2])
-    chance = (1 + 4 * deviation) / antennas
-    tiles = zip(power(incident).tolist(), incident[:, 0, 0].tolist(), totals, strict=True)
-    return all(caught < own.real * (own.real + chance * total) for [caught], own, total in tiles)
-
-
-def _luck(gain: FloatArray, direct: FloatArray, cells: int, antennas: int) -> tuple[float, bool]:
-    """By what share of the rate tuning may favour a pair, and whether the direct link prevails.
-
-    In rich scattering a tile pulls the beam aside with sqrt(M/N) of its gain. What a user wins by
-    yielding to that pull differs from pair to pair by 1/sqrt(N) of itself.
-    """
-    tile, link = float(gain.sum()) / gain.size, sum(direct.tolist()) / len(direct)
-    pull, snr = tile * (antennas / cells) ** 0.5, (tile + link) ** 2
-    if not pull:
-        return 0, True
-    won = 2 * (tile + link) * pull * pull / (pull + link) / (1 + snr)
-    return won / cells**0.5 / math.log1p(snr), link > pull
-
-
-def _least_share(lit: FloatArray, totals: list[float]) -> float:
-    """Of its total power, what the worst lit tile catches."""
-    tiles = zip(vecdot(lit, lit).tolist(), totals, strict=True)
-    return min(caught / total if total else 1.0 for [caught], total in tiles)
-
-
-def _under_tile_beams(
-    holder: Holder,
-    beams: ComplexArray,
-    gain: FloatArray,
-    direct: ComplexArray,
-    direct_gain: FloatArray,
-) -> PairGains:
-    """Each tile adds a row that suits its own beam (I, M), in phase with the direct link."""
-    arrival, rows = beams @ direct.T + TINY, beams.conj()  # Without a direct link, phase 0.
-    along = np.abs(arrival)
-    amplitude = np.sqrt(gain * (gain + along + along) + direct_gain * direct_gain)
-    added = arrival * np.reciprocal(along) * gain
-    return PairGains(
-        holder, amplitude - direct_gain, lambda i, k: added[i, k, None] * rows.take(i, axis=0)
+    too_large = tiles * direct.size > _MAX_PAIR_ENTRIES
+    rows = alternate_from_scratch(
+        paths.reshape(-1, groups, antennas),
+        np.ones((tiles * users, 1, groups), np.float32),
+        np.tile(direct, (tiles, 1))[:, None],
+        0 if too_large else COMPARISON_ITERATIONS,
     )
+    return _from_rows(rows.reshape(tiles, users, antennas), direct, direct_gain)
 
 
-def _of_pairs(
-    holder: Holder, rows: ComplexArray, direct: ComplexArray, direct_gain: FloatArray, rounds: int
-) -> PairGains:
-    reflected = np.maximum(np.sqrt(power(rows), dtype=float) - direct_gain, 0)
-    return PairGains(holder, reflected, lambda i, k: rows[i, k] - direct[k], rounds)
+def _dominant_shares(bs_tile: ComplexArray) -> FloatArray:
+    """The share of each tile's power that its beam carries after one power iteration. -> (I,).
+
+    A tile that receives nothing is left out. If all are, the result is a single 1.
+    """
+    captured = squared_norm(dominant_beams(bs_tile, iterations=1) @ bs_tile.swapaxes(1, 2))[:, 0]
+    total = np.array([np.vdot(tile, tile).real for tile in bs_tile])
+    return captured[total > 0] / total[total > 0] if total.any() else np.ones(1)
+
+
+def _direct_beam_suffices(
+    gains: FloatArray, direct_gain: FloatArray, cells: int, antennas: int
+) -> bool:
+    """Whether, in rich scattering, pairs can be compared under the direct link's MRT beam.
+
+    A tile's row has a random part across that beam, of about sqrt(M / N) times its gain. Turning
+    the beam towards it raises the rate, but only the differences between pairs change the
+    association, and those are about 1 / sqrt(N) of the rise.
+    """
+    reflected, direct = float(gains.mean()), float(direct_gain.mean())
+    across, amplitude = reflected * math.sqrt(antennas / cells), reflected + direct
+    if across >= direct:  # The turn is then large. Ignoring that costs 0.7% of the rate.
+        return False
+    rise = 2 * amplitude * across**2 / (across + direct) / (1 + amplitude**2)
+    return rise / math.sqrt(cells) <= _MAX_DIRECT_BEAM_ERROR * math.log1p(amplitude**2)
+
+
+def _from_rows(rows: ComplexArray, direct: ComplexArray, direct_gain: FloatArray) -> PairGains:
+    """From each user's optimized row with each tile alone, (I, K, M)."""
+    reflected = np.maximum(np.sqrt(squared_norm(rows), dtype=float) - direct_gain, 0)
+    return PairGains(Regime.GENERAL, reflected, np.ones(reflected.shape, np.float32), rows - direct)

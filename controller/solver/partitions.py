@@ -1,16 +1,21 @@
-"""The best way to deal a few tiles out to users, given a value for every user and set of tiles."""
+"""The best association for given rates of sets, as a set partition by dynamic programming.
 
-from functools import cache, lru_cache
+A set of tiles is a number whose bit i says that it holds tile i.
+"""
+
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from irs_core.array_types import FloatArray, IntArray
 
+# A limit on time: the search visits 3^I splits for each user.
 MAX_TILES = 10
-"""The search visits 3^I pairs of sets for each user."""
 
-_LEAST_GAIN = 5e-4  # Of the sum rate. Values are no more exact than that.
+# As a share of the sum rate: half the 0.1% that a decision may lose. With 0, the network would
+# decide up to 8% fewer of the frames, for the same rate.
+_MIN_IMPROVEMENT = 5e-4
 
 
 @cache
@@ -21,50 +26,47 @@ def members(tiles: int) -> NDArray[np.bool_]:
 
 def allowed(tiles: int, quotas: IntArray) -> NDArray[np.bool_]:
     """Which sets meet a user's quota and leave enough for the others. -> (K, 2^I)."""
-    return _allowed(tiles, tuple(quotas.tolist()))
-
-
-@lru_cache(maxsize=64)
-def _allowed(tiles: int, quotas: tuple[int, ...]) -> NDArray[np.bool_]:
-    extra = members(tiles).sum(axis=1) - np.array(quotas)[:, None]
-    return (extra >= 0) & (extra <= tiles - sum(quotas))
+    extra = members(tiles).sum(axis=1) - quotas[:, None]
+    return (extra >= 0) & (extra <= tiles - quotas.sum())
 
 
 @cache
 def _splits(tiles: int) -> tuple[IntArray, IntArray, IntArray]:
-    """Every way to cut every set into a part and the rest, and where each set's ways start."""
+    """Every split of every set: the part (3^I,), the rest (3^I,), and each set's first split."""
     sets = np.arange(1 << tiles)
     whole, part = np.nonzero(sets[:, None] & sets == sets)
     return part, whole ^ part, np.searchsorted(whole, np.arange(len(sets) + 1))
 
 
-def best_partition(values: FloatArray) -> IntArray:
-    """The user of each tile, by dynamic programming; -inf forbids a set. (K, 2^I) -> (I,)."""
-    users, sets = values.shape
+def best_partition(rates: FloatArray) -> IntArray:
+    """The user of each tile, for the highest sum rate; -inf forbids a set. (K, 2^I) -> (I,)."""
+    users, sets = rates.shape
     tiles = sets.bit_length() - 1
     part, rest, starts = _splits(tiles)
-    best = [values[0]]  # best[k][s]: the most that users 0 to k can make of set s.
+    best = [rates[0]]  # best[k][s]: the highest sum rate of users 0 to k with set s.
     for user in range(1, users - 1):
-        best.append(np.maximum.reduceat(values[user][part] + best[-1][rest], starts[:-1]))
+        best.append(np.maximum.reduceat(rates[user][part] + best[-1][rest], starts[:-1]))
 
     association = np.zeros(tiles, int)
     left = sets - 1
     for user in range(users - 1, 0, -1):
-        ways = slice(starts[left], starts[left + 1])
-        taken = part[ways][np.argmax(values[user][part[ways]] + best[user - 1][rest[ways]])]
+        splits = slice(starts[left], starts[left + 1])
+        taken = part[splits][np.argmax(rates[user][part[splits]] + best[user - 1][rest[splits]])]
         association[members(tiles)[taken]] = user
         left ^= taken
     return association
 
 
-def improvable(values: FloatArray, association: IntArray) -> bool:
-    """Whether moving one tile, or swapping two, raises the sum of `values`, (K, 2^I)."""
-    users, bits = np.arange(len(values)), 1 << np.arange(len(association))
+def improvable(rates: FloatArray, association: IntArray) -> bool:
+    """Whether moving one tile, or swapping two, raises the sum of `rates`, (K, 2^I)."""
+    users, bits = np.arange(len(rates)), 1 << np.arange(len(association))
     sets = np.bincount(association, bits, len(users)).astype(int)
-    held, without = values[users, sets], sets[association] ^ bits
-    loss = held[association] - values[association, without]
-    moves = values[users, sets | bits[:, None]] - held - loss[:, None]
+    current, without = rates[users, sets], sets[association] ^ bits
+    loss = current[association] - rates[association, without]
+    moves = rates[users, sets | bits[:, None]] - current - loss[:, None]
     # [i, j]: the change for tile j's user if it took tile i instead.
-    trades = values[association, without | bits[:, None]] - held[association]
-    moves[association[:, None] == users] = trades[association[:, None] == association] = 0
-    return bool(max(moves.max(), (trades + trades.T).max()) > _LEAST_GAIN * held.sum())
+    exchanges = rates[association, without | bits[:, None]] - current[association]
+    moves[association[:, None] == users] = exchanges[association[:, None] == association] = 0
+    return bool(
+        max(moves.max(), (exchanges + exchanges.T).max()) > _MIN_IMPROVEMENT * current.sum()
+    )

@@ -1,27 +1,35 @@
-"""The value of every set of tiles to every user. The best deal of those solves problem (P)."""
+"""Each user's rate with each set of tiles. The best partition by these solves problem (P)."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from controller.solver import partitions
-from controller.solver.alignment import power, rounds_for
+from controller.solver.alignment import squared_norm
 from controller.solver.association import is_linear
 from controller.solver.links import ScaledLinks
-from controller.solver.tile_sets import Batch, tune_on, tune_thoroughly
+from controller.solver.pair_gains import Regime
+from controller.solver.tile_sets import Batch, tune_roughly, tune_thoroughly
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from irs_core.errors import InputError
 from protocol.radio import spectral_efficiency
 
+# A limit on time: the cells that exhaustive search may tune, over all sets and users.
 MAX_WORK = 50_000_000
-_AFFORDABLE_WORK = 2**29  # Rounds times cells times antennas: a few seconds.
-_CELL_COST = 64  # Aligning a cell takes as long as the products for so many antennas.
-_USUAL_PAIRS = 16
-_BATCH_CELLS = 2**20
+
+# A limit on time: the complex products in one iteration over all sets, so that comparing them takes
+# a few seconds at most.
+_MAX_PRODUCTS = 200_000_000
+
+# Aligning a cell's phase takes roughly as long as this many products.
+_PRODUCTS_PER_ALIGNMENT = 64
+
+# A limit on memory: the arrays of one batch hold about 8 MiB.
+_BATCH_ENTRIES = 2**20
 
 
 def check_work(links: ScaledLinks, quotas: IntArray) -> None:
+    """Refuse a frame that is too large for exhaustive search."""
     if _work(links, quotas) > MAX_WORK:
         users = f" for {links.users} users" * (links.users > 1)
         raise InputError(
@@ -34,68 +42,73 @@ def check_work(links: ScaledLinks, quotas: IntArray) -> None:
 def exhaustive_association(links: ScaledLinks, quotas: IntArray) -> IntArray:
     """The best of all associations that meet the quotas, each fully tuned. -> (I,)."""
     check_work(links, quotas)
-    return partitions.best_partition(_tuned_values(links, quotas, tune_thoroughly))
+    return partitions.best_partition(_tuned_rates(links, quotas, tune_thoroughly))
 
 
-def set_values(links: ScaledLinks, quotas: IntArray) -> FloatArray | None:
-    """What each set of tiles is worth to each user, or None if single tiles' gains must do.
+def set_rates(links: ScaledLinks, quotas: IntArray) -> FloatArray | None:
+    """Each user's rate in bit/s/Hz with each set, or -inf if the quotas forbid it. -> (K, 2^I).
 
-    A user's tiles share one beam, so their gains add up only where the direct link holds it.
+    A user's tiles share one beam, so their gains add up only if the direct link determines it.
+    Elsewhere adding them costs up to 3% of the rate. The result is None if adding gains is right,
+    or if the sets would take too long.
     """
-    holder = links.look.holder
-    if holder == "direct" or links.tiles > partitions.MAX_TILES or is_linear(links.tiles, quotas):
+    regime = links.pair_gains.regime
+    if (
+        regime is Regime.DIRECT_LINK
+        or is_linear(links.tiles, quotas)
+        or links.tiles > partitions.MAX_TILES
+    ):
         return None
-    if holder:
-        return _joint_values(links, quotas)
-    # Sets are many, but luck depends on a tile's size alone: it gets the effort of a usual frame.
-    rounds = rounds_for(_USUAL_PAIRS * links.units)
-    if _work(links, quotas) * (links.antennas + _CELL_COST) * rounds > _AFFORDABLE_WORK:
+    if regime is Regime.LINE_OF_SIGHT:
+        return _line_of_sight_rates(links, quotas)
+    if _work(links, quotas) * (links.antennas + _PRODUCTS_PER_ALIGNMENT) > _MAX_PRODUCTS:
         return None
-    return _tuned_values(links, quotas, partial(tune_on, rounds=rounds))
+    return _tuned_rates(links, quotas, tune_roughly)
 
 
 def _work(links: ScaledLinks, quotas: IntArray) -> float:
-    """How many cells or groups the search would tune, counting each once per set and user."""
-    tiles, users, cells = links.tiles, links.users, links.units
-    if tiles > partitions.MAX_TILES:
+    """How many cells or groups there are to tune, counting each once per set and user."""
+    if links.tiles > partitions.MAX_TILES:
         return np.inf
-    return (
-        users
-        * cells
-        * partitions.members(tiles)[partitions.allowed(tiles, quotas).any(axis=0)].sum()
-    )
+    sets = partitions.members(links.tiles)[partitions.allowed(links.tiles, quotas).any(axis=0)]
+    return links.users * links.units * sets.sum()
 
 
-def _tuned_values(
+def _tuned_rates(
     links: ScaledLinks, quotas: IntArray, tune: Callable[[ScaledLinks, Batch], ComplexArray]
 ) -> FloatArray:
-    """Each user's rate with each set that the quotas allow, and else -inf. -> (K, 2^I)."""
+    """`set_rates`, by tuning every allowed set to every user."""
     members, allowed = partitions.members(links.tiles), partitions.allowed(links.tiles, quotas)
     sizes = members.sum(axis=1)
-    values = np.full(allowed.shape, -np.inf)
-    values[allowed[:, 0], 0] = spectral_efficiency(links.direct_gain[allowed[:, 0]])
+    rates = np.full(allowed.shape, -np.inf)
+    rates[allowed[:, 0], 0] = spectral_efficiency(links.direct_gain[allowed[:, 0]])
     for size in range(1, links.tiles + 1):
         sets = np.flatnonzero(sizes == size)
-        takers = np.flatnonzero(allowed[:, sets[0]])
-        if not takers.size:
+        eligible = np.flatnonzero(allowed[:, sets[0]])
+        if not eligible.size:
             continue
-        users = np.broadcast_to(takers, (sets.size, takers.size))
-        if links.wiring:  # No two users share a group's path.
-            sets, users = sets.repeat(takers.size), users.reshape(-1, 1)
-        load = size * (links.units + users.shape[1]) * (links.antennas + users.shape[1])
-        step = max(_BATCH_CELLS // load, 1)
+        users = np.broadcast_to(eligible, (sets.size, eligible.size))
+        if links.groups:  # No two users share a group's path.
+            sets, users = sets.repeat(eligible.size), users.reshape(-1, 1)
+        entries = size * (links.units + users.shape[1]) * (links.antennas + users.shape[1])
+        step = max(_BATCH_ENTRIES // entries, 1)
         for start in range(0, sets.size, step):
             some = sets[start : start + step]
             batch = Batch(members[some].nonzero()[1].reshape(-1, size), users[start : start + step])
-            amplitude = np.sqrt(power(tune(links, batch)), dtype=float)
-            values[batch.users, some[:, None]] = spectral_efficiency(amplitude)
-    return values
+            amplitude = np.sqrt(squared_norm(tune(links, batch)), dtype=float)
+            rates[batch.users, some[:, None]] = spectral_efficiency(amplitude)
+    return rates
 
 
-def _joint_values(links: ScaledLinks, quotas: IntArray) -> FloatArray:
-    """The same in line of sight, where each tile adds a fixed row, in a phase of our choice."""
-    rows = links.look.rows(np.arange(links.tiles), np.arange(links.users)[:, None])  # (K, I, M)
-    rows = np.concatenate([rows, links.direct[:, None]], axis=1)
+def _line_of_sight_rates(links: ScaledLinks, quotas: IntArray) -> FloatArray:
+    """`set_rates` where each tile adds a fixed row, in any phase.
+
+    The SNR is taken as the sum of |<a, b>| over all rows a and b of the set and the direct link.
+    That is exact for two rows, and an upper bound for more. Tuning the sets instead costs 4 ms on
+    `lab` with 8 tiles and 3 users.
+    """
+    rows = links.pair_gains.rows(np.arange(links.tiles), np.arange(links.users)[:, None])
+    rows = np.concatenate([rows, links.direct[:, None]], axis=1)  # (K, I + 1, M)
     overlaps = np.abs(rows @ rows.conj().swapaxes(1, 2))
     members = partitions.members(links.tiles + 1)[2**links.tiles :]  # The direct link is in each.
     snr = ((members @ overlaps) * members).sum(axis=-1)

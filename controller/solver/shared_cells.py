@@ -76,12 +76,12 @@ def _rounds(links: ScaledLinks) -> int:
 
 def _rate_and_pull(links: ScaledLinks, reflection: ComplexArray) -> tuple[float, ComplexArray]:
     """The sum rate under MRT, and its gradient: a cell gains most where pull * reflection > 0."""
-    if links.wiring:
-        reflection = links.wiring.spread(reflection)
+    if links.groups:
+        reflection = links.groups.spread(reflection)
     through = links.tile_user * (links.scale * reflection.astype(np.complex64))[:, None, :]
     rows = links.direct + (through @ links.bs_tile).sum(axis=0)
     amplitude = np.linalg.norm(rows, axis=1)
     wishes = rows.conj() * (links.scale / (1 + amplitude**2))[:, None]
     pull = (links.tile_user * (wishes @ links.bs_tile.swapaxes(1, 2))).sum(axis=1)
     rate = float(spectral_efficiency(amplitude.astype(float)).sum())
-    return rate, links.wiring.pool(pull) if links.wiring else pull
+    return rate, links.groups.pool(pull) if links.groups else pull
