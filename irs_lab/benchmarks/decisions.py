@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import product
 
 import numpy as np
@@ -14,59 +13,57 @@ from controller.decider import Decider
 from controller.network.model import load_model
 from controller.solver.association import best_association
 from controller.solver.gains import tuned_gains
-from controller.solver.partitions import MAX_TILES
 from irs_core.array_types import ComplexArray
 from irs_hw.states import ideal_states
-from irs_lab.benchmarks.baseline import NEAR, BaselineDecision, best_baseline, own_rate
 from irs_lab.benchmarks.figure import Figure, median_ms, paper_frames
 from protocol.channels import Channels
-from protocol.radio import rates_mbps, rows
+from protocol.radio import rates_mbps, rows, tile_rows
 
-_SCENARIOS = {"paper": False, "lab": True}  # And whether they have line of sight.
+_SCENARIOS = "paper", "lab"
 _ANTENNAS = 4, 16, 64, 256
 _SIDES = 4, 20
-_GRID_SIZES = (4, 4), (4, 2), (2, 4)  # Tiles and users, the baseline's size first.
-_LARGE_SIZES = ((8, 8), (8, 3), (3, 8)), ((32, 32),)
+_GRID_SIZES = (4, 4), (4, 2), (2, 4)  # Tiles and users.
+_LARGE_SIZES = (8, 8), (8, 3), (3, 8)
 _SLOWEST_SHAPES = (4, 4, 32, 1024), (4, 2, 2000, 1024), (16, 256, 390, 1024), (64, 1, 43_000, 2)
 _LIMIT_S = 10
+_MIN_RATE_RATIO = 0.999
 
 
 def decisions() -> Iterator[Figure]:
-    """The shipped scenarios as they are, and with more tiles and users."""
-    for name, sizes in product(_SCENARIOS, (_GRID_SIZES, *_LARGE_SIZES)):
-        yield from _race(name, load_scenario(name), sizes, sight=_SCENARIOS[name])
+    """CO's time and rate against exhaustive search's, on the shipped scenarios at several sizes."""
+    co, exhaustive = Decider(policy="co"), Decider(policy="exhaustive")
+    for name, (tiles, users) in product(_SCENARIOS, _GRID_SIZES + _LARGE_SIZES):
+        frames = _frames(load_scenario(name), tiles, users, direct=True)
+        co_ms, best_ms = median_ms(frames, co.decide, exhaustive.decide)
+        yield Figure.of(f"{name}, I={tiles} K={users} / exhaustive search", co_ms, best_ms)
+        yield _rate_figure("  its rate / exhaustive search's", frames)
 
 
 def grid() -> Iterator[Figure]:
+    """CO's rate against exhaustive search's, with other tiles, antennas and direct links."""
     for name, side, direct, antennas in product(_SCENARIOS, _SIDES, (True, False), _ANTENNAS):
         scenario = load_scenario(name).changed(
             bs={"antennas": antennas}, surface={"tile_rows": side, "tile_columns": side}
         )
         label = f"{name}, {side}x{side}, M={antennas}{'' if direct else ', no direct'}"
-        yield from _race(label, scenario, _GRID_SIZES, sight=_SCENARIOS[name], direct=direct)
+        for tiles, users in _GRID_SIZES:
+            frames = _frames(scenario, tiles, users, direct=direct)
+            yield _rate_figure(f"{label}, I={tiles} K={users} / exhaustive", frames)
 
 
-def _race(
-    label: str,
-    scenario: Scenario,
-    sizes: Sequence[tuple[int, int]],
-    *,
-    sight: bool,
-    direct: bool = True,
-) -> Iterator[Figure]:
-    """CO's time beside the short baseline's at the first size, and its rate beside the best."""
-    co, best = (partial(_outcome, Decider(policy=policy)) for policy in ("co", "exhaustive"))
-    square = _frames(scenario, *sizes[0], direct=direct)
-    baseline = best_baseline(square, own_rate(square, co), sight=sight)
-    for tiles, users in sizes:
-        frames = _frames(scenario, tiles, users, direct=direct)
-        pairs = list(zip(frames, square, strict=False)) * 3
-        ours_ms, short_ms = median_ms(pairs, lambda p: co(p[0]), lambda p: baseline(p[1]))
-        name, most = f"{label}, I={tiles} K={users} / baseline", 1.2 if tiles == users else 3
-        yield Figure.of(name, ours_ms, short_ms, at_most=most)
-        if tiles <= MAX_TILES:
-            rates = own_rate(frames, co), own_rate(frames, best)
-            yield Figure.of("  its rate / exhaustive search's", *rates, "Mbit/s", at_least=NEAR)
+def _rate_figure(name: str, frames: Sequence[Channels]) -> Figure:
+    co, best = (own_rate(frames, Decider(policy=policy)) for policy in ("co", "exhaustive"))
+    return Figure.of(name, co, best, "Mbit/s", at_least=_MIN_RATE_RATIO)
+
+
+def own_rate(frames: Sequence[Channels], decider: Decider) -> float:
+    """The mean sum rate of equation (3) in Mbit/s, which counts only each user's own tiles."""
+    rates = []
+    for frame in frames:
+        decision = decider.decide(frame)
+        own = paper.own_rows(frame, tile_rows(frame, decision.reflection), decision.association)
+        rates.append(rates_mbps(frame, own).sum())
+    return float(np.mean(rates))
 
 
 def _frames(scenario: Scenario, tiles: int, users: int, *, direct: bool) -> list[Channels]:
@@ -76,11 +73,6 @@ def _frames(scenario: Scenario, tiles: int, users: int, *, direct: bool) -> list
     seeds = range(min(max(2**22 // (size * scenario.bs.antennas), 10), 50))
     frames = [next(draw_frames(scenario, seed=seed)) for seed in seeds]
     return frames if direct else [replace(frame, direct=0 * frame.direct) for frame in frames]
-
-
-def _outcome(decider: Decider, channels: Channels) -> BaselineDecision:
-    decision = decider.decide(channels)
-    return decision.association, decision.reflection
 
 
 def largest() -> Iterator[Figure]:

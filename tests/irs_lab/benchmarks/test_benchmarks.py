@@ -1,35 +1,21 @@
 import json
-from functools import partial
-from operator import attrgetter
 
+import numpy as np
 import pytest
 
 from controller import Decider
-from irs_lab.benchmarks import baseline
+from irs_lab.benchmarks.decisions import own_rate
 from irs_lab.benchmarks.figure import Figure
-from tests.radio_world import paper_frames
+from tests.radio_world import associations, paper_frames
 
 
-def best_rate(frames):
-    decide = Decider(policy="exhaustive").decide
-    return baseline.own_rate(
-        frames, lambda one: attrgetter("association", "reflection")(decide(one))
-    )
-
-
-def test_the_baseline_solves_the_same_problem_as_we_do():
-    frames = paper_frames(10, bs={"antennas": 1})
-    method = partial(baseline.short_baseline, first_beam=baseline.ones, rounds=1)
-    assert baseline.own_rate(frames, method) == pytest.approx(best_rate(frames), rel=1e-5)
-
-
-def test_the_baseline_gets_no_more_rounds_than_it_needs():
-    frames = paper_frames(5)
-    near = baseline.NEAR * best_rate(frames)
-    method = baseline.best_baseline(frames, best_rate(frames), sight=False)
-    fewer = max(rounds for rounds in baseline.ROUNDS if rounds < method.keywords["rounds"])
-    assert baseline.own_rate(frames, partial(method, rounds=fewer)) < near
-    assert baseline.own_rate(frames, method) >= near
+def test_the_rate_counts_only_each_users_own_tiles():
+    """With one antenna, all paths of a user's tile arrive in phase with its direct path."""
+    [frame] = paper_frames(1, bs={"antennas": 1})
+    tiles = np.abs(frame.tile_user * frame.bs_tile.swapaxes(1, 2)).sum(axis=2)
+    snr = ((tiles + np.abs(frame.direct[:, 0])) * frame.snr_amplitude) ** 2
+    best = max(np.log2(1 + snr[range(4), users]).sum() for users in associations(4, [1] * 4))
+    assert own_rate([frame], Decider(policy="co")) == pytest.approx(20 * best, rel=1e-5)
 
 
 def test_a_missed_target_shows():
