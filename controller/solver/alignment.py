@@ -12,8 +12,7 @@ import numpy as np
 
 from irs_core.array_types import ComplexArray, FloatArray
 
-# A limit on time, reached in Rayleigh fading without a direct link. Half as many cost 0.2% of the
-# rate.
+# A limit on time, for Rayleigh fading without a direct link. Half as many cost 0.2% of the rate.
 MAX_ITERATIONS = 60
 
 # Enough to rank tiles and sets. Half as many cost 0.2% of the rate; ranking them fully converged

@@ -77,9 +77,8 @@ def _local_search(gains: Gains, quotas: IntArray, association: IntArray) -> IntA
         moves[(np.bincount(association, minlength=users) <= quotas)[association]] = 0
         moves[np.arange(tiles), association] = 0
         # [i, j]: the change for tile j's user if it took tile i instead.
-        exchanges = (
-            spectral_efficiency(without + gains.reflected[:, association]) - rate[association]
-        )
+        exchanges = spectral_efficiency(without + gains.reflected[:, association])
+        exchanges -= rate[association]
         swaps = np.where(association[:, None] == association, 0, exchanges + exchanges.T)
 
         if max(moves.max(), swaps.max()) <= 0:

@@ -46,6 +46,12 @@ def test_the_search_for_large_surfaces_comes_close_to_brute_force(tiles, quotas,
     assert found >= 0.999 * best
 
 
+def test_one_tile_each_is_exact_on_large_surfaces_too_if_some_users_get_none(monkeypatch):
+    monkeypatch.setattr(partitions, "MAX_TILES", 0)
+    found, best = zip(*problems(4, [1, 0, 1, 1, 0, 1]), strict=True)
+    assert found == pytest.approx(best)
+
+
 @pytest.mark.parametrize("quotas", [(0, 0, 0), (1, 1, 1), (2, 0, 1)])
 def test_sets_are_improvable_if_one_move_or_swap_gains(quotas):
     rng = np.random.default_rng(2)
