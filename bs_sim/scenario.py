@@ -257,7 +257,10 @@ def load_scenario(name: StrPath = "paper") -> Scenario:
         return validate(_built_in(str(name)), Scenario, source=name)
     if not Path(name).exists():
         raise InputError(f"there is no scenario {name}. Name `paper`, `lab` or a TOML file.")
-    keys = read_toml(name, version=FORMAT_VERSION)
+    wanted = (
+        "a scenario in TOML. A file of channels goes to `irs solve FILE` or `irs bs --channels`"
+    )
+    keys = read_toml(name, version=FORMAT_VERSION, wanted=wanted)
     if (base := keys.pop("base", "paper")) not in BUILT_IN:
         raise InputError(f"{name}: base must be `paper` or `lab`, not {base!r}.")
     match keys:

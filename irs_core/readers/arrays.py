@@ -14,19 +14,12 @@ from numpy.typing import NDArray
 
 from irs_core.errors import InputError
 from irs_core.readers.hdf5 import read_hdf5
+from irs_core.readers.magic import GZIP, HDF5, MATLAB, NPY, OCTAVE_BINARY, START_BYTES, ZIP
 from irs_core.readers.matlab import read_mat
 from irs_core.readers.nested import Leaf, Node, Unpacking, flatten
 from irs_core.readers.octave import read_octave
 from irs_core.readers.packed import reading
-from irs_core.readers.signatures import (
-    GZIP,
-    HDF5,
-    MATLAB,
-    NPY,
-    OCTAVE_BINARY,
-    START_BYTES,
-    is_octave_text,
-)
+from irs_core.readers.signatures import is_octave_text
 from irs_core.readers.text import listed
 
 MAX_ARRAY_BYTES = 512 << 20
@@ -107,7 +100,7 @@ def _read(path: Path, unpacking: Unpacking) -> tuple[dict[str, Node], str]:
         file.seek(0)
         if start.startswith(NPY):
             return {path.stem: _npy(file, unpacking)}, "NumPy"
-        if start.startswith(b"PK"):
+        if start.startswith(ZIP):
             return _npz(file, unpacking), "NumPy"
         # HDF5 may begin after a block of the writer's own.
         is_hdf5 = any(start.startswith(HDF5, offset) for offset in (0, 512, 1024, 2048))

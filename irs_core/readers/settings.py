@@ -15,11 +15,12 @@ MAX_SETTINGS_BYTES = 1 << 20
 
 
 def read_toml(
-    path: StrPath, *, version: int, max_bytes: int = MAX_SETTINGS_BYTES
+    path: StrPath, *, version: int, max_bytes: int = MAX_SETTINGS_BYTES, wanted: str = "a TOML file"
 ) -> dict[str, Any]:
     """The file's keys, less `format_version`, which must not be newer than `version`."""
+    text = read_text(path, max_bytes=max_bytes, wanted=wanted)
     try:
-        keys = msgspec.toml.decode(read_text(path, max_bytes=max_bytes), type=dict[str, Any])
+        keys = msgspec.toml.decode(text, type=dict[str, Any])
     except (msgspec.DecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
     if not keys:

@@ -17,10 +17,10 @@ MAX_WORKBOOK_BYTES = 32 << 20
 MAX_CELLS = 1 << 21
 
 
-def read_rows(path: StrPath) -> Iterator[Row]:
+def read_rows(path: StrPath, wanted: str = "a table as text or .xlsx") -> Iterator[Row]:
     """The rows of a text file, or of the one sheet of a workbook that holds numbers."""
     if not is_workbook(path):
-        return iter_rows(read_text(path), str(path))
+        return iter_rows(read_text(path, wanted=wanted), str(path))
     sheets = read_sheets(path)
     filled = [name for name, rows in sheets.items() if any(row.number_count for row in rows)]
     if len(names := filled or list(sheets)) > 1:

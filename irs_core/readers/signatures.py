@@ -4,13 +4,10 @@ import re
 from pathlib import Path
 
 from irs_core.files import StrPath
+from irs_core.readers.magic import HDF5, MATLAB, NPY, NPZ, OCTAVE_BINARY, START_BYTES, ZIP
 from irs_core.readers.packed import reading
 from irs_core.readers.text import decode
 
-START_BYTES = 4096
-NPY, HDF5, GZIP = b"\x93NUMPY", b"\x89HDF", b"\x1f\x8b"
-MATLAB = re.compile(rb"MATLAB \d\.\d MAT-file")
-OCTAVE_BINARY = b"Octave-1-"
 OCTAVE_VARIABLE = re.compile(rb"[#%] name: ([^\n]{0,200})\n[#%] type: (?:global )?([^\n]*)")
 
 _ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5")
@@ -23,7 +20,7 @@ def holds_arrays(path: Path) -> bool:
     if path.is_file():  # A pipe can be read only once.
         with reading(path), path.open("rb") as file:
             start = file.read(START_BYTES)
-    if start.startswith((NPY, HDF5, OCTAVE_BINARY)) or MATLAB.match(start):
+    if start.startswith((NPY, HDF5, OCTAVE_BINARY)) or MATLAB.match(start) or NPZ.match(start):
         return True
     if path.suffix.lower() == ".mat" and re.fullmatch(rb"[-+.\deE\s]+", start):
         return False
@@ -39,4 +36,4 @@ def is_workbook(path: StrPath) -> bool:
     if Path(path).suffix.lower() not in _WORKBOOK_SUFFIXES:
         return False
     with reading(path), Path(path).open("rb") as file:
-        return file.read(2) == b"PK"
+        return file.read(2) == ZIP

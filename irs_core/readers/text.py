@@ -7,6 +7,7 @@ from pathlib import Path
 from irs_core import claims
 from irs_core.errors import InputError
 from irs_core.files import StrPath
+from irs_core.readers.magic import binary_kind
 
 MAX_TEXT_BYTES = 16 << 20
 MAX_LINES = 1 << 20
@@ -21,19 +22,21 @@ _MARKS = {
 }
 
 
-def read_text(path: StrPath, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
-    """The file's text, with LF line ends. Never empty."""
+def read_text(path: StrPath, *, max_bytes: int = MAX_TEXT_BYTES, wanted: str = "text") -> str:
+    """The file's text, with LF line ends. Never empty. `wanted` says what the file should be."""
     claims.will_read(path)
     try:
         with Path(path).open("rb") as file:
             data = file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}.") from None
+    if kind := binary_kind(data):
+        raise InputError(f"{path} is {kind}, but what is needed here is {wanted}.")
     if len(data) > max_bytes:
         raise InputError(f"{path} is over the limit of {max_bytes >> 20} MB for this kind of file.")
     text = decode(data).rstrip("\x1a")
     if "\0" in text:
-        raise InputError(f"{path} is not a text file. From a spreadsheet, save it as CSV or .xlsx.")
+        raise InputError(f"{path} is not a text file, but what is needed here is {wanted}.")
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{path} is over the limit of {MAX_LINES:,} lines.")
     # Joined files have marks inside, and text copied from a web page has its code fence.

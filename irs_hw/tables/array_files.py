@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -18,8 +18,9 @@ from irs_hw.states import even_states
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables import codebooks
 from irs_hw.tables.flat import flat_entries
-from irs_hw.tables.grid import MAX_ENTRIES, FoundEntry, Grid, flat_lengths, size_error
-from irs_hw.tables.ids import as_id, is_id_name
+from irs_hw.tables.grid import MAX_ENTRIES, FoundEntry, Grid, flat_lengths, size_error, with_titles
+from irs_hw.tables.ids import Title, as_id, is_id_name, is_series
+from irs_hw.tables.literals import read_literals
 from irs_hw.tables.reading import ReadOptions
 
 log = logging.getLogger(__name__)
@@ -27,7 +28,7 @@ log = logging.getLogger(__name__)
 SOLUTION_VERSION = 1
 
 
-def read_array_file(path: Path, plan: Plan, reading: ReadOptions) -> Iterator[FoundEntry]:
+def read_array_file(path: Path, plan: Plan, reading: ReadOptions) -> Iterable[FoundEntry]:
     def is_solution(arrays: Arrays) -> bool:
         return reading.variable is None and {"association", "reflection"} <= arrays.keys()
 
@@ -46,16 +47,24 @@ def read_array_file(path: Path, plan: Plan, reading: ReadOptions) -> Iterator[Fo
             )
         if is_ours:
             return codebooks.from_arrays(arrays, str(path), plan, reading)
-        return named_entries(arrays, str(path), plan, reading, from_cells=arrays.from_cells)
+        name = _table_name(arrays, str(path), plan, reading)
+        return _named_entries(arrays, name, str(path), plan, reading, name in arrays.from_cells)
     if reading.flat or reading.axes:
         raise InputError(f"{path} is a solution, whose order is known. Drop `flat=` and `axes=`.")
     return _frames(arrays, path, plan)
 
 
-def named_entries(
-    arrays: Arrays, source: str, plan: Plan, reading: ReadOptions, from_cells: Collection[str] = ()
-) -> Iterator[FoundEntry]:
-    """The entries of the array that `reading` names, or of the only one that fits the board."""
+def read_code(code: str, source: str, plan: Plan, reading: ReadOptions) -> list[FoundEntry]:
+    """The entries of an array in brackets, with the ids that its comments give them."""
+    literals = read_literals(code, source, plan.layouts[0])
+    arrays = {name: one.array for name, one in literals.items()}
+    name = _table_name(arrays, source, plan, reading)
+    entries = _named_entries(arrays, name, source, plan, reading, from_cells=False)
+    return with_titles(entries, literals[name].titles(code, len(entries)))
+
+
+def _table_name(arrays: Arrays, source: str, plan: Plan, reading: ReadOptions) -> str:
+    """The array that `reading` names, or the only one that fits the board."""
     name = reading.variable
     # Failing all else, the one that would fit if it were flat, for a message that says so.
     candidates = _fitting(arrays, plan, reading) or _fitting(arrays, plan, ReadOptions(flat="rows"))
@@ -64,6 +73,12 @@ def named_entries(
     if name is None or name not in arrays:
         held = [f"{key} ({' x '.join(map(str, one.shape)) or 1})" for key, one in arrays.items()]
         raise InputError(f"{source} holds {listed(held)}. Name the table with `variable=`.")
+    return name
+
+
+def _named_entries(
+    arrays: Arrays, name: str, source: str, plan: Plan, reading: ReadOptions, from_cells: bool
+) -> list[FoundEntry]:
     is_unnamed = not name or source.lower().endswith(".npy")
     where = source if is_unnamed else f"{source}, variable {printable(name)}"
     array = arrays[name]
@@ -71,10 +86,8 @@ def named_entries(
         lines = array.reshape([size for size in array.shape if size != 1])
         found = flat_entries(Grid(lines, where), plan, reading.flat)
     else:
-        found = _entries(_stack(array, where, plan, reading.axes, name in from_cells), where)
-    entries = list(islice(found, MAX_ENTRIES + 1))
-    ids = _ids(arrays, name, len(entries))
-    return (one._replace(id=ids[n]) if ids else one for n, one in enumerate(entries))
+        found = _entries(_stack(array, where, plan, reading.axes, from_cells), where)
+    return _with_ids(list(islice(found, MAX_ENTRIES + 1)), arrays, name)
 
 
 def _fitting(arrays: Arrays, plan: Plan, reading: ReadOptions) -> list[str]:
@@ -89,16 +102,25 @@ def _fitting(arrays: Arrays, plan: Plan, reading: ReadOptions) -> list[str]:
     return [name for name, array in arrays.items() if fits(array.shape)]
 
 
-def _ids(arrays: Arrays, name: str, count: int) -> list[str]:
+def _with_ids(entries: list[FoundEntry], arrays: Arrays, name: str) -> list[FoundEntry]:
     """From an array such as `ids` or `index` beside the table, if it has one for each entry."""
-    parent = name.rpartition(".")[0]
-    for other in sorted(
-        filter(_names_ids, arrays), key=lambda one: not re.search("(?i)ids?$", one)
-    ):
-        array = arrays[other]
-        if other != name and other.rpartition(".")[0] == parent and array.size == count > 1:
-            return [as_id(str(value)) for value in array.ravel().tolist()]
-    return []
+    beside = {
+        other: [as_id(str(value)) for value in array.ravel().tolist()]
+        for other, array in arrays.items()
+        if other != name
+        and other.rpartition(".")[0] == name.rpartition(".")[0]
+        and array.size == len(entries) > 1
+    }
+    if named := sorted(filter(_names_ids, beside), key=lambda one: not re.search("(?i)ids?$", one)):
+        return [one._replace(id=own) for one, own in zip(entries, beside[named[0]], strict=True)]
+    # An array that counts the entries under another name, such as `beam`, is a title for each.
+    titles = [
+        Title(position, f"{other} {number}")
+        for other, numbers in beside.items()
+        if all(map(str.isdecimal, numbers)) and is_series(list(map(int, numbers)))
+        for position, number in enumerate(numbers)
+    ]
+    return with_titles(entries, sorted(titles))
 
 
 def _names_ids(name: str) -> bool:

@@ -3,7 +3,6 @@
 import logging
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from pathlib import Path
 
 from irs_core.errors import InputError
@@ -11,6 +10,7 @@ from irs_core.readers.rows import Row, iter_rows
 from irs_core.readers.signatures import holds_arrays, is_workbook
 from irs_core.readers.text import listed, quoted, read_text
 from irs_hw.surfaces.plan import Plan
+from irs_hw.tables.digit_logs import is_digit_log, read_digit_log
 from irs_hw.tables.flat import flat_entries
 from irs_hw.tables.grid import FoundEntry
 from irs_hw.tables.hex_patterns import has_patterns, read_patterns
@@ -29,7 +29,7 @@ def may_hold_reflections(path: Path) -> bool:
         return True
     if not path.is_file():
         return False
-    text = read_text(path)
+    text = _read_text(path)
     return bool(_REFLECTION.search(text)) and "0x" not in text.lower()
 
 
@@ -40,23 +40,24 @@ def read_entries(path: Path, plan: Plan, reading: ReadOptions) -> Iterable[Found
         return read_array_file(path, plan, reading)
     if is_workbook(path):
         return _read_workbook(path, plan, reading)
-    text, source, suffix = _COLOUR.sub("", read_text(path)), str(path), path.suffix.lower()
+    text, source, suffix = _read_text(path), str(path), path.suffix.lower()
     has_hex = suffix == ".hex" or has_patterns(text, plan.layouts[0])
     document = None
-    if suffix == ".json":
-        document = parse_json(text, source)
-    elif re.match(r'\s*(\{\s*"|\[\s*[\[{"])', text):
-        with suppress(NotJsonError):
+    if suffix == ".json" or re.match(r'\s*(\{\s*"|\[\s*[\[{"])', text):
+        try:
             document = parse_json(text, source)
+        except NotJsonError:
+            if suffix == ".json" and (document := parse_python(text, source)) is None:
+                raise
     if document is None and not has_hex:
         document = parse_python(text, source)
-    if document is None and _may_be_literals(text) and not _has_whole_pattern(text, plan):
-        from irs_hw.tables.array_files import named_entries
-        from irs_hw.tables.literals import has_literals, in_brackets, read_literals
+    is_log = document is None and is_digit_log(text, plan, reading)
+    if not (document or is_log) and _may_be_literals(text) and not _has_whole_pattern(text, plan):
+        from irs_hw.tables.array_files import read_code
+        from irs_hw.tables.literals import has_literals, in_brackets
 
         if has_literals(code := in_brackets(text)):
-            arrays = read_literals(code, source, plan.layouts[0])
-            return named_entries(arrays, source, plan, reading)
+            return read_code(code, source, plan, reading)
     if reading.variable is not None:
         raise InputError(f"{path} has no variables: `variable=` is for arrays and sheets.")
     if isinstance(document, dict) and document.get("format") == "irs-codebook":
@@ -66,9 +67,16 @@ def read_entries(path: Path, plan: Plan, reading: ReadOptions) -> Iterable[Found
     _refuse_axes(source, reading)
     if document is not None:
         return _unflattened(read_document(document, source, plan.layouts[0]), plan, reading)
+    if is_log:
+        return read_digit_log(text, source, plan, reading)
     if has_hex:
         return _unflattened(read_patterns(text, source), plan, reading)
     return read_grids(iter_rows(text, source), source, plan, reading)
+
+
+def _read_text(path: Path) -> str:
+    wanted = "a table as text, as a workbook named .xlsx, or as a NumPy, MATLAB or HDF5 file"
+    return _COLOUR.sub("", read_text(path, wanted=wanted))
 
 
 def _may_be_literals(text: str) -> bool:
@@ -98,7 +106,7 @@ def _unflattened(
         book, *others = entry.grids
         if book.is_pattern or others:
             raise InputError(f"{book.where} is not a flat table of numbers. Drop `flat=`.")
-        ids = [Label(entry.id)] if len(book.values) == 1 else None
+        ids = [Label(entry.id, entry.doubt)] if len(book.values) == 1 else None
         yield from flat_entries(book, plan, reading.flat, ids)
 
 
@@ -136,6 +144,8 @@ def _read_sheet(rows: list[Row], plan: Plan, reading: ReadOptions) -> list[Found
     for row in rows:
         lines[row.line - 1] = "# " * row.is_comment + row.text.replace("\n", " ").replace("\0", "")
     text, source = "\n".join(lines), rows[0].source
+    if is_digit_log(text, plan, reading):
+        return read_digit_log(text, source, plan, reading)
     if has_patterns(text, plan.layouts[0]):
         return list(_unflattened(read_patterns(text, source), plan, reading))
     return read_grids(rows, source, plan, reading)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from irs_core.errors import InputError
 from irs_hw.beams.places import Place
 from irs_hw.surfaces.plan import Plan
+from irs_hw.tables.ids import Title, title_labels
 
 MAX_ENTRIES = 100_000
 MAX_ENTRIES_TIMES_CELLS = 1 << 26
@@ -49,6 +50,17 @@ class FoundEntry(NamedTuple):
     doubt: str | None = None
     """Why the file may mean another id than this one."""
     beam: Beam = Beam()
+
+
+def with_titles(entries: list[FoundEntry], titles: Sequence[Title]) -> list[FoundEntry]:
+    """The entries with the ids that their titles give them, unless they have ids already."""
+    by_position = all(one.id == str(position) for position, one in enumerate(entries))
+    if not by_position or not (found := title_labels(titles, len(entries))):
+        return entries
+    return [
+        entry._replace(id=label.id, doubt=label.doubt)
+        for entry, label in zip(entries, found, strict=True)
+    ]
 
 
 def for_each_board(grids: Sequence[Grid], plan: Plan) -> list[Grid]:

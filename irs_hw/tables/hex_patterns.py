@@ -9,13 +9,13 @@ import numpy as np
 from irs_core.errors import InputError
 from irs_hw.layout import Layout
 from irs_hw.tables.grid import MAX_ENTRIES, FoundEntry, Grid
-from irs_hw.tables.ids import PATTERN, labels
+from irs_hw.tables.ids import PATTERN, Title, labels
 
 # Damaged patterns match too, so that they are reported and not skipped like a title.
 _PATTERN = re.compile(r"(?<![0-9a-z.])([!#]?0x\w*|[0-9a-z]{32,})", re.IGNORECASE)
 _SOUND_PATTERN = re.compile(r"(?<![0-9a-z.])(0x[0-9a-f]{4,}|[0-9a-f]{32,})", re.IGNORECASE)
 _NUMBERS = re.compile(r'[-+\d.eE"]+([,;\s]+[-+\d.eE"]+)+[,;]*')
-_COMMENT = re.compile(r"\s*(#(?!0x)|%|//)", re.IGNORECASE)
+COMMENT = re.compile(r"\s*(#(?!0x)|%|//)", re.IGNORECASE)
 _OBJECT = re.compile(r"\{[^{}:]*+:[^{}]*+\}|\(\s*+\d++\s*+,[^()]*+\)")
 _PAIR = re.compile(r"""\b\d++["']?\s*+:\s*+["']?!?\w{4,}+""")
 _PAIRS = re.compile(r"""\{\s*+["']?\d++["']?\s*+:""")
@@ -23,7 +23,7 @@ _PAIRS = re.compile(r"""\{\s*+["']?\d++["']?\s*+:""")
 
 def has_patterns(text: str, layout: Layout) -> bool:
     """Whether this is a file of patterns, and not a grid whose title mentions one."""
-    lines = [line for line in text[:100_000].split("\n") if not _COMMENT.match(line)]
+    lines = [line for line in text[:100_000].split("\n") if not COMMENT.match(line)]
     patterns = sum(_has_pattern(line, layout) for line in lines)
     numbers = sum(bool(_NUMBERS.fullmatch(line.strip())) for line in lines)
     return patterns > 0 and patterns >= numbers
@@ -50,9 +50,9 @@ def read_patterns(text: str, source: str) -> Iterator[FoundEntry]:
     has_commands = re.search(r"!0[xX]", text)
     entries: list[list[Grid]] = []
     beside: list[str] = []
-    others, gaps, header = [], [], ""
+    titles, gaps = [], []
     for number, column, record in _records(text):
-        matches = [] if _COMMENT.match(record) else list(_PATTERN.finditer(record))
+        matches = [] if COMMENT.match(record) else list(_PATTERN.finditer(record))
         if has_commands:  # Then `#0X...` is the board's answer to a read-back.
             matches = [match for match in matches if not match[0].startswith("#")]
         if matches:
@@ -60,10 +60,9 @@ def read_patterns(text: str, source: str) -> Iterator[FoundEntry]:
             entries.append([pattern_grid(m[0], f"{where}{column + m.start()}") for m in matches])
             beside.append(_PATTERN.sub(PATTERN, record))
         elif record.strip():
-            others.append(record)
-            if beside and not _COMMENT.match(record) and _are_alike(record, beside[-1]):
+            titles.append(Title(len(entries), record))
+            if beside and not COMMENT.match(record) and _are_alike(record, beside[-1]):
                 gaps.append(number)
-            header = header if entries else record
         if len(entries) > MAX_ENTRIES:
             break
     if gaps:
@@ -72,7 +71,7 @@ def read_patterns(text: str, source: str) -> Iterator[FoundEntry]:
             source,
             gaps[0],
         )
-    for label, grids in zip(labels(beside, others, header), entries, strict=True):
+    for label, grids in zip(labels(beside, titles), entries, strict=True):
         yield FoundEntry(label.id, grids, label.doubt)
 
 
@@ -86,7 +85,7 @@ def _are_alike(line: str, entry: str) -> bool:
 def _records(text: str) -> Iterator[tuple[int, int, str]]:
     """Each line, with its number and first column. Objects that share a line count one by one."""
     for number, line in enumerate(text.split("\n"), start=1):
-        objects = [] if _COMMENT.match(line) else list(_OBJECT.finditer(line))
+        objects = [] if COMMENT.match(line) else list(_OBJECT.finditer(line))
         if len(objects) == 1:
             objects = list(_PAIR.finditer(line)) if _PAIRS.search(line) else []
         yield from [(number, one.start() + 1, one[0]) for one in objects] or [(number, 1, line)]

@@ -1,8 +1,8 @@
-"""Which of the numbers beside a pattern is its id. Labs note powers and times there too."""
+"""Which of the numbers near an entry is its id. Labs note powers and times there too."""
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from irs_core.readers.rows import parse_number
@@ -30,6 +30,7 @@ _NO_ID = re.compile(
     re.I,
 )
 _DIGITS = r"[-+\N{MINUS SIGN}]?\d+(?:[%s]\d+)?(?:[eE][-+]?\d+)?"
+_WORD_AND_NUMBER = re.compile(r"(?<![^\W\d])([^\W\d]*+)[^\w+-]*+(?<![\d.])(\d{1,9}+)(?!\.?\d)")
 _FIRST_COLUMN = (True, 0)
 _MAX_LABEL = 500
 
@@ -37,6 +38,14 @@ _MAX_LABEL = 500
 class Label(NamedTuple):
     id: str
     doubt: str | None = None
+
+
+class Title(NamedTuple):
+    """A line or comment that stands near the entries."""
+
+    after: int
+    """How many entries begin before it."""
+    text: str
 
 
 class _Number(NamedTuple):
@@ -58,30 +67,61 @@ def as_id(text: str) -> str:
     return re.sub(r"^(\d+)(\.0+|,0+)$", r"\1", text.strip())
 
 
-def labels(lines: Sequence[str], others: Sequence[str], header: str) -> list[Label]:
-    """An id for each of `lines`: the one that it states, or else its position.
-
-    `others` are the file's lines without a pattern, and `header` the last one above the first.
-    """
+def labels(lines: Sequence[str], titles: Sequence[Title]) -> list[Label]:
+    """An id for each of `lines`: the one that it or its title states, or else its position."""
+    header = next((title.text for title in reversed(titles) if not title.after), "")
     named, lines = _by_header([line[:_MAX_LABEL] for line in lines], header[:_MAX_LABEL])
     stated = [name or _stated(line) for name, line in zip(named, lines, strict=True)]
     if len(lines) > 1 and len(set(stated)) == 1:  # None, or one word for all, such as [OK].
         stated = [None] * len(lines)
-        titles = [title for line in others if (title := _stated(line[:_MAX_LABEL]))]
-        if len(set(titles)) == len(titles) == len(lines):
-            return [Label(title) for title in titles]
-        if 2 * len(set(titles)) > len(lines):
-            doubt = f"the {quoted(titles[0])} near a pattern"
-            return [Label(str(position), doubt) for position in range(len(lines))]
     numbered, reason = _by_column({n: line for n, line in enumerate(lines) if not stated[n]})
+    titled = [] if any(stated) else title_labels(titles, len(lines))
+    if titled and not (numbered and titled[0].doubt):
+        return titled
     return [Label(name or numbered.get(n, str(n)), reason) for n, name in enumerate(stated)]
+
+
+def title_labels(titles: Sequence[Title], count: int) -> list[Label]:
+    """The ids that titles such as `beam 7` give to `count` entries. Empty if they suggest none."""
+    stated = [Title(one.after, name) for one in titles if (name := _stated(one.text[:_MAX_LABEL]))]
+    above = dict(stated)  # Of several titles above an entry, the nearest counts.
+    ids = []
+    if len(stated) == count and all(0 <= one.after - n <= 1 for n, one in enumerate(stated)):
+        ids = [one.text for one in stated]
+    elif list(above) == list(range(count)):
+        ids = list(above.values())
+    if len(set(ids)) > 1:
+        return list(map(Label, ids))
+    # Only some entries have an id, or there are more ids than entries.
+    positions = list(map(str, range(count)))
+    names = {one.text for one in stated}
+    if len(names) > 1 or (names & {*positions} and stated[0].text != str(stated[0].after)):
+        doubt: str | None = f"the {quoted(stated[0].text)} near an entry"
+    else:
+        doubt = _other_numbering(titles, count)
+    return [Label(position, doubt) for position in positions] if doubt and count > 1 else []
 
 
 def column_labels(fields: Sequence[str], heading: str) -> list[Label]:
     """The ids from a column in front of flat tables. Its numbers count as those beside patterns."""
     if is_id_name(heading) or all(parse_number(field) is None for field in fields):
         return [Label(as_id(field)) for field in fields]
-    return labels([f"{field};{PATTERN}" for field in fields], [], f"{heading};")
+    return labels([f"{field};{PATTERN}" for field in fields], [Title(0, f"{heading};")])
+
+
+def _other_numbering(titles: Iterable[Title], count: int) -> str | None:
+    """A reason to doubt positions, if words that we do not know number the entries otherwise."""
+    by_word: defaultdict[str, list[int]] = defaultdict(list)
+    for title in titles:
+        for word, number in _WORD_AND_NUMBER.findall(_NO_ID.sub(";", title.text[:_MAX_LABEL])):
+            by_word[word.lower()].append(int(number))
+    for word, numbers in by_word.items():
+        # A heading may add a number or two, while `row 1` comes back in every entry.
+        is_numbering = max(2, count // 2 + 1) <= len(set(numbers)) >= len(numbers) - 1
+        may_be_positions = any(0 < number < count for number in numbers)
+        if is_numbering and may_be_positions and numbers[-count:] != list(range(count)):
+            return f"the {quoted(f'{word} {numbers[-1]}'.strip())} near an entry"
+    return None
 
 
 def _by_header(lines: Sequence[str], header: str) -> tuple[list[str | None], Sequence[str]]:

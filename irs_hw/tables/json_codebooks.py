@@ -4,16 +4,18 @@ import ast
 import json
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from irs_core.errors import InputError
-from irs_core.readers.text import quoted
+from irs_core.readers.rows import parse_number
+from irs_core.readers.text import listed, quoted
 from irs_hw.layout import Layout
-from irs_hw.tables.grid import FoundEntry, Grid
+from irs_hw.tables.grid import MAX_ENTRIES, FoundEntry, Grid, with_titles
 from irs_hw.tables.hex_patterns import pattern_grid
-from irs_hw.tables.ids import is_id_name
+from irs_hw.tables.ids import Title, is_id_name
 from irs_hw.tables.text_grids import is_digit_run
 
 MAX_PYTHON_BYTES = 1 << 20
@@ -68,16 +70,21 @@ def _literal(node: ast.expr | None) -> Any:
     raise ValueError("not a literal")
 
 
-def read_document(document: Any, source: str, layout: Layout) -> Iterator[FoundEntry]:
-    entries = _spread_digits(_get(document, _LIST_KEYS, document), layout)
+def read_document(document: Any, source: str, layout: Layout) -> list[FoundEntry]:
+    entries = _unquoted(_get(document, _LIST_KEYS, document), layout)
     if not isinstance(entries, list | dict) or _is_grid(entries) or _get(entries, _TABLE_KEYS):
         entries = [entries]
     if _is_row(entries):
         entries = [entries]
+    found = list(islice(_entries(entries, source, layout), MAX_ENTRIES + 1))
+    return with_titles(found, _titles(entries) if isinstance(entries, list) else [])
+
+
+def _entries(entries: Any, source: str, layout: Layout) -> Iterator[FoundEntry]:
     for key, entry in entries.items() if isinstance(entries, dict) else enumerate(entries):
         name = _id(entry, key)
         where = f"{source}, entry {quoted(name)}"
-        content = _spread_digits(_get(entry, _TABLE_KEYS, entry), layout)
+        content = _unquoted(_get(entry, _TABLE_KEYS, entry), layout)
         if _is_row(content):
             content = [content]
         if isinstance(content, list) and content and not _is_grid(content):
@@ -88,16 +95,52 @@ def read_document(document: Any, source: str, layout: Layout) -> Iterator[FoundE
             yield FoundEntry(name, [_grid(content, where)])
 
 
-def _spread_digits(item: Any, layout: Layout) -> Any:
-    """`["1110", "1000", ...]` in the board's size is a table's rows, and no list of patterns."""
-    if not isinstance(item, list) or len(item) != layout.rows or layout.columns < 2:
+def _titles(entries: list[Any]) -> list[Title]:
+    """What else the entries say of themselves, such as `"name": "beam 7"`."""
+    return [
+        Title(position, f"{key}: {value}")
+        for position, entry in enumerate(entries)
+        if isinstance(entry, dict) and _id(entry, -1) == "-1"
+        for key, value in entry.items()
+        if isinstance(value, str | int) and key.strip().lower() not in _TABLE_KEYS
+    ]
+
+
+def _unquoted(item: Any, layout: Layout, depth: int = 4) -> Any:
+    """With numbers in place of the text that spells them: `"1"`, `"1 1 1 0"` or `"1110"`."""
+    cells = layout.rows * layout.columns
+    if isinstance(item, str):
+        if len(item) == cells > 1 and is_digit_run(item, layout):
+            return list(map(int, item))
+        words = re.split(r"[,;\s]+", item.strip())
+        return _numbers(words) if len(words) > 1 and all(map(_is_cell, words)) else item
+    if not isinstance(item, list) or not depth:
         return item
-    if all(
-        isinstance(row, str) and len(row) == layout.columns and is_digit_run(row, layout)
-        for row in item
-    ):
-        return [list(map(int, row)) for row in item]
-    return item
+    if item and all(isinstance(one, str) for one in item):
+        lengths = set(map(len, item))
+        are_rows = lengths == {layout.columns} and all(is_digit_run(one, layout) for one in item)
+        are_patterns = lengths == {cells / 4} and layout.state_count == 2
+        if are_rows and layout.columns > 1 and (len(item) == layout.rows or not are_patterns):
+            return [list(map(int, row)) for row in item]
+        if are_patterns:
+            return item
+    if any(map(_is_cell, item)):
+        return _numbers(item)
+    return [_unquoted(one, layout, depth - 1) for one in item]
+
+
+def _is_cell(item: Any) -> bool:
+    """No state or phase has four digits, as a hex pattern may."""
+    if not isinstance(item, str):
+        return isinstance(item, int | float)
+    return parse_number(item.strip()) is not None and not re.fullmatch(r"\w{4,}", item)
+
+
+def _numbers(row: list[Any]) -> list[Any]:
+    """What is no number stays, so that `_grid` can name it."""
+    return [
+        parse_number(one.strip()) if isinstance(one, str) and _is_cell(one) else one for one in row
+    ]
 
 
 def _id(entry: Any, default: object) -> str:
@@ -110,7 +153,7 @@ def _id(entry: Any, default: object) -> str:
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for key, value in pairs:
-        if key in found:
+        if key in found and found[key] != value:
             raise InputError(f"the key {quoted(key)} appears twice in one object")
         found[key] = value
     return found
@@ -128,8 +171,10 @@ def _is_row(item: Any) -> bool:
 def _is_grid(item: Any) -> bool:
     """Whether `item` starts as a list of rows of numbers does."""
     match item:
+        case [[str(first), *_], *_]:  # A word such as "off" is a wrong cell, and no wrong pattern.
+            return bool(re.fullmatch(r"(?i)(?![a-f]+$)[a-z]{0,5}", first))
         case [[first, *_], *_]:
-            return not isinstance(first, list | str)
+            return not isinstance(first, list)
     return False
 
 
@@ -137,7 +182,12 @@ def _grid(content: Any, where: str) -> Grid:
     if isinstance(content, str):
         return pattern_grid(content, where)
     if not _is_grid(content):
-        raise InputError(f'{where}: expected a hex pattern or a list of rows, as under "HEX".')
+        is_object = isinstance(content, dict)
+        held = f"the keys {listed(list(content))}" if is_object else quoted(json.dumps(content))
+        raise InputError(
+            f"{where}: expected a hex pattern or a list of rows, but found {held}. "
+            f"In an object, put the table under one of the keys {listed(list(_TABLE_KEYS))}."
+        )
     for number, row in enumerate(content, start=1):
         if not isinstance(row, list) or len(row) != len(content[0]):
             raise InputError(f"{where}, row {number}: not a list as long as the first row.")

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from irs_core.errors import InputError
 from irs_core.readers.text import quoted
 from irs_hw.layout import Layout
+from irs_hw.tables.ids import Title
 from irs_hw.tables.text_grids import is_digit_run
 
 MAX_LITERAL_BYTES = 4 << 20
@@ -60,6 +61,24 @@ class _List:
     row_ends: list[int] = field(default_factory=list)
 
 
+class Literal(NamedTuple):
+    array: NDArray[Any]
+    node: _List
+    around: tuple[int, int]
+    """The part of the text whose comments and titles are about this array."""
+
+    def titles(self, text: str, count: int) -> list[Title]:
+        """Whatever stands between the values, if they are `count` entries."""
+        start, end = self.around
+        spans = [(start, start), *(one.span() for one in _tokens(self.node)), (end, end)]
+        return [
+            Title(math.ceil(done * count / (len(spans) - 2)), line)
+            for done, (before, after) in enumerate(pairwise(spans))
+            for line in text[before[1] : after[0]].split("\n")
+            if line.strip(" \t,;[]{}")
+        ]
+
+
 def has_literals(text: str) -> bool:
     """Whether the numbers stand in brackets, and not in a grid whose title has some."""
     code = _COMMENT.sub("", text[:_SAMPLE])
@@ -82,7 +101,7 @@ def in_brackets(text: str) -> str:
     return "[" + _COMMENT.sub("", text).replace(";", ",").replace("\n", ";\n") + "]"
 
 
-def read_literals(text: str, source: str, layout: Layout) -> dict[str, NDArray[Any]]:
+def read_literals(text: str, source: str, layout: Layout) -> dict[str, Literal]:
     """Each array by the name that it is assigned to. Those without are stacked, under no name."""
     if len(text) > MAX_LITERAL_BYTES:
         raise InputError(
@@ -93,19 +112,21 @@ def read_literals(text: str, source: str, layout: Layout) -> dict[str, NDArray[A
     reader = _Reader(code, source, layout)
     lists = [one for one in _lists(code, source) if _has_number(one) and not _is_body(one, code)]
     unnamed = [one for one in lists if not one.name]
-    arrays = {}
+    found = {}
     for one in lists:
-        if one.name in arrays:
+        if one.name in found:
             raise InputError(f"{source} assigns to {one.name} twice. Give each table its own name.")
         if one.name:
-            arrays[one.name] = reader.array(one)
+            line_end = newline if (newline := text.find("\n", one.end)) > 0 else len(text)
+            found[one.name] = Literal(reader.array(one), one, (one.start, line_end))
     if unnamed:
-        arrays[""] = reader.array(unnamed[0] if len(unnamed) == 1 else _List(items=unnamed))
+        stack = unnamed[0] if len(unnamed) == 1 else _List(items=unnamed)
+        found[""] = Literal(reader.array(stack), stack, (0, len(text)))
     assignments = {match[1]: match for match in _ASSIGNMENT.finditer(code)}
     for one in lists:
-        if arrays[one.name].size >= math.prod(layout.shape):
+        if found[one.name].array.size >= math.prod(layout.shape):
             _refuse_computed(one, assignments.get(one.name), text, code, source)
-    return arrays
+    return found
 
 
 def _is_body(node: _List, code: str) -> bool:
@@ -167,10 +188,13 @@ def _is_index(token: re.Match[str]) -> bool:
     return not token.string[max(0, token.start() - 80) : token.start()].rpartition("\n")[2].strip()
 
 
-def _has_number(node: Any) -> bool:
-    if isinstance(node, _List):
-        return any(map(_has_number, node.items))
-    return _number(node[0]) is not None or bool(_DIGITS.fullmatch(node[0]))
+def _tokens(node: _List) -> Iterator[re.Match[str]]:
+    for item in node.items:
+        yield from _tokens(item) if isinstance(item, _List) else [item]
+
+
+def _has_number(node: _List) -> bool:
+    return any(_number(one[0]) is not None or _DIGITS.fullmatch(one[0]) for one in _tokens(node))
 
 
 def _number(text: str) -> float | complex | None:

@@ -119,15 +119,20 @@ def choose(entries: list[Entry], entry: str | int | None, path: StrPath) -> Entr
     if len(entries) > 1 and (doubt := entries[0].id_doubt):
         raise InputError(
             f"{path}: cannot tell whether {doubt} is its id, so `entry=` cannot choose. Name the "
-            "columns in a first line, one of them `id`, or write [ID] after each pattern."
+            "columns in a first line, one of them `id`, or write `id: 7` and so on at each entry."
         )
     held = f"Its entries are {listed([one.id for one in entries])}"
     if entry is None:
         raise InputError(f"{path} holds {len(entries)} entries; choose one with `entry=`. {held}.")
     chosen = [one for one in entries if one.id == str(entry)]
-    if len(chosen) != 1:
-        problem = f"{len(chosen)} entries called" if chosen else "no entry"
-        raise InputError(f"{path} has {problem} {quoted(str(entry))}. {held}.")
+    if not chosen:
+        raise InputError(f"{path} has no entry {quoted(str(entry))}. {held}.")
+    # A log lists an entry as often as it was applied.
+    if not all(all(map(np.array_equal, one.tables, chosen[0].tables)) for one in chosen):
+        raise InputError(
+            f"{path} has {len(chosen)} entries called {quoted(str(entry))}, whose tables differ. "
+            "Give each its own id."
+        )
     return chosen[0]
 
 

@@ -1,6 +1,7 @@
 """Grids in text or a spreadsheet, with the titles and indices that people put around them."""
 
 import re
+from bisect import bisect
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
@@ -11,8 +12,8 @@ from irs_core.readers.rows import Row, parse_number
 from irs_hw.layout import Layout, Table
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.flat import flat_entries, length_error
-from irs_hw.tables.grid import MAX_ENTRIES, FoundEntry, Grid, flat_lengths, size_error
-from irs_hw.tables.ids import Label, column_labels, is_id_name, is_series
+from irs_hw.tables.grid import MAX_ENTRIES, FoundEntry, Grid, flat_lengths, size_error, with_titles
+from irs_hw.tables.ids import Label, Title, column_labels, is_id_name, is_series
 from irs_hw.tables.reading import ReadOptions
 
 _SPARE_ROWS = 10_000
@@ -46,8 +47,10 @@ def read_grids(
     if not (blocks := list(_blocks(rows))):
         raise InputError(f"{source} holds no grid of numbers and no hex pattern.")
     if reading.flat:
-        book, ids = _flat_book([row for block in blocks for row in block], rows, plan, reading)
-        return list(flat_entries(book, plan, reading.flat, ids))
+        data = [row for block in blocks for row in block]
+        book, ids = _flat_book(data, rows, plan, reading)
+        entries = list(flat_entries(book, plan, reading.flat, ids))
+        return with_titles(entries, _titles(rows, data[-len(entries) :]))
     grids: list[Grid] = []
     pending: list[Row] = []
     for block in blocks:
@@ -114,6 +117,15 @@ def _flat_book(
         if len(row.fields) > end:
             raise InputError(f"{row.place(end)}: a value beyond the table's {end - start} cells.")
     return _values(rows, start, end, where), ids
+
+
+def _titles(rows: list[Row], entries: list[Row]) -> list[Title]:
+    lines = [row.line for row in entries]
+    return [
+        Title(bisect(lines, row.line), row.text)
+        for row in rows
+        if row.has_words and row.number_count < len(entries[0].fields) // 2
+    ]
 
 
 def _are_no_cells(column: list[float | None], plan: Plan, reading: ReadOptions) -> bool:

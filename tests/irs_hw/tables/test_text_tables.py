@@ -148,7 +148,7 @@ def test_a_bad_cell_is_named_by_line_and_column(load, row, column, junk):
         ("2,0,1,2\n1,3,0,1\n", "2 x 4"),
         ("a,b,c\n", "no grid"),
         (" \n", "is empty"),
-        (b"PK\x03\x04\x14\0\x06\0\x08", "not a text file"),
+        (b"PK\x03\x04\x14\0\x06\0\x08", "is a ZIP archive, but what is needed here is a table"),
         ("0xABCDEF", "24 one-bit cells, but native has 6 2-bit cells"),
     ],
 )
@@ -212,9 +212,11 @@ def test_a_fault_in_any_entry_refuses_the_whole_file(load, second, message):
         load(f"{F_HEX}\n{second}\n", ONE, entry=0)
 
 
-def test_an_id_that_two_entries_share_chooses_neither(load):
-    with pytest.raises(InputError, match="2 entries called '5'"):
-        load(f"{F_HEX} [5]\n5: {F_HEX}\n", ONE, entry=5)
+def test_an_id_that_two_entries_share_chooses_only_if_their_tables_are_equal(load):
+    zeros = "0x" + "0" * 64
+    assert np.array_equal(load(f"{F_HEX} [5]\n{zeros} [9]\n5: {F_HEX}\n", ONE, entry=5), [F])
+    with pytest.raises(InputError, match="2 entries called '5', whose tables differ"):
+        load(f"{F_HEX} [5]\n5: {zeros}\n", ONE, entry=5)
 
 
 def test_a_unit_is_refused_for_a_pattern(load):
