@@ -6,6 +6,7 @@ import numpy as np
 
 from irs_core.array_types import ComplexArray, FloatArray
 from irs_core.errors import InputError
+from irs_hw.calibration.s_parameters import Ports
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,8 @@ class Curve:
     """What else the file says of it, by name: a state's number, a bias, a solver's parameters."""
     column_name: str = ""
     reference_ohm: float | None = None
+    passed_over: tuple[Ports, ...] = ()
+    """The file's other S-parameters, if nobody said which one to take."""
 
     def at(self, frequency_hz: float | None) -> complex:
         """Magnitude and unwrapped phase, each interpolated linearly."""

@@ -10,6 +10,7 @@ from irs_hw.calibration.blocks import no_phase
 from irs_hw.calibration.columns import PARTS, Column, names_a_phase, words
 from irs_hw.calibration.notes import Assumptions
 from irs_hw.calibration.order import counting_order
+from irs_hw.calibration.s_parameters import Ports, find_ports
 
 # These may be all that a table has. Beside a plain phase, they are worked out from it or its aim.
 _SECONDARY = re.compile(
@@ -18,9 +19,16 @@ _SECONDARY = re.compile(
 )
 
 
-def reflection_columns(columns: list[Column], notes: Assumptions) -> list[Column]:
+def reflection_columns(
+    columns: list[Column], s_parameter: str | None, notes: Assumptions
+) -> list[Column]:
     """Phases with any magnitudes, or real and imaginary parts, all of one S-parameter."""
-    parts = _of_one_trace([one for one in columns if one.role in PARTS])
+    parts = [one for one in columns if one.role in PARTS]
+    if s_parameter:
+        wanted = find_ports(s_parameter, phased_ports(parts), notes.source)
+        parts = [one for one in parts if one.ports == wanted]
+    else:
+        parts = _of_one_trace(parts)
     phases, magnitudes, reals, imaginaries = (
         _plainest([one for one in parts if one.role == role]) for role in PARTS
     )
@@ -35,9 +43,14 @@ def reflection_columns(columns: list[Column], notes: Assumptions) -> list[Column
             )
     else:
         raise no_phase(notes.source)
-    if (ports := chosen[0].ports) and ports[0] != ports[1]:
+    if (ports := chosen[0].ports) and ports[0] != ports[1] and not s_parameter:
         notes.add(f"taking {quoted(chosen[0].name)} as the reflection, though it joins two ports.")
     return chosen
+
+
+def phased_ports(columns: list[Column]) -> list[Ports]:
+    """The S-parameters whose phase the columns give."""
+    return sorted({one.ports for one in columns if one.ports and one.role in ("phase", "real")})
 
 
 def labels_of(columns: list[Column]) -> list[str]:

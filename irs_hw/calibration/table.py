@@ -15,10 +15,12 @@ from irs_hw.calibration.columns import Column
 from irs_hw.calibration.curve import Curve, varying_settings
 from irs_hw.calibration.grouping import group_rows
 from irs_hw.calibration.notes import Assumptions
-from irs_hw.calibration.parts import labels_of, partners, reflection_columns
+from irs_hw.calibration.parts import labels_of, partners, phased_ports, reflection_columns
 from irs_hw.calibration.values import read_values
 
 MAX_TRACES = 1 << 16
+
+_KEY_COLUMNS = {"state": "state", "voltage": "voltage_v"}
 
 
 @dataclass(frozen=True)
@@ -39,12 +41,17 @@ class _Trace:
     frequencies_hz: FloatArray | None
 
 
-def read_table(path: Path, key_role: str, frequency_hz: float | None) -> StatesTable:
+def read_table(
+    path: Path, key_role: str, frequency_hz: float | None, s_parameter: str | None
+) -> StatesTable:
     """A curve for each state or voltage, as they stand. `key_role` says which is wanted."""
     notes = Assumptions(str(path))
-    blocks = split_blocks(read_rows(path), str(path))
+    wanted = (
+        f"a table as text or .xlsx, with columns such as {_KEY_COLUMNS[key_role]} and phase_deg"
+    )
+    blocks = split_blocks(read_rows(path, wanted), str(path))
     columns = [column for block in blocks for column in block.columns]
-    chosen = {column.name for column in reflection_columns(columns, notes)}
+    chosen = {column.name for column in reflection_columns(columns, s_parameter, notes)}
     traces: dict[object, list[_Trace]] = defaultdict(list)
     settings: dict[object, dict[str, str]] = {}
     used = {"", *chosen, *(one.name for one in columns if one.role == "frequency")}
@@ -79,6 +86,10 @@ def read_table(path: Path, key_role: str, frequency_hz: float | None) -> StatesT
         curves += side_by_side
     if unused := list(dict.fromkeys(one.name for one in columns if one.name not in used)):
         notes.add(f"not using the column {listed(unused)}.")
+    if not s_parameter:
+        taken = {one.ports for one in columns if one.name in chosen}
+        others = tuple(ports for ports in phased_ports(columns) if ports not in taken)
+        curves = [replace(one, passed_over=others) for one in curves]
     names = {column.name for column in columns}
     return StatesTable(curves, varying_settings(curves), names, notes)
 

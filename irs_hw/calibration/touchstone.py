@@ -3,6 +3,7 @@
 import io
 import math
 import re
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,14 @@ from irs_core.extras import install_hint
 from irs_core.readers.text import quoted, read_text
 from irs_hw.calibration.curve import Curve
 from irs_hw.calibration.notes import Assumptions
+from irs_hw.calibration.s_parameters import find_ports
 
 MAX_PORTS = 4
 
 # The choices of the option line, each with its default first.
 _OPTIONS = (("ghz", "hz", "khz", "mhz"), ("s", "y", "z", "h", "g"), ("ma", "db", "ri"))
 _OPTION_LINE = re.compile(r"(?m)^[ \t]*#(.*)")
+_ORDER = re.compile(r"(\[two-port data order\])(.*)")
 # For each port, whether the matrix gives its voltage (1) or its current (-1).
 _SIGNS = {"z": [1] * MAX_PORTS, "y": [-1] * MAX_PORTS, "h": [1, -1], "g": [-1, 1]}
 
@@ -28,10 +31,10 @@ def is_touchstone(path: Path) -> bool:
     return re.fullmatch(r"\.([syzhg]\d+p|ts)", path.suffix.lower()) is not None
 
 
-def read_touchstone(path: Path) -> Curve:
-    """S11, for the reference impedance that the file states."""
+def read_touchstone(path: Path, s_parameter: str | None) -> Curve:
+    """That S-parameter, or else S11, for the reference impedance that the file states."""
     notes = Assumptions(str(path))
-    text = _plain(read_text(path))
+    text = _plain(read_text(path, wanted="a Touchstone file"))
     declared = re.findall(r"\[number of ports\]\s*(\S+)", text) + re.findall(r"\d+", path.suffix)
     if not set(declared) <= {str(ports) for ports in range(1, MAX_PORTS + 1)}:
         raise InputError(f"{path} is over the limit of {MAX_PORTS} ports. Export S11 as .s1p.")
@@ -39,19 +42,31 @@ def read_touchstone(path: Path) -> Curve:
         raise InputError(f"{path} holds mixed-mode data. Export the reflection alone, as .s1p.")
     unit, kind, form, ohms = _options(text, notes)
     # scikit-rf is told that all is S data, since it scales version 1's Y, H and G data wrongly.
-    parsed = _parse(f"# {unit} s {form} r 50\n" + _OPTION_LINE.sub("", text), path)
+    data = _OPTION_LINE.sub("", text)
+    # It also loses half of a triangular matrix in the order 21_12.
+    parsed = _parse(f"# {unit} s {form} r 50\n" + _ORDER.sub(r"\1 12_21", data), path)
     frequencies_hz, matrices = parsed.get_sparameter_arrays()
+    if (order := _ORDER.search(text)) and "21_12" in order[2] and parsed.rank == 2:
+        matrices = matrices.swapaxes(1, 2)
     if parsed.reference is not None:
         ohms = list(parsed.reference)
     if kind != "s":
         # Version 1 has each value normalized to the reference already.
         is_normalized = not re.search(r"\[version\]\s*2", text)
         matrices = _scattering(matrices, kind, np.array([1.0] if is_normalized else ohms), path)
-    if not frequencies_hz.size or not np.isfinite([frequencies_hz, matrices[:, 0, 0]]).all():
+    numbers = [str(port + 1) for port in range(parsed.rank)]
+    held = list(product(numbers, numbers))
+    leaves, enters = find_ports(s_parameter or "S11", held, str(path))
+    reflection = matrices[:, int(leaves) - 1, int(enters) - 1]
+    if not frequencies_hz.size or not np.isfinite([frequencies_hz, reflection]).all():
         raise InputError(f"{path} holds no data, or a value that is not finite.")
-    if matrices.shape[1] > 1:
-        notes.add("it has several ports; S11 is the reflection.")
-    return Curve(str(path), matrices[:, 0, 0], frequencies_hz, reference_ohm=ohms[0])
+    if passed_over := () if s_parameter else tuple(held[1:]):
+        notes.add(
+            "it has several ports; S11 is the reflection, unless `s_parameter=` names another."
+        )
+    return Curve(
+        str(path), reflection, frequencies_hz, reference_ohm=ohms[0], passed_over=passed_over
+    )
 
 
 def _plain(text: str) -> str:
@@ -59,8 +74,6 @@ def _plain(text: str) -> str:
     text = re.sub(r"!.*", "", text).lower().replace("\N{MINUS SIGN}", "-")
     before, _, rest = text.partition("[begin information]")
     text = before + rest.partition("[end information]")[2]
-    # S11 is the same in either order, and scikit-rf loses half a matrix in the other.
-    text = re.sub(r"(\[two-port data order\]).*", r"\1 12_21", text)
     return re.sub(r"(?<=\d),(?=\d)", ".", text)
 
 

@@ -15,6 +15,7 @@ from irs_core.readers.text import listed, quoted
 from irs_hw.calibration.columns import FACTORS, role_of, unit_of
 from irs_hw.calibration.curve import interpolate
 from irs_hw.calibration.polygon import longest_polygon
+from irs_hw.calibration.s_parameters import check_spread
 from irs_hw.calibration.table import StatesTable, read_table
 from irs_hw.calibration.touchstone import is_touchstone
 from irs_hw.states import MAX_BITS
@@ -66,13 +67,17 @@ class VoltageCurve:
         return interpolate(wanted, self.volts, self.reflection)
 
 
-def load_voltage_curve(path: StrPath, *, frequency_hz: float | None = None) -> VoltageCurve:
+def load_voltage_curve(
+    path: StrPath, *, frequency_hz: float | None = None, s_parameter: str | None = None
+) -> VoltageCurve:
     """Read a cell's reflection against its bias. What had to be assumed is logged.
 
     Args:
         path: A table, as text or .xlsx, with a column such as `voltage_v` or `Bias (mV)`, or a
             solver's sweep over such a parameter. docs/calibration.md has the forms.
         frequency_hz: Where a table that covers several frequencies is interpolated.
+        s_parameter: The one that holds the reflection, such as "S21" between two horns. By
+            default it is the first port's reflection.
 
     Returns:
         The curve, with two or more voltages.
@@ -82,7 +87,7 @@ def load_voltage_curve(path: StrPath, *, frequency_hz: float | None = None) -> V
     """
     if is_touchstone(Path(path)):
         raise InputError(f"{path} holds no voltages. Give a table of voltage_v and phase_deg.")
-    table = read_table(Path(path), "voltage", frequency_hz)
+    table = read_table(Path(path), "voltage", frequency_hz, s_parameter)
     volts, first, counts = np.unique(_volts(table), return_index=True, return_counts=True)
     if counts.max() > 1:
         others = [name for name in table.keys if role_of(name) != "voltage"]
@@ -93,6 +98,12 @@ def load_voltage_curve(path: StrPath, *, frequency_hz: float | None = None) -> V
     if volts.size < 2:
         raise InputError(f"{path} has only one voltage, {volts[0]:g} V. A curve needs two or more.")
     reflection = np.array([table.curves[at].at(frequency_hz) for at in first])
+
+    def read(name: str) -> ComplexArray:
+        curves = read_table(Path(path), "voltage", frequency_hz, name).curves
+        return np.array([curve.at(frequency_hz) for curve in curves])
+
+    check_spread(reflection, table.curves[0].passed_over, read, table.notes)
     table.notes.check_gain(reflection)
     steps = np.degrees(np.diff(np.unwrap(np.angle(reflection))))
     if abs(steps[at := np.abs(steps).argmax()]) > _STEEP_DEG:

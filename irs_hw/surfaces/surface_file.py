@@ -44,6 +44,7 @@ class _Board(Struct, forbid_unknown_fields=True):
     split: str | None = None
     group: str | None = None
     states: _Text | Annotated[list[_Text], Meta(min_length=1)] | None = None
+    s_parameter: _Text | None = None
     layout: _Layout | None = None
     settings: dict[str, str | bool | int | float] = {}
 
@@ -102,7 +103,11 @@ def _mount(board: _Board, folder: Path, frequency_hz: float | None, calibrated: 
     paths = [folder / one for one in names]
     for path in paths:  # No output may replace them, even where this run has no use for them.
         claims.will_read(path)
-    states = load_states(paths, frequency_hz=frequency_hz) if paths and calibrated else None
+    if board.s_parameter and not paths:
+        raise InputError("`s_parameter` says how to read `states`. Name those, or leave it out.")
+    states = None
+    if paths and calibrated:
+        states = load_states(paths, frequency_hz=frequency_hz, s_parameter=board.s_parameter)
     return Mount(
         name,
         port or None,

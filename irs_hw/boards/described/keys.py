@@ -80,6 +80,7 @@ class VaractorKeys(_Keys, frozen=True):
     range_v: tuple[_Volts, _Volts]
     send: Literal["volts", "words"]
     frequency_hz: _Hertz | None = None
+    s_parameter: str | None = None
     dac_bits: Annotated[int, Meta(ge=1, le=16)] | None = None
     dac_range_v: tuple[_Volts, _Volts] | None = None
     volts: Annotated[tuple[_Volts, ...], Meta(min_length=2, max_length=256)] | None = None

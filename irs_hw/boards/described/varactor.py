@@ -41,7 +41,9 @@ def biases_of(keys: VaractorKeys, folder: Path, count: int, form: str | None) ->
 def _biases(keys: VaractorKeys, path: Path, _stamp: object, count: int, form: str | None) -> Biases:
     codes, volts = _candidates(keys, form or VOLTS_FORMAT)
     try:
-        curve = load_voltage_curve(path, frequency_hz=keys.frequency_hz)
+        curve = load_voltage_curve(
+            path, frequency_hz=keys.frequency_hz, s_parameter=keys.s_parameter
+        )
         if keys.volts:
             chosen = np.abs(volts[:, None] - keys.volts).argmin(axis=0)
         else:
@@ -49,6 +51,7 @@ def _biases(keys: VaractorKeys, path: Path, _stamp: object, count: int, form: st
         reflection = curve.at(volts[chosen])
     except InputError as error:
         reason = str(error).replace("`frequency_hz=`", "`varactor.frequency_hz`")
+        reason = reason.replace("`s_parameter=", "`varactor.s_parameter=")
         raise wrong("varactor.curve", f"cannot be used: {reason}") from None
     if len(set(chosen.tolist())) < count:
         raise wrong(

@@ -63,7 +63,8 @@ def _as_configured(boards: NamedBoards, configured: Mapping[str, Any]) -> list[M
     """The boards with their states, refused where a controller would refuse them at its start."""
     bits, frequency = configured.get("bits"), configured.get("frequency_hz")
     frequency_hz = None if frequency is None else float(frequency)
-    states = given_states(bits and int(bits), configured.get("state_files", ()), frequency_hz)
+    files, s_parameter = configured.get("state_files", ()), configured.get("s_parameter")
+    states = given_states(bits and int(bits), files, frequency_hz, s_parameter)
     mounts = boards.mounts(states, frequency_hz)
     for mount in filterfalse(must_be_asked, mounts):
         plan = Plan.offline([mount])  # It refuses states that the board does not have.

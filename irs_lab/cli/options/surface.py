@@ -90,6 +90,11 @@ _STATES = [
         help="What each state reflects, as measured: one table, or (repeated) one Touchstone file "
         "per state.",
     ),
+    click.option(
+        "--s-parameter",
+        metavar="S21",
+        help="Which one of --states holds the reflection: S21 between two horns; S11 if absent.",
+    ),
     click.option("--frequency-hz", type=POSITIVE, metavar="F", help="The carrier, such as 5.53e9."),
 ]
 
@@ -192,7 +197,10 @@ def board_options(command: CommandFunction) -> CommandFunction:
 
 
 def given_states(
-    bits: int | None, state_files: Sequence[Path], frequency_hz: float | None
+    bits: int | None,
+    state_files: Sequence[Path],
+    frequency_hz: float | None,
+    s_parameter: str | None,
 ) -> ComplexArray | None:
     """What --bits or --states said, if either did."""
     if bits and state_files:
@@ -200,7 +208,12 @@ def given_states(
     if state_files:
         from irs_hw.calibration.load import load_states
 
-        return load_states(state_files, frequency_hz=frequency_hz)
+        return load_states(state_files, frequency_hz=frequency_hz, s_parameter=s_parameter)
+    if s_parameter:
+        raise InputError(
+            "--s-parameter says how to read --states. In a surface file or a board's description, "
+            "give it as the key s_parameter."
+        )
     return ideal_states(bits) if bits else None
 
 
@@ -208,8 +221,10 @@ def states_and_frequency_options(command: CommandFunction) -> CommandFunction:
     """--bits, --states and --frequency-hz. Passes `states` (None: not given) and `frequency_hz`."""
 
     @functools.wraps(command)
-    def run(*, bits: Any, state_files: Any, frequency_hz: Any, **rest: Any) -> Any:
-        states = given_states(bits, state_files, frequency_hz)
+    def run(
+        *, bits: Any, state_files: Any, s_parameter: Any, frequency_hz: Any, **rest: Any
+    ) -> Any:
+        states = given_states(bits, state_files, frequency_hz, s_parameter)
         return command(states=states, frequency_hz=frequency_hz, **rest)
 
     return with_options(_STATES, run)
