@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bs_sim import geometry
+from bs_sim import geometry, limits
 from bs_sim.rays.links import trace_links
 from bs_sim.rays.scenes import check_scene, open_scene
 from bs_sim.scenario import Link, Scenario
@@ -34,8 +34,8 @@ def draw_frames(
         An endless iterator of `Channels`. Take some with `next` or `itertools.islice`.
 
     Raises:
-        InputError: The tiles do not fit the scenario, its scene cannot be read, or what ray
-            tracing needs is not installed.
+        InputError: The tiles do not fit the scenario, a user would receive more than is sent,
+            the scene cannot be read, or what ray tracing needs is not installed.
 
     Example:
         >>> import irs_lab as irs
@@ -45,6 +45,7 @@ def draw_frames(
     """
     surface, rng = _surface(scenario, tiles), np.random.default_rng(seed)
     if scenario.scene is None:
+        limits.check_path_loss(scenario, surface)
         return _frames(scenario, surface, rng, _faded_links(scenario, surface, rng))
     scene = open_scene(scenario.scene.name, scenario.frequency_hz)
 
@@ -113,7 +114,7 @@ def _frames(
     present = np.arange(cells.max()) < cells[:, None, None]
     for users in geometry.user_positions(scenario, rng):
         direct, tile_user, bs_tile = links(users)
-        yield Channels(
+        channels = Channels(
             direct,
             tile_user * present,
             bs_tile,
@@ -125,6 +126,7 @@ def _frames(
             else scenario.tiles_per_user,
             scenario.frequency_hz,
         )
+        yield limits.capped(channels, scenario)
 
 
 def _faded_links(scenario: Scenario, tiles: Sequence[Tile], rng: np.random.Generator) -> _LinksAt:
@@ -132,6 +134,8 @@ def _faded_links(scenario: Scenario, tiles: Sequence[Tile], rng: np.random.Gener
     antennas = geometry.antenna_positions(scenario)
     centers = geometry.tile_centers(scenario, tiles)[:, None, None]
     bs = antennas.mean(axis=0)
+    if not (is_lit := limits.bs_in_front(scenario)):
+        limits.warn_of_unlit_surface(scenario)
 
     def draw(link: Link, span: FloatArray, one: FloatArray, other: FloatArray) -> ComplexArray:
         """Path loss and shadowing over the centres' `span`; fading for each pair of elements."""
@@ -142,18 +146,25 @@ def _faded_links(scenario: Scenario, tiles: Sequence[Tile], rng: np.random.Gener
         fading = rng.standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0]
         fading *= 0.5**0.5
         if link.rician_k_db is not None:
-            sight = (1 + np.tanh(link.rician_k_db * np.log(10) / 20)) / 2  # K / (K + 1)
+            sight = limits.sight_share(link)
             cycles = np.linalg.norm(one - other, axis=-1) / scenario.wavelength_m
             fading = np.sqrt(1 - sight) * fading + np.sqrt(sight) * np.exp(-2j * np.pi * cycles)
         return (amplitude.astype(np.float32) * fading).astype(np.complex64, copy=False)
 
     def draw_all(users: FloatArray) -> list[ComplexArray]:
         links, user = scenario.links, users[:, None]
-        return [
-            draw(links.direct, user - bs, user, antennas),
-            draw(links.tile_user, user - centers, user, cells[:, None]),
-            draw(links.bs_tile, centers - bs, cells[:, :, None], antennas),
-        ]
+        direct = draw(links.direct, user - bs, user, antennas)
+        tile_user = draw(links.tile_user, user - centers, user, cells[:, None])
+        bs_tile = draw(links.bs_tile, centers - bs, cells[:, :, None], antennas)
+        # Links to the back are drawn all the same, so that a seed's other links do not change.
+        for behind in np.flatnonzero(~limits.users_in_front(scenario, users)):
+            tile_user[:, behind] = 0
+            limits.warn_once(
+                scenario,
+                f"user {behind} is behind the surface in a frame, and gets nothing from it. "
+                "Check its place, and the surface's facing_deg and tilt_deg.",
+            )
+        return [direct, tile_user, bs_tile if is_lit else np.zeros_like(bs_tile)]
 
     return draw_all
 

@@ -1,13 +1,12 @@
 """A frame's three links, from one trace between the BS, the users and the tiles' centres."""
 
-import functools
-import logging
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from bs_sim import geometry
+from bs_sim.limits import warn_of_unlit_surface, warn_once
 from bs_sim.rays.tracing import trace
 from bs_sim.scenario import Scenario
 from irs_core.array_types import ComplexArray, FloatArray
@@ -44,21 +43,12 @@ def trace_links(
             direct[user] = paths.between(users[[user]], antennas, wavelength_m).T
 
     if not bs_tile.any():
-        _warn_once(
-            scenario,
-            "no path leads from the BS to the front of the surface. "
-            "Check their position_m, and surface.facing_deg.",
-        )
+        warn_of_unlit_surface(scenario)
     for lost in np.flatnonzero(~tile_user.any(axis=(0, 2)) & ~direct.any(axis=1)):
-        _warn_once(scenario, f"no path reaches user {lost} in a frame. Is it inside a building?")
+        warn_once(scenario, f"no path reaches user {lost} in a frame. Is it inside a building?")
     losses = scenario.links
     return [
         direct * 10 ** (-losses.direct.loss_db / 20),
         tile_user * 10 ** (-losses.tile_user.loss_db / 20),
         bs_tile * 10 ** (-losses.bs_tile.loss_db / 20),
     ]
-
-
-@functools.lru_cache(1024)
-def _warn_once(_scenario: Scenario, message: str) -> None:
-    logging.getLogger(__name__).warning("%s", message)

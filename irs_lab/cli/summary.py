@@ -11,7 +11,9 @@ def counts(totals: Mapping[str, int]) -> str:
 
 def summary_text(summary: Summary) -> str:
     without = summary.no_irs_rate_mbps
-    gain = f" ({summary.sum_rate_mbps / without - 1:+.0%})" if without else ""
+    # With next to no direct link, a percentage would only tell how little there is of it.
+    is_telling = summary.sum_rate_mbps < 100 * without
+    gain = f" ({summary.sum_rate_mbps / without - 1:+.0%})" if is_telling else ""
     lines = {
         "frames": f"{summary.frames}, {summary.frames_failed} failed",
         "sum rate": f"{summary.sum_rate_mbps:.1f} Mbit/s{gain}",

@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from itertools import islice
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -130,6 +131,30 @@ def test_what_cannot_be_probed_is_refused(options, words):
     [true] = islice(draw_frames(LAB, seed=0, tiles=tiles), 1)
     with pytest.raises(InputError, match=words):
         estimate_channels(true, tiles, **options)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--probes 8 --scenario many.toml", "1 to 256 users"),
+        ("--probes 4096 --scenario wide.toml", "too many to estimate"),
+        ("--probes 8 --scenario quotas.toml", "asks for 4 tiles"),
+        ("--probes 8 --scenario loud.toml", "more than the BS sends"),
+    ],
+)
+def test_a_limit_is_refused_before_the_first_probe(irs_here, tmp_path, options, words):
+    for name, keys in {
+        "many": "users.count = 257",
+        "wide": "users.count = 256\nbs.antennas = 16",
+        "quotas": "tiles_per_user = [1, 1, 1, 1]",
+        "loud": "links.tile_user.loss_db = -120",
+    }.items():
+        (tmp_path / f"{name}.toml").write_text(f'base = "lab"\n{keys}')
+    board = InstantBoard(2, 2)
+    with Surface([Mount("native")], [board]) as surface, serving(surface) as controller:
+        board.write = Mock(wraps=board.write)
+        assert words in irs_here(f"bs --connect {controller.address} {options}", status=2).err
+        board.write.assert_not_called()
 
 
 if __name__ == "__main__":
