@@ -5,7 +5,7 @@ import secrets
 
 from flask import Flask, Response, request
 
-from irs_lab.console.messages import json_response
+from irs_lab.console.messages import answer
 
 # Any port, since an SSH tunnel may have another at its near end.
 _LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d{1,5})?", re.IGNORECASE)
@@ -57,4 +57,4 @@ def _offered_token() -> str:
 
 
 def _refuse(status: int, reason: str) -> Response:
-    return json_response({"error": reason}, status)
+    return answer({"error": reason}, status)

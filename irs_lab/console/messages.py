@@ -64,13 +64,10 @@ def _fields(data: bytes) -> dict[str, Any]:
     return {name: value(text) for name, text in pairs}
 
 
-def json_response(data: Any, status: int) -> Response:
-    return Response(msgspec.json.encode(data), status, mimetype="application/json")
-
-
 def answer(data: Any, status: int = 200) -> Response:
     """`?always_200=true` is for clients that drop the body of any other status."""
-    return json_response(data, 200 if request.args.get("always_200") == "true" else status)
+    status = 200 if request.args.get("always_200") == "true" else status
+    return Response(msgspec.json.encode(data), status, mimetype="application/json")
 
 
 def outcome(facts: dict[str, Any]) -> Response:

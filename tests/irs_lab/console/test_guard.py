@@ -43,13 +43,21 @@ def test_every_route_needs_the_token(call):
 
 def test_only_the_whole_token_counts_and_is_compared_in_constant_time(call, monkeypatch):
     monkeypatch.setattr(secrets, "compare_digest", compare := Mock(wraps=secrets.compare_digest))
-    wrong = ["", call.token[:-1], call.token + "0", "%C3%A9", "&always_200=true"]
+    wrong = ["", call.token[:-1], call.token + "0", "%C3%A9"]
     for token in wrong:
         call(f"/api/tables?token={token}", status=401, Authorization=None)
     call("/api/tables", status=401, Authorization="Bearer é")
     call("/api/tables", status=401, Authorization=None, Cookie=f"token={call.token}")
     call(f"/api/tables?token={call.token}", Authorization=None)
     assert compare.call_count == len(wrong) + 3
+
+
+def test_always_200_shows_why_a_request_was_refused_and_lets_none_through(call, board):
+    path = "/api/tables?always_200=true"
+    assert "token is missing or wrong" in call(path, WRITE, Authorization="Bearer stale")["error"]
+    assert "only as 127.0.0.1" in call(path, WRITE, Host="example.org")["error"]
+    assert list(call(path, Authorization=None)) == ["error"]
+    assert board.table is None
 
 
 def test_other_sites_are_refused_even_with_the_token(call, board):

@@ -53,6 +53,11 @@ def test_rows_stay_rows_on_boards_of_any_shape(octave, serve, board):
     octave(serve(Readable(1, 3)), f"given = [1 1 0]; {back}")
 
 
+def test_a_stale_token_is_named_as_the_cause(octave, call):
+    script = "try, read(IrsConsole([address 'x'])); catch failure, disp(failure.message); end"
+    assert "each start has a new one" in octave(call, script)
+
+
 def test_a_refusal_is_an_error_with_its_cause(octave, watcher, controller, irs_board):
     script = """
         irs = IrsConsole(address);
