@@ -5,6 +5,7 @@ This imports nothing else of ours, since the pytest plugin runs beside a lab's o
 
 import ctypes
 import functools
+import os
 import signal
 import subprocess
 import sys
@@ -22,6 +23,7 @@ STOP_SIGNALS = [
 
 _START_S = 60.0
 _STOP_S = 5.0
+_WATCH_S = 0.5
 _PR_SET_PDEATHSIG = 1
 
 
@@ -45,6 +47,21 @@ def spawn(*arguments: object, module: str = "irs_lab", **options: Any) -> "subpr
     # -P keeps the working folder's modules from standing in for ours.
     command = [sys.executable, "-P", "-m", module, *map(str, arguments)]
     return subprocess.Popen(command, stdin=subprocess.DEVNULL, text=True, **options)
+
+
+def end_with_parent(parent_pid: int) -> None:
+    """Start a worker of a pool with this. It would else wait on after its parent was killed."""
+    import psutil
+
+    # Not by prctl, which is Linux's only, and fires when the thread that started us ends.
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            parent = psutil.Process(parent_pid)
+            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(_WATCH_S)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def ask_to_stop(process: "subprocess.Popen[str]") -> None:

@@ -1,5 +1,6 @@
 """Spreading draws over cores so that the numbers do not depend on how many there are."""
 
+import os
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from bs_sim.draw import draw_frames
 from bs_sim.scenario import Scenario
 from irs_core.array_types import FloatArray
 from irs_core.progress import Progress
+from irs_lab.processes import end_with_parent
 from protocol.channels import Channels
 
 T = TypeVar("T")
@@ -33,7 +35,12 @@ class Workers:
 
         results: list[T] = []
         self.progress(stage, 0, len(items))
-        parallel = Parallel(min(self.jobs, len(items)), return_as="generator")
+        parallel = Parallel(
+            min(self.jobs, len(items)),
+            return_as="generator",
+            initializer=end_with_parent,
+            initargs=(os.getpid(),),
+        )
         with warnings.catch_warnings():
             # joblib takes TensorFlow's size for a leak, and renews the worker. No work is lost.
             warnings.filterwarnings("ignore", "A worker stopped while some jobs")

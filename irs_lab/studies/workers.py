@@ -1,11 +1,13 @@
 """Spreading a study's draws over processes, and getting their outcomes back in order."""
 
+import os
 import pickle
 import warnings
 from collections.abc import Generator
 from concurrent.futures import BrokenExecutor
 
 from irs_core.errors import InputError, RunError
+from irs_lab.processes import end_with_parent
 from irs_lab.studies.trials import TrialResult, Trials
 
 _LEAST_BATCHES, _LARGEST_BATCH = 16, 25
@@ -24,7 +26,15 @@ def outcomes(trials: Trials, draws: int, jobs: int) -> Generator[TrialResult, No
     from joblib import Parallel, delayed
     from joblib.externals.loky import get_reusable_executor
 
-    parallel = Parallel(jobs, backend="loky", return_as="generator", batch_size=1, max_nbytes=None)
+    parallel = Parallel(
+        jobs,
+        backend="loky",
+        return_as="generator",
+        batch_size=1,
+        max_nbytes=None,
+        initializer=end_with_parent,
+        initargs=(os.getpid(),),
+    )
     results = None
     try:
         for done, error in (results := parallel(delayed(_batch)(trials, one) for one in batches)):
