@@ -1,5 +1,6 @@
 PYTHON ?= python3
-PI_PYTHON ?= 3.11
+# That of Raspberry Pi OS Trixie. Bookworm has 3.11.
+PI_PYTHON ?= 3.13
 
 # The demo has an environment of its own, without TensorFlow and the test tools.
 RUN := .venv

@@ -146,7 +146,7 @@ def _run(module: str, *arguments: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--python", choices=GLIBC, default="3.11", help="3.11 for Bookworm, 3.13 for Trixie"
+        "--python", choices=GLIBC, default="3.13", help="3.13 for Trixie, 3.11 for Bookworm"
     )
     parser.add_argument("--out", type=Path, default=PROJECT / "dist", help="folder for the archive")
     options = parser.parse_args()

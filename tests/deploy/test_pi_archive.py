@@ -47,7 +47,7 @@ def pi(run, checkout, tmp_path_factory):
         "pc": Computer(checkout, {"PYTHON": sys.executable, "PI_PYTHON": version}),
         "pi": Computer(home, settings),
     }
-    Reader(run, computers, {"3.11": version}).follow("Install from the archive")
+    Reader(run, computers, {"3.13": version}).follow("Install from the archive")
     (archive,) = filter(Path.is_dir, home.iterdir())
 
     def install(archive=archive, python=python, status=0):

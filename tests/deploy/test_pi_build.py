@@ -30,9 +30,25 @@ def test_requirements_are_judged_for_the_pi_and_not_for_this_computer(project, t
 
 
 @pytest.mark.parametrize(
-    ("machine", "wanted"), [("aarch64", True), ("armv8l", False), ("armv7l", False)]
+    ("system", "machine", "python", "wanted"),
+    [
+        ("linux", "aarch64", "3.11", True),
+        ("linux", "armv8l", "3.11", False),
+        ("linux", "armv7l", "3.11", False),
+        ("linux", "x86_64", "3.14", True),
+        ("linux", "x86_64", "3.15", False),
+        ("darwin", "arm64", "3.15", False),
+        ("win32", "AMD64", "3.15", False),
+    ],
 )
-def test_litert_is_left_out_under_linux32_and_on_a_32_bit_kernel(project, machine, wanted):
+def test_litert_is_left_out_where_it_has_no_wheel(project, system, machine, python, wanted):
     listed = tomllib.loads((project / "pyproject.toml").read_text())["project"]["dependencies"]
     (litert,) = (one for one in map(Requirement, listed) if one.name == "ai-edge-litert")
-    assert litert.marker.evaluate({"sys_platform": "linux", "platform_machine": machine}) == wanted
+    where = {"sys_platform": system, "platform_machine": machine, "python_version": python}
+    assert litert.marker.evaluate(where) == wanted
+
+
+@pytest.mark.parametrize(("given", "python"), [([], "3.13"), (["PI_PYTHON=3.11"], "3.11")])
+def test_make_pi_builds_for_trixie_unless_told_otherwise(project, run, given, python):
+    commands = run("make", "--dry-run", "pi", *given, cwd=project).stdout
+    assert f"build.py --python {python}\n" in commands

@@ -34,7 +34,8 @@ bits = 64 if sys.maxsize > 2**32 else 32
 print("Python %d.%d on %d-bit %s" % (*sys.version_info[:2], bits, platform.machine()))') ||
         fail 2 "cannot run $python. Install python3, or name another with PYTHON=PATH."
     [ "$found" = "$wanted" ] || fail 2 "this archive is for $wanted, but $python is $found.
-Build one that fits with \`make pi PI_PYTHON=3.11\` or 3.13, or use pip as README.md describes."
+Build one that fits: \`make pi\` for Trixie, or \`make pi PI_PYTHON=3.11\` for Bookworm.
+Or use pip, as README.md describes."
     (cd "$here" && sha256sum --check --quiet SHA256SUMS >&2) ||
         fail 2 "the files named above are damaged. Copy and unpack the archive again."
 }
