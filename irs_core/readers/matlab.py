@@ -14,9 +14,10 @@ from irs_core.readers.nested import MATLAB_NUMBERS, CellArray, Node, Unpacking
 
 _HEADER_BYTES = 128
 _PIECE_BYTES = 1 << 12
-_MATRIX, _COMPRESSED = 14, 15
-_CELL, _STRUCT, _OBJECT, _OPAQUE = 1, 2, 3, 17
+_INT32, _MATRIX, _COMPRESSED = 5, 14, 15
+_CELL, _STRUCT, _OBJECT, _SPARSE, _OPAQUE = 1, 2, 3, 5, 17
 _NUMERIC = range(6, 16)
+_LOGICAL = 0x200
 
 
 class _Variable(NamedTuple):
@@ -71,11 +72,15 @@ def _survey_version_4(file: IO[bytes], unpacking: Unpacking) -> dict[str, bool]:
 
 def _variable(start: memoryview, order: str) -> _Variable:
     """From the start of a variable: its flags, its shape, and its name."""
-    parts = (body for _, body in _parts(start[8:], order))
-    flags, *others = islice(parts, 3)
-    kind = struct.unpack_from(f"{order}I", flags)[0] & 0xFF
+    if len(parts := list(islice(_parts(start[8:], order), 4))) < 3:
+        raise ValueError("a variable has no name")
+    types, bodies = zip(*parts, strict=True)
+    flags = struct.unpack_from(f"{order}I", bodies[0])[0]
+    kind = flags & 0xFF
+    if flags & _LOGICAL and types[3:] == (_INT32,):  # Octave calls a sparse one plain bytes.
+        kind = _SPARSE
     # An object of a classdef class states no shape.
-    sizes, name = (b"", others[0]) if kind == _OPAQUE else others
+    sizes, name = (b"", bodies[1]) if kind == _OPAQUE else bodies[1:3]
     shape = struct.unpack(f"{order}{len(sizes) // 4}I", sizes)
     return _Variable(bytes(name).decode("latin-1"), kind, shape)
 

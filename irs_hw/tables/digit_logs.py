@@ -8,7 +8,7 @@ from irs_core.errors import InputError
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.flat import flat_entries
 from irs_hw.tables.grid import MAX_ENTRIES, FoundEntry, Grid, flat_lengths, size_error
-from irs_hw.tables.hex_patterns import COMMENT
+from irs_hw.tables.hex_patterns import COMMENT, is_gap, warn_of_gaps
 from irs_hw.tables.ids import PATTERN, Title, labels
 from irs_hw.tables.reading import ReadOptions
 from irs_hw.tables.text_grids import is_digit_run
@@ -41,7 +41,7 @@ def read_digit_log(text: str, source: str, plan: Plan, reading: ReadOptions) -> 
     """An entry for each line with a table. Its id follows the rules for hex patterns."""
     lengths = flat_lengths(plan)
     tables: dict[int, str] = {}
-    lines, titles = [], []
+    lines, titles, gaps = [], [], []
     for number, line in enumerate(text.split("\n"), start=1):
         code = "" if COMMENT.match(line) else line
         words, beside = _split(code, plan)
@@ -62,10 +62,13 @@ def read_digit_log(text: str, source: str, plan: Plan, reading: ReadOptions) -> 
             )
         elif line.strip():
             titles.append(Title(len(tables), line))
+            if lines and is_gap(line, lines[-1]):
+                gaps.append(number)
         if len(tables) > MAX_ENTRIES:
             break
     if not reading.flat:
         raise size_error(source, (len(tables), lengths[0]), plan, 0)
+    warn_of_gaps(gaps, source)
     entries: list[FoundEntry] = []
     for (number, digits), label in zip(tables.items(), labels(lines, titles), strict=True):
         values = np.frombuffer(digits.encode(), np.uint8) - float(ord("0"))

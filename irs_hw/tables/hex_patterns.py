@@ -61,25 +61,29 @@ def read_patterns(text: str, source: str) -> Iterator[FoundEntry]:
             beside.append(_PATTERN.sub(PATTERN, record))
         elif record.strip():
             titles.append(Title(len(entries), record))
-            if beside and not COMMENT.match(record) and _are_alike(record, beside[-1]):
+            if beside and is_gap(record, beside[-1]):
                 gaps.append(number)
         if len(entries) > MAX_ENTRIES:
             break
-    if gaps:
-        logging.getLogger(__name__).warning(
-            "%s, line %d has columns as the entries do, but no pattern. It is left out",
-            source,
-            gaps[0],
-        )
+    warn_of_gaps(gaps, source)
     for label, grids in zip(labels(beside, titles), entries, strict=True):
         yield FoundEntry(label.id, grids, label.doubt)
 
 
-def _are_alike(line: str, entry: str) -> bool:
-    """Whether both are rows of one CSV file, and the line is no repeated header."""
-    return bool(re.search(r"\d", line)) and any(
-        line.count(one) == entry.count(one) > 0 for one in ";,\t"
-    )
+def is_gap(line: str, entry: str) -> bool:
+    """Whether both are rows of one CSV file, and the line is no comment or repeated header."""
+    if COMMENT.match(line) or not re.search(r"\d", line):
+        return False
+    return any(line.count(one) == entry.count(one) > 0 for one in ";,\t")
+
+
+def warn_of_gaps(line_numbers: list[int], source: str) -> None:
+    for first in line_numbers[:1]:
+        logging.getLogger(__name__).warning(
+            "%s, line %d has columns as the entries do, but no pattern. It is left out",
+            source,
+            first,
+        )
 
 
 def _records(text: str) -> Iterator[tuple[int, int, str]]:

@@ -30,7 +30,7 @@ _NO_ID = re.compile(
     re.I,
 )
 _DIGITS = r"[-+\N{MINUS SIGN}]?\d+(?:[%s]\d+)?(?:[eE][-+]?\d+)?"
-_WORD_AND_NUMBER = re.compile(r"(?<![^\W\d])([^\W\d]*+)[^\w+-]*+(?<![\d.])(\d{1,9}+)(?!\.?\d)")
+_WORD_AND_NUMBER = re.compile(r"(?<![^\W\d])([^\W\d]*+)[^\w+-]{0,4}+(?<![\d.])(\d{1,9}+)(?!\.?\d)")
 _FIRST_COLUMN = (True, 0)
 _MAX_LABEL = 500
 
@@ -113,7 +113,8 @@ def _other_numbering(titles: Iterable[Title], count: int) -> str | None:
     """A reason to doubt positions, if words that we do not know number the entries otherwise."""
     by_word: defaultdict[str, list[int]] = defaultdict(list)
     for title in titles:
-        for word, number in _WORD_AND_NUMBER.findall(_NO_ID.sub(";", title.text[:_MAX_LABEL])):
+        text = " ".join(title.text[:_MAX_LABEL].split())
+        for word, number in _WORD_AND_NUMBER.findall(_NO_ID.sub(";", text)):
             by_word[word.lower()].append(int(number))
     for word, numbers in by_word.items():
         # A heading may add a number or two, while `row 1` comes back in every entry.

@@ -28,8 +28,10 @@ def parse_json(text: str, source: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=_unique_keys)
     except json.JSONDecodeError as error:
+        is_comment = text.startswith(("//", "/*", "#", "%"), error.pos)
+        cause = "it may have no comments" if is_comment else error.msg
         raise NotJsonError(
-            f"{source}, line {error.lineno}, column {error.colno}: not JSON ({error.msg})."
+            f"{source}, line {error.lineno}, column {error.colno}: not JSON ({cause})."
         ) from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source}: {error}.") from None

@@ -65,6 +65,12 @@ def test_matlabs_objects_are_left_out_wherever_they_stand(tmp_path, packed):
         read_arrays(path, needed=["log"])
 
 
+def test_a_sparse_mask_as_octave_writes_it_is_left_out(tmp_path):
+    rows, columns = (element(INT32, struct.pack("<2i", *one)) for one in ((0, 1), (0, 2)))
+    mask = array(0x209, b"mask", (3, 1), rows, columns, element(UINT8, b"\1\1"))
+    assert list(read_arrays(mat_file(tmp_path / "t.mat", mask, numbers(b"T")))) == ["T"]
+
+
 def test_a_file_of_objects_alone_is_not_called_damaged(tmp_path):
     with pytest.raises(InputError, match="holds no numeric array"):
         read_arrays(mat_file(tmp_path / "t.mat", matlab_object(b"T", b"table")))

@@ -148,6 +148,11 @@ def test_a_damaged_word_in_a_log_is_not_skipped(write, damaged):
         load_codebook(write(f"-1 -2 {digits(F)}\n-1 -3 {damaged}\n"), PLAN, flat="rows")
 
 
+def test_a_row_of_a_log_that_lost_its_word_is_mentioned(write, caplog):
+    assert len(load_codebook(write(f"-1;-2;{digits(F)}\n-1;-3;n/a\n"), PLAN, flat="rows")) == 1
+    assert "line 2 has columns as the entries do" in caplog.text
+
+
 def test_such_a_word_in_the_title_of_a_grid_is_no_table(write):
     text = f"made from {digits(1 - F)} today\n" + "\n".join(digits(row, ",") for row in F)
     assert np.array_equal(load_table(write(text), PLAN), [F])
@@ -175,6 +180,11 @@ def test_json_may_quote_its_numbers(write, table, options):
 def test_json_may_have_a_trailing_comma_or_an_entry_twice(write):
     path = write(f'{{"7": "{as_hex(F)}", "9": "0x0000", "7": "{as_hex(F)}",}}', "t.json")
     assert np.array_equal(load_table(path, PLAN, entry=7), [F])
+
+
+def test_a_comment_in_json_is_named_as_the_cause(write):
+    with pytest.raises(InputError, match=r"line 2, column 1: .*no comments"):
+        load_table(write(f'[\n// mine\n"{as_hex(F)}"]', "t.json"), PLAN)
 
 
 def test_hex_patterns_of_decimal_digits_stay_patterns_in_json(write):
