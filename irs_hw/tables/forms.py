@@ -52,7 +52,7 @@ def read_entries(path: Path, plan: Plan, reading: ReadOptions) -> Iterable[Found
     if document is None and not has_hex:
         document = parse_python(text, source)
     is_log = document is None and is_digit_log(text, plan, reading)
-    if not (document or is_log) and _may_be_literals(text) and not _has_whole_pattern(text, plan):
+    if document is None and not is_log and _may_be_literals(text, plan):
         from irs_hw.tables.array_files import read_code
         from irs_hw.tables.literals import has_literals, in_brackets
 
@@ -66,7 +66,7 @@ def read_entries(path: Path, plan: Plan, reading: ReadOptions) -> Iterable[Found
         return from_document(document, source, plan, reading)
     _refuse_axes(source, reading)
     if document is not None:
-        return _unflattened(read_document(document, source, plan.layouts[0]), plan, reading)
+        return _unflattened(read_document(document, text, source, plan.layouts[0]), plan, reading)
     if is_log:
         return read_digit_log(text, source, plan, reading)
     if has_hex:
@@ -79,8 +79,9 @@ def _read_text(path: Path) -> str:
     return _COLOUR.sub("", read_text(path, wanted=wanted))
 
 
-def _may_be_literals(text: str) -> bool:
-    return "[" in text or "{" in text or bool(re.search(r"(?i)\d[ij]\b|true|false", text[:2000]))
+def _may_be_literals(text: str, plan: Plan) -> bool:
+    has_marks = "[" in text or "{" in text or re.search(r"(?i)\d[ij]\b|true|false", text[:2000])
+    return bool(has_marks) and not _has_whole_pattern(text, plan)
 
 
 def _has_whole_pattern(text: str, plan: Plan) -> bool:

@@ -92,14 +92,8 @@ def title_labels(titles: Sequence[Title], count: int) -> list[Label]:
         ids = list(above.values())
     if len(set(ids)) > 1:
         return list(map(Label, ids))
-    # Only some entries have an id, or there are more ids than entries.
-    positions = list(map(str, range(count)))
-    names = {one.text for one in stated}
-    if len(names) > 1 or (names & {*positions} and stated[0].text != str(stated[0].after)):
-        doubt: str | None = f"the {quoted(stated[0].text)} near an entry"
-    else:
-        doubt = _other_numbering(titles, count)
-    return [Label(position, doubt) for position in positions] if doubt and count > 1 else []
+    doubt = _stray_id(stated, titles, count) or _other_numbering(titles, count)
+    return [Label(str(position), doubt) for position in range(count)] if doubt else []
 
 
 def column_labels(fields: Sequence[str], heading: str) -> list[Label]:
@@ -109,18 +103,31 @@ def column_labels(fields: Sequence[str], heading: str) -> list[Label]:
     return labels([f"{field};{PATTERN}" for field in fields], [Title(0, f"{heading};")])
 
 
+def _stray_id(stated: Sequence[Title], titles: Sequence[Title], count: int) -> str | None:
+    """A reason to doubt positions, if the ids that are `stated` are not one for each entry."""
+    if len(stated) == 1:
+        # Above the first entry it is a heading, unless the others have titles too.
+        ((after, name),) = stated
+        is_heading = not after and len({one.after for one in titles}) < count
+        is_stray = not is_heading and name != str(after) and name in map(str, range(count))
+    else:
+        is_stray = len({one.text for one in stated}) > 1
+    return f"the {quoted(stated[0].text)} near an entry" if is_stray and count > 1 else None
+
+
 def _other_numbering(titles: Iterable[Title], count: int) -> str | None:
     """A reason to doubt positions, if words that we do not know number the entries otherwise."""
-    by_word: defaultdict[str, list[int]] = defaultdict(list)
+    by_word: defaultdict[str, dict[int, int]] = defaultdict(dict)
     for title in titles:
-        text = " ".join(title.text[:_MAX_LABEL].split())
-        for word, number in _WORD_AND_NUMBER.findall(_NO_ID.sub(";", text)):
-            by_word[word.lower()].append(int(number))
-    for word, numbers in by_word.items():
-        # A heading may add a number or two, while `row 1` comes back in every entry.
-        is_numbering = max(2, count // 2 + 1) <= len(set(numbers)) >= len(numbers) - 1
-        may_be_positions = any(0 < number < count for number in numbers)
-        if is_numbering and may_be_positions and numbers[-count:] != list(range(count)):
+        text = _NO_ID.sub(";", " ".join(title.text[:_MAX_LABEL].split()))
+        for word, number in reversed(_WORD_AND_NUMBER.findall(text)):
+            by_word[word.lower()][title.after] = int(number)
+    for word, by_entry in by_word.items():
+        numbers = list(by_entry.values())[-count:]
+        # Unlike `row 1`, it differs from entry to entry. Unlike most quantities, it stays small.
+        is_numbering = len(set(numbers)) > max(1, count // 2)
+        is_small = 2 * sum(0 < number <= count for number in numbers) >= len(numbers)
+        if is_numbering and is_small and numbers != list(range(count)):
             return f"the {quoted(f'{word} {numbers[-1]}'.strip())} near an entry"
     return None
 
@@ -154,7 +161,9 @@ def _stated(line: str) -> str | None:
         and not _NO_ID.fullmatch(bracketed[1])
     ):
         return bracketed[1]
-    numbered = _NUMBERED.search(before if PATTERN in line else line)
+    comment = re.search(r"(//|/\*|[#%]).*", after)
+    title = f"{before};{comment[0] if comment else ''}" if PATTERN in line else line
+    numbered = _NUMBERED.search(title)
     return numbered[1] if numbered else None
 
 

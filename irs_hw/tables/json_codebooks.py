@@ -3,6 +3,7 @@
 import ast
 import json
 import re
+from bisect import bisect
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
@@ -72,14 +73,16 @@ def _literal(node: ast.expr | None) -> Any:
     raise ValueError("not a literal")
 
 
-def read_document(document: Any, source: str, layout: Layout) -> list[FoundEntry]:
+def read_document(document: Any, text: str, source: str, layout: Layout) -> list[FoundEntry]:
     entries = _unquoted(_get(document, _LIST_KEYS, document), layout)
     if not isinstance(entries, list | dict) or _is_grid(entries) or _get(entries, _TABLE_KEYS):
         entries = [entries]
     if _is_row(entries):
         entries = [entries]
     found = list(islice(_entries(entries, source, layout), MAX_ENTRIES + 1))
-    return with_titles(found, _titles(entries) if isinstance(entries, list) else [])
+    if not isinstance(entries, list) or any(_id(one, -1) != "-1" for one in entries):
+        return found
+    return with_titles(found, sorted(_titles(entries) + _comments(text, len(entries))))
 
 
 def _entries(entries: Any, source: str, layout: Layout) -> Iterator[FoundEntry]:
@@ -102,10 +105,17 @@ def _titles(entries: list[Any]) -> list[Title]:
     return [
         Title(position, f"{key}: {value}")
         for position, entry in enumerate(entries)
-        if isinstance(entry, dict) and _id(entry, -1) == "-1"
+        if isinstance(entry, dict)
         for key, value in entry.items()
         if isinstance(value, str | int) and key.strip().lower() not in _TABLE_KEYS
     ]
+
+
+def _comments(text: str, count: int) -> list[Title]:
+    """Those in Python's text, where the last `count` opening braces are the entries'."""
+    starts = [match.start() for match in re.finditer("{", text)][-count:]
+    comments = re.finditer(r"""(?m)#[^\n"'#]*+$""", text)
+    return [Title(bisect(starts, one.start()), one[0]) for one in comments]
 
 
 def _unquoted(item: Any, layout: Layout, depth: int = 4) -> Any:

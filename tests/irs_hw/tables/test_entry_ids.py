@@ -52,6 +52,7 @@ def test_files_as_labs_keep_them(name, ids):
         ('[{"index": 7, "hex": "$A"}, {"index": 3, "hex": "$B"}]', "7 3"),
         ('beams[7] = "$A"\nbeams[3] = "$B"', "7 3"),
         ("Pattern 7: $A at 5.5 GHz\nPattern 3: $B at 5.6 GHz", "7 3"),
+        ("$A, // beam 7\n$B, // beam 3", "7 3"),
         ("# beam 7\n$A\n# beam 3\n$B", "7 3"),
         ("power,pattern,id\n50,$A,7\n51,$B,3", "7 3"),
         ("id;pattern\nleft;$A\nright;$B", "left right"),

@@ -74,6 +74,7 @@ TITLED = [
     ("|NAME:\nARRAY\n\n|", None),
     ("|# NAME\nHEX\n|", None),
     ("book = [\n|{'name': 'NAME', 'table': LIST},\n|]", None),
+    ("book = [\n|{'table': LIST},  # NAME\n|]", None),
     ("book = [\n|CELLS; % NAME\n|];", "rows"),
     ("|# NAME\nCELLS\n|", "rows"),
     ("|NAME\nDIGITS\n|", "rows"),
@@ -102,6 +103,19 @@ def test_titles_that_may_number_the_entries_forbid_choosing_by_position(write, f
 )
 def test_other_titles_leave_the_positions(write, form, flat, names):
     assert_book(write(book_text(form, names.split(","))), "012", flat=flat)
+
+
+@pytest.mark.parametrize(
+    ("form", "flat"),
+    [
+        (",".join(f"cell_{n}" for n in range(1, 17)) + "\n|CELLS\n|", "rows"),
+        ("pattern1,power\n|HEX,-50\n|", None),
+        ("// config 1, pins 1 2 3\n|BYTES,\n|", None),
+        ("[|{'config': 1, 'steer': NAME0, 'table': LIST},|]", None),
+    ],
+)
+def test_headings_and_settings_number_no_entries(write, form, flat):
+    assert_book(write(book_text(form, "012")), "012", flat=flat)
 
 
 def test_an_array_beside_the_tables_may_count_them_under_another_name(tmp_path):
