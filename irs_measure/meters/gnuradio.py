@@ -1,5 +1,6 @@
 """The mean power of the samples that GNU Radio's ZeroMQ PUB Sink sends, in dBFS."""
 
+import logging
 import threading
 import time
 from collections.abc import Generator
@@ -14,15 +15,22 @@ from msgspec import Meta, Struct
 
 from irs_core.array_types import FloatArray
 from irs_core.errors import InputError, RunError
+from irs_core.readers.text import quoted
 from irs_measure.meters.links import host_and_port
-from irs_measure.meters.meter import Meter, Value, checked
+from irs_measure.meters.meter import MAX_DBM, Meter, Value, checked
+
+_log = logging.getLogger(__name__)
 
 _TAGS_HEADER = b"\xf0\x5f\x01"
 _USUAL_SAMPLES = 1024
+_LEAST_JUDGED_FLOATS = 32  # Fewer samples of noise would look like levels too often.
+_FAR_BELOW_FULL_SCALE = -2.0  # A radio's samples lie between -1 and 1.
+_FOR_FLOATS = "For floats, end its address in ?items=float, ?items=power or ?items=db."
 
 
 class _Options(Struct, forbid_unknown_fields=True):
-    items: Literal["complex", "float", "power", "db"] = "complex"
+    items: Literal["complex", "float", "power", "db"] | None = None
+    key: str | None = None
     samples: Annotated[int, Meta(ge=1, le=10**9)] | None = None
     latency_s: Annotated[float, Meta(ge=0, le=3600)] = 0.05
     skip: Annotated[int, Meta(ge=1, le=10**6)] = 4
@@ -40,10 +48,13 @@ class GnuRadioMeter(Meter):
         except msgspec.ValidationError as error:
             raise InputError(
                 f"{name}: {str(error).replace('`$.', '`')}.\n"
-                "It takes items (complex, float, power or db), samples, latency_s and skip, as in "
-                "tcp://HOST:PORT?items=power&samples=10."
+                "It takes items (complex, float, power or db), key, samples, latency_s and skip, "
+                "as in tcp://HOST:PORT?items=power&samples=10."
             ) from None
         self._name, self._timeout_s = name, timeout_s
+        self._items = self._options.items or "complex"
+        self._keys: set[str] = set()
+        self._unjudged: bytes | None = b"" if self._items in ("complex", "float") else None
         self._lock = threading.Lock()  # Another thread may close it during a reading.
         self._context = zmq.Context()
         try:
@@ -55,7 +66,7 @@ class GnuRadioMeter(Meter):
             raise
 
     def __call__(self) -> Value:
-        are_samples = self._options.items in ("complex", "float")
+        are_samples = self._items in ("complex", "float")
         wanted = self._options.samples or (_USUAL_SAMPLES if are_samples else 1)
         total, count = 0.0, 0
         time.sleep(self._options.latency_s)  # For what the radio and the flowgraph still hold.
@@ -86,21 +97,74 @@ class GnuRadioMeter(Meter):
             while (left_ms := int(1000 * (deadline - time.monotonic()))) > 0 and stream.poll(
                 left_ms
             ):
-                yield stream.recv_multipart()[-1]  # A sink with a key sends that first.
+                *key, message = stream.recv_multipart()  # A sink with a key sends that first.
+                if self._is_ours(b"".join(key[:1]).decode(errors="replace")):
+                    yield message
+        if self._keys and self._options.key not in {None, *self._keys}:
+            raise RunError(
+                f"the meter {self._name} sent nothing with that key within {self._timeout_s:g} s, "
+                f"only with {self._listed_keys()}. Name one of those."
+            )
         raise RunError(
             f"the meter {self._name} sent too few samples within {self._timeout_s:g} s.\n"
             "Is the flowgraph running, with a ZMQ PUB Sink there? `timeout_s=` allows it longer."
         )
 
+    def _is_ours(self, key: str) -> bool:
+        """ZeroMQ's own filter would take rx10 for rx1, and hide the keys that there are."""
+        self._keys.add(key)
+        if self._options.key is None and len(self._keys) > 1:
+            raise RunError(
+                f"the meter {self._name} mixes several streams, with the keys "
+                f"{self._listed_keys()}.\nChoose one: end its address in ?key={max(self._keys)}."
+            )
+        return self._options.key in (None, key)
+
+    def _listed_keys(self) -> str:
+        return ", ".join(map(quoted, sorted(self._keys)[:10]))
+
     def _powers(self, message: bytes) -> FloatArray:
-        items = self._options.items
+        items = self._items
         kind = np.dtype(np.complex64 if items == "complex" else np.float32)
         if len(message) % kind.itemsize:
             raise RunError(
                 f"the meter {self._name} sent {len(message)} bytes, which are no {kind} items.\n"
-                "For floats, end its address in ?items=float, ?items=power or ?items=db."
+                + _FOR_FLOATS
             )
         values = np.frombuffer(message, kind)
         if items in ("complex", "float"):
+            self._judge(message)
             return np.abs(values).astype(float) ** 2
+        if items == "power" and values.sum() < 0:
+            raise RunError(f"the meter {self._name} sent negative powers.\n{_FOR_FLOATS}")
         return values.astype(float) if items == "power" else 10 ** (values.astype(float) / 10)
+
+    def _judge(self, message: bytes) -> None:
+        """The stream does not name its type, so look once whether the samples are levels."""
+        if self._unjudged is None:
+            return
+        self._unjudged += message
+        floats = np.frombuffer(self._unjudged, np.float32).astype(float)
+        if floats.size < _LEAST_JUDGED_FLOATS:
+            return
+        if _look_like_levels(floats):
+            # Read as samples, levels in dB would rank the best table last.
+            if self._options.items is None and np.median(floats) < _FAR_BELOW_FULL_SCALE:
+                raise RunError(
+                    f"the meter {self._name} seems to send levels in dB, not complex samples.\n"
+                    "End its address in ?items=db, or in ?items=complex if they are samples."
+                )
+            _log.warning(
+                "%s seems to send levels, but is read as %s samples. If they are levels, end its "
+                "address in ?items=power or ?items=db.",
+                *(self._name, self._items),
+            )
+        self._unjudged = None
+
+
+def _look_like_levels(floats: FloatArray) -> bool:
+    """Levels keep their sign. So does a carrier at 0 Hz, but its I and Q differ in their means."""
+    pairs = np.nan_to_num(floats[: floats.size // 2 * 2], neginf=-MAX_DBM).reshape(-1, 2)
+    standard_error = np.sqrt(pairs.var(axis=0).sum() / len(pairs))
+    means_agree = np.ptp(pairs.mean(axis=0)) <= 4 * standard_error
+    return bool(means_agree and abs(np.sign(pairs).mean()) > 0.8)
