@@ -66,18 +66,26 @@ def _bare_pipe(command: list[str]) -> Iterator[_Exchange]:
 def _bare_scpi(kind: str, address: str) -> Iterator[_Exchange]:
     """The least that gives a fresh answer, which is left unparsed. It asks for no errors."""
     description = load_description(BUILT_IN[kind])
-    polled = [description.finished.ask] if description.finished else []
     with socket.create_connection(host_and_port(address)) as link, link.makefile("rb") as answers:
         link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
-        def run(commands: list[str]) -> None:
-            for command in commands:
-                link.sendall(f"{command}\n".encode())
-                if is_query(command):
-                    answers.readline()
+        def exchange(command: str) -> bytes:
+            link.sendall(f"{command}\n".encode())
+            return answers.readline() if is_query(command) else b""
 
-        run([step.send for step in description.setup if step.send and CARRIER not in step.send])
-        yield lambda: run([*description.trigger, *polled, *description.read])
+        def read() -> None:
+            for command in description.trigger:
+                exchange(command)
+            poll = description.finished
+            while poll and not poll.means_finished(exchange(poll.ask).decode().strip()):
+                pass
+            for command in description.read:
+                exchange(command)
+
+        for step in description.setup:
+            if step.send and CARRIER not in step.send:
+                exchange(step.send)
+        yield read
 
 
 @contextmanager

@@ -34,9 +34,15 @@ class ScpiMachine(ABC):
         settings: By header, each as the instrument would answer.
         errors: The queue, oldest first.
         trace: What the last finished sweep left.
+        greeting: What it sends to a new client, unasked.
+        line_end: What follows each answer.
     """
 
     MODEL: ClassVar[str]
+    READS_ONE_LINE: ClassVar[bool] = False
+    """Whether lines that arrive together wait, all but the first, until more data arrive."""
+    greeting = ""
+    line_end = "\n"
 
     def __init__(self, antenna: Antenna, sweep_s: float) -> None:
         self.antenna, self.sweep_s = antenna, sweep_s
@@ -46,16 +52,24 @@ class ScpiMachine(ABC):
         self.sweep_ends_at = math.inf
         self._coming = self.trace
         self._handlers: list[tuple[re.Pattern[str], Handler]] = []
-        self.on("*IDN?", lambda _: f"IRS Lab,emulated {self.MODEL},0,1")
+        self.on("*IDN?", lambda _: self.identity())
         self.on("*CLS", lambda _: self.errors.clear())
         self.on("*WAI", lambda _: self._wait())
-        self.on("*OPC?", self._complete)
+        self.on("*OPC?", lambda _: self.complete())
         self.define()
         self.trace = antenna.measure(self.span(), triggered=False)
 
     def define(self) -> None:
         """Add the model's settings and commands."""
         self.on("SYSTem:ERRor[:NEXT]?", self._next_error)
+
+    def identity(self) -> str:
+        return f"IRS Lab,emulated {self.MODEL},0,1"
+
+    def complete(self) -> str:
+        """The answer to *OPC?."""
+        self._wait()
+        return "1"
 
     def span(self) -> Span:
         return self.antenna.carrier
@@ -115,10 +129,6 @@ class ScpiMachine(ABC):
         while self.is_sweeping and not self.is_free_running():
             time.sleep(max(0, self.sweep_ends_at - time.monotonic()))
             self.advance()
-
-    def _complete(self, _: str) -> str:
-        self._wait()
-        return "1"
 
     def _next_error(self, _: str) -> str:
         return self.errors.popleft() if self.errors else '+0,"No error"'

@@ -13,15 +13,19 @@ import numpy as np
 
 from irs_core.errors import InputError, RunError
 from irs_hw.ports.waiting import readable
-from irs_measure.emulation.analyzer import Analyzer
+from irs_measure.emulation.analyzer import Analyzer, FieldFox, Rigol
 from irs_measure.emulation.antenna import Antenna
+from irs_measure.emulation.librevna import LibreVna
 from irs_measure.emulation.scpi_machine import ScpiMachine
-from irs_measure.emulation.vnas import LibreVna, Pna, RsVna
+from irs_measure.emulation.vnas import Ena, Pna, RsVna
 from irs_measure.meters.opening import GNU_RADIO, METER_KINDS
 
 MACHINES: dict[str, Callable[[Antenna, float], ScpiMachine]] = {
     "analyzer": Analyzer,
+    "fieldfox": FieldFox,
+    "rigol": Rigol,
     "pna": Pna,
+    "ena": Ena,
     "rs-vna": RsVna,
     "librevna": LibreVna,
 }
@@ -109,14 +113,20 @@ class ScpiServer(EmulatedInstrument):
             self._client, _ = self._listener.accept()
             self._client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._client.settimeout(1)  # One that reads nothing must not hold the thread.
+            with suppress(ConnectionError):
+                self._client.sendall(self.machine.greeting.encode("latin-1"))
 
     def _answer(self, client: socket.socket) -> None:
+        machine = self.machine
+        if machine.READS_ONE_LINE:
+            time.sleep(_TICK_S)  # Its event loop is slower than a client's next line.
         with suppress(ConnectionError, TimeoutError):
             received = client.recv(_MAX_LINE_BYTES)
-            *lines, self._heard = (self._heard + received).split(b"\n")
+            most_lines = 1 if machine.READS_ONE_LINE else -1
+            *lines, self._heard = (self._heard + received).split(b"\n", most_lines)
             for line in lines:
-                if answer := self.machine.hear(line.decode("latin-1")):
-                    client.sendall(answer.encode("latin-1") + b"\n")
+                if (answer := machine.hear(line.decode("latin-1"))) is not None:
+                    client.sendall((answer + machine.line_end).encode("latin-1"))
             if received and len(self._heard) <= _MAX_LINE_BYTES:
                 return
         self._hang_up()

@@ -12,12 +12,13 @@ from irs_core.files import StrPath
 from irs_core.readers.settings import read_toml, validate
 from irs_core.readers.text import quoted
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 BUILT_IN = {
     kind: Path(__file__).with_name("descriptions") / f"{kind}.toml"
-    for kind in ("analyzer", "pna", "rs-vna", "librevna")
+    for kind in ("analyzer", "fieldfox", "rigol", "pna", "ena", "rs-vna", "librevna")
 }
 CARRIER, FOUND = "{frequency_hz}", "{found}"
+COMPLETE = "*OPC?"
 
 
 class SetupStep(Struct, frozen=True, forbid_unknown_fields=True):
@@ -33,8 +34,28 @@ class SetupStep(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Poll(Struct, frozen=True, forbid_unknown_fields=True):
+    """A query that tells whether the sweep has ended."""
+
     ask: str
-    when: str
+    when: str | None = None
+    busy_bit: Annotated[int, Meta(ge=0, le=15)] | None = None
+    start_s: Annotated[float, Meta(ge=0, le=3600)] = 0
+    """For so long after the trigger, "finished" may still mean the sweep before."""
+
+    def means_finished(self, answer: str) -> bool:
+        """Raises ValueError if `busy_bit` finds no register in the answer."""
+        if self.busy_bit is not None:
+            return not int(answer) >> self.busy_bit & 1
+        return answer.lstrip("+").lower() == str(self.when).lower()
+
+
+class CwQuery(Struct, frozen=True, forbid_unknown_fields=True):
+    """Where a VNA tells its frequency while it sweeps over time, points or power."""
+
+    read: str
+    ask: str | None = None
+    when: str | None = None
+    """`read` counts only if the answer to `ask` holds this."""
 
 
 class MeterDescription(Struct, frozen=True, forbid_unknown_fields=True):
@@ -45,12 +66,18 @@ class MeterDescription(Struct, frozen=True, forbid_unknown_fields=True):
     setup: list[SetupStep] = []
     finished: Poll | None = None
     frequencies: str | None = None
+    cw_frequency: list[CwQuery] = []
+    """The first that applies counts."""
     errors: str | None = None
     port: Annotated[int, Meta(ge=1, le=65535)] = 5025
 
 
 def is_query(command: str) -> bool:
     return "?" in re.sub(r"'[^']*'|\"[^\"]*\"", "", command)
+
+
+def awaits_completion(command: str) -> bool:
+    return command.upper().endswith(COMPLETE)
 
 
 def load_description(path: StrPath) -> MeterDescription:
@@ -75,6 +102,11 @@ def _problems(found: MeterDescription) -> Iterator[tuple[str, str]]:
             yield f"setup[{number}]", f"needs `ask` for its `when`, `optional` or {FOUND}"
         if step.send is None and step.undo is None:
             yield f"setup[{number}]", "does nothing. Give it `send` or `undo`"
+    for number, source in enumerate(found.cw_frequency):
+        if (source.ask is None) != (source.when is None):
+            yield f"cw_frequency[{number}]", "needs both `ask` and `when`, or neither"
+    if found.finished and (found.finished.when is None) == (found.finished.busy_bit is None):
+        yield "finished", "needs either `when` or `busy_bit`"
     if not any(map(is_query, found.read)):
         yield "read", "needs a query, with a ?, for each user"
     if found.frequencies and found.answer != "re,im":
@@ -93,4 +125,7 @@ def _commands(found: MeterDescription) -> Iterator[tuple[str, str, bool | None]]
     for number, step in enumerate(found.setup):
         for name, query in ("ask", True), ("send", None), ("undo", False):
             commands.append((f"setup[{number}].{name}", getattr(step, name), query))
+    for number, source in enumerate(found.cw_frequency):
+        for name in "ask", "read":
+            commands.append((f"cw_frequency[{number}].{name}", getattr(source, name), True))
     return ((key, command, query) for key, command, query in commands if command is not None)

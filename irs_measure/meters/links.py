@@ -7,15 +7,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Protocol
 
-from irs_core.errors import InputError
+from irs_core.errors import InputError, RunError
 from irs_core.extras import install_hint
 from irs_core.readers.text import quoted
 
 _MAX_LINE_BYTES = 1 << 25
 _TCP = re.compile(r"(?:tcp://)?(\[[\w:.%]+\]|[\w-]+(?:\.[\w-]+)*)(?::(\d{1,5}))?/?", re.ASCII)
+_VISA_SOCKET = re.compile(r"TCPIP\d*::(.+)::(\d+)::SOCKET", re.IGNORECASE)
 
 
 class InstrumentLink(Protocol):
+    drops_late_answers: bool
+    """Whether sending a line discards an answer that is still to be read, as in IEEE 488.2."""
+
     def send(self, line: str) -> None: ...
 
     def receive(self, timeout_s: float) -> str:
@@ -25,6 +29,9 @@ class InstrumentLink(Protocol):
 
 
 def open_link(address: str, *, default_port: int, timeout_s: float) -> InstrumentLink:
+    if raw := _VISA_SOCKET.fullmatch(address):
+        # PyVISA-py cannot set TCP_NODELAY on such a resource, and ours is the same socket.
+        address = f"tcp://{raw[1]}:{raw[2]}"
     if "::" in address and not address.startswith(("tcp://", "[")):
         return VisaLink(address, timeout_s)
     return SocketLink(*host_and_port(address, default_port), timeout_s)
@@ -44,6 +51,8 @@ def host_and_port(address: str, default_port: int = 0) -> tuple[str, int]:
 
 
 class SocketLink:
+    drops_late_answers = False
+
     def __init__(self, host: str, port: int, timeout_s: float) -> None:
         self._socket = socket.create_connection((host.strip("[]"), port), timeout_s)
         # Or a query waits 40 ms for the acknowledgement of the command before it.
@@ -87,7 +96,8 @@ class VisaLink:
                 "A raw socket, tcp://HOST:PORT, needs nothing."
             ) from None
         self._timeout_s = timeout_s
-        with _as_os_error():
+        self.drops_late_answers = not resource.upper().startswith("ASRL")
+        with _explained(resource), _as_os_error():
             self._resource = manager.open_resource(resource, open_timeout=round(timeout_s * 1000))
             self._resource.read_termination = self._resource.write_termination = "\n"
             self._resource.encoding = "latin-1"
@@ -105,6 +115,30 @@ class VisaLink:
     def close(self) -> None:
         with suppress(OSError), _as_os_error():
             self._resource.close()
+
+
+@contextmanager
+def _explained(resource: str) -> Iterator[None]:
+    """Tell a missing driver from a missing instrument. PyVISA-py does so only in its text."""
+    try:
+        yield
+    except OSError as error:
+        reason = str(error.strerror or error).partition("\n")[0].rstrip(".:")
+        is_usb, lacks_driver = resource.upper().startswith("USB"), "install" in reason
+        if is_usb and lacks_driver:
+            raise InputError(
+                f"the VISA resource {resource} needs PyUSB and libusb: {install_hint('visa')}\n"
+                "libusb comes from the system (Debian: libusb-1.0-0). The maker's VISA library "
+                "serves in place of both."
+            ) from None
+        if lacks_driver:
+            raise InputError(f"the VISA resource {resource} needs a driver: {reason}.") from None
+        if is_usb:
+            raise RunError(
+                f"cannot reach the meter {resource}: {reason}.\nIs it plugged in, and are its IDs "
+                "and serial number right? On Linux, a udev rule must let you open it."
+            ) from None
+        raise
 
 
 @contextmanager

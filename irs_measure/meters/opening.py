@@ -56,8 +56,8 @@ def open_meter(
 
     Args:
         spec: `KIND:ADDRESS`, or else a command line as for `CommandMeter`. KIND is `analyzer`,
-            `pna`, `rs-vna`, `librevna`, `gnuradio`, or the path of a description that ends in
-            `.toml`. ADDRESS is `tcp://HOST:PORT` or a VISA resource.
+            `fieldfox`, `rigol`, `pna`, `ena`, `rs-vna`, `librevna`, `gnuradio`, or the path of a
+            description that ends in `.toml`. ADDRESS is `tcp://HOST:PORT` or a VISA resource.
         frequency_hz: The carrier. An analyzer is centred on it, and a VNA is read at its nearest
             point. Without it, the middle of the instrument's own sweep counts.
         timeout_s: How long the meter may take to answer, in seconds.
@@ -67,7 +67,8 @@ def open_meter(
         Close it, or use it in a `with` block: that leaves the instrument as it was found.
 
     Raises:
-        InputError: The name or the description is wrong, or the sweep leaves out the carrier.
+        InputError: The name or the description is wrong, a VISA driver is missing, or the sweep
+            leaves out the carrier.
         RunError: The instrument is away, or reports an error.
 
     Example:

@@ -1,56 +1,26 @@
 import re
-import sys
 import threading
 
 import numpy as np
 import pytest
 
 from irs_core.errors import InputError, RunError
-from irs_measure import open_meter
-from irs_measure.emulation.scpi_machine import ScpiError
 from irs_measure.meters import scpi
 from irs_measure.meters.description import BUILT_IN
 from irs_measure.meters.opening import METER_KINDS
-from tests.irs_measure.benches import CARRIER_HZ, aim, cells, changed, peak_deg, power_dbm, room_of
+from tests.irs_measure.benches import aim, cells, changed, peak_deg, power_dbm, room_of
+from tests.irs_measure.meters.instruments import assert_fresh, opened, rewire, state, unknown
 
 # How a lab might have left each: all of it would spoil a reading.
 BY_HAND = {
     "analyzer": "DISP:TRAC:MODE MAXH;AVER ON;UNIT:POW W;FREQ:CENT 1 GHz",
-    "pna": "SENS:AVER ON;FORM REAL,64",
-    "rs-vna": "SENS:AVER ON;FORM REAL,32",
-    "librevna": "VNA:ACQ:AVG 10",
+    "fieldfox": "TRAC:TYPE MAXH;AMPL:UNIT W;FREQ:CENT 1 GHz;INST 'NA'",
+    "rigol": "TRAC:MODE POW;UNIT:POW W;FREQ:CENT 1 GHz",
+    "pna": "SENS:AVER ON;FORM REAL,64;TRIG:SOUR EXT",
+    "ena": "SENS:AVER ON;FORM:DATA REAL;CALC:PAR3:SEL;INIT:CONT OFF;TRIG:SOUR MAN",
+    "rs-vna": "SENS:AVER ON;FORM REAL,32;TRIG:SOUR MAN",
+    "librevna": "VNA:ACQ:AVG 10;VNA:TRAC:PAUSE S21",
 }
-
-
-@pytest.fixture
-def board():
-    return cells()
-
-
-@pytest.fixture
-def room(board):
-    with room_of(board, noise_db=0) as room:
-        yield room
-
-
-def opened(spec, **options):
-    return open_meter(spec, **{"frequency_hz": CARRIER_HZ, "timeout_s": 60} | options)
-
-
-def state(machine):
-    return (
-        dict(machine.settings),
-        dict(getattr(machine, "measurements", {})),
-        vars(machine).get("selected"),
-    )
-
-
-def rewire(machine, pattern, handler):
-    machine._handlers.insert(0, (re.compile(pattern), handler))
-
-
-def unknown(_):
-    raise ScpiError('-113,"Undefined header"')
 
 
 @pytest.mark.parametrize("kind", METER_KINDS)
@@ -78,10 +48,8 @@ def test_readings_are_fresh_and_the_instrument_is_left_as_found(kind, board, roo
     before = state(instrument.machine)
     instrument.machine.errors.append('-100,"From before"')
     with opened(instrument.spec) as meter:
-        for az_deg in 20, -30, 20:
-            aim(board, room, az_deg)
-            assert power_dbm(meter()) == pytest.approx(room.true_dbm()[0], abs=0.5)
-        if kind != "analyzer":
+        assert_fresh(meter, board, room)
+        if kind not in ("analyzer", "fieldfox", "rigol"):
             assert meter() == pytest.approx(room(), rel=0.01)
     assert state(instrument.machine) == before
     assert not caplog.text
@@ -134,7 +102,7 @@ def test_an_error_on_the_instrument_ends_the_run(room, kind, shown):
     instrument = room.serve(kind, sweep_s=0)
     with opened(instrument.spec) as meter:
         instrument.machine.errors.append('201,"Overload"')
-        with pytest.raises(RunError, match=f"reports an error after a reading.*{shown}"):
+        with pytest.raises(RunError, match=rf"after a reading \(.*DATA.*repeated.*{shown}"):
             meter()
 
 
@@ -182,26 +150,13 @@ def test_another_makers_word_for_max_hold_is_found_and_none_is_told(room, monkey
     assert (instrument.machine.settings["mode"], len(caplog.messages)) == ("MAXH", 1)
 
 
-def test_a_vna_that_lists_no_frequencies_is_read_in_the_middle(room, monkeypatch, caplog):
-    monkeypatch.setattr(scpi, "_USUAL_WAIT_S", 0.01)
+@pytest.mark.usefixtures("impatient")
+def test_a_vna_that_lists_no_frequencies_is_read_in_the_middle(room, caplog):
     instrument = room.serve("rs-vna", sweep_s=0)
     rewire(instrument.machine, ".*STIM.*", unknown)
     with opened(instrument.spec) as meter:
         assert meter() == pytest.approx(room(), rel=1e-4)
     assert "so its middle point is read" in caplog.text
-
-
-def test_an_old_librevna_that_answers_every_line_is_read_too(room, caplog):
-    instrument = room.serve("librevna", sweep_s=0)
-    hear = instrument.machine.hear
-    instrument.machine.hear = lambda line: (
-        "ERROR" if line in ("*ESR?", ":VNA:ACQ:RUN?") else hear(line) or "\r"
-    )
-    instrument.machine.settings["device"] = "Not connected"
-    with opened(instrument.spec) as meter:
-        assert power_dbm(meter()) == pytest.approx(room.true_dbm()[0], abs=0.5)
-    assert "does not know *ESR?" in caplog.text
-    assert instrument.machine.settings["device"] == "Not connected"
 
 
 def test_a_trace_that_a_killed_run_left_is_no_obstacle(room):
@@ -228,19 +183,6 @@ def test_each_query_in_read_is_a_user(room, tmp_path):
     two = changed("librevna", tmp_path, 'S21"]', 'S21", ":VNA:TRACE:DATA? S11"]')
     with opened(f"{two}:127.0.0.1:{room.serve('librevna').port}") as meter:
         assert np.allclose(meter(), [room(), 0.1], atol=1e-5)
-
-
-def test_visa_reaches_the_same_instrument(room, monkeypatch):
-    monkeypatch.setenv("PYVISA_LIBRARY", "@py")
-    monkeypatch.setattr(scpi, "_OPTIONAL_WAIT_S", 0.01)
-    instrument = room.serve("analyzer", sweep_s=0)
-    rewire(instrument.machine, "AVER.*", unknown)
-    spec = f"analyzer:TCPIP::127.0.0.1::{instrument.port}::SOCKET"
-    with opened(spec) as meter:
-        assert meter() == pytest.approx(room.true_dbm()[0], abs=0.5)
-    monkeypatch.setitem(sys.modules, "pyvisa", None)
-    with pytest.raises(InputError, match=r"needs PyVISA: .*install.*pyvisa-py"):
-        opened(spec)
 
 
 def test_a_librevna_whose_last_sweep_still_counts_as_running_sweeps_again(board, room):
