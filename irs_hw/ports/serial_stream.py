@@ -88,6 +88,11 @@ class SerialStream:
                     self._serial.reset_output_buffer()
                     break
                 time.sleep(0.002)
+        if sys.platform == "win32" and isinstance(self._serial, serial.Serial):
+            with suppress(*FAILURES):
+                # Windows would drop DTR first, and RTS without DTR resets an ESP32.
+                self._serial.rts = False
+                self._serial.dtr = False
         with suppress(*FAILURES):
             self._serial.close()
 

@@ -4,6 +4,7 @@ import os
 import resource
 import termios
 from contextlib import closing
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -58,6 +59,19 @@ def test_a_real_port_gets_dtr_a_kernel_lock_and_low_latency(emulator, monkeypatc
     assert (termios.TIOCEXCL,) in calls
     (settings,) = [call[1] for call in calls if call[0] == termios.TIOCSSERIAL]
     assert settings[4] == 0x2000  # ASYNC_LOW_LATENCY
+
+
+@pytest.mark.parametrize(("system", "dropped"), [("win32", ["rts", "dtr"]), ("linux", [])])
+def test_closing_never_leaves_rts_without_dtr_which_resets_an_esp32(
+    emulator, monkeypatch, system, dropped
+):
+    port, changes = Port(emulator.port, 115200), []
+    monkeypatch.setattr("irs_hw.ports.serial_stream.sys", SimpleNamespace(platform=system))
+    for pin in "rts", "dtr":
+        setter = property(fset=lambda _, level, pin=pin: changes.append((pin, level)))
+        monkeypatch.setattr(serial.Serial, pin, setter)
+    port.close()
+    assert changes == [(pin, False) for pin in dropped]
 
 
 def test_a_port_that_another_program_has_is_refused(emulator):
