@@ -179,7 +179,9 @@ def _start(command: str | Sequence[str], role: str) -> subprocess.Popen[bytes]:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
+            # Ctrl-C in our terminal must not reach it: we may still have a table to put back.
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             env=os.environ | {"PYTHONUNBUFFERED": "1"},  # Most are Python scripts.
         )
     except (OSError, ValueError) as error:

@@ -39,6 +39,8 @@ class Board(ABC):
     def write(self, table: ArrayLike) -> None:
         """Apply a table, and return once the board has proved all that it can.
 
+        Ctrl-C, SIGTERM and SIGHUP wait for that: for ten seconds at most, or until a second one.
+
         Args:
             table: A state number for each cell, (rows, columns), as seen from the front.
 

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from irs_core.errors import InputError
 from irs_core.programs import Program, ProgramError
 from irs_core.readers.text import printable, quoted
+from irs_core.signals import signals_deferred
 from irs_hw.board import Board, checked_table, reported_table, unreadable
 from irs_hw.boards.kind import FullKind
 from irs_hw.errors import BoardError, RefusedError, mismatch
@@ -102,7 +103,7 @@ class CommandBoard(Board):
             ) from None
 
     def _ask(self, request: str) -> str:
-        with self._talking():
+        with signals_deferred(), self._talking():
             answer = self._program.ask(request)
         if re.match(r"(?i)error\b", answer):
             raise RefusedError(f"{self._name} answered: {printable(answer[:500])}")

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irs_core.errors import InputError
+from irs_core.signals import signals_deferred
 from irs_hw.board import Board, checked_table, reported_table, unreadable
 from irs_hw.errors import BoardError, RefusedError, mismatch
 from irs_hw.layout import Layout, Table
@@ -93,7 +94,7 @@ class WrappedBoard(Board):
     def _call(self, method: str, *arguments: object) -> Any:
         if self._closed:
             raise BoardError(f"{self._name} was closed.")
-        with _as_board_errors(self._name):
+        with signals_deferred(), _as_board_errors(self._name):
             return getattr(self._wrapped, method)(*arguments)
 
 

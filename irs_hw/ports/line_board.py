@@ -6,6 +6,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from irs_core.signals import signals_deferred
 from irs_hw.board import Board, checked_table, unreadable
 from irs_hw.boards.kind import FullKind
 from irs_hw.errors import BoardError, mismatch
@@ -72,4 +73,5 @@ class LineBoard(Board):
     def _use(self, action: Callable[[Port], _Result]) -> _Result:
         if self._closed:
             raise BoardError(f"{self._connection.name} was closed.")
-        return self._connection.use(action)
+        with signals_deferred():
+            return self._connection.use(action)

@@ -64,6 +64,11 @@ class Keeper:
         away = self._away
         return self._report if away is None else BoardReport("unreachable", None, away)
 
+    def abandon(self) -> None:
+        """Count a board that is in mid-exchange as away, so that nobody waits for it again."""
+        if self._turn.locked():
+            self._away = f"{self._name} was interrupted before it had answered."
+
     def close(self) -> None:
         self._closing.set()
         self.board.close()

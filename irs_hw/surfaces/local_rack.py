@@ -1,10 +1,9 @@
 """Boards on this computer's own ports: opened and written side by side, each with a keeper."""
 
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import TypeVar
 
+from irs_core.signals import signals_deferred
 from irs_hw.board import Board, Proof
 from irs_hw.errors import BoardError
 from irs_hw.layout import Table
@@ -13,9 +12,7 @@ from irs_hw.ports.discovery import real_port
 from irs_hw.surfaces.keeper import Keeper
 from irs_hw.surfaces.mount import Mount, check_distinct, kind_of, offline_layout, port_of
 from irs_hw.surfaces.rack import BoardReport, Rack
-
-_Job = TypeVar("_Job")
-_Result = TypeVar("_Result")
+from irs_hw.surfaces.workers import Workers
 
 
 def open_boards(
@@ -34,8 +31,11 @@ def open_boards(
             return error
         return opened.enter_context(board)
 
-    with ThreadPoolExecutor() as workers:
-        boards = _together(workers, attempt, mounts)
+    workers = Workers()
+    try:
+        boards = workers.together(attempt, mounts)
+    finally:
+        workers.close(wait=True)  # Or a board might open after `opened` was closed.
     failures = [board for board in boards if isinstance(board, BoardError)]
     if failures and (not partial or len(failures) == len(boards)):
         raise failures[0]
@@ -56,7 +56,7 @@ class LocalRack(Rack):
         self._keepers = [
             Keeper(one, mount.name) if isinstance(one, Board) else one for mount, one in pairs
         ]
-        self._workers = ThreadPoolExecutor(len(boards) or 1, "board")
+        self._workers = Workers()
 
     def proofs(self) -> list[Proof | None]:
         return [one.proof if one else None for one in self._boards]
@@ -66,10 +66,12 @@ class LocalRack(Rack):
 
     def write(self, tables: Sequence[Table]) -> list[BoardReport]:
         jobs = zip(self._keepers, tables, strict=True)
-        return _together(self._workers, lambda job: _write(*job), jobs)
+        with signals_deferred(on_cut=self._abandon):
+            return self._workers.together(lambda job: _write(*job), jobs)
 
     def read(self) -> list[BoardReport]:
-        return _together(self._workers, _read, self._keepers)
+        with signals_deferred(on_cut=self._abandon):
+            return self._workers.together(_read, self._keepers)
 
     def recall(self) -> list[BoardReport]:
         return list(map(_recall, self._keepers))
@@ -78,11 +80,16 @@ class LocalRack(Rack):
         return [one._true_table() if one else None for one in self._boards]
 
     def close(self) -> None:
-        with ExitStack() as closing:
-            closing.callback(self._workers.shutdown, wait=False)
+        with ExitStack() as stack:
+            stack.callback(self._workers.close)
             for keeper in self._keepers:
                 if isinstance(keeper, Keeper):
-                    closing.callback(keeper.close)
+                    stack.callback(keeper.close)
+
+    def _abandon(self) -> None:
+        for keeper in self._keepers:
+            if isinstance(keeper, Keeper):
+                keeper.abandon()
 
 
 def _write(keeper: Keeper | BoardError, table: Table) -> BoardReport:
@@ -107,13 +114,3 @@ def _recall(keeper: Keeper | BoardError) -> BoardReport:
     if isinstance(keeper, BoardError):
         return BoardReport("unreachable", None, str(keeper))
     return keeper.report()
-
-
-def _together(
-    workers: ThreadPoolExecutor, work: Callable[[_Job], _Result], jobs: Iterable[_Job]
-) -> list[_Result]:
-    """Do the last job in this thread, so that a single board needs no other."""
-    jobs = list(jobs)
-    others = [workers.submit(work, job) for job in jobs[:-1]]
-    last = [work(job) for job in jobs[-1:]]
-    return [future.result() for future in others] + last

@@ -129,6 +129,9 @@ class Surface:
     def write(self, tables: Sequence[Table] | Table | Entry) -> list[TileReport]:
         """Apply a table to each tile. A board's fault raises nothing; with `flash`, it does.
 
+        Ctrl-C, SIGTERM and SIGHUP wait until every board is done, so that the next write finds
+        them in step. After ten seconds, or at a second signal, they wait no longer.
+
         Args:
             tables: For each tile, its cells' state numbers, row by row, (cells,). Or for each
                 board a (rows, columns) grid, as from `read` or `steer`; an Entry; a decision's

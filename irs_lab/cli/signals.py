@@ -5,20 +5,20 @@ import signal
 import sys
 import time
 
-_REPEAT_S = 1.0
+from irs_core.signals import REPEAT_S
 
 
 def interrupt_on_signals() -> None:
     """Raise KeyboardInterrupt for each request to stop.
 
-    `timeout` and a closing terminal signal twice in a row. The second signal would end the
-    clean-up after the first, and leave a sweep's last table on the boards.
+    A signal that is repeated at once would end the clean-up after the first, and leave a sweep's
+    last table on the boards.
     """
     raised_at = -math.inf
 
     def interrupt(*_: object) -> None:
         nonlocal raised_at
-        if time.monotonic() - raised_at > _REPEAT_S:
+        if time.monotonic() - raised_at > REPEAT_S:
             raised_at = time.monotonic()
             raise KeyboardInterrupt
 

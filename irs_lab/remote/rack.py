@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from irs_core.errors import RunError
+from irs_core.signals import signals_deferred
 from irs_hw.board import PROOFS, Proof
 from irs_hw.errors import BoardError
 from irs_hw.layout import Table
@@ -33,7 +34,7 @@ class RemoteRack(Rack):
 
     @contextmanager
     def talking(self) -> Iterator[Client]:
-        with self._turn, as_board_errors():
+        with signals_deferred(), self._turn, as_board_errors():
             yield self._client
 
     def proofs(self) -> list[Proof | None]:
