@@ -1,8 +1,10 @@
 """The base station's run: send each frame, then beamform for what the boards hold, and score."""
 
+import logging
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -12,12 +14,16 @@ from bs_sim.pacing import Pacing
 from bs_sim.probing import PilotProber
 from bs_sim.scores import Score, Summary, Tally
 from irs_core.array_types import ComplexArray
+from irs_core.errors import IrsError
+from irs_core.signals import signals_deferred
 from protocol.channels import Channels
 from protocol.client import Client
-from protocol.errors import RequestError
+from protocol.errors import InUseError, RequestError
 from protocol.messages import TileResult
 from protocol.radio import rates_mbps, rows
 from protocol.tiles import reflections_of
+
+_log = logging.getLogger(__name__)
 
 
 def run(
@@ -39,7 +45,7 @@ def run(
         frames: The true channels, on which every score is taken. The run ends with them.
         on_frame: Called with each frame's `Score`.
         probes: Learn each frame from pilots under so many random tables, 2 to 4,096, and send
-            only the estimate.
+            only the estimate. If the run ends among them, the tables from before come back.
         seed: For those tables and the pilots' noise.
 
     Returns:
@@ -57,25 +63,27 @@ def run(
                 print(irs.run(client, itertools.islice(frames, 100)).sum_rate_mbps)
     """
     tally = Tally()
-    for scored, _ in play(client, frames, probes=probes, seed=seed):
-        tally.add(scored)
-        if on_frame:
-            on_frame(scored)
+    with closing(play(client, frames, probes=probes, seed=seed)) as played:
+        for scored, _ in played:
+            tally.add(scored)
+            if on_frame:
+                on_frame(scored)
     return tally.summary()
 
 
 def play(
     client: Client, frames: Iterable[Channels], *, probes: int | None = None, seed: Seed = None
-) -> Iterator[tuple[Score, ComplexArray]]:
-    """Each frame's score, and the reflections (I, N) that earned it."""
+) -> Generator[tuple[Score, ComplexArray], None, None]:
+    """Each frame's score, and the reflections (I, N) that earned it. Close it before `client`."""
     station = _Station(client, probes, seed)
     pacing, pause_s = Pacing(), 0.0
-    for number, channels in enumerate(frames):
-        if pause_s:
-            time.sleep(pause_s)
-        scored, reflection = station.serve(number, channels)
-        pause_s = pacing.pause_s(board_away="unreachable" in (scored.status or ()))
-        yield scored, reflection
+    with closing(station):
+        for number, channels in enumerate(frames):
+            if pause_s:
+                time.sleep(pause_s)
+            scored, reflection = station.serve(number, channels)
+            pause_s = pacing.pause_s(board_away="unreachable" in (scored.status or ()))
+            yield scored, reflection
 
 
 class _Station:
@@ -83,6 +91,8 @@ class _Station:
         self._client, self._prober = client, None
         self._states = list(map(reflections_of, client.tiles))
         self._shape = len(client.tiles), max(tile.cells for tile in client.tiles)
+        self._old_tables: dict[int, list[int]] | None = None  # By tile, where they are known.
+        self._left_a_probe = False
         if probes is not None:
             boards = client.describe().boards
             groups = [one.group for one in boards for _ in range(math.prod(one.tile_grid))]
@@ -97,9 +107,13 @@ class _Station:
                 facts |= probing
             sent_s = time.perf_counter()
             answer = self._client.exchange(known)
+        except InUseError:
+            self._left_a_probe = False  # The boards are another client's now.
+            raise
         except RequestError as error:
             nothing = np.zeros(self._shape, complex)
             return score(number, channels, nothing, **facts | {"error": str(error)}), nothing
+        self._remember(answer.tiles)
         facts |= {
             "frame_ms": _ms_since(sent_s),
             "error": _trouble(answer.tiles) or facts.get("error"),
@@ -112,8 +126,31 @@ class _Station:
         reflection = self._reflection(answer.tiles)
         return score(number, channels, reflection, **facts), reflection
 
+    def close(self) -> None:
+        """Leave no probe on the boards: put back the last frame's tables, or those found."""
+        if not self._left_a_probe:
+            return
+        tiles, old = self._client.tiles, self._old_tables or {}
+        tables = [old.get(index, [0] * tile.cells) for index, tile in enumerate(tiles)]
+        with signals_deferred():
+            try:
+                trouble = _trouble(self._client.apply(tables, restore=True).tiles)
+            except IrsError as error:
+                trouble = str(error)
+            if trouble:
+                _log.warning("the table from before probing is not restored: %s", trouble)
+            elif len(old) < len(tiles):
+                _log.warning("tiles whose table from before probing is unknown now hold state 0.")
+
+    def _remember(self, tiles: list[TileResult]) -> None:
+        known = {index: one.states for index, one in enumerate(tiles) if one.states is not None}
+        self._old_tables, self._left_a_probe = (self._old_tables or {}) | known, False
+
     def _learn(self, prober: PilotProber, channels: Channels) -> tuple[Channels, dict[str, Any]]:
         prober.check(channels)
+        if self._old_tables is None:
+            self._remember(self._client.watch(ask=True).tiles)
+        self._left_a_probe = True
         tables = zip(*prober.draw_tables(), strict=True)
         started_s = time.perf_counter()
         results = [self._client.apply(table).tiles for table in tables]

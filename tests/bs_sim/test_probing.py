@@ -96,6 +96,44 @@ def test_pilots_are_for_what_the_boards_hold_and_the_score_is_on_the_truth():
     assert (summary.frames_failed, summary.probes) == (1, 32)
 
 
+@pytest.mark.parametrize(
+    ("proof", "stop_at", "failing", "held", "note"),
+    [
+        ("confirmed", 3, False, "found", ""),
+        ("confirmed", 8, False, "frame", ""),
+        ("sent", 8, False, "frame", ""),
+        ("sent", 3, False, "zeros", "now hold state 0"),
+        ("confirmed", 3, True, "probe", "before probing is not restored"),
+    ],
+)
+def test_an_interrupted_run_leaves_no_probe_or_says_so(caplog, proof, stop_at, failing, held, note):
+    board, tables = InstantBoard(4, 2, proof=proof), {"zeros": np.zeros((4, 4))}
+
+    class Interrupted(Client):
+        def apply(self, probe, **options):
+            applied = super().apply(probe, **options)
+            if self.watch().writes == stop_at:
+                tables["probe"], board.failing = board.table, failing
+                raise KeyboardInterrupt
+            return applied
+
+    def note_the_frame(_):
+        tables["frame"] = board.table
+
+    tables["found"] = board.table
+    with (
+        Surface([Mount("native")], [board]) as surface,
+        serving(surface) as controller,
+        Interrupted(controller.address, timeout_s=30, lazy=True) as client,
+    ):
+        frames = draw_frames(LAB, seed=0, tiles=client.tiles)
+        with pytest.raises(KeyboardInterrupt):
+            run(client, frames, on_frame=note_the_frame, probes=4, seed=0)
+    np.testing.assert_array_equal(board.table, tables[held])
+    assert note in caplog.text
+    assert ("before probing" in caplog.text) == bool(note)
+
+
 def test_a_seed_gives_the_same_channels_with_probes_and_the_same_run_again(irs_here):
     with (
         Surface([Mount("native")], [InstantBoard(4, 2)]) as surface,

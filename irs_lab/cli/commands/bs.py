@@ -2,7 +2,7 @@ import itertools
 import os
 import time
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import closing, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -69,7 +69,7 @@ def command(
     """Act as the base station: send channels to a controller, and score what the boards hold.
 
     Start `irs controller` first. Exits with 1 if any frame failed. Ctrl-C ends the run early,
-    with its summary.
+    with its summary, and leaves no probing table on the boards.
     """
     source, length = _source(scenario, channels, open_channels, seed, probes)
     total, pause_s = frames or length, float(os.environ.get(PAUSE_VARIABLE, 0))
@@ -81,8 +81,9 @@ def command(
         ):
             stream = itertools.islice(source(client.tiles), total)
             picture = report and Report(client.tiles)
-            with live_view(tally, total) as show, suppress(KeyboardInterrupt):
-                for score, reflection in play(client, stream, probes=probes, seed=seed):
+            played = play(client, stream, probes=probes, seed=seed)
+            with live_view(tally, total) as show, suppress(KeyboardInterrupt), closing(played):
+                for score, reflection in played:
                     tally.add(score)
                     if frame_log:
                         frame_log.write(score)
