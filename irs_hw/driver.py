@@ -23,6 +23,11 @@ def wire_time_s(size: int, baud: int) -> float:
     return size * BITS_PER_BYTE / baud if baud else 0.0
 
 
+def without_line_ends(data: bytes) -> bytes:
+    """For comparing bytes with their echo, whose line ends may have been changed on the way."""
+    return data.translate(None, b"\r\n")
+
+
 class Line(Protocol):
     """All that a driver knows of ports and clocks: a serial port, a socket or an emulator.
 

@@ -25,6 +25,9 @@ class Faults:
         late: The chance that an answer, or its end, is held back.
         late_s: For how long.
         noise: The chance of random bytes before an answer.
+        echo: The chance that the line hands the host's bytes back, even if the board is deaf.
+            An echo is `late`, and loses or corrupts bytes, as an answer does.
+        echo_altered: The chance that an echo lacks its start or its end, or has other line ends.
         no_latch: The chance that a write is answered but not kept, which a read-back shows.
         stuck: How many cells have a bit stuck at 1, which a read-back shows.
         dead_latch: The chance that a write is read back, yet never reaches the cells.
@@ -43,6 +46,8 @@ class Faults:
     late: float = _fault("chance that an answer, or its end, is held back for late_s")
     late_s: float = _fault("how late, in seconds", default=0.2, most=_LONGEST_S)
     noise: float = _fault("chance of random bytes before an answer")
+    echo: float = _fault("chance that the line hands the host's bytes back")
+    echo_altered: float = _fault("chance that an echo is cut off, or has other line ends")
     no_latch: float = _fault(
         "chance that a write is answered but not kept, which a read-back shows"
     )

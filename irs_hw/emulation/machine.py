@@ -195,7 +195,11 @@ class Machine:
 
     def _receive(self, at: float, data: bytes) -> None:
         """The last byte of `data` arrives `at`."""
-        if at < self._ready_at or self._outward.full:
+        if self._outward.full:
+            return
+        if self.faults.echo and self._random.random() < self.faults.echo:
+            self._send(at, self._as_echoed(data))
+        if at < self._ready_at:
             return
         if at - len(data) * self._inward.byte_s >= self._pause_at:
             self._pause(self._pause_at)
@@ -236,11 +240,22 @@ class Machine:
             self._busy_until = at + len(answer) * self._outward.byte_s
         if random.random() < faults.noise:
             answer = random.randbytes(random.randint(1, 16)) + answer
-        is_late = random.random() < faults.late and answer
-        cut = random.randrange(len(answer)) if is_late else len(answer)
-        self._outward.put(at, answer[:cut])
-        self._outward.put(at + faults.late_s, answer[cut:])
+        self._send(at, answer)
         if random.random() < faults.restart:
             self.restart(at)
             return False
         return True
+
+    def _send(self, at: float, data: bytes) -> None:
+        is_late = self._random.random() < self.faults.late and data
+        cut = self._random.randrange(len(data)) if is_late else len(data)
+        self._outward.put(at, data[:cut])
+        self._outward.put(at + self.faults.late_s, data[cut:])
+
+    def _as_echoed(self, data: bytes) -> bytes:
+        random = self._random
+        if random.random() >= self.faults.echo_altered:
+            return data
+        cut = random.randint(0, len(data))
+        other_ends = (data.replace(b"\n", end) for end in (b"\r\n", b"\r", b""))
+        return random.choice([data[:cut], data[cut:], *other_ends])

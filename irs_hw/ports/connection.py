@@ -7,7 +7,7 @@ from typing import ClassVar, Self, TypeVar
 
 from irs_core.errors import InputError
 from irs_hw.boards.kind import FullKind
-from irs_hw.driver import SilenceError
+from irs_hw.driver import PATIENCE_S, SilenceError
 from irs_hw.errors import BoardError, RefusedError
 from irs_hw.ports.discovery import BoardAddress
 from irs_hw.ports.port import Port
@@ -72,14 +72,9 @@ class Connection:
         """Do `action`, which must bear repeating: over a network, on a new connection each time."""
         with self._lock:
             try:
-                for _ in range(_NETWORK_TRIES - 1 if self._kind.line != "serial" else 0):
-                    port = self._trusted_port()
-                    try:
-                        return self._attempt(action, port)
-                    except BoardError as error:
-                        if self._closed or isinstance(error, RefusedError):
-                            raise
-                return self._attempt(action, self._trusted_port())
+                if self._kind.line == "serial":
+                    return self._attempt(action, self._trusted_port())
+                return self._insist(action)
             finally:
                 if self._closed:
                     self._disconnect()
@@ -115,6 +110,21 @@ class Connection:
             _log.warning("on closing: %s", error)
         except BoardError:
             pass  # It has gone first, as a server may after its answer.
+
+    def _insist(self, action: Callable[[Port], _Result]) -> _Result:
+        """A network gets three tries; a silent board, more for as long as a start takes."""
+        port = self._trusted_port()
+        started_by, tries = port.now() + PATIENCE_S, 0
+        while True:
+            tries, may_be_starting = tries + 1, port.now() < started_by
+            try:
+                return self._attempt(action, port)
+            except BoardError as error:
+                is_deaf = may_be_starting and isinstance(error, SilenceError)
+                is_final = self._closed or isinstance(error, RefusedError)
+                if is_final or (tries >= _NETWORK_TRIES and not is_deaf):
+                    raise
+            port = self._trusted_port()
 
     def _attempt(self, action: Callable[[Port], _Result], port: Port) -> _Result:
         restarts = self.driver.restarts

@@ -43,6 +43,7 @@ class LineBoard(Board):
             return port.name, held
 
         name, held = self._use(insist)
+        self.proof = self._driver.proof
         self._note_history()
         if not np.array_equal(held, wanted):
             advice = "Check its power and its cable; if the cells never change, its firmware."

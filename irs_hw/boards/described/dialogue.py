@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import takewhile
 from typing import NamedTuple, Self
 
 from irs_hw.board import PROOFS, Proof
@@ -64,6 +66,17 @@ class Dialogue:
     def after_table(self) -> list[Step]:
         """The steps of a write that follow the one with the table."""
         return self.write[_table_step(self.write)[0] + 1 :]
+
+    @cached_property
+    def answers(self) -> list[Template]:
+        steps = self.open + self.write + self.read + self.close
+        return [step.expect for step in steps if step.expect]
+
+
+def answers_to(steps: list[Step]) -> tuple[Template, ...]:
+    """What the board says to the first step, until another one sends."""
+    own = [steps[0], *takewhile(lambda step: not step.send, steps[1:])]
+    return tuple(step.expect for step in own if step.expect)
 
 
 def _check_line(line: LineKeys) -> None:

@@ -38,9 +38,9 @@ class Cable:
 
     name, wire_time_s = "cable", 0
 
-    def __init__(self, kind, script, **faults):
+    def __init__(self, kind, script, seed=1, **faults):
         self.baud, self.time, self.sent, self.due = kind.baud, 0.0, [], []
-        self.machine = Machine(kind, kind.layout, "1", Faults(**faults), seed=1)
+        self.machine = Machine(kind, kind.layout, "1", Faults(**faults), seed)
         self.script = script
         if not script:
             self.machine.connect(0)
@@ -81,9 +81,9 @@ class Cable:
 
 @pytest.fixture
 def plug(monkeypatch):
-    def plug(path, script=None, **faults):
+    def plug(path, script=None, port="cable", **faults):
         cable = Cable(find_kind(str(path)), script, **faults)
         monkeypatch.setattr("irs_hw.ports.connection.Port", lambda name, baud: cable)
-        return SimpleNamespace(board=open_board(f"{path}:cable"), cable=cable)
+        return SimpleNamespace(board=open_board(f"{path}:{port}"), cable=cable)
 
     return plug

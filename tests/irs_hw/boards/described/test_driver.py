@@ -21,7 +21,9 @@ TCP = {"line__type": '"tcp"', "line__baud": None}
         ({"write": '[{ send = "?", expect = "OK" }, { send = "{text}" }]'}, "sent"),
         ({}, "acknowledged"),
         ({"proof": '"sent"'}, "sent"),
-        ({"write": ECHO}, "confirmed"),
+        ({"write": r'{ send = "SET {text}\n", expect = "{text}\n" }'}, "confirmed"),
+        ({"write": ECHO}, "sent"),
+        ({"write": ECHO, "read": r'{ send = "?", expect = "{text}\n" }'}, "confirmed"),
         ({"read": '{ send = "?", expect = "{text}" }'}, "confirmed"),
     ],
 )
@@ -154,6 +156,27 @@ def test_opening_waits_for_the_banner_and_no_longer(describe, plug, caplog):
     rig.board.write(A)
     rig.board.close()
     assert rig.cable.sent == [b"on;", b"100011\n", b"off;"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "start_s"),
+    [
+        ({}, 1.1),
+        ({"line__wait_s": 3}, 2.9),
+        ({"line__banner": r'"ready\n"', "read": '{ send = "?", expect = "{text}" }'}, 0.3),
+        ({"open": r'{ send = "on\n", expect = "ready\n" }'}, 0.3),
+        ({"open": r'{ send = "on\n" }', "line__refuse": r'"ERR\n"'}, 0),
+        (TCP, 0.5),
+    ],
+)
+def test_a_write_outlasts_a_restart(describe, plug, keys, start_s):
+    port = "127.0.0.1:1" if keys is TCP else "cable"
+    rig = plug(describe(line__timeout_s=0.08, **keys), port=port)
+    rig.board.write(A)
+    rig.cable.machine.faults.start_s = start_s
+    rig.cable.machine.restart(rig.cable.time)
+    rig.board.write(B)
+    np.testing.assert_array_equal(rig.cable.table, B)
 
 
 def test_the_emulator_is_as_harsh_as_its_description(describe, plug):
