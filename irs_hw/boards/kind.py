@@ -119,6 +119,8 @@ class FullKind(Kind):
         volts: Each state's bias, (S,), for varactors.
         configure: Takes the settings in `PORT?NAME=VALUE&...`, and returns the kind so set.
         part: Which of the boards behind one port this is, if several share its connection.
+        serves_one_client: Whether its server leaves a connection waiting, unread, until the one
+            before has ended, and closes one that ends without a byte.
         locate: Takes a port from a file, and that file's folder; makes paths in it absolute.
     """
 
@@ -127,6 +129,7 @@ class FullKind(Kind):
     volts: FloatArray | None = None
     configure: "Callable[[Mapping[str, str]], FullKind] | None" = None
     part: str | None = None
+    serves_one_client: bool = False
     locate: Callable[[str, Path], str] | None = None
 
     @classmethod

@@ -1,7 +1,7 @@
 """OpenRIS: up to three tiles of 16 x 16 cells behind one TCP server, on a Raspberry Pi.
 
 The server takes whatever one `recv` brings, and ends on anything but digits. So a message goes in
-one piece, only one is under way, and nothing else is ever sent.
+one piece, only one is under way, and nothing else is ever sent. It serves one client at a time.
 """
 
 from collections.abc import Iterator, Mapping
@@ -58,6 +58,7 @@ def _configure(settings: Mapping[str, str]) -> FullKind:
         habits=Habits(),
         configure=_configure,
         part=f"tile {tile}",
+        serves_one_client=True,
     )
 
 

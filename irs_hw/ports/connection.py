@@ -11,6 +11,7 @@ from irs_hw.driver import PATIENCE_S, SilenceError
 from irs_hw.errors import BoardError, RefusedError
 from irs_hw.ports.discovery import BoardAddress
 from irs_hw.ports.port import Port
+from irs_hw.ports.socket_stream import await_turn
 
 _log = logging.getLogger(__name__)
 
@@ -160,6 +161,8 @@ class Connection:
         return port
 
     def _open(self, name: str) -> Port:
+        if self._kind.serves_one_client:
+            await_turn(name)
         self._port = Port(name, self._kind.baud)
         self.openings += 1
         if self._closed:

@@ -1,6 +1,7 @@
 """A board's TCP or UDP port. pyserial's would drop a greeting, and sleep on closing."""
 
 import socket
+from contextlib import closing
 from urllib.parse import urlsplit
 
 from irs_hw.errors import BoardError
@@ -25,9 +26,11 @@ class SocketStream:
         try:
             self._socket = (_udp if self._is_udp else _tcp)(parts.hostname, parts.port)
         except OSError as error:
+            hint = "Is the board's server running, and is this its address?"
+            if isinstance(error, TimeoutError):  # Its queue of waiting connections may be full.
+                hint += " Or is it busy with another client?"
             raise BoardError(
-                f"cannot connect to {name} ({error.strerror or error}).\n"
-                "Is the board's server running, and is this its address?"
+                f"cannot connect to {name} ({error.strerror or error}).\n{hint}"
             ) from None
 
     def write(self, data: bytes) -> None:
@@ -42,6 +45,30 @@ class SocketStream:
 
     def close(self) -> None:
         self._socket.close()
+
+    def is_served(self) -> bool:
+        """End our half of the connection, and return whether the server then ends its own."""
+        try:
+            self._socket.shutdown(socket.SHUT_WR)
+            self._socket.recv(1)
+        except OSError as error:
+            return not isinstance(error, TimeoutError)
+        return True
+
+
+def await_turn(name: str) -> None:
+    """Make sure, with an empty connection, that a server for one client at a time is free.
+
+    Its system accepts a connection and its bytes even while it is busy. A table could not be
+    taken back, and would be applied long after we had reported failure.
+    """
+    with closing(SocketStream(name)) as trial:
+        if not trial.is_served():
+            raise BoardError(
+                f"{name} is busy with another client, or hangs: it left us waiting for "
+                f"{_TIMEOUT_S:g} s.\n"
+                "It serves one at a time. Close the other's connection, such as MATLAB's."
+            )
 
 
 def _tcp(host: str, port: int) -> socket.socket:

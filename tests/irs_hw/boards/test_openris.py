@@ -3,7 +3,16 @@ import socket
 import numpy as np
 import pytest
 
-from irs_hw import InputError, Layout, Surface, emulate, list_boards, load_surface, open_board
+from irs_hw import (
+    BoardError,
+    InputError,
+    Layout,
+    Surface,
+    emulate,
+    list_boards,
+    load_surface,
+    open_board,
+)
 from irs_hw.kinds import default_layout
 from tests.irs_hw.surfaces.test_surface import eventually
 from tests.scripted_peers import Server, openris_message, random_table
@@ -39,7 +48,31 @@ def test_three_tiles_share_one_connection(tmp_path):
             reports = surface.write([table.ravel() for table in TABLES])
     assert [report.status for report in reports] == ["acknowledged"] * 3
     assert sorted(server.heard) == [openris_message(one, n + 1) for n, one in enumerate(TABLES)]
-    assert server.connections == 1
+    assert server.connections == 2  # The first is empty, and shows that the server is free.
+
+
+def test_a_server_that_another_client_has_gets_no_table_to_apply_later(monkeypatch):
+    with Server(lambda *_: b"a") as server:
+        address = "127.0.0.1", int(server.port.rpartition(":")[2])
+        with socket.create_connection(address, 30), monkeypatch.context() as briefly:
+            briefly.setattr("irs_hw.ports.socket_stream._TIMEOUT_S", 0.2)
+            with pytest.raises(BoardError, match="busy with another client"):
+                open_board(f"openris:{server.port}").write(TABLES[0])
+        with open_board(f"openris:{server.port}") as board:
+            board.write(TABLES[1])
+    assert server.heard == [openris_message(TABLES[1])]
+
+
+def test_an_echo_is_no_yes():
+    with emulate("openris", faults={"echo": 1}) as emulator, open_board(emulator.spec) as board:
+        board.write(TABLE)
+        np.testing.assert_array_equal(emulator.table, TABLE)
+    with (
+        Server(lambda server, data: server.client.sendall(data)) as server,
+        open_board(f"openris:{server.port}") as board,
+        pytest.raises(BoardError),
+    ):
+        board.write(TABLE)
 
 
 def test_closing_one_tile_leaves_the_others_their_connection():
@@ -58,7 +91,7 @@ def test_closing_one_tile_leaves_the_others_their_connection():
 
 def test_a_no_is_unreachable_and_the_next_table_gets_a_new_connection():
     def answer(server, _):
-        return b"a" if server.connections > 1 else server.client.sendall(b"b")
+        return b"a" if len(server.heard) > 1 else server.client.sendall(b"b")
 
     with Server(answer) as server, Surface.open([f"openris:{server.port}"]) as surface:
         (report,) = surface.write([TABLE.ravel()])
@@ -75,7 +108,7 @@ def test_a_no_is_unreachable_and_the_next_table_gets_a_new_connection():
     ],
 )
 def test_what_would_end_the_server_is_refused_before_connecting(specs, message, monkeypatch):
-    monkeypatch.setattr("irs_hw.ports.connection.Port", None)
+    monkeypatch.setattr("irs_hw.ports.connection.await_turn", None)
     with pytest.raises(InputError, match=message):
         Surface.open(specs)
 
