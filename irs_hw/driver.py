@@ -87,6 +87,10 @@ class Driver(ABC):
     SilenceError if nothing intelligible answers; opening, retrying and reconnecting are done
     for it. examples/board-plugin has a whole driver.
 
+    If a write's answer may be the echo of a request, `read` decides, or else the write counts as
+    "sent". After a write that failed or timed out, the next waits for the line to fall silent.
+    Only a tag in each answer rules out one that comes later still.
+
     Attributes:
         proof: What a write proves: "confirmed", "acknowledged" or "sent".
         readable: Whether `read` works.
@@ -95,6 +99,7 @@ class Driver(ABC):
 
     proof: Proof = "confirmed"
     readable = True
+    _timeout_count = 0
 
     def __init__(self) -> None:
         self.restarts = 0
@@ -187,6 +192,7 @@ class Driver(ABC):
                     self._set_wait(2 * (line.now() - due))
                 return answer
             if left_s <= 0:
+                self._timeout_count += 1
                 self._set_wait(self._wait_s * _BACK_OFF)
                 return None
 

@@ -1,9 +1,13 @@
 """What can go wrong with boards, sorted by what the caller can do about it."""
 
+import logging
+
 import numpy as np
 
 from irs_core.errors import IrsError
 from irs_hw.layout import Table
+
+_log = logging.getLogger(__name__)
 
 
 class BoardError(IrsError):
@@ -33,4 +37,11 @@ def mismatch(name: str, wanted: Table, held: Table, advice: str) -> MismatchErro
         f"{name} holds another table: {len(wrong)} of {held.size} cells differ, the first at "
         f"[{wrong[0, 0]}, {wrong[0, 1]}].\n{advice}",
         held,
+    )
+
+
+def warn_of_echo(name: str, advice: str) -> None:
+    _log.warning(
+        "%s answered with our own bytes, as an echo would, so that answer proves nothing.\n%s",
+        *(name, advice),
     )

@@ -6,9 +6,9 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import msgspec
 import numpy as np
@@ -21,7 +21,7 @@ from irs_core.readers.text import printable, quoted
 from irs_core.signals import signals_deferred
 from irs_hw.board import Board, checked_table, reported_table, unreadable
 from irs_hw.boards.kind import FullKind
-from irs_hw.errors import BoardError, RefusedError, mismatch
+from irs_hw.errors import BoardError, RefusedError, mismatch, warn_of_echo
 from irs_hw.layout import Layout, Table, bits_for, parse_grid
 from irs_hw.layout_keys import Pitch, Side, StateCount
 
@@ -48,6 +48,7 @@ class CommandBoard(Board):
             raise InputError('the board needs its program, as in "command:python my_board.py".')
         self._name = f"the program {quoted(command)}"
         self._failure: str | None = None
+        self._echoes: bool | None = None  # Unknown until it answers with our very line.
         self._lock = threading.Lock()
         self._program = Program(
             command, role="board", timeout_s=_START_S, max_line_bytes=_MOST_LINE_BYTES
@@ -69,12 +70,21 @@ class CommandBoard(Board):
 
     def write(self, table: ArrayLike) -> None:
         wanted = checked_table(self.layout, table)
-        answer = self._ask(",".join(map(str, wanted.ravel().tolist())))
+        request = ",".join(map(str, wanted.ravel().tolist()))
+        with signals_deferred():
+            answer = self._ask(request)
+            if answer == request and self.readable:  # It may be an echo.
+                answer = self._ask("read")
+            elif answer == request and self._echoes is None:
+                answer = self._test_for_echo(request)
         if answer.lower() == "ok":
-            self.proof = "acknowledged"
+            self.proof = "sent" if self._echoes else "acknowledged"
             return
-        held = self._table(answer, "`ok`, `error` or a table")
-        self.proof = "confirmed"
+        expected = "`ok`, `error` or a table"
+        if answer != request and answer in request:  # The true answer follows a part of an echo.
+            self._end_for(answer, expected)
+        held = self._table(answer, expected)
+        self.proof = "sent" if self._echoes else "confirmed"
         if not np.array_equal(held, wanted):
             raise mismatch(self._name, wanted, held, "Does it give the cells back row by row?")
 
@@ -109,10 +119,25 @@ class CommandBoard(Board):
             raise RefusedError(f"{self._name} answered: {printable(answer[:500])}")
         return answer
 
+    def _test_for_echo(self, request: str) -> str:
+        """Send the table in another spelling, which only an echo keeps; then as usual again."""
+        respelled = request.replace(",", ", ", 1)
+        answers = []
+        with suppress(RefusedError):
+            answers.append(self._ask(respelled))
+        answers.append(self._ask(request))
+        self._echoes = respelled in answers
+        if self._echoes:
+            warn_of_echo(self._name, "Print the states that the board reports, or `ok`.")
+        return answers[-1]
+
     def _table(self, answer: str, expected: str) -> Table:
-        if re.fullmatch(r"[0-9]{1,9}(?: *+, *+[0-9]{1,9})*+", answer):
-            return reported_table(self.layout, list(map(int, answer.split(","))), self._name)
-        # Its real answer may follow, and would pass for that to the next table.
+        if not re.fullmatch(r"[0-9]{1,9}(?: *+, *+[0-9]{1,9})*+", answer):
+            self._end_for(answer, expected)
+        return reported_table(self.layout, list(map(int, answer.split(","))), self._name)
+
+    def _end_for(self, answer: str, expected: str) -> NoReturn:
+        """Its real answer may follow, and would pass for that to the next table."""
         self._failure = (
             f"{self._name} printed {quoted(answer)} in place of {expected}, and was ended.\n"
             "It must print one line for each line that it gets, and all else on stderr."

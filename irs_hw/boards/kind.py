@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, fields
+from functools import partial
 from pathlib import Path
 from typing import Literal, NamedTuple, Protocol
 
 from irs_core.array_types import ComplexArray, FloatArray
+from irs_hw.boards.guarded import GuardedDriver
 from irs_hw.driver import Driver
 from irs_hw.layout import Layout, Table
 from irs_hw.wiring import Wiring
@@ -136,7 +138,10 @@ class FullKind(Kind):
     def of(cls, kind: Kind) -> "FullKind":
         if isinstance(kind, FullKind):
             return kind
-        return cls(**{one.name: getattr(kind, one.name) for one in fields(Kind)})
+        given = {one.name: getattr(kind, one.name) for one in fields(Kind)}
+        if kind.driver:  # Our own drivers know their protocols' echoes and late answers.
+            given["driver"] = partial(GuardedDriver, kind.driver)
+        return cls(**given)
 
     @property
     def reports_tiles(self) -> bool:

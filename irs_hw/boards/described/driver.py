@@ -5,7 +5,6 @@ echo of a request proves nothing. And while answers to earlier requests may stil
 is repeated until there are more answers than those could give.
 """
 
-import logging
 import math
 from contextlib import suppress
 
@@ -16,10 +15,8 @@ from irs_hw.boards.described.dialogue import Dialogue, Step, answers_to
 from irs_hw.boards.described.inbox import MOST_SURPLUS_BYTES, Answer, Inbox
 from irs_hw.boards.described.template import Template, literal
 from irs_hw.driver import PATIENCE_S, Driver, Line, SilenceError, wire_time_s
-from irs_hw.errors import BoardError, RefusedError
+from irs_hw.errors import BoardError, RefusedError, warn_of_echo
 from irs_hw.layout import Layout, Table
-
-_log = logging.getLogger(__name__)
 
 _SERIAL_TRIES = 3
 _MOST_READINGS = 8
@@ -58,11 +55,8 @@ class DescribedDriver(Driver):
         self.proof = max(dialogue.proof, _proof_in(answers), key=PROOFS.index)
         if self.proof != dialogue.proof and not self._has_warned:
             self._has_warned = True
-            _log.warning(
-                "%s answered with our own bytes, as an echo would, so the write is only %s.\n"
-                "Have the board answer in other words than it is asked, or describe a `[read]`.",
-                *(line.name, self.proof),
-            )
+            advice = "Have it answer in other words than it is asked, or describe a `[read]`."
+            warn_of_echo(line.name, advice)
         return held
 
     def read(self, line: Line) -> Table:

@@ -35,7 +35,7 @@ def no_idle_reading(monkeypatch):
 
 
 def test_each_answer_has_its_status_and_the_program_starts_once(program, tmp_path):
-    spec = program("ok", "error too hot", "0,1,2,0", "0,1,2,2", "0,1", "ok", "")
+    spec = program("ok", "error too hot", "0, 1, 2, 0", "0,1,2,2", "1,1", "ok", "")
     with Surface.open([spec]) as surface:
         reports = [surface.write([TABLE])[0] for _ in range(6)]
         with pytest.raises(InputError, match="cannot be read"):
@@ -52,6 +52,34 @@ def test_each_answer_has_its_status_and_the_program_starts_once(program, tmp_pat
     assert "too hot" in reports[1].detail
     assert reports[3].states.tolist() == [0, 1, 2, 2]
     assert (tmp_path / "my board.py.log").read_text() == "start\n" + "0,1,2,0\n" * 6
+
+
+ECHOING = """
+import sys, time
+print(GREETING)
+for line in sys.stdin:
+    parsed = "0,0,0,0" if line == "read\\n" else ",".join(str(int(one)) for one in line.split(","))
+    ANSWER
+"""
+
+
+@pytest.mark.parametrize(
+    ("answer", "readable", "statuses"),
+    [
+        ("print(parsed)", False, {"confirmed"}),
+        ("print('error' if ' ' in line else parsed)", False, {"confirmed"}),
+        ("print(parsed)", True, {"mismatch"}),
+        ("print(line.strip())", False, {"sent"}),
+        ("print(line.strip(), end='\\r\\n')", True, {"unreachable"}),
+        ("print(line[:3]); time.sleep(0.05); print('ok')", False, {"unreachable"}),
+        ("print(line.strip()); time.sleep(0.05); print('ok')", False, {"unreachable", "sent"}),
+    ],
+)
+def test_an_echo_proves_nothing(answer, readable, statuses):
+    greeting = repr(json.dumps(GREETING | {"readable": readable}))
+    text = ECHOING.replace("GREETING", greeting).replace("ANSWER", answer)
+    with Surface.open(["command:" + shlex.join([sys.executable, "-Sc", text])]) as surface:
+        assert {surface.write([TABLE])[0].status for _ in range(3)} <= statuses
 
 
 def test_a_readable_one_is_read(program):

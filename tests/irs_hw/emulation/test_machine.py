@@ -98,6 +98,17 @@ def test_noise_comes_before_the_answer():
     assert len(got) > 4
 
 
+def test_an_echo_comes_before_the_answer_and_from_a_deaf_board_too():
+    assert run(machine(echo=1), ONES)[0] == ONES + b"#OK\n"
+    (deaf := machine(echo=1, start_s=9)).restart(0)
+    assert run(deaf, ONES)[0].endswith(b"#READY!\n" + ONES)
+
+
+def test_an_altered_echo_is_cut_off_or_has_other_line_ends():
+    echoes = {run(machine(seed, echo=1, echo_altered=1), b"ab\n")[0] for seed in range(80)}
+    assert echoes == {b"", b"a", b"ab", b"ab\n", b"b\n", b"\n", b"ab\r\n", b"ab\r"}
+
+
 def test_a_missed_latch_is_answered_all_the_same():
     board = machine(no_latch=1)
     assert run(board, ONES)[0] == b"#OK\n"

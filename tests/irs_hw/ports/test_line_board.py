@@ -272,8 +272,17 @@ def test_a_wrong_table_is_refused_before_any_byte(connect, table, message):
     assert cable.sent == []
 
 
+def test_a_line_that_only_echoes_confirms_nothing(connect, kind):
+    board, cable = connect(Cable(kind, echo=1))
+    board.write(table := table_for(board))
+    cable.machine.hear = lambda now, data: None
+    cable.inward = lambda data: cable.sent.pop() if cable.sent else b""
+    with pytest.raises(BoardError, match="did not answer"):
+        board.write(table)
+
+
 def test_no_confirmation_is_false_with_every_fault_of_the_line_and_the_board(connect, kind):
-    board, cable = connect(Cable(kind, seed=1))
+    board, cable = connect(Cable(kind, seed=1, echo=0.1, echo_altered=0.5))
     faults, answered, confirmed = cable.faults, [], 0
     faults.lose = faults.corrupt = 5e-4
     faults.late = faults.noise = faults.no_latch = 0.1
