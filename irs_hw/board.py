@@ -26,7 +26,8 @@ class Board(ABC):
         layout: Its cells, their pitch and their number of states.
         serial_number: What it reports, or "" if it has none.
         proof: What the last write proved, or before any, what one is expected to: "confirmed" if
-            it gave the table back, "acknowledged" if it said yes, and "sent" if it never answers.
+            it gave the table back, "acknowledged" if it said yes, and "sent" if it never answers,
+            or only as an echo would.
         readable: Whether `read` works.
     """
 

@@ -8,8 +8,8 @@ MAX_RECOVERY_S = 2.0
 MAX_MEMORY_RATIO = 1.05
 MIN_FOCUS = 0.95
 MAX_FAILED_SHARE = 0.5
-MAX_CALM_FAILED_SHARE = 0.02
-CALM_FAILURES_BY_CHANCE = 10  # One restart of a board costs several frames, however short the run.
+MAX_CALM_FAILED_SHARE = 0.001
+CALM_FAILURES_BY_CHANCE = 10  # A stall of the computer costs several frames, however short the run.
 MAX_OTHERS_FAILED_SHARE = 0.1  # They follow a frame that was served, so few meet an outage.
 MAX_NOT_HELD_SHARE = 0.1  # The faults spoil under 1%, and stuck bits a few in a short run.
 

@@ -67,8 +67,8 @@ class Inbox:
                 said, rest = heard[: values.end], heard[values.end :]
                 text, following = without_line_ends(said), without_line_ends(rest)[:1]
                 found = Found(said, values.table, form, rest, echoes, follows_echo)
-                if following and echoes.contain(text + following):  # It goes on as a request does.
-                    values = tentative = None
+                if text and following and echoes.contain(text + following):
+                    values = tentative = None  # It goes on as a request does.
                 elif echoes.resemble(text) or (form and form.has_wildcard and not text):
                     is_trusted = self._seems_echoless and not (follows_echo or echoes.are_certain)
                     tentative = found._replace(is_tentative=not is_trusted)
@@ -97,8 +97,8 @@ class Inbox:
             self.ledger.refused()
             return Answer(None, None)
         text = without_line_ends(found.said)
-        if answer.has_wildcard and not text:  # An echo may end in more line ends than were sent.
-            return Answer(None, None)
+        if answer.has_wildcard and not (text or answer.coding):
+            return Answer(None, None)  # An echo may end in more line ends than were sent.
         # A board may well repeat a part of a request. But {any} would take any part at all.
         spelled = without_line_ends(answer.render(found.table)) if answer.has_wildcard else text
         is_vague = len(text) > len(spelled)

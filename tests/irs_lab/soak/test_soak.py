@@ -138,11 +138,11 @@ def test_a_controller_that_answers_a_read_from_memory_fails(shortcomings, monkey
 
 
 def test_a_yes_that_is_called_a_confirmation_fails(shortcomings, monkeypatch):
-    def boast(self, *given, start=DescribedDriver.__init__):
-        start(self, *given)
-        self.proof = "confirmed"
+    def boast(self, *given, write=DescribedDriver.write):
+        held, self.proof = write(self, *given), "confirmed"
+        return held
 
-    monkeypatch.setattr(DescribedDriver, "__init__", boast)
+    monkeypatch.setattr(DescribedDriver, "write", boast)
     assert shortcomings()[0] == "7 tiles had a status that their board did not give"
 
 
