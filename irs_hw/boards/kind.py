@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, fields
+from functools import partial
 from pathlib import Path
 from typing import Literal, NamedTuple, Protocol
 
 from irs_core.array_types import ComplexArray, FloatArray
+from irs_hw.boards.guarded import GuardedDriver
 from irs_hw.driver import Driver
 from irs_hw.layout import Layout, Table
 from irs_hw.wiring import Wiring
@@ -119,6 +121,8 @@ class FullKind(Kind):
         volts: Each state's bias, (S,), for varactors.
         configure: Takes the settings in `PORT?NAME=VALUE&...`, and returns the kind so set.
         part: Which of the boards behind one port this is, if several share its connection.
+        serves_one_client: Whether its server leaves a connection waiting, unread, until the one
+            before has ended, and closes one that ends without a byte.
         locate: Takes a port from a file, and that file's folder; makes paths in it absolute.
     """
 
@@ -127,13 +131,17 @@ class FullKind(Kind):
     volts: FloatArray | None = None
     configure: "Callable[[Mapping[str, str]], FullKind] | None" = None
     part: str | None = None
+    serves_one_client: bool = False
     locate: Callable[[str, Path], str] | None = None
 
     @classmethod
     def of(cls, kind: Kind) -> "FullKind":
         if isinstance(kind, FullKind):
             return kind
-        return cls(**{one.name: getattr(kind, one.name) for one in fields(Kind)})
+        given = {one.name: getattr(kind, one.name) for one in fields(Kind)}
+        if kind.driver:  # Our own drivers know their protocols' echoes and late answers.
+            given["driver"] = partial(GuardedDriver, kind.driver)
+        return cls(**given)
 
     @property
     def reports_tiles(self) -> bool:
