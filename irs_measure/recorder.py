@@ -25,7 +25,7 @@ from irs_hw.surfaces.surface import Status, Surface
 from irs_hw.tables.entry import Entry, angles_deg
 from irs_measure.logs import lines
 from irs_measure.logs.boards import geometry_of, identify
-from irs_measure.logs.lines import Header, Reading, StartFrom
+from irs_measure.logs.lines import LogHeader, Reading, StartFrom
 from irs_measure.logs.resuming import read_unfinished
 from irs_measure.meters.meter import MeterFunction, as_arrays, is_emulated, verify
 from irs_measure.record import Record
@@ -193,7 +193,7 @@ class Recorder:
 
 def _new_header(
     surface: Surface, experiment: str, given: Sequence[Table] | None, settings: dict[str, Any]
-) -> Header:
+) -> LogHeader:
     origins: list[StartFrom] = ["given" for _ in given or ()]
     tables = list(given or ())
     if not given:
@@ -201,7 +201,7 @@ def _new_header(
         for table, readable, layout in boards:
             tables.append(np.zeros(layout.shape, np.uint8) if table is None else table)
             origins.append("read" if readable else "zeros" if table is None else "written")
-    return Header(
+    return LogHeader(
         experiment=experiment,
         boards=identify(surface),
         geometry=geometry_of(surface.plan),

@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md that import-linter cannot state."""
 
 import ast
+import collections
 import graphlib
 import re
 from pathlib import Path
@@ -74,3 +75,15 @@ def test_each_argument_that_the_library_names_has_an_option():
     named = {name for _, text in library_texts() for name in re.findall(r"`([a-z_]+)=", text)}
     assert len(named) > 10
     assert set(map(flag, named)) - options == set()
+
+
+def test_a_types_name_has_one_meaning():
+    homes = collections.defaultdict(list)
+    for file, tree in sources():
+        for node in tree.body:
+            target = node.targets[0] if isinstance(node, ast.Assign) else None
+            name = node.name if isinstance(node, ast.ClassDef) else getattr(target, "id", "")
+            if re.fullmatch(r"[A-Z]\w*[a-z]\w*", name):
+                homes[name].append(file)
+    # Both of each were released.
+    assert {name for name, files in homes.items() if len(files) > 1} == {"Surface", "Tile"}

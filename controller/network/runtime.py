@@ -64,6 +64,10 @@ def find_runtime() -> Runtime:
         except (ImportError, OSError) as error:
             if getattr(error, "name", None) != package:
                 faults.append(f"{name} does not load: {error}. ")
+    if sys.version_info >= (3, 15):
+        raise NoRuntimeError(
+            f"no TFLite runtime was found. {''.join(faults)}LiteRT needs Python 3.14 or older."
+        )
     # The machine's name would not tell: a Pi with a 32-bit system calls itself aarch64.
     remedy = install_command("ai-edge-litert") if sys.maxsize > 2**32 else install_hint("tflite")
     raise NoRuntimeError(f"no TFLite runtime was found. {''.join(faults)}Run `{remedy}`.")

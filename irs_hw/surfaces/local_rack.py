@@ -12,7 +12,7 @@ from irs_hw.ports.discovery import real_port
 from irs_hw.surfaces.keeper import Keeper
 from irs_hw.surfaces.mount import Mount, check_distinct, kind_of, offline_layout, port_of
 from irs_hw.surfaces.rack import BoardReport, Rack
-from irs_hw.surfaces.workers import Workers
+from irs_hw.surfaces.workers import ThreadPerJob
 
 
 def open_boards(
@@ -31,7 +31,7 @@ def open_boards(
             return error
         return opened.enter_context(board)
 
-    workers = Workers()
+    workers = ThreadPerJob()
     try:
         boards = workers.together(attempt, mounts)
     finally:
@@ -56,7 +56,7 @@ class LocalRack(Rack):
         self._keepers = [
             Keeper(one, mount.name) if isinstance(one, Board) else one for mount, one in pairs
         ]
-        self._workers = Workers()
+        self._workers = ThreadPerJob()
 
     def proofs(self) -> list[Proof | None]:
         return [one.proof if one else None for one in self._boards]

@@ -11,7 +11,7 @@ _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
 
 
-class Workers:
+class ThreadPerJob:
     """As many threads as there are jobs at a time, so that a board that hangs holds up no other.
 
     Python waits for a ThreadPoolExecutor at exit, so such a board would keep the process alive.

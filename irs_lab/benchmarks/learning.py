@@ -20,7 +20,7 @@ from irs_lab.benchmarks.figure import Figure
 from irs_lab.benchmarks.rooms import BOARD, Conditions, InstantBoard, SimulatedRoom
 from irs_lab.learning import learn
 from irs_measure.record import Record
-from irs_measure.tuning.run import Budget, tune
+from irs_measure.tuning.run import ReadingBudget, tune
 
 READINGS = 32, 64, 128, 256, 512, 1024
 ROOMS = 15
@@ -90,7 +90,7 @@ def curves(conditions: Conditions, readings: tuple[int, ...], rooms: int) -> Cur
     return Curves(readings, losses_db, *auto)
 
 
-def tuned(conditions: Conditions, readings: Budget, seed: int) -> tuple[float, int]:
+def tuned(conditions: Conditions, readings: ReadingBudget, seed: int) -> tuple[float, int]:
     """The loss of what `tune` leaves on one board, and the readings that it took."""
     board = InstantBoard()
     with _without_notes(), Surface([Mount("native")], [board]) as surface:

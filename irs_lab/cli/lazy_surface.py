@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _MEANINGS = {
     "acknowledged": " (the board said yes; it cannot show its table)",
-    "sent": " (the board never answers)",
+    "sent": " (no answer shows that the board took it)",
 }
 
 

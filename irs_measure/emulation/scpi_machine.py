@@ -13,7 +13,7 @@ import numpy as np
 from irs_core.array_types import ComplexArray
 from irs_measure.emulation.antenna import Antenna, Span
 
-Handler = Callable[[str], str | None]
+CommandHandler = Callable[[str], str | None]
 Parser = Callable[[str], str]
 
 _MAX_POINTS = 1601
@@ -51,7 +51,7 @@ class ScpiMachine(ABC):
         self.trace: ComplexArray = np.zeros(0, complex)
         self.sweep_ends_at = math.inf
         self._coming = self.trace
-        self._handlers: list[tuple[re.Pattern[str], Handler]] = []
+        self._handlers: list[tuple[re.Pattern[str], CommandHandler]] = []
         self.on("*IDN?", lambda _: self.identity())
         self.on("*CLS", lambda _: self.errors.clear())
         self.on("*WAI", lambda _: self._wait())
@@ -81,7 +81,7 @@ class ScpiMachine(ABC):
         """The trace after one more sweep: averaging and max-hold keep something of the old one."""
         return sweep
 
-    def on(self, header: str, handler: Handler) -> None:
+    def on(self, header: str, handler: CommandHandler) -> None:
         self._handlers.append((_pattern(header), handler))
 
     def setting(self, name: str, header: str, value: object, parse: Parser) -> None:
@@ -119,7 +119,7 @@ class ScpiMachine(ABC):
     def is_sweeping(self) -> bool:
         return self.sweep_ends_at < math.inf
 
-    def _handler(self, header: str) -> Handler:
+    def _handler(self, header: str) -> CommandHandler:
         for pattern, handler in self._handlers:
             if pattern.fullmatch(header):
                 return handler

@@ -30,7 +30,7 @@ _Dbm = Annotated[float, Meta(ge=-MAX_DBM, le=MAX_DBM)]
 _Degrees = Annotated[float, Meta(ge=-180, le=180)] | None
 
 
-class Header(Struct, kw_only=True, omit_defaults=True):
+class LogHeader(Struct, kw_only=True, omit_defaults=True):
     """What a run is. A port's name and a meter's address may change on resuming; the rest not."""
 
     experiment: str
@@ -115,7 +115,7 @@ def from_line(line: ReadingLine) -> Reading:
     )
 
 
-def to_record(header: Header, readings: Sequence[Reading], **facts: Any) -> Record:
+def to_record(header: LogHeader, readings: Sequence[Reading], **facts: Any) -> Record:
     """`facts` are further attributes of the Record."""
     shape = (len(readings), *(readings[0].power_dbm.shape if readings else (0, 1)))
     amplitude = None

@@ -15,7 +15,7 @@ from irs_hw.layout import Table
 from irs_hw.surfaces.plan import Plan
 from irs_measure.logs import lines
 from irs_measure.logs.boards import BoardSize, plan_of, size_of
-from irs_measure.logs.lines import Header, Reading, ReadingLine
+from irs_measure.logs.lines import LogHeader, Reading, ReadingLine
 from irs_measure.record import Record
 
 
@@ -24,7 +24,7 @@ class RunLog:
     """What a log holds. `outcome` is its last line if the run has ended, and else empty."""
 
     format: str
-    header: Header
+    header: LogHeader
     plan: Plan | None
     readings: list[Reading]
     outcome: dict[str, Any]
@@ -43,7 +43,7 @@ def read_log(path: StrPath) -> RunLog:
     outcome = rest.pop() if rest and {"finished", "in_doubt"} & rest[-1].keys() else {}
     with checking(path, 1):
         header = msgspec.convert(
-            {"experiment": first["format"].removeprefix("irs-")} | first, Header
+            {"experiment": first["format"].removeprefix("irs-")} | first, LogHeader
         )
         header.start_from = header.start_from or ["read"] * len(header.boards)
         if len(header.start_from) != len(header.boards):
@@ -85,7 +85,7 @@ def _check_table(cells: Table, state_counts: np.ndarray) -> None:
         raise ValueError("its table does not fit the surface")
 
 
-def _plan(header: Header, sizes: list[BoardSize]) -> Plan | None:
+def _plan(header: LogHeader, sizes: list[BoardSize]) -> Plan | None:
     if not header.geometry:
         return None
     if [(one.rows, one.columns, len(one.states)) for one in header.geometry] != sizes:

@@ -7,7 +7,7 @@ from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_hw.surfaces.surface import Surface
 from irs_measure.logs.boards import are_same, identify
-from irs_measure.logs.lines import Header
+from irs_measure.logs.lines import LogHeader
 from irs_measure.logs.reading import RunLog, read_log
 
 
@@ -40,7 +40,7 @@ def read_unfinished(
     return log
 
 
-def other_run(path: StrPath, header: Header, key: str) -> InputError:
+def other_run(path: StrPath, header: LogHeader, key: str) -> InputError:
     """The error for a log whose header differs in `key`."""
     carrier = "no carrier" if header.frequency_hz is None else f"{header.frequency_hz:.12g} Hz"
     tables = "a codebook" if header.seed is None else f"random tables from `seed={header.seed}`"

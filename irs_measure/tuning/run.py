@@ -38,7 +38,7 @@ _MORE_FOR_GROUPS = 32
 _CLEAR_LOSS_DB = 1.0
 _POOR_FIT_DB = 3.0
 
-Budget = int | Literal["auto"]
+ReadingBudget = int | Literal["auto"]
 
 
 def tune(
@@ -93,7 +93,7 @@ def tune_for(
     surface: Surface,
     meter: MeterFunction,
     *,
-    readings: Budget | None,
+    readings: ReadingBudget | None,
     start: AnyTables | None,
     log: StrPath | None,
     seed: int | None,
@@ -133,7 +133,7 @@ def tune_for(
 def _recorder(
     surface: Surface,
     units: Units,
-    readings: Budget | None,
+    readings: ReadingBudget | None,
     start: AnyTables | None,
     log: StrPath | None,
     seed: int | None,
@@ -161,7 +161,7 @@ def _recorder(
     return recorder
 
 
-def _budget(readings: Budget | None, units: Units) -> int:
+def _budget(readings: ReadingBudget | None, units: Units) -> int:
     """How many readings a run takes, or with `auto` may take."""
     # A run keeps every cell of every table, whatever the groups.
     most = min(MAX_READINGS, MAX_READINGS_TIMES_CELLS // units.cells)

@@ -12,7 +12,7 @@ import numpy as np
 
 from irs_hw.board import PROOFS, Proof
 from irs_hw.boards.described.dialogue import Dialogue, Step, answers_to
-from irs_hw.boards.described.inbox import MOST_SURPLUS_BYTES, Answer, Inbox
+from irs_hw.boards.described.inbox import MOST_SURPLUS_BYTES, HeardAnswer, Inbox
 from irs_hw.boards.described.template import Template, literal
 from irs_hw.driver import PATIENCE_S, Driver, Line, SilenceError, wire_time_s
 from irs_hw.errors import BoardError, RefusedError, warn_of_echo
@@ -99,7 +99,7 @@ class DescribedDriver(Driver):
         elif not self._is_serial:  # A serial board that opening did not reset says nothing.
             raise self._silence(line, banner, keys.wait_s or keys.timeout_s)
 
-    def _talk(self, line: Line, steps: list[Step], table: Table | None = None) -> list[Answer]:
+    def _talk(self, line: Line, steps: list[Step], table: Table | None = None) -> list[HeardAnswer]:
         """Go through `steps` until their answers cannot be those to any earlier request."""
         try:
             if steps is self._repeated:
@@ -130,7 +130,7 @@ class DescribedDriver(Driver):
         ledger.clear()
         self._repeated = None
 
-    def _insist_on(self, line: Line, steps: list[Step], table: Table | None) -> list[Answer]:
+    def _insist_on(self, line: Line, steps: list[Step], table: Table | None) -> list[HeardAnswer]:
         """A serial line gets three tries; a silent one, more for as long as a start takes."""
         if not self._is_serial:
             return self._run(line, steps, table)
@@ -157,9 +157,9 @@ class DescribedDriver(Driver):
         if endings:  # If it did not, a pause keeps these stray bytes out of the next request.
             self._finish(line, self._dialogue.line.timeout_s)
 
-    def _run(self, line: Line, steps: list[Step], table: Table | None = None) -> list[Answer]:
+    def _run(self, line: Line, steps: list[Step], table: Table | None = None) -> list[HeardAnswer]:
         """Go through `steps` once. Of a write, only the answers from the table on are returned."""
-        answers: list[Answer] = []
+        answers: list[HeardAnswer] = []
         if self._drain(line) and steps is not self._dialogue.open:
             self._run(line, self._dialogue.open)
         for at, step in enumerate(steps):
@@ -196,7 +196,7 @@ class DescribedDriver(Driver):
 
     def _expect(
         self, line: Line, answer: Template, timeout_s: float, *, can_repeat: bool = False
-    ) -> Answer:
+    ) -> HeardAnswer:
         inbox, keys = self._inbox, self._dialogue.line
         deadline = max(self._sent_at, line.now()) + wire_time_s(answer.longest, line.baud)
         deadline += timeout_s
@@ -255,7 +255,7 @@ class DescribedDriver(Driver):
         )
 
 
-def _proof_in(answers: list[Answer]) -> Proof:
+def _proof_in(answers: list[HeardAnswer]) -> Proof:
     own = [answer for answer in answers if answer.request is not None]
     if any(answer.table is not None for answer in own):
         return "confirmed"

@@ -14,7 +14,7 @@ _MOST_ANSWERED = 4  # nor after the answers to that many later ones.
 _LINE_END = rb"(?:\r*\n|\r)"
 
 
-class Request(NamedTuple):
+class SentRequest(NamedTuple):
     number: int
     data: bytes
     text: bytes
@@ -31,20 +31,20 @@ class Request(NamedTuple):
 class Echoes(NamedTuple):
     """It never changes, so that a reader can try out one reading of the bytes and go back."""
 
-    requests: tuple[Request, ...] = ()
+    requests: tuple[SentRequest, ...] = ()
     answered: int = 0
     """The number of the last request that the board has answered. Its echo came first, if any."""
     are_certain: bool = False
     """Whether the line has ever echoed beyond doubt."""
 
-    def adding(self, request: Request) -> "Echoes":
+    def adding(self, request: SentRequest) -> "Echoes":
         return self._replace(requests=(*self.requests, request)[-_MOST_REQUESTS:])
 
     def answering(self, number: int) -> "Echoes":
         kept = tuple(one for one in self.requests if one.number >= number - _MOST_ANSWERED)
         return Echoes(kept, max(number, self.answered), self.are_certain)
 
-    def without(self, request: Request) -> "Echoes":
+    def without(self, request: SentRequest) -> "Echoes":
         return self._replace(requests=tuple(one for one in self.requests if one is not request))
 
     def skip(self, heard: bytes) -> "tuple[Echoes, bytes] | None":
@@ -81,7 +81,7 @@ class Echoes(NamedTuple):
         """Whether `text` is part of a request, or has a whole one in it."""
         return any(text in one.text or (one.text and one.text in text) for one in self.requests)
 
-    def source(self, text: bytes, answer: Template, *, in_part: bool) -> Request | None:
+    def source(self, text: bytes, answer: Template, *, in_part: bool) -> SentRequest | None:
         """The request whose echo would pass for `text`, which fits `answer`.
 
         That is a whole one; or with `in_part`, also what is left of an unanswered one that has
@@ -102,7 +102,7 @@ class Echoes(NamedTuple):
         return unanswered[0] if unanswered and all(byte in sent for byte in text) else None
 
 
-def _end_of(request: Request, heard: bytes) -> int:
+def _end_of(request: SentRequest, heard: bytes) -> int:
     """Where the copy of `request` ends that `heard` begins with."""
     end = len(request.text)
     while missing := len(request.text) - len(without_line_ends(heard[:end])):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from irs_hw.boards.described.dialogue import Dialogue
-from irs_hw.boards.described.echoes import Echoes, Request
+from irs_hw.boards.described.echoes import Echoes, SentRequest
 from irs_hw.boards.described.ledger import Ledger
 from irs_hw.boards.described.template import FieldValues, Template
 from irs_hw.driver import without_line_ends
@@ -28,7 +28,7 @@ class Found(NamedTuple):
     """Whether the next bytes may yet show that it is an echo, or the start of one."""
 
 
-class Answer(NamedTuple):
+class HeardAnswer(NamedTuple):
     table: Table | None
     request: int | None
     """The number of the earliest request that it may answer. None if it may be our own bytes."""
@@ -49,7 +49,7 @@ class Inbox:
         self.ledger.sent(self.requests, answers)
         text = without_line_ends(data)
         is_telltale = len(text) >= _TELLTALE_BYTES and not self._looks_like_answer(data, text)
-        request = Request(self.requests, data, text, has_table, is_telltale)
+        request = SentRequest(self.requests, data, text, has_table, is_telltale)
         self._echoes = self._echoes.adding(request)
 
     def is_flooded(self, answer: Template) -> bool:
@@ -89,16 +89,16 @@ class Inbox:
                 break
         return tentative
 
-    def take(self, found: Found, *, can_repeat: bool = False) -> Answer:
+    def take(self, found: Found, *, can_repeat: bool = False) -> HeardAnswer:
         """Accept what `find` gave. If the request `can_repeat`, doubt costs little."""
         self.heard, self._echoes, self._stalled = found.rest, found.echoes, None
         self._seems_echoless = not found.follows_echo
         if (answer := found.answer) is None:
             self.ledger.refused()
-            return Answer(None, None)
+            return HeardAnswer(None, None)
         text = without_line_ends(found.said)
         if answer.has_wildcard and not (text or answer.coding):
-            return Answer(None, None)  # An echo may end in more line ends than were sent.
+            return HeardAnswer(None, None)  # An echo may end in more line ends than were sent.
         # A board may well repeat a part of a request. But {any} would take any part at all.
         spelled = without_line_ends(answer.render(found.table)) if answer.has_wildcard else text
         is_vague = len(text) > len(spelled)
@@ -107,10 +107,10 @@ class Inbox:
             self._echoes = self._echoes.without(source)  # Each request comes back only once.
             if answer.coding:  # A bare yes stays owed: it would pass for any later table's.
                 self.ledger.answered(found.said)
-            return Answer(found.table, None)
+            return HeardAnswer(found.table, None)
         request = self.ledger.answered(found.said)
         self._echoes = self._echoes.answering(request)
-        return Answer(found.table, request)
+        return HeardAnswer(found.table, request)
 
     def beyond_echoes(self) -> bytes:
         """What was heard, without the echoes that it begins with."""

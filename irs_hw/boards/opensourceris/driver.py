@@ -17,7 +17,7 @@ _WARY_WRITES = 100
 _MOST_READINGS = 20
 
 
-class Ledger:
+class PendingCommands:
     """The commands whose answers may still come. Answers keep their order, but may be lost."""
 
     def __init__(self) -> None:
@@ -47,7 +47,7 @@ class OpenSourceRisDriver(Driver):
     def __init__(self) -> None:
         super().__init__()
         self._lines = codec.Lines()
-        self._ledger = Ledger()
+        self._ledger = PendingCommands()
         self._wary_writes = 0
 
     def identify(self, line: Line) -> tuple[Layout, str]:

@@ -6,7 +6,7 @@ import { html, say } from "./dom.js";
 const STATUSES = {
   confirmed: ["✓ confirmed", "The board gave this table back."],
   acknowledged: ["~ acknowledged", "The board said yes. It cannot show its table."],
-  sent: ["→ sent", "The bytes left. The board never answers."],
+  sent: ["→ sent", "The bytes left. No answer shows that the board took them."],
   mismatch: ["≠ mismatch", "The board holds another table than it was given."],
   unreachable: ["✕ unreachable", "The board is away."],
   unknown: ["? unknown", "The board cannot be read, and nothing was sent to it yet."],

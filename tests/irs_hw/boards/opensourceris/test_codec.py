@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from irs_hw.boards.opensourceris import codec
 from irs_hw.boards.opensourceris.codec import Message, Topic
-from irs_hw.boards.opensourceris.driver import Ledger
+from irs_hw.boards.opensourceris.driver import PendingCommands
 from irs_hw.boards.opensourceris.emulator import OpenSourceRisFirmware
 from irs_hw.emulation import Faults
 from irs_hw.emulation.machine import FaultyCells
@@ -82,7 +82,7 @@ def test_the_board_works_on_after_any_garbage(cells, garbage):
 
 @given(st.lists(st.sampled_from([*Topic, *["arrives", "is lost"] * 2]), max_size=60))
 def test_the_ledger_never_overlooks_a_pattern_that_is_on_its_way(events):
-    ledger, on_the_way = Ledger(), []
+    ledger, on_the_way = PendingCommands(), []
     for event in events:
         if isinstance(event, Topic):
             ledger.sent(event)
@@ -94,7 +94,7 @@ def test_the_ledger_never_overlooks_a_pattern_that_is_on_its_way(events):
 
 
 def test_one_answer_clears_the_ledger_after_a_long_silence():
-    ledger = Ledger()
+    ledger = PendingCommands()
     for topic in [Topic.SERIAL_NUMBER] * 50 + [Topic.PATTERN]:
         ledger.sent(topic)
     fence = ledger.fence()
