@@ -21,5 +21,9 @@ class OutOfStepError(RunError):
     """A peer gave an answer too many, so its earlier ones may belong to other requests."""
 
 
+class MissingValueError(RunError):
+    """A meter had no value this time, and can be asked again."""
+
+
 class HiddenPackageError(IrsError, ImportError):
     """A module of the user's stands in the place of one of our packages."""
