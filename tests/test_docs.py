@@ -59,4 +59,4 @@ def test_troubleshooting_quotes_messages_that_exist():
 def test_the_version_is_the_same_everywhere():
     version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
     assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text()
-    assert re.search(r"\n## (.*)", (ROOT / "CHANGELOG.md").read_text())[1] == version
+    assert re.search(r"\n## (\d.*)", (ROOT / "CHANGELOG.md").read_text())[1] == version
