@@ -55,6 +55,21 @@ def signals_deferred(on_cut: Callable[[], None] = lambda: None) -> Iterator[None
         deferral.end()
 
 
+@contextmanager
+def signals_as_exit() -> Iterator[None]:
+    """In the block, a signal that would kill the process raises SystemExit, so that it cleans up.
+
+    In any thread but the main one, this does nothing.
+    """
+    with ExitStack() as handlers:
+        if threading.current_thread() is threading.main_thread():
+            for number in _STOP_SIGNALS:
+                if signal.getsignal(number) == signal.SIG_DFL:
+                    signal.signal(number, _exit)
+                    handlers.callback(signal.signal, number, signal.SIG_DFL)
+        yield
+
+
 class _Deferral:
     def __init__(self, on_cut: Callable[[], None]) -> None:
         self._on_cut, self._watchdog = on_cut, _watchdog_of(os.getpid())

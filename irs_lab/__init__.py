@@ -86,6 +86,7 @@ if TYPE_CHECKING:
     from irs_measure import open_meter as open_meter
     from irs_measure import sweep as sweep
     from irs_measure.logs.load import load_record as load_record
+    from irs_measure.movers.opening import open_mover as open_mover
     from irs_measure.record import Record as Record
     from protocol import Channels as Channels
     from protocol import Client as Client
@@ -134,6 +135,7 @@ _HOMES = {
     "irs_lab.tuning": "Serving tune tune_users",
     "irs_measure": "Meter Meters Room Sweep Tuning open_meter sweep",
     "irs_measure.logs.load": "load_record",
+    "irs_measure.movers.opening": "open_mover",
     "irs_measure.record": "Record",
     "protocol": "Channels Client InUseError user_rates_mbps",
     "training": "Recipe evaluate train",

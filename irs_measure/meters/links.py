@@ -29,15 +29,21 @@ class InstrumentLink(Protocol):
 
 
 def open_link(address: str, *, default_port: int, timeout_s: float) -> InstrumentLink:
+    place = link_identity(address, default_port)
+    return VisaLink(place, timeout_s) if isinstance(place, str) else SocketLink(*place, timeout_s)
+
+
+def link_identity(address: str, default_port: int, role: str = "meter") -> str | tuple[str, int]:
+    """A VISA resource, or a raw socket's host and port, however they were written."""
     if raw := _VISA_SOCKET.fullmatch(address):
         # PyVISA-py cannot set TCP_NODELAY on such a resource, and ours is the same socket.
         address = f"tcp://{raw[1]}:{raw[2]}"
     if "::" in address and not address.startswith(("tcp://", "[")):
-        return VisaLink(address, timeout_s)
-    return SocketLink(*host_and_port(address, default_port), timeout_s)
+        return address
+    return host_and_port(address, default_port, role)
 
 
-def host_and_port(address: str, default_port: int = 0) -> tuple[str, int]:
+def host_and_port(address: str, default_port: int = 0, role: str = "meter") -> tuple[str, int]:
     match = _TCP.fullmatch(address)
     # A bare word is more often a slip than a host.
     if match and (match[2] or address.startswith("tcp://")):
@@ -45,7 +51,7 @@ def host_and_port(address: str, default_port: int = 0) -> tuple[str, int]:
         if 0 < port < 65536 and max(map(len, host.split("."))) < 64:
             return host, port
     raise InputError(
-        f"{quoted(address)} is no meter's address. Write tcp://HOST:PORT, or for a SCPI "
+        f"{quoted(address)} is no {role}'s address. Write tcp://HOST:PORT, or for a SCPI "
         "instrument a VISA resource such as TCPIP::HOST::INSTR."
     )
 
@@ -135,7 +141,7 @@ def _explained(resource: str) -> Iterator[None]:
             raise InputError(f"the VISA resource {resource} needs a driver: {reason}.") from None
         if is_usb:
             raise RunError(
-                f"cannot reach the meter {resource}: {reason}.\nIs it plugged in, and are its IDs "
+                f"cannot reach the instrument {resource}: {reason}.\nIs it plugged in, and are its IDs "
                 "and serial number right? On Linux, a udev rule must let you open it."
             ) from None
         raise

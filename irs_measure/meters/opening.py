@@ -37,16 +37,27 @@ def parse_meter(spec: str) -> Instrument | None:
     kind, _, address = spec.partition(":")
     if kind in METER_KINDS and address:
         return Instrument(kind, address)
-    # With a space before the colon, the file may be a command's argument.
-    described = re.fullmatch(r"(.+?\.toml):(.+)", spec, re.IGNORECASE)
-    if described and (" " not in described[1] or os.path.isfile(described[1])):  # noqa: PTH113
-        return Instrument(described[1], described[2])
-    if (_SLIP.fullmatch(spec) or spec.rstrip(":") in METER_KINDS) and not shutil.which(spec):
+    if described := described_instrument(spec):
+        return described
+    if (looks_like_address(spec) or spec.rstrip(":") in METER_KINDS) and not shutil.which(spec):
         raise InputError(
             f"the meter {spec} is neither a program nor KIND:ADDRESS, such as "
             f"analyzer:tcp://HOST:5025.\nKIND is {', '.join(METER_KINDS)} or a .toml file."
         )
     return None
+
+
+def described_instrument(spec: str) -> Instrument | None:
+    """The parts of FILE.toml:ADDRESS."""
+    # With a space before the colon, the file may be a command's argument.
+    described = re.fullmatch(r"(.+?\.toml):(.+)", spec, re.IGNORECASE)
+    if described and (" " not in described[1] or os.path.isfile(described[1])):  # noqa: PTH113
+        return Instrument(described[1], described[2])
+    return None
+
+
+def looks_like_address(spec: str) -> bool:
+    return _SLIP.fullmatch(spec) is not None
 
 
 def open_meter(

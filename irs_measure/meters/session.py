@@ -5,6 +5,7 @@ import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from irs_core.errors import RunError
 from irs_core.readers.text import quoted
@@ -30,11 +31,37 @@ _REFUSAL = "ERROR"
 _OLD_LIBREVNA = "LibreVNA-GUI"
 
 
+class ScpiRole(NamedTuple):
+    """The words for an instrument's job in messages."""
+
+    noun: str
+    task: str
+    more_time: str
+    other_commands: str
+
+
+_METER = ScpiRole(
+    "meter",
+    "sweep",
+    "`timeout_s=` allows it longer.",
+    f"name another kind ({', '.join(BUILT_IN)}), or change a copy of its description",
+)
+
+
 class ScpiSession:
     """Every method raises RunError if the instrument is away, late or out of step."""
 
-    def __init__(self, name: str, address: str, *, default_port: int, timeout_s: float) -> None:
+    def __init__(
+        self,
+        name: str,
+        address: str,
+        *,
+        default_port: int,
+        timeout_s: float,
+        role: ScpiRole = _METER,
+    ) -> None:
         self.name, self.timeout_s = name, timeout_s
+        self._role, self._title = role, f"the {role.noun} {name}"
         self._error_query: str | None = None
         self._model: str | None = None
         self._owed_identities = 0
@@ -46,7 +73,7 @@ class ScpiSession:
             self._link = open_link(address, default_port=default_port, timeout_s=timeout_s)
         except OSError as error:
             raise RunError(
-                f"cannot reach the meter {name}: {error.strerror or error}.\n"
+                f"cannot reach {self._title}: {error.strerror or error}.\n"
                 "Is it on, is the address right, and is its remote control enabled?"
             ) from None
         try:
@@ -82,8 +109,8 @@ class ScpiSession:
             yield answer
             time.sleep(min(waited_s, _POLL_S))  # A short sweep is not kept waiting.
         raise RunError(
-            f"the meter {self.name} did not finish its sweep within {self.timeout_s:g} s.\n"
-            "Is it running? `timeout_s=` allows it longer."
+            f"{self._title} did not finish its {self._role.task} within {self.timeout_s:g} s.\n"
+            f"Is it running? {self._role.more_time}"
         )
 
     def run(self, commands: list[str]) -> list[tuple[str, str]]:
@@ -143,14 +170,13 @@ class ScpiSession:
 
     def failed(self, doing: str, error: str) -> RunError:
         return RunError(
-            f"the meter {self.name} reports an error after {doing}: {error}\n"
-            "Look at its screen. If it needs other commands, name another kind "
-            f"({', '.join(BUILT_IN)}), or change a copy of its description."
+            f"{self._title} reports an error after {doing}: {error}\n"
+            f"Look at its screen. If it needs other commands, {self._role.other_commands}."
         )
 
     def unexpected(self, query: str, answer: str) -> RunError:
         return RunError(
-            f"the meter {self.name} answered {query} with {quoted(answer)}.\n"
+            f"{self._title} answered {query} with {quoted(answer)}.\n"
             "Is it that kind of instrument, and is no other program using it?"
         )
 
@@ -231,12 +257,12 @@ class ScpiSession:
             yield
         except TimeoutError:
             raise RunError(
-                f"the meter {self.name} did not answer {command} within {self.timeout_s:g} s.\n"
-                "Does it wait for a trigger, or show an error? `timeout_s=` allows it longer."
+                f"{self._title} did not answer {command} within {self.timeout_s:g} s.\n"
+                f"Does it wait for a trigger, or show an error? {self._role.more_time}"
             ) from None
         except OSError as error:
             raise RunError(
-                f"lost the meter {self.name} at {command}: {error.strerror or error}.\n"
+                f"lost {self._title} at {command}: {error.strerror or error}.\n"
                 "Check its cable, and that no other program has taken it over."
             ) from None
 
