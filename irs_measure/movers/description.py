@@ -72,6 +72,8 @@ def _problems(found: MoverDescription) -> Iterator[tuple[str, str]]:
             yield f"{key}.set", f"needs {VALUE}"
         if not -math.inf < axis.min <= axis.max < math.inf:
             yield key, "needs a finite `min` and `max`, in that order"
+        if axis.stop and axis.still_s is None:
+            yield f"{key}.stop", "needs `still_s`"
         if math.isinf(axis.tolerance):
             yield f"{key}.tolerance", "must be finite"
     for stage, changes in ("setup", found.setup), ("enable", found.enable):

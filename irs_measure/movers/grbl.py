@@ -78,9 +78,10 @@ class _Grbl(SharedDevice):
 
     def travel(self, index: int) -> tuple[float, float] | None:
         """Its soft limits in work coordinates, if they are on."""
-        if not self.settings.get(_SOFT_LIMITS):
+        length = self.settings.get(_TRAVEL + index)
+        if not (length and self.settings.get(_SOFT_LIMITS)):
             return None
-        length, offset = self.settings[_TRAVEL + index], self._coordinate("WCO", index)
+        offset = self._coordinate("WCO", index)
         homes_downwards = int(self.settings.get(_HOMING_DIRECTIONS, 0)) >> index & 1
         low = 0 if self._homing_sets_origin and homes_downwards else -length
         return round(low - offset, 6), round(low + length - offset, 6)
@@ -101,9 +102,10 @@ class _Grbl(SharedDevice):
 
     def _start(self, timeout_s: float) -> None:
         has_restarted = self._await_banner()
+        state = self._state()
         if self.options.home:
             self._home(timeout_s)
-        elif self.options.unlock and self._state() == "Alarm":
+        elif self.options.unlock and state == "Alarm":
             self._command("$X")
         self._await_idle(timeout_s)  # A run that was killed may have left it moving.
         found = map(_SETTING.match, self._command("$$"))

@@ -96,7 +96,7 @@ class _Rotator(SharedDevice):
                 is_ours |= key == command  # What comes before answers an interrupted command.
                 if is_ours and (status := _STATUS.fullmatch(line)):
                     break
-                if is_ours and (number := parse_number(text)) is not None:
+                if is_ours and (number := parse_number(text.strip())) is not None:
                     fields[key.lower()] = number
         except TimeoutError:
             raise RunError(

@@ -43,11 +43,12 @@ class _SetInstrument(SharedDevice):
     ) -> None:
         super().__init__(label)
         self.description = description
-        self._answer_s = self._closing_s = min(timeout_s, ANSWER_TIMEOUT_S)
+        self._answer_s, self._closing_s = min(timeout_s, ANSWER_TIMEOUT_S), timeout_s
         self._session = ScpiSession(
             label, address, default_port=description.port, timeout_s=self._answer_s, role=_ROLE
         )
         self._undo: list[str] = []
+        self._found: dict[ScpiAxis, float] = {}
         self._moved: set[str] = set()
         self._is_enabled = self._closed = False
         try:
@@ -65,12 +66,12 @@ class _SetInstrument(SharedDevice):
                 raise RunError(f"{self.label} has failed before, and was put back. Open it again.")
             try:
                 if name not in self._moved and axis.put_back:
-                    self._undo.append(axis.set.replace(VALUE, exact(self._read(axis))))
+                    self._found[axis] = self._read(axis)
+                    self._undo.append(axis.set.replace(VALUE, exact(self._found[axis])))
                 self._moved.add(name)
                 self._set(axis, value, timeout_s)
-                if not self._is_enabled and self._moved >= self.axes:
-                    self._is_enabled = True
-                    self._change(self.description.enable)
+                if self.description.enable and not self._is_enabled and self._moved >= self.axes:
+                    self._enable()
             except BaseException:
                 self._abort(axis.stop)
                 raise
@@ -81,19 +82,32 @@ class _SetInstrument(SharedDevice):
                 return
             self._closed = True
             commands = self._undo[::-1]
-            with signals_deferred(), closing(self._session) as session:
+            problem: str | None = "that was interrupted"
+            with signals_deferred(), closing(self._session):
                 try:
-                    session.run(commands)
-                    session.catch_up(self._closing_s)
-                    session.ask(COMPLETE)
-                    problem = next(iter(session.errors()), None)
+                    problem = self._put_back(commands)
                 except RunError:
                     problem = "it does not answer"
-                if problem and commands:
-                    _log.warning(
-                        "%s may not be as it was found (%s). These commands put it back: %s",
-                        *(self.label, problem, "; ".join(commands)),
-                    )
+                finally:
+                    if problem and commands:
+                        _log.warning(
+                            "%s may not be as it was found (%s). These commands put it back: %s",
+                            *(self.label, problem, "; ".join(commands)),
+                        )
+
+    def _put_back(self, commands: list[str]) -> str | None:
+        """What went wrong, if anything. All is sent first, since it may no longer answer."""
+        session = self._session
+        session.timeout_s = self._closing_s
+        session.run(commands)
+        session.catch_up(self._closing_s)  # The answer to an interrupted query may still come.
+        session.ask(COMPLETE)
+        if errors := session.errors():
+            return errors[0]
+        for axis, before in self._found.items():
+            if abs((now := self._read(axis)) - before) > axis.tolerance:
+                return f"{axis.read} gives {now:.12g}"
+        return None
 
     def _abort(self, stop: str | None = None) -> None:
         """Put it back at once: an output must not stay on while the caller deals with an error."""
@@ -102,13 +116,16 @@ class _SetInstrument(SharedDevice):
         self.close()
 
     def _set(self, axis: ScpiAxis, value: float, timeout_s: float) -> None:
-        self._carry_out(axis.set.replace(VALUE, exact(value)), timeout_s)
+        command = axis.set.replace(VALUE, exact(value))
         advice = "If it only rounds, raise `tolerance` in its description."
 
         def is_there(found: float) -> bool:
             return abs(found - value) <= axis.tolerance
 
         if axis.still_s is not None:
+            # No *OPC?: an instrument that holds back its answer would not hear `stop` either.
+            self._session.send(command)
+            self._session.check(command)
             await_standstill(
                 lambda: self._read(axis),
                 is_there,
@@ -116,12 +133,26 @@ class _SetInstrument(SharedDevice):
                 timeout_s=timeout_s,
                 advice=advice,
             )
-            self._session.check(axis.read)
-        elif not is_there(found := self._read(axis)):
+            self._session.check(command)
+            return
+        self._carry_out(command, timeout_s)
+        if not is_there(found := self._read(axis)):
             raise RunError(
                 f"the mover {self.label} reads back {found:.12g}.\n"
                 f"Does a limit of its own hold it back? {advice}"
             )
+
+    def _enable(self) -> None:
+        """A sweep over frequency must not switch on a power that the description forbids."""
+        for name, axis in self.description.axes.items():
+            if name not in self._moved and not axis.min <= (found := self._read(axis)) <= axis.max:
+                raise RunError(
+                    f"the mover {self.label} has {quoted(name)} at {found:.12g}, outside its "
+                    f"description's range, {axis.min:.12g} to {axis.max:.12g}.\n"
+                    "Set that by hand before it is switched on, or make it an axis too."
+                )
+        self._change(self.description.enable)
+        self._is_enabled = True
 
     def _change(self, changes: list[SettingChange]) -> None:
         for change in changes:
