@@ -3,13 +3,16 @@
 import json
 import logging
 import os
+import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, Self
+from typing import IO, Any, Self
 
+from irs_core import claims
 from irs_core.errors import InputError
-from irs_core.files import StrPath, write_whole
+from irs_core.files import StrPath, check_writable
 from irs_core.readers.versions import check_version
 
 FORMAT_VERSION = 1
@@ -24,16 +27,26 @@ def is_started(path: StrPath) -> bool:
     return Path(path).is_file() and Path(path).stat().st_size > 0
 
 
+def idle_size(path: StrPath) -> int:
+    """A log's length in bytes. Raises InputError if a run is still writing to it."""
+    with Path(path).open("rb") as file:
+        _lock(file, path)
+        return os.fstat(file.fileno()).st_size
+
+
 class Journal:
     """A file that lines are added to. It is unbuffered, so a kill loses at most one line.
 
     A failure on the way is logged as an error and not raised, since the run matters more.
+    An `exclusive` one is locked for as long as it is open, or its process lives.
     """
 
-    def __init__(self, path: StrPath) -> None:
+    def __init__(self, path: StrPath, *, exclusive: bool = False) -> None:
         self._path = Path(path)
-        self._lead = b"\n" if _ends_mid_line(self._path) else b""
         self._file = self._path.open("ab", buffering=0)
+        if exclusive and self._path.is_file():
+            _lock(self._file, path)
+        self._lead = b"\n" if _ends_mid_line(self._path) else b""
         self._failed = False
 
     @classmethod
@@ -41,18 +54,31 @@ class Journal:
         cls, path: StrPath, kind: str, version: int = FORMAT_VERSION, /, **header: Any
     ) -> Self:
         """Write a header. A file with anything in it may be someone's data, so it is refused."""
-        if is_started(path):
-            raise InputError(f"the log {path} exists already. Name another file, or remove it.")
+        check_writable(path)
         record = {"format": kind, "format_version": version, "time": now(), **header}
-        write_whole(path, json.dumps(record).encode() + b"\n")
-        return cls(path)
+        journal = cls(path, exclusive=True)
+        if is_started(path):
+            journal.close()
+            raise InputError(f"the log {path} exists already. Name another file, or remove it.")
+        try:
+            journal._write(json.dumps(record).encode() + b"\n")
+        except OSError as error:
+            with journal, suppress(OSError):  # Half a header would block the next try.
+                journal._file.truncate(0)
+            raise OSError(error.errno, error.strerror, str(path)) from None
+        claims.has_written(path)
+        return journal
 
     @classmethod
-    def resume(cls, path: StrPath) -> Self:
-        """Go on where `read` ended, without the line that a crash cut off."""
-        with Path(path).open("r+b") as file:
-            file.truncate(len(_whole_lines(file.read())))
-        return cls(path)
+    def resume(cls, path: StrPath, size: int) -> Self:
+        """Go on from a log that was read at this `size`, without a line that a crash cut off."""
+        journal, data = cls(path, exclusive=True), Path(path).read_bytes()
+        if len(data) != size:
+            journal.close()
+            raise InputError(f"another run has just added to the log {path}. Start again.")
+        journal._file.truncate(len(_whole_lines(data)))
+        journal._lead = b"\n" if _ends_mid_line(journal._path) else b""
+        return journal
 
     def add(self, **record: Any) -> None:
         """Add a record, with the time."""
@@ -63,12 +89,15 @@ class Journal:
         """After a failure nothing more is added, so the log has no gap. `what` names the line."""
         if self._failed:
             return
-        rest, self._lead = self._lead + text + b"\n", b""
+        line, self._lead = self._lead + text + b"\n", b""
         try:
-            while rest:
-                rest = rest[self._file.write(rest) :]
+            self._write(line)
         except OSError as error:
             self._fail(f"{error.strerror}. The log lacks {what} and later ones.")
+
+    def _write(self, data: bytes) -> None:
+        while data:
+            data = data[self._file.write(data) :]
 
     def close(self) -> None:
         if not self._file.closed and self._is_deleted():
@@ -111,6 +140,27 @@ def read(path: StrPath, formats: str | Mapping[str, int]) -> list[dict[str, Any]
             )
         records.append(record)
     return records
+
+
+def _lock(file: IO[bytes], path: StrPath) -> None:
+    """Hold the file until it is closed. A file system that has no locks is no reason to stop."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            file.seek(1 << 30)  # A locked byte cannot be read there, so it lies past any log's end.
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        file.close()
+        raise InputError(
+            f"another run is still writing to the log {path}. Wait for it, or name another log."
+        ) from None
+    except OSError as error:
+        logging.getLogger(__name__).info("%s cannot be locked: %s.", path, error.strerror)
 
 
 def _whole_lines(data: bytes) -> bytes:

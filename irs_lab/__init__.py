@@ -87,6 +87,9 @@ if TYPE_CHECKING:
     from irs_measure import sweep as sweep
     from irs_measure.logs.load import load_record as load_record
     from irs_measure.record import Record as Record
+    from irs_measure.references import reference as reference
+    from irs_measure.references import relative_db as relative_db
+    from irs_measure.references import subtract as subtract
     from protocol import Channels as Channels
     from protocol import Client as Client
     from protocol import InUseError as InUseError
@@ -135,6 +138,7 @@ _HOMES = {
     "irs_measure": "Meter Meters Room Sweep Tuning open_meter sweep",
     "irs_measure.logs.load": "load_record",
     "irs_measure.record": "Record",
+    "irs_measure.references": "reference relative_db subtract",
     "protocol": "Channels Client InUseError user_rates_mbps",
     "training": "Recipe evaluate train",
 }

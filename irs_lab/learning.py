@@ -84,7 +84,7 @@ def learn(
     if (plan := plan or record.plan) is None:
         raise InputError("this record does not describe its boards. Give their plan.")
     units = Units(plan)
-    record = record[record.stage == ""]  # A check reads two tables over and over.
+    record = record[record.stage != "check"]  # A check reads two tables over and over.
     _check_fit(record, units)
     fitted = fit_record(record, units)
     return Learnt(

@@ -132,11 +132,12 @@ def tune(
             from controller.decider import Decider
 
             policy = Decider(seed=seed).for_tiles(plan.tiles)
+        if policy or users > 1:
+            paths = np.ones((users, sum(tile.cell_count for tile in plan.tiles)), complex)
+            frame_of_ones = frame(paths[:, 0], paths)  # It refuses more users than a frame has.
         if policy:
             from controller.decider import check_effort
 
-            paths = np.ones((users, sum(tile.cell_count for tile in plan.tiles)), complex)
-            frame_of_ones = frame(paths[:, 0], paths)  # It refuses more users than a frame has.
             check_effort(policy, lambda: frame_of_ones)
 
     def choose(fitted: FittedChannels) -> Table:

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from irs_core.array_types import ComplexArray, FloatArray
+from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from irs_core.errors import InputError
 from irs_hw.layout import Table
 from irs_hw.states import MAX_BITS
 from irs_hw.surfaces.plan import Plan
-from irs_measure.meters.meter import MAX_DBM, amplitudes_dbm
+from irs_measure.meters.meter import MAX_DBM, amplitudes_dbm, mean_db
 
 _Texts = NDArray[np.str_]
-_LABELS = "time", "status", "entry", "stage"
+_UNKNOWN = {"time": "", "status": "", "entry": "", "stage": "", "missing": 0}
 
 
 def _no_texts() -> _Texts:
@@ -41,7 +41,9 @@ class Record:
         status: What the boards proved of each table, (T,): `confirmed`, `acknowledged` or `sent`.
             The weakest tile counts.
         entry: The id of each table in its codebook, (T,).
-        stage: `check` for a reading that checks a result, (T,).
+        stage: `check` for a reading that checks a result, and `repeat` for one that tests the
+            meter, (T,).
+        missing: How often the meter had no value before it gave each reading, (T,).
         angles_deg: Where each entry aims, (T,), under the names `az_deg`, `el_deg`, `from_az_deg`
             and `from_el_deg`, as far as they are known.
         shapes: Each board's rows and columns, or None if they are unknown.
@@ -61,6 +63,7 @@ class Record:
     status: _Texts = field(default_factory=_no_texts)
     entry: _Texts = field(default_factory=_no_texts)
     stage: _Texts = field(default_factory=_no_texts)
+    missing: IntArray = field(default_factory=lambda: np.array([], int))
     angles_deg: Mapping[str, FloatArray] = field(default_factory=dict)
     shapes: list[tuple[int, int]] | None = None
     plan: Plan | None = None
@@ -74,9 +77,9 @@ class Record:
                 "a record has tables of (T, cells), and powers of (T, users, frequencies). "
                 "`Record.of` takes other shapes."
             )
-        for name in _LABELS:
+        for name, unknown in _UNKNOWN.items():
             if not len(getattr(self, name)):
-                object.__setattr__(self, name, np.full(len(self), ""))
+                object.__setattr__(self, name, np.full(len(self), unknown))
 
     @classmethod
     def of(
@@ -119,6 +122,11 @@ class Record:
         """How many users each reading has a value for."""
         return int(self.power_dbm.shape[1])
 
+    @property
+    def mean_dbm(self) -> FloatArray:
+        """Each reading's mean power over its frequencies, taken in milliwatts, (T, users)."""
+        return mean_db(self.power_dbm, axis=2)
+
     def __len__(self) -> int:
         return len(self.tables)
 
@@ -129,7 +137,7 @@ class Record:
             amplitude=None if self.amplitude is None else self.amplitude[at],
             coords={name: values[at] for name, values in self.coords.items()},
             angles_deg={name: values[at] for name, values in self.angles_deg.items()},
-            **{name: getattr(self, name)[at] for name in ("tables", "power_dbm", *_LABELS)},
+            **{name: getattr(self, name)[at] for name in ("tables", "power_dbm", *_UNKNOWN)},
         )
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""The one place that writes a table, reads the meter, logs, resumes and restores.
+"""The one place that moves, writes a table, reads the meter, logs, resumes and restores.
 
 An experiment is a loop over a Recorder. If its log holds an interrupted run, the recorder begins
 with those readings, so the loop only has to go on from `len(recorder)`.
@@ -13,7 +13,8 @@ import msgspec
 import numpy as np
 
 from irs_core import journal
-from irs_core.errors import OutOfStepError, RunError
+from irs_core.array_types import ComplexArray, FloatArray
+from irs_core.errors import InputError, MissingValueError, OutOfStepError, RunError
 from irs_core.files import StrPath, check_writable
 from irs_core.journal import Journal
 from irs_core.progress import Progress, no_progress
@@ -21,16 +22,24 @@ from irs_hw.errors import BoardError
 from irs_hw.layout import Table
 from irs_hw.surfaces.cells import flatten, unflatten
 from irs_hw.surfaces.flashing import require_served
+from irs_hw.surfaces.plan import Plan
 from irs_hw.surfaces.surface import Status, Surface
 from irs_hw.tables.entry import Entry, angles_deg
+from irs_measure.axes import Movers
 from irs_measure.logs import lines
 from irs_measure.logs.boards import geometry_of, identify
 from irs_measure.logs.lines import LogHeader, Reading, StartFrom
-from irs_measure.logs.resuming import read_unfinished
+from irs_measure.logs.resuming import other_run, read_unfinished
+from irs_measure.meters.bands import band_of, traces_as_arrays, user_traces
 from irs_measure.meters.meter import MeterFunction, as_arrays, is_emulated, verify
 from irs_measure.record import Record
 
 _log = logging.getLogger(__name__)
+
+MAX_TRIES = 10
+"""How often a meter is asked for one reading, for as long as it has no value."""
+MAX_VALUES = 4_000_000
+"""Of a run over a band: readings times users times points. Its log must open again."""
 
 _ASSUMED = {"written": "the last one written", "zeros": "state 0 in every cell"}
 
@@ -41,7 +50,7 @@ class Recorder:
     Tables here are flat: every cell, board by board and row by row.
 
     Args:
-        surface: The open boards.
+        surface: The open boards, or None for readings of a room without any.
         experiment: Its name in the log, such as "sweep".
         log: The file that keeps each reading, or that holds the run to go on with.
         settings: Keys of the log's header. A run that goes on must have had the same.
@@ -59,7 +68,7 @@ class Recorder:
 
     def __init__(
         self,
-        surface: Surface,
+        surface: Surface | None,
         experiment: str,
         *,
         log: StrPath | None = None,
@@ -67,9 +76,9 @@ class Recorder:
         defaults: Mapping[str, Any],
         start: Sequence[Table] | None = None,
     ) -> None:
-        self._surface, self.plan, self.log = surface, surface.plan, log
-        self._is_resumed = log is not None and journal.is_started(log)
-        if log is not None and self._is_resumed:
+        self._surface, self.log = surface, log
+        self._log_size = journal.idle_size(log) if log and journal.is_started(log) else 0
+        if log is not None and self._log_size:
             given = {"start": lines.to_hex(flatten(start))} if start else {}
             earlier = read_unfinished(log, surface, experiment, {**settings, **given})
             self.header, self._readings = earlier.header, earlier.readings
@@ -82,20 +91,24 @@ class Recorder:
         self.tiles: list[Status] = []
         self.is_verified = self.is_finished = self.is_in_doubt = False
         self._journal: Journal | None = None
-        self._table: Table | None = None
+        self._table = None if surface else self.start
+        self._coords: dict[str, float] = {}
 
     def __len__(self) -> int:
         return len(self._readings)
 
     @property
+    def plan(self) -> Plan:
+        assert self._surface is not None
+        return self._surface.plan
+
+    @property
     def record(self) -> Record:
         """The readings so far."""
+        plan = self.plan if self._surface else None
+        shapes = [layout.shape for layout in plan.layouts] if plan else []
         return lines.to_record(
-            self.header,
-            self._readings,
-            shapes=[layout.shape for layout in self.plan.layouts],
-            plan=self.plan,
-            finished=self.is_finished,
+            self.header, self._readings, shapes=shapes, plan=plan, finished=self.is_finished
         )
 
     @contextmanager
@@ -108,6 +121,7 @@ class Recorder:
         """
         self._meter, self._total, self._progress = meter, total, progress or no_progress
         self.header.emulated |= is_emulated(meter)
+        self._take_band()
         with ExitStack() as stack:
             if self.log is not None:
                 self._journal = stack.enter_context(self._open_log(self.log))
@@ -122,37 +136,51 @@ class Recorder:
                 if not self.is_finished:
                     self._restore()
                 raise
+            finally:
+                self._warn_of_missing_values()
+
+    def move(self, movers: Movers, to: dict[str, float]) -> None:
+        """Bring each axis to its position. One that this run has put there already stays."""
+        for name, value in to.items():
+            if self._coords.get(name) != value:
+                self._coords = {key: at for key, at in self._coords.items() if key != name}
+                movers[name](value)
+        self._coords = to
 
     def write(self, table: Table) -> None:
         """Apply a table, or raise BoardError. An old one may be from before the cells' groups."""
+        if self._surface is None:
+            return
         self.tiles, self._table = [], None
         reports = self._surface.put_back(self.plan.split(unflatten(self.plan, table)))
         self.tiles, self._table = [one.status for one in require_served(reports)], table
 
     def read(self, *, entry: Entry | None = None, stage: str = "") -> Reading:
         """Take and log a reading of the table that was written last."""
-        assert self._table is not None
-        power_dbm, amplitude = as_arrays(self._meter())
-        if self._readings and (before := len(self._readings[0].power_dbm)) != len(power_dbm):
-            raise RunError(
-                f"the meters gave {len(power_dbm)} users, but the earlier readings have {before}. "
-                "Use the same meters for the whole run."
-            )
-        reading = Reading(
-            self._table,
-            power_dbm,
-            amplitude,
-            time=journal.now(),
-            status=lines.weakest(self.tiles),
-            entry=entry.id if entry else "",
-            stage=stage,
-            angles_deg=angles_deg(entry) if entry else {},
-            coords={},
-        )
+        reading = self.measure()._replace(stage=stage)
+        if entry:
+            reading = reading._replace(entry=entry.id, angles_deg=angles_deg(entry))
         self._readings.append(reading)
-        self._add_line(**lines.to_line(reading))
+        if self._journal:
+            self._journal.add(**lines.to_line(reading))
         self._progress("readings", len(self), self._total)
         return reading
+
+    def measure(self) -> Reading:
+        """Take a reading that joins neither the record nor the log."""
+        assert self._table is not None
+        for missing in range(MAX_TRIES):
+            try:
+                power_dbm, amplitude = self._values()
+            except MissingValueError as error:
+                reason = str(error)
+                continue
+            self._check_shape(*power_dbm.shape)
+            proof = journal.now(), lines.weakest(self.tiles)
+            return Reading(
+                self._table, power_dbm, amplitude, *proof, "", "", {}, self._coords, missing
+            )
+        raise RunError(f"{reason}\nIt had no value {MAX_TRIES} times in a row.")
 
     def verify_meter(self) -> None:
         """Raise OutOfStepError if the meter knows that its answers were out of step."""
@@ -165,10 +193,39 @@ class Recorder:
         self.is_finished = True
         self._add_line(finished=True, **outcome, tiles=self.tiles)
 
+    def _take_band(self) -> None:
+        """A new run has the meter's band, and one that goes on must have had it."""
+        band, logged = band_of(self._meter), self.header.band
+        if not self._log_size and band:
+            self.header.band_hz = band.low_hz, band.high_hz
+            self.header.frequencies_hz = list(band.points_hz)
+        elif band != logged and not (band and logged and band.agrees_with(logged)):
+            raise other_run(self.log or "", self.header, "band_hz")
+
+    def _values(self) -> tuple[FloatArray, ComplexArray | None]:
+        values = self._meter()
+        return traces_as_arrays(user_traces(values)) if self.header.band_hz else as_arrays(values)
+
+    def _check_shape(self, users: int, points: int) -> None:
+        known = users, len(self.header.frequencies_hz) or points
+        due = self._readings[0].power_dbm.shape if self._readings else known
+        for count, before, what in zip((users, points), due, ("users", "points"), strict=True):
+            if count != before:
+                raise RunError(
+                    f"the meters gave {count} {what}, but the earlier readings have {before}. "
+                    "Use the same meters for the whole run."
+                )
+        if points > 1 and self._total * users * points > MAX_VALUES:
+            raise InputError(
+                f"{self._total:,} readings of {users * points:,} values each are over the limit of "
+                f"{MAX_VALUES:,} values. Take fewer points or readings, or do it in parts."
+            )
+
     def _open_log(self, path: StrPath) -> Journal:
-        if self._is_resumed:
+        if self._log_size:
+            resumed = Journal.resume(path, self._log_size)
             _log.warning("going on after the %d readings in %s.", len(self), path)
-            return Journal.resume(path)
+            return resumed
         header = msgspec.to_builtins(self.header, enc_hook=np.generic.item)
         return Journal.start(path, lines.FORMAT, lines.FORMAT_VERSION, **header)
 
@@ -182,18 +239,28 @@ class Recorder:
         except BoardError as error:
             _log.warning("the table from before the run is not restored: %s", error)
 
+    def _warn_of_missing_values(self) -> None:
+        if count := sum(one.missing for one in self._readings):
+            times = "once" if count == 1 else f"{count} times"
+            _log.warning("the meter had no value %s, and was asked again.", times)
+
     def _warn_of_assumed_tables(self, advice: str) -> None:
-        for mount, origin in zip(self.plan.mounts, self.header.start_from, strict=True):
+        for board, origin in enumerate(self.header.start_from):
             if origin in _ASSUMED:
                 _log.warning(
                     "%s cannot be read, so its old table counts as %s.%s",
-                    *(mount.name, _ASSUMED[origin], advice and f" {advice}"),
+                    *(self.plan.mounts[board].name, _ASSUMED[origin], advice and f" {advice}"),
                 )
 
 
 def _new_header(
-    surface: Surface, experiment: str, given: Sequence[Table] | None, settings: dict[str, Any]
+    surface: Surface | None,
+    experiment: str,
+    given: Sequence[Table] | None,
+    settings: dict[str, Any],
 ) -> LogHeader:
+    if surface is None:
+        return LogHeader(experiment=experiment, boards=[], start="", **settings)
     origins: list[StartFrom] = ["given" for _ in given or ()]
     tables = list(given or ())
     if not given:

@@ -6,7 +6,8 @@ row 0, and z out of the surface.
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import astuple, dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -43,7 +44,7 @@ class Direction:
     def __str__(self) -> str:
         return f"azimuth {_span(self.az_deg)}, elevation {_span(self.el_deg)}"
 
-    def response(self, x_m: FloatArray, y_m: FloatArray, wavenumber: float) -> ComplexArray:
+    def response(self, x_m: FloatArray, y_m: FloatArray, wavenumber: Any) -> ComplexArray:
         """The plane wave from here at each cell of a grid.
 
         Args:
@@ -84,7 +85,7 @@ class Point:
     def __str__(self) -> str:
         return f"the point ({self.x_m:g}, {self.y_m:g}, {self.z_m:g}) m"
 
-    def response(self, x_m: FloatArray, y_m: FloatArray, wavenumber: float) -> ComplexArray:
+    def response(self, x_m: FloatArray, y_m: FloatArray, wavenumber: Any) -> ComplexArray:
         """The spherical wave from here at each cell of a grid.
 
         Args:
@@ -154,3 +155,21 @@ def _span(degrees: Degrees) -> str:
     if np.ndim(degrees) == 0:
         return f"{degrees:g}"
     return f"{np.min(degrees):g} to {np.max(degrees):g}" if np.size(degrees) else "none"
+
+
+def turned_m(points_m: FloatArray, angle_deg: float) -> FloatArray:
+    """Where points of the room lie for a surface that has turned clockwise, seen from above.
+
+    Their azimuths grow by that angle. (..., 3) -> (..., 3).
+    """
+    cos, sin = math.cos(math.radians(angle_deg)), math.sin(math.radians(angle_deg))
+    return points_m @ np.array([[cos, 0, -sin], [0, 1, 0], [sin, 0, cos]])
+
+
+def turned(place: Place, angle_deg: float) -> Place | None:
+    """As `turned_m`. None if the place then lies behind the surface."""
+    with suppress(InputError):
+        if isinstance(place, Point):
+            return Point(*turned_m(np.array(astuple(place), float), angle_deg))
+        return Direction((place.az_deg + angle_deg + 180) % 360 - 180, place.el_deg)
+    return None

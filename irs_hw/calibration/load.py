@@ -10,6 +10,7 @@ from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_hw.calibration.curve import Curve
+from irs_hw.calibration.dispersion import with_curves
 from irs_hw.calibration.notes import Assumptions
 from irs_hw.calibration.order import in_state_order
 from irs_hw.calibration.s_parameters import check_spread
@@ -34,7 +35,8 @@ def load_states(
             default it is the first port's reflection.
 
     Returns:
-        The complex reflection of each of the 2 to 256 states, (S,).
+        The complex reflection of each of the 2 to 256 states, (S,). If the files cover several
+        frequencies, the array keeps them, for predictions and emulated rooms over a band.
 
     Raises:
         InputError: A file cannot be read or is ambiguous, or does not cover `frequency_hz`.
@@ -65,7 +67,7 @@ def load_states(
     states = states_of(curves)
     check_spread(states, curves[0].passed_over, lambda name: states_of(read(name)), notes)
     notes.check_gain(states)
-    return states
+    return with_curves(states, curves)
 
 
 def _read(

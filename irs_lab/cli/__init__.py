@@ -30,6 +30,7 @@ _GROUPS = {
     },
     "Measuring": {
         "sweep": "Measure each beam of a range, or each entry of a codebook.",
+        "reference": "Measure the empty room or a metal plate, for a sweep.",
         "tune": "Find the best table from a meter's readings alone.",
     },
     "Your own hardware, or none": {

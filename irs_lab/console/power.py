@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from irs_core.errors import MissingValueError
 from irs_measure.meters.meter import Meter, MeterFunction, Values, is_emulated, powers_dbm, verify
 
 _KEPT = 400
@@ -65,5 +66,7 @@ class PowerLog(Meter):
             with self._turn:
                 try:
                     self()
+                except MissingValueError:
+                    continue  # The chart has a gap.
                 except Exception as error:  # A meter may be any function of the user's.
                     self._error = str(error) or repr(error)

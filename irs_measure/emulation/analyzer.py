@@ -1,9 +1,9 @@
-"""Emulated spectrum analyzers. The transmitter sends one tone."""
+"""Emulated spectrum analyzers. The transmitter sends one tone, or else fills the room's band."""
 
 import numpy as np
 
 from irs_core.array_types import ComplexArray
-from irs_measure.emulation.antenna import FLOOR_DBM
+from irs_measure.emulation.antenna import FLOOR_DBM, Span
 from irs_measure.emulation.scpi_machine import (
     ScpiError,
     ScpiMachine,
@@ -15,22 +15,45 @@ from irs_measure.emulation.scpi_machine import (
 
 _KEPT_BY_AVERAGING = 0.9
 _SWEEPING = 1 << 3
+_POINTS = 101
 
 
 class _SweptAnalyzer(ScpiMachine):
     """Makers differ in the words for the trace's mode, the unit, the marker and its peak search."""
 
     MARKER_OFF, MARKER_ON = "0", "1"
+    TRACE = "TRACE1"
 
     def define(self) -> None:
         super().define()
         carrier_hz = round(self.antenna.frequency_hz)
         self.setting("continuous", "INITiate:CONTinuous", "ON", switch)
-        self.setting("center_hz", "[SENSe:]FREQuency:CENTer", carrier_hz, hertz)
-        self.setting("span_hz", "[SENSe:]FREQuency:SPAN", "10 MHz", hertz)
+        low_hz, high_hz, _ = self.antenna.band or (carrier_hz - 5e6, carrier_hz + 5e6, 0)
+        self.setting("center_hz", "[SENSe:]FREQuency:CENTer", round((low_hz + high_hz) / 2), hertz)
+        self.setting("span_hz", "[SENSe:]FREQuency:SPAN", round(high_hz - low_hz), hertz)
+        self.on("[SENSe:]FREQuency:STARt?", lambda _: f"{self._shown().start_hz:.10E}")
+        self.on("[SENSe:]FREQuency:STOP?", lambda _: f"{self._shown().stop_hz:.10E}")
+        self.setting("format", "FORMat[:TRACe][:DATA]", "REAL,32", _data_format)
+        self.on("TRACe[:DATA]?", self.trace_data)
         self.setting("marker_hz", "CALCulate:MARKer:X", carrier_hz - 1_000_000, hertz)
         self.on("INITiate[:IMMediate]", lambda _: self.start_sweep())
         self.on("CALCulate:MARKer:Y?", self._marker_level)
+
+    def span(self) -> Span:
+        return self._shown() if self.antenna.band else self.antenna.carrier
+
+    def trace_data(self, argument: str) -> str:
+        if argument.upper() != self.TRACE:
+            raise illegal()
+        if self.settings["format"] != "ASC":
+            return "#14\xc2\x3d\x33\x33"
+        frequencies_hz = self._shown().frequencies_hz
+        levels_dbm = 20 * np.log10(abs(self.trace))
+        if not self.antenna.band:
+            step_hz = frequencies_hz[1] - frequencies_hz[0]
+            on_tone = abs(frequencies_hz - self.antenna.frequency_hz) <= step_hz / 2
+            levels_dbm = np.where(on_tone, levels_dbm, FLOOR_DBM)
+        return ",".join(map(self._in_unit, levels_dbm))
 
     def is_free_running(self) -> bool:
         return self.settings["continuous"] == "1"
@@ -54,7 +77,14 @@ class _SweptAnalyzer(ScpiMachine):
         if self.settings["marker"] == self.MARKER_OFF:
             raise ScpiError('-221,"Settings conflict; the marker is off"')
         on_tone = int(self.settings["marker_hz"]) == round(self.antenna.frequency_hz)
-        level_dbm = 20 * np.log10(abs(self.trace[0])) if on_tone else FLOOR_DBM
+        return self._in_unit(20 * np.log10(abs(self.trace).max()) if on_tone else FLOOR_DBM)
+
+    def _shown(self) -> Span:
+        center_hz, half_hz = int(self.settings["center_hz"]), int(self.settings["span_hz"]) / 2
+        points = self.antenna.band.points if self.antenna.band else _POINTS
+        return Span(center_hz - half_hz, center_hz + half_hz, points)
+
+    def _in_unit(self, level_dbm: float) -> str:
         return f"{level_dbm if self.settings['unit'] == 'DBM' else 10 ** (level_dbm / 10 - 3):.6E}"
 
 
@@ -82,6 +112,7 @@ class FieldFox(_SweptAnalyzer):
 
     MODEL = "FieldFox"
     MARKER_OFF, MARKER_ON = "OFF", "NORM"
+    TRACE = ""
 
     def define(self) -> None:
         super().define()
@@ -112,6 +143,19 @@ class Rigol(_SweptAnalyzer):
 
     def complete(self) -> str:
         return "1"
+
+    def trace_data(self, argument: str) -> str:
+        """Even as text, it is a block that begins with its length."""
+        text = " " + super().trace_data(argument).replace(",", ", ")
+        return f"#9{len(text):09}{text}"
+
+
+def _data_format(argument: str) -> str:
+    if argument.upper().startswith("ASC"):
+        return "ASC"
+    if argument.upper() != "REAL,32":
+        raise illegal()
+    return "REAL,32"
 
 
 def _application(argument: str) -> str:

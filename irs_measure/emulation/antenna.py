@@ -1,12 +1,13 @@
 """One receiver's view of the room."""
 
-import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from irs_core.array_types import ComplexArray, FloatArray
+from irs_measure.emulation.faults import FaultyDisplay, MeterFaults
+from irs_measure.meters.bands import Band
 
 FLOOR_DBM = -160.0  # A large surface has its far field so far out that little arrives.
 _NEPERS_PER_DB = np.log(10) / 20
@@ -23,34 +24,45 @@ class Span(NamedTuple):
 
 
 class Antenna:
-    """Call it for a noisy reading at the carrier. Amplitudes are in sqrt(mW)."""
+    """Call it for a noisy reading at the carrier, or over its `band`. Amplitudes are in sqrt(mW).
+
+    Args:
+        field: What arrives now, at each frequency of a span.
+        carrier_hz: Tells the room's carrier, which may change.
+    """
 
     def __init__(
         self,
-        paths: Callable[[FloatArray], tuple[ComplexArray, ComplexArray]],
-        reflections: Callable[[], ComplexArray],
-        frequency_hz: float,
+        field: Callable[[Span], ComplexArray],
+        carrier_hz: Callable[[], float],
+        band: Span | None,
         noise_db: float,
+        faults: MeterFaults,
         rng: np.random.Generator,
     ) -> None:
-        self.frequency_hz = frequency_hz
-        self.carrier = Span(frequency_hz, frequency_hz, 1)
-        self._paths = functools.lru_cache(2)(lambda span: paths(span.frequencies_hz))
-        self._reflections, self._noise_db = reflections, noise_db
-        self._rngs = dict(zip((True, False), rng.spawn(2), strict=True))
+        self._field, self._carrier_hz, self._noise_db = field, carrier_hz, noise_db
+        self.band, self._band = band, band and Band(band.start_hz, band.stop_hz)
+        *self._rngs, for_faults = rng.spawn(3)
+        self._display = FaultyDisplay(faults, for_faults)
 
-    def __call__(self) -> complex:
-        return complex(self.measure(self.carrier)[0])
+    @property
+    def frequency_hz(self) -> float:
+        return self._carrier_hz()
+
+    @property
+    def carrier(self) -> Span:
+        return Span(self.frequency_hz, self.frequency_hz, 1)
+
+    def __call__(self) -> Any:
+        return self.measure(self.band) if self.band else complex(self.measure(self.carrier)[0])
 
     def true(self) -> complex:
         return complex(self._field(self.carrier)[0])
 
     def measure(self, span: Span, *, triggered: bool = True) -> ComplexArray:
         """-> (points,). The number of free sweeps hangs on timing, so their noise is kept apart."""
-        error, floor = self._rngs[triggered].normal(size=(2, span.points, 2)) @ [1, 1j]
-        gain = np.exp(_NEPERS_PER_DB * self._noise_db * error)
-        return self._field(span) * gain + 10 ** (FLOOR_DBM / 20) / np.sqrt(2) * floor
-
-    def _field(self, span: Span) -> ComplexArray:
-        direct, cells = self._paths(span)
-        return direct + cells @ self._reflections()
+        error, floor = self._rngs[not triggered].normal(size=(2, span.points, 2)) @ [1, 1j]
+        taken = self._field(span) * np.exp(_NEPERS_PER_DB * self._noise_db * error)
+        if self._noise_db:
+            taken += 10 ** (FLOOR_DBM / 20) / np.sqrt(2) * floor
+        return self._display.show(taken) if triggered else taken

@@ -1,27 +1,34 @@
 """Emulated boards, a transmitter and receivers at real positions."""
 
 import functools
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from typing import Protocol
+from typing import Any, Literal, Protocol, get_args
 
 import numpy as np
 
 from irs_core.array_types import ComplexArray, FloatArray
 from irs_core.errors import InputError
 from irs_hw.beams.farfield import SPEED_OF_LIGHT_M_S, Direction, Place
+from irs_hw.calibration.dispersion import states_over
 from irs_hw.layout import Layout, Table
 from irs_hw.surfaces.plan import Mount, Plan
 from irs_hw.surfaces.surface import Surface
-from irs_measure.emulation.antenna import Antenna
+from irs_measure.emulation.antenna import Antenna, Span
+from irs_measure.emulation.faults import MeterFaults
 from irs_measure.emulation.servers import EmulatedInstrument, serve
-from irs_measure.emulation.waves import Waves
-from irs_measure.meters.meter import Meter, Value
+from irs_measure.emulation.waves import Link, Waves
+from irs_measure.meters.bands import Band
+from irs_measure.meters.meter import Meter
 
 # One bit sends a mirror beam too. From this far off the axis, it misses a sweep of -60 to 60.
 TRANSMITTER = Direction(-45)
 RECEIVERS = (Direction(20), Direction(-10), Direction(5), Direction(-25))
 DIRECT_DB, ECHO_DB, NOISE_DB, SWEEP_S = -38.0, -25.0, 0.5, 0.01
+POINTS, MAX_POINTS = 201, 10_001
+
+StandIn = Literal["nothing", "plate"]
 
 
 class VisibleBoard(Protocol):
@@ -58,12 +65,22 @@ class Room(Meter):
             relative to the line of sight.
         noise_db: The standard deviation of a reading's power. Its phase errs as much.
         seed: Places the scatterers, and draws the noise.
+        faults: How its meters fail, such as `{"lag": 2}`: `lag` and `average` in readings,
+            `step_db`, and the chances of `outliers`, `dropouts` and `missing` values.
+        band_hz: The lowest and the highest frequency. A reading is then a trace, the emulated
+            instruments sweep that band, and the carrier is its middle unless it is given.
+        points: How many frequencies such a trace has.
+        fixed_transmitter: Whether the transmitter stays in the room as the boards `turn`. By
+            default it stands on the turntable too.
+        stand_in: What takes the boards' place for a `reference`: "nothing", or a metal "plate".
 
     Attributes:
         plan: The boards' geometry and states, as `steer` takes them.
         frequency_hz: The carrier in use.
         transmitter: Where it stands.
         receivers: Where each user stands.
+        faults: Each as an attribute.
+        stand_in: None while the boards stand in the room. All but `plan` may be changed.
 
     Raises:
         InputError: A board is not emulated, or the carrier is outside its band.
@@ -81,6 +98,8 @@ class Room(Meter):
     frequency_hz: float
     transmitter: Place
     receivers: list[Place]
+    faults: MeterFaults
+    stand_in: StandIn | None
 
     def __init__(
         self,
@@ -94,34 +113,44 @@ class Room(Meter):
         echo_db: float = ECHO_DB,
         noise_db: float = NOISE_DB,
         seed: int = 0,
+        faults: Mapping[str, float | str] | None = None,
+        band_hz: tuple[float, float] | None = None,
+        points: int = POINTS,
+        fixed_transmitter: bool = False,
+        stand_in: StandIn | None = None,
     ) -> None:
         if not receivers:
             raise InputError("a room needs at least one receiver.")
+        if points not in range(2, MAX_POINTS + 1):
+            raise InputError(f"a trace has 2 to {MAX_POINTS:,} points, not {points!r}.")
         self.plan, self._tables = _look_at(boards, mounts)
-        self.frequency_hz = usual_carrier_hz(self.plan) if frequency_hz is None else frequency_hz
+        self._band = band = None if band_hz is None else Band.of(band_hz)
+        self._span = Span(band.low_hz, band.high_hz, int(points)) if band else None
+        usual_hz = band.middle_hz if band else usual_carrier_hz(self.plan)
+        self.frequency_hz = usual_hz if frequency_hz is None else frequency_hz
         self.plan.check_band(self.frequency_hz)
-        self.transmitter, self.receivers = transmitter, list(receivers)
+        self.transmitter, self.receivers, self.stand_in = transmitter, list(receivers), stand_in
+        self.faults = MeterFaults.of(faults or {})
+        self._turn_deg, self._fixed_transmitter = 0.0, fixed_transmitter
         self._noise_db, self._rng = noise_db, np.random.default_rng(seed)
         self._waves = Waves(
-            self.plan,
-            self.frequency_hz,
-            transmitter,
-            self.receivers,
-            direct_db=direct_db,
-            echo_db=echo_db,
-            rng=self._rng,
+            self.plan, self.frequency_hz, direct_db=direct_db, echo_db=echo_db, rng=self._rng
         )
-        self._antennas = [antenna_in(self, receiver) for receiver in range(len(self.receivers))]
+        self._states = functools.lru_cache(2)(
+            lambda one: states_over(self.plan, one.frequencies_hz)
+        )
+        self._own_antennas: list[Antenna] = []
         self._instruments = ExitStack()
-        self._reflections()  # Refuse boards that do not fit now, not in an instrument's thread.
+        self.true_dbm()  # Refuse boards that do not fit now, not in an instrument's thread.
 
-    def __call__(self) -> Value | list[Value]:
+    def __call__(self) -> Any:
         """Take a noisy reading of what the cells hold now.
 
         Returns:
             The receiver's complex amplitude in the root of mW, or a list if there are several.
+            For a band, each is an array of them.
         """
-        values: list[Value] = [antenna() for antenna in self._antennas]
+        values = [antenna() for antenna in self._antennas()]
         return values if len(values) > 1 else values[0]
 
     def __str__(self) -> str:
@@ -135,9 +164,22 @@ class Room(Meter):
         """The truth to compare readings with.
 
         Returns:
-            The power that each receiver gets now, without noise, (receivers,).
+            The power that each receiver gets now at the carrier, without noise, (receivers,).
         """
-        return 20 * np.log10([abs(antenna.true()) for antenna in self._antennas])
+        return 20 * np.log10([abs(antenna.true()) for antenna in self._antennas()])
+
+    def turn(self, angle_deg: float) -> None:
+        """Turn the table that the boards stand on. This method is a mover for `sweep`.
+
+        Args:
+            angle_deg: Clockwise, seen from above. The receivers' azimuths grow by so much.
+
+        Raises:
+            InputError: It is not finite.
+        """
+        if not math.isfinite(angle_deg):
+            raise InputError(f"the turntable cannot turn to {angle_deg} degrees.")
+        self._turn_deg = float(angle_deg)
 
     def serve(
         self, kind: str, *, receiver: int = 0, port: int = 0, sweep_s: float = SWEEP_S
@@ -163,17 +205,33 @@ class Room(Meter):
         """Stop the instruments that `serve` started. The boards stay open."""
         self._instruments.close()
 
-    def _reflections(self) -> ComplexArray:
+    def _antennas(self) -> list[Antenna]:
+        for receiver in range(len(self._own_antennas), len(self.receivers)):
+            self._own_antennas.append(antenna_in(self, receiver))
+        return self._own_antennas[: len(self.receivers)]
+
+    def _link(self, receiver: int) -> Link:
+        ends = self.transmitter, self.receivers[receiver]
+        return Link(*ends, self._turn_deg, self._fixed_transmitter)
+
+    def _reflections(self, span: Span) -> ComplexArray | complex:
+        """-> (points, cells), or one value for all."""
+        if self.stand_in is not None:
+            if self.stand_in not in get_args(StandIn):
+                raise InputError(f"the stand-in is 'nothing' or 'plate', not {self.stand_in!r}.")
+            return -1 if self.stand_in == "plate" else 0
         reflections = []
-        for board, table in zip(self.plan.boards, self._tables(), strict=True):
+        for mount, states, table in zip(
+            self.plan.mounts, self._states(span), self._tables(), strict=True
+        ):
             if table is None:
                 raise InputError(
-                    f"{self.plan.mounts[board.board].name} is not an emulator of this program, so "
+                    f"{mount.name} is not an emulator of this program, so "
                     "an emulated meter cannot see it.\nName a real meter, or the board as "
                     "KIND:emulated. `irs meter` stands in front of `irs emulate`."
                 )
-            reflections.append(board.states[table].ravel())
-        return np.concatenate(reflections)
+            reflections.append(states[:, table.ravel()])
+        return np.hstack(reflections)
 
 
 def antenna_in(room: Room, receiver: int) -> Antenna:
@@ -181,9 +239,17 @@ def antenna_in(room: Room, receiver: int) -> Antenna:
     if receiver not in range(len(room.receivers)):
         last = len(room.receivers) - 1
         raise InputError(f"the room has the receivers 0 to {last}, not {receiver}.")
-    paths = functools.partial(room._waves.paths, receiver)
+
+    @functools.lru_cache(2)
+    def paths(link: Link, span: Span) -> tuple[ComplexArray, ComplexArray]:
+        return room._waves.paths(link, span.frequencies_hz)
+
+    def field(span: Span) -> ComplexArray:
+        direct, cells = paths(room._link(receiver), span)
+        return np.asarray(direct + (cells * room._reflections(span)).sum(axis=1))
+
     [rng] = room._rng.spawn(1)
-    return Antenna(paths, room._reflections, room.frequency_hz, room._noise_db, rng)
+    return Antenna(field, lambda: room.frequency_hz, room._span, room._noise_db, room.faults, rng)
 
 
 def _look_at(

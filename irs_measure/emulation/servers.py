@@ -156,7 +156,8 @@ class Flowgraph(EmulatedInstrument):
             self._start(GNU_RADIO, port, held.pop_all())
 
     def _step(self) -> None:
-        self._buffered.append((time.monotonic() + self._latency_s, self._antenna()))
+        [tone] = self._antenna.measure(self._antenna.carrier)
+        self._buffered.append((time.monotonic() + self._latency_s, tone))
         while self._buffered and (late_s := time.monotonic() - self._buffered[0][0]) >= 0:
             _, amplitude = self._buffered.popleft()
             if late_s < 5 * _TICK_S:  # A busy computer loses samples, as in a radio's overflow.

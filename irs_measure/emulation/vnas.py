@@ -26,9 +26,11 @@ _ENA_TRACES = range(1, 5)
 
 class Vna(ScpiMachine):
     def define_span(self, start: str, stop: str, points: str) -> None:
-        self.setting("start_hz", start, round(0.95 * self.antenna.frequency_hz), hertz)
-        self.setting("stop_hz", stop, round(1.05 * self.antenna.frequency_hz), hertz)
-        self.setting("points", points, 51, count)
+        carrier_hz = self.antenna.frequency_hz
+        span = self.antenna.band or Span(0.95 * carrier_hz, 1.05 * carrier_hz, 51)
+        self.setting("start_hz", start, round(span.start_hz), hertz)
+        self.setting("stop_hz", stop, round(span.stop_hz), hertz)
+        self.setting("points", points, span.points, count)
 
     def cw_hz(self) -> int | None:
         """The frequency of a sweep type that has only one."""

@@ -20,6 +20,9 @@ from irs_hw.tables import codebooks
 from irs_measure.logs.reading import read_log
 from irs_measure.record import Record
 
+AXIS_PREFIX = "axis_"
+"""In an array file, the positions of the axis NAME are called axis_NAME."""
+
 _VALUES = "power_dbm", "amplitude"
 _ANGLES = "az_deg", "el_deg", "from_az_deg", "from_el_deg"
 _TEXTS = "entry", "status", "time"
@@ -31,7 +34,8 @@ def load_record(path: StrPath) -> Record:
     Args:
         path: The log of any run of any release, or a sweep's .mat. Or your own NumPy, MATLAB,
             Octave or HDF5 file with `tables`, (T, rows, columns), and either `power_dbm` or
-            `amplitude`, (T,) or (T, users).
+            `amplitude`, (T,) or (T, users). For a band they are (T, users, frequencies), beside
+            `frequencies_hz`. An array `axis_NAME`, (T,), holds the positions of an axis.
 
     Returns:
         Every reading, with its table.
@@ -72,7 +76,9 @@ def _from_arrays(path: Path) -> Record:
         record = Record.of(
             _readings_first(arrays), arrays.get("power_dbm"), amplitude=arrays.get("amplitude")
         )
-    return replace(record, frequencies_hz=_frequencies_hz(arrays, record.power_dbm.shape[2]))
+        coords = {name: one.reshape(len(record)) for name, one in _axes(arrays).items()}
+        frequencies_hz = _frequencies_hz(arrays, record.power_dbm.shape[2])
+    return replace(record, frequencies_hz=frequencies_hz, coords=coords)
 
 
 def _readings_first(arrays: Variables) -> np.ndarray:
@@ -107,22 +113,30 @@ def _from_sweep(path: Path, arrays: Variables) -> Record:
     def per_reading(values: np.ndarray) -> np.ndarray:
         return np.broadcast_to(values.reshape(entries, -1), (entries, repeats)).ravel()
 
+    is_band = "trace_dbm" in arrays
+    points = arrays["frequencies_hz"].size if is_band else 1
     record = Record.of(
         np.hstack(cells).repeat(repeats, axis=0),
-        arrays["power_dbm"].reshape(entries * repeats, -1, 1),
+        arrays["trace_dbm" if is_band else "power_dbm"].reshape(entries * repeats, -1, points),
     )
-    amplitude = arrays.get("amplitude")
+    amplitude = arrays.get("trace_amplitude" if is_band else "amplitude")
     labels: dict[str, Any] = {name: per_reading(one) for name, one in _texts(path).items()}
     return replace(
         record,
         amplitude=None if amplitude is None else amplitude.reshape(record.power_dbm.shape) + 0j,
-        frequencies_hz=_frequencies_hz(arrays, 1),
+        frequencies_hz=_frequencies_hz(arrays, points),
+        coords={name: per_reading(values) for name, values in _axes(arrays).items()},
         angles_deg={name: per_reading(arrays[name]) for name in _ANGLES if name in arrays},
         shapes=shapes,
         experiment="sweep",
         emulated="emulated" in arrays,
         **labels,
     )
+
+
+def _axes(arrays: Variables) -> dict[str, np.ndarray]:
+    names = [name for name in arrays if name.startswith(AXIS_PREFIX)]
+    return {name.removeprefix(AXIS_PREFIX): arrays[name].astype(float) for name in names}
 
 
 def _texts(path: Path) -> dict[str, Any]:
@@ -138,7 +152,9 @@ def _texts(path: Path) -> dict[str, Any]:
 
 
 def _frequencies_hz(arrays: Variables, count: int) -> np.ndarray | None:
-    """One carrier for all readings, if the file has one."""
+    """Those of a band's points, or one carrier for all readings, if the file has them."""
+    if "frequencies_hz" in arrays:
+        return arrays["frequencies_hz"].astype(float).reshape(count)
     carriers = np.unique(arrays.get("frequency_hz", np.array([])).real.astype(float))
     return carriers if carriers.size == count == 1 and carriers[0] > 0 else None
 

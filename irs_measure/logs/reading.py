@@ -58,7 +58,8 @@ def read_log(path: StrPath) -> RunLog:
             readings.append(reading := lines.from_line(msgspec.convert(line, ReadingLine)))
             _check_table(reading.table, state_counts)
             if reading.power_dbm.shape != readings[0].power_dbm.shape:
-                raise ValueError("it has another number of users")
+                raise ValueError("it has another number of users or points")
+            _check_points(reading.power_dbm.shape[1], header)
     return RunLog(first["format"], header, plan, readings, outcome)
 
 
@@ -75,14 +76,19 @@ def checking(path: StrPath, line: int) -> Iterator[None]:
 
 def _state_counts(sizes: list[BoardSize], cells: int) -> np.ndarray:
     counts = [one.rows * one.columns for one in sizes]
-    if not cells or sum(counts) != cells:
+    if sum(counts) != cells or not all(counts):
         raise ValueError("its table does not fit the surface")
-    return np.repeat([one.states for one in sizes], counts)
+    return np.repeat([one.states for one in sizes], np.array(counts, int))
 
 
 def _check_table(cells: Table, state_counts: np.ndarray) -> None:
     if cells.size != state_counts.size or (cells >= state_counts).any():
         raise ValueError("its table does not fit the surface")
+
+
+def _check_points(points: int, header: LogHeader) -> None:
+    if (points > 1) != bool(header.band_hz) or len(header.frequencies_hz) not in (0, points):
+        raise ValueError("its points are not those of the run's band")
 
 
 def _plan(header: LogHeader, sizes: list[BoardSize]) -> Plan | None:

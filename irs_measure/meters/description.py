@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from irs_core.errors import InputError
 from irs_core.files import StrPath
@@ -58,6 +59,15 @@ class CwQuery(Struct, frozen=True, forbid_unknown_fields=True):
     """`read` counts only if the answer to `ask` holds this."""
 
 
+class AnalyzerTrace(Struct, frozen=True, forbid_unknown_fields=True):
+    """What an analyzer is asked for a band, in place of its marker."""
+
+    read: list[str]
+    start: str
+    stop: str
+    setup: list[SetupStep] = []
+
+
 class MeterDescription(Struct, frozen=True, forbid_unknown_fields=True):
     trigger: list[str]
     read: list[str]
@@ -68,6 +78,7 @@ class MeterDescription(Struct, frozen=True, forbid_unknown_fields=True):
     frequencies: str | None = None
     cw_frequency: list[CwQuery] = []
     """The first that applies counts."""
+    trace: AnalyzerTrace | None = None
     errors: str | None = None
     port: Annotated[int, Meta(ge=1, le=65535)] = 5025
 
@@ -85,7 +96,18 @@ def load_description(path: StrPath) -> MeterDescription:
     description = validate(read_toml(path, version=FORMAT_VERSION), MeterDescription, source=path)
     for key, problem in _problems(description):
         raise InputError(f"{path}: `{key}` {problem}.")
+    if trace := description.trace:
+        own = replace(description, read=trace.read, setup=trace.setup)
+        for key, problem in _problems(own):
+            raise InputError(f"{path}: `trace.{key}` {problem}.")
     return description
+
+
+def for_traces(description: MeterDescription) -> MeterDescription:
+    """The same instrument as it is read over a band."""
+    if (trace := description.trace) is None:
+        return description
+    return replace(description, read=trace.read, setup=[*description.setup, *trace.setup])
 
 
 def _problems(found: MeterDescription) -> Iterator[tuple[str, str]]:
@@ -111,6 +133,8 @@ def _problems(found: MeterDescription) -> Iterator[tuple[str, str]]:
         yield "read", "needs a query, with a ?, for each user"
     if found.frequencies and found.answer != "re,im":
         yield "frequencies", 'goes only with answer = "re,im"'
+    if found.trace and found.answer != "dbm":
+        yield "trace", 'goes only with answer = "dbm"'
 
 
 def _commands(found: MeterDescription) -> Iterator[tuple[str, str, bool | None]]:
@@ -119,6 +143,8 @@ def _commands(found: MeterDescription) -> Iterator[tuple[str, str, bool | None]]
         ("errors", found.errors, True),
         ("frequencies", found.frequencies, True),
         ("finished.ask", found.finished.ask if found.finished else None, True),
+        ("trace.start", found.trace.start if found.trace else None, True),
+        ("trace.stop", found.trace.stop if found.trace else None, True),
         *((f"trigger[{number}]", one, None) for number, one in enumerate(found.trigger)),
         *((f"read[{number}]", one, None) for number, one in enumerate(found.read)),
     ]

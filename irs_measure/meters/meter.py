@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from irs_core.array_types import ComplexArray, FloatArray
-from irs_core.errors import RunError
+from irs_core.errors import MissingValueError, RunError
 
 TIMEOUT_S = 10.0
 MAX_DBM = 300
@@ -86,14 +86,19 @@ def is_emulated(meter: MeterFunction) -> bool:
 
 
 def checked(value: Any, meter: str = "") -> Value:
-    """A plain float or complex. Raises RunError for what is no reading; -inf is a deep null."""
+    """A plain float or complex, or else a RunError. -inf is a deep null.
+
+    None, NaN and a level out of all range are how meters say that they have no value this time.
+    """
+    error = MissingValueError if value is None else RunError
     with suppress(TypeError, ValueError, OverflowError):
         number = complex(value) if np.iscomplexobj(value) else float(value)
         level = _level_dbm(number)
-        if abs(level) <= MAX_DBM or level == -math.inf:  # Instruments say 9.91e37 for "no value".
+        if abs(level) <= MAX_DBM or level == -math.inf:
             return number
+        error = MissingValueError
     shown = value.item() if isinstance(value, np.generic) else value
-    raise RunError(
+    raise error(
         f"{f'the meter {meter}'.strip()} gave {shown!r:.60}, which is not a power in dBm. "
         "Check its range."
     )
@@ -131,6 +136,12 @@ def _level_dbm(value: Value) -> float:
     if not isinstance(value, complex):
         return value
     return -math.inf if abs(value) < 10 ** (-MAX_DBM / 20) else 20 * math.log10(abs(value))
+
+
+def mean_db(levels_db: FloatArray, axis: int) -> FloatArray:
+    """The level of the mean power."""
+    top = levels_db.max(axis, keepdims=True)  # So that equal levels come back exactly.
+    return top.squeeze(axis) + 10 * np.log10(np.mean(10 ** ((levels_db - top) / 10), axis))
 
 
 def lift_nulls(powers_dbm: ArrayLike) -> NDArray[np.float64]:

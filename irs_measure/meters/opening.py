@@ -7,6 +7,7 @@ import shutil
 from typing import NamedTuple
 
 from irs_core.errors import InputError
+from irs_measure.meters.bands import Band
 from irs_measure.meters.command import CommandMeter
 from irs_measure.meters.description import BUILT_IN, load_description
 from irs_measure.meters.meter import TIMEOUT_S, Meter
@@ -50,7 +51,11 @@ def parse_meter(spec: str) -> Instrument | None:
 
 
 def open_meter(
-    spec: str, *, frequency_hz: float | None = None, timeout_s: float = TIMEOUT_S
+    spec: str,
+    *,
+    frequency_hz: float | None = None,
+    timeout_s: float = TIMEOUT_S,
+    band_hz: tuple[float, float] | None = None,
 ) -> Meter:
     """Open an instrument, or start a program, that gives a fresh reading on each call.
 
@@ -61,6 +66,8 @@ def open_meter(
         frequency_hz: The carrier. An analyzer is centred on it, and a VNA is read at its nearest
             point. Without it, the middle of the instrument's own sweep counts.
         timeout_s: How long the meter may take to answer, in seconds.
+        band_hz: The lowest and the highest frequency. A reading is then an array, with every point
+            of the instrument's own sweep in that band.
 
     Returns:
         The meter. An analyzer gives dBm, GNU Radio dB of full scale, and a VNA its complex S21.
@@ -80,8 +87,11 @@ def open_meter(
     if not 0 < timeout_s <= 1e6:
         raise InputError(f"`timeout_s=` must be above 0 and at most 1e6, not {timeout_s}.")
     if (instrument := parse_meter(spec)) is None:
-        return CommandMeter(spec, timeout_s=timeout_s)
+        return CommandMeter(spec, timeout_s=timeout_s, band_hz=band_hz)
     kind, address = instrument
+    band = None if band_hz is None else Band.of(band_hz)
+    if band and kind in METER_KINDS and kind not in BUILT_IN:
+        raise InputError(f"a {kind} meter gives one level, and no trace. Leave out `band_hz=`.")
     if address == EMULATED:
         raise InputError(f"{spec} needs a room to stand in. Open the `spec` of `Room.serve`.")
     if kind == GNU_RADIO:
@@ -92,5 +102,5 @@ def open_meter(
         raise InputError(f"{frequency_hz:g} Hz is no carrier. Give it in Hz, such as 5.53e9.")
     description = load_description(BUILT_IN.get(kind, kind))
     return ScpiMeter(
-        description, address, name=spec, frequency_hz=frequency_hz, timeout_s=timeout_s
+        description, address, name=spec, frequency_hz=frequency_hz, timeout_s=timeout_s, band=band
     )

@@ -3,14 +3,17 @@
 import logging
 import threading
 from contextlib import closing
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from irs_core.array_types import FloatArray
 from irs_core.errors import InputError, RunError
-from irs_measure.meters.description import CARRIER, FOUND, MeterDescription, SetupStep
-from irs_measure.meters.meter import Meter, Value, checked
+from irs_measure.meters.bands import Band, user_traces
+from irs_measure.meters.description import CARRIER, FOUND, MeterDescription, SetupStep, for_traces
+from irs_measure.meters.meter import Meter, checked
 from irs_measure.meters.session import USUAL_WAIT_S, ScpiSession
 from irs_measure.meters.traces import TraceReader
 
@@ -31,7 +34,10 @@ class ScpiMeter(Meter):
         name: str,
         frequency_hz: float | None,
         timeout_s: float,
+        band: Band | None = None,
     ) -> None:
+        if band:  # Centring an analyzer on the carrier would move the band that it sweeps.
+            description, frequency_hz = for_traces(description), None
         self._description, self._name, self._frequency_hz = description, name, frequency_hz
         self._session = ScpiSession(
             name, address, default_port=description.port, timeout_s=timeout_s
@@ -39,15 +45,16 @@ class ScpiMeter(Meter):
         self._undo: list[str] = []
         self._lock = threading.RLock()  # Another thread may close it during a reading.
         self._closed = False
+        self._band: Band | None = None
         try:
             self._set_up()
             self._traces = TraceReader(self._session, description)
-            self._at_carrier = self._carrier_points()
+            self._kept = self._band_points(band) if band else self._carrier_points()
         except BaseException as error:
             self._close(patient=not isinstance(error, RunError))
             raise
 
-    def __call__(self) -> Value | list[Value]:
+    def __call__(self) -> Any:
         with self._lock:
             if self._closed:
                 raise RunError(f"the meter {self._name} is closed. Open it again.")
@@ -56,8 +63,12 @@ class ScpiMeter(Meter):
             except BaseException as error:  # A late answer must never pass for the next one.
                 self._close(patient=not isinstance(error, RunError))
                 raise
+        values: list[Any] = [trace[self._kept] for trace in traces]
         with np.errstate(all="ignore"):
-            values = [checked(trace[self._at_carrier].mean(), self._name) for trace in traces]
+            if self._band:
+                values = user_traces(values, self._name)
+            else:
+                values = [checked(points.mean(), self._name) for points in values]
         return values if len(values) > 1 else values[0]
 
     def close(self) -> None:
@@ -98,6 +109,25 @@ class ScpiMeter(Meter):
             self._session.run([command])
             self._session.check(command)
         return True
+
+    def _band_points(self, band: Band) -> NDArray[np.intp]:
+        if (axis_hz := self._traces.frequencies_hz) is None:
+            raise InputError(
+                f"the meter {self._name} does not tell a trace's frequencies, so it cannot read a "
+                "band.\nSet it to sweep over frequency. A description needs `frequencies` for a "
+                "VNA, and `trace` for an analyzer."
+            )
+        points = np.flatnonzero(band.holds(axis_hz))
+        swept = Band(axis_hz.min(), axis_hz.max(), tuple(axis_hz))
+        if np.unique(axis_hz[points]).size < 2:
+            raise InputError(
+                f"the meter {self._name} sweeps {swept}, and fewer than two of them lie from "
+                f"{band}. Change its sweep, or `band_hz=`."
+            )
+        if not swept.holds(band.frequencies_hz(2)).all():
+            _log.warning("%s sweeps %s, which is only a part of the band.", self._name, swept)
+        self._band = replace(band, points_hz=tuple(axis_hz[points].tolist()))
+        return points
 
     def _carrier_points(self) -> NDArray[np.intp]:
         """The points that a reading averages: the nearest one, or in CW mode all."""

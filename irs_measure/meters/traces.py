@@ -17,6 +17,7 @@ _log = logging.getLogger(__name__)
 # Seconds, dBm and points' numbers begin below the first and end below the second. No band does.
 _LEAST_START_HZ, _LEAST_STOP_HZ = 1e3, 1e6
 _BRACKETS = str.maketrans("", "", "[]")
+_BLOCK_HEADER = re.compile(r"^#(?:0|1\d|2\d{2}|3\d{3}|4\d{4}|5\d{5}|6\d{6}|7\d{7}|8\d{8}|9\d{9})")
 _UNIT = re.compile(r"\s*dBm$", re.IGNORECASE)
 
 
@@ -97,6 +98,10 @@ class TraceReader:
     def _read_axis(self, query: str, answer: str) -> None:
         if self._description.answer == "hz,re,im":
             fields = _fields(answer)[::3]
+        elif (trace := self._description.trace) and self._description.read == trace.read:
+            asked = self._session.run([trace.start, trace.stop])
+            ends_hz = [self._numbers([told], one, told)[0] for one, told in asked]
+            fields = list(map(str, np.linspace(ends_hz[0], ends_hz[1], len(_fields(answer)))))
         elif not self._description.frequencies:
             return
         elif listed := self._session.try_asking(self._description.frequencies, USUAL_WAIT_S):
@@ -143,4 +148,4 @@ class TraceReader:
 
 
 def _fields(answer: str) -> list[str]:
-    return answer.translate(_BRACKETS).rstrip(",").split(",")
+    return _BLOCK_HEADER.sub("", answer).translate(_BRACKETS).rstrip(",").split(",")

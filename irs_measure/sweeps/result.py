@@ -21,9 +21,17 @@ class Sweep(SweepData):
 
     Attributes:
         plan: The geometry and states of the surface that was swept.
-        entries: Each with its `id` and `tables`, in the order in which they were applied.
-        power_dbm: Every reading, (entries, repeats, users). A deep null is -300.
-        amplitude: The same as complex values. NaN where a meter gave only a power.
+        entries: Each with its `id` and `tables`, in the order in which they were applied. With
+            axes, all of them come again for each position.
+        coords: For each axis's name, its position at each of those, (entries,).
+        power_dbm: Every reading, (entries, repeats, users), less any background. A deep null is
+            -300. For a band, it is the mean power.
+        amplitude: The same as complex values. NaN for a band, and where a meter gave only a power.
+        frequencies_hz: The points of the band, or None without one. So are the next two.
+        trace_dbm: Each point's power, (entries, repeats, users, frequencies).
+        trace_amplitude: The same as complex values, or NaN.
+        relative_db: Each point's level against the reference, in that shape; one frequency unless
+            a band was read. None without a reference.
         status: What the boards proved of the table behind each reading, (entries, repeats):
             `confirmed`, `acknowledged` or `sent`. The weakest tile counts.
         time: When each reading ended, (entries, repeats), as ISO 8601 text in UTC.
@@ -32,7 +40,7 @@ class Sweep(SweepData):
         start_from: For each board, how its old table is known. It was `read`, is the last one
             `written`, or counts as `zeros`.
         seed: That of the random tables, or None for a codebook.
-        record: The same readings in the order of time, as `load_record` gives them from the log.
+        record: The same readings as they were taken, and as `load_record` gives them from the log.
     """
 
     tiles: list[Status]
@@ -40,12 +48,13 @@ class Sweep(SweepData):
     seed: int | None
     record: Record | None = None
 
-    def save(self, path: StrPath) -> None:
+    def save(self, path: StrPath, *, polar: bool = False) -> None:
         """Write the readings, or their picture, as `irs sweep` does.
 
         Args:
             path: A .csv gets a line for each user in each reading, a .mat the arrays and the
                 tables, and a .png, .pdf or .svg the picture.
+            polar: Draw the turntable's angle around a circle.
 
         Raises:
             InputError: The ending is none of these, or the folder cannot be written to.
@@ -56,16 +65,19 @@ class Sweep(SweepData):
             from irs_core.pictures import save_figure
             from irs_measure.sweeps.picture import whole_figure
 
-            save_figure(path, whole_figure(self))
+            save_figure(path, whole_figure(self, polar=polar))
         else:
             (save_csv if ending == ".csv" else save_mat)(path, self)
 
     def plot(self, ax: "Axes | None" = None, *, user: int | None = None) -> "Axes":
         """Draw the power against the angle, as a map for two angles, or else against the entry.
 
+        With axes or a band, each entry is a curve over the last axis, the turntable or the
+        frequency; more than 12 become a map.
+
         Args:
-            ax: Matplotlib's axes to draw on. If absent, new ones of pyplot's.
-            user: The only one to draw. If absent, all; but a map shows user 0.
+            ax: Matplotlib's axes to draw on, polar ones too. If absent, new ones of pyplot's.
+            user: The only one to draw. If absent, all; but maps, axes and bands show user 0.
 
         Returns:
             The axes. They show the prediction too, if there is one.

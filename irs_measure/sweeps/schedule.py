@@ -5,7 +5,8 @@ import logging
 import secrets
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,29 +20,40 @@ from irs_hw.surfaces.surface import Surface
 from irs_hw.tables.entry import Entry
 from irs_hw.tables.grid import check_count
 from irs_hw.tables.load import as_tables
+from irs_measure.axes import Axes
 from irs_measure.logs.lines import to_hex
 from irs_measure.logs.reading import checking
 from irs_measure.logs.resuming import other_run
 from irs_measure.recorder import Recorder
-from irs_measure.sweeps.data import Geometry
+from irs_measure.sweeps.prediction import Geometry
+from irs_measure.sweeps.references import References
+
+
+class Step(NamedTuple):
+    position: dict[str, float]
+    entry: Entry
+    repeats: int
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Each entry in turn, with `repeats` readings. Its length is the number of readings."""
+    """At each position, each entry in turn with `repeats` readings. Its length counts those."""
 
     entries: list[Entry]
     repeats: int
+    axes: Axes
     geometry: Geometry
+    references: References
 
     def __len__(self) -> int:
-        return len(self.entries) * self.repeats
+        return self.axes.count * len(self.entries) * self.repeats
 
-    def after(self, taken: int) -> Iterator[tuple[Entry, int]]:
-        """The entries that still lack readings, and how many each lacks."""
+    def after(self, taken: int) -> Iterator[Step]:
+        """The steps that still lack readings, each with the number that it lacks."""
         done, begun = divmod(taken, self.repeats)
-        for number, entry in enumerate(self.entries[done:]):
-            yield entry, self.repeats - (0 if number else begun)
+        steps = ((at, entry) for at in self.axes.positions() for entry in self.entries)
+        for number, (position, entry) in enumerate(islice(steps, done, None)):
+            yield Step(position, entry, self.repeats - (0 if number else begun))
 
 
 def prepare(
@@ -50,6 +62,8 @@ def prepare(
     geometry: Geometry,
     *,
     repeats: int,
+    axes: Axes,
+    references: References,
     log: StrPath | None,
     seed: int | None,
     meters: Sequence[str] = (),
@@ -68,6 +82,9 @@ def prepare(
         plan.check_band(carrier_hz := float(carrier_hz))
     count = len(book) if isinstance(entries, Iterable) else int(entries)
     settings = {"entries": count, "repeats": int(repeats), "frequency_hz": carrier_hz, **source}
+    settings["axes"] = list(axes.values.items())
+    check_size(count * axes.count, repeats, plan)
+    references.check_positions(axes)
 
     recorder = Recorder(surface, "sweep", log=log, settings=settings, defaults=defaults)
     header = recorder.header
@@ -75,8 +92,10 @@ def prepare(
         if header.seed is None:
             raise other_run(log or "", header, "seed")
         book = random_entries(plan, count, header.seed)
-    schedule = Schedule(book, int(repeats), geometry)
+    schedule = Schedule(book, int(repeats), axes, geometry, references)
     _check_logged(schedule, recorder)
+    if len(recorder):
+        references.apply(recorder.record[0])
     if meters and header.meters and header.meters != list(meters):
         logging.getLogger(__name__).warning(
             "the earlier readings are from %s.", " and ".join(header.meters)
@@ -126,9 +145,10 @@ def _digest(entries: Sequence[Entry]) -> str:
 
 def _check_logged(schedule: Schedule, recorder: Recorder) -> None:
     record = recorder.record
-    due = (entry for entry, repeats in schedule.after(0) for _ in range(repeats))
-    for number, (name, table) in enumerate(zip(record.entry, record.tables, strict=True)):
-        with checking(recorder.log or "", number + 2):
-            entry = next(due, None)
-            if not entry or entry.id != name or (flatten(entry.tables) != table).any():
+    due = (step for step in schedule.after(0) for _ in range(step.repeats))
+    for at, (name, table) in enumerate(zip(record.entry, record.tables, strict=True)):
+        with checking(recorder.log or "", at + 2):
+            step, position = next(due, None), {key: x[at] for key, x in record.coords.items()}
+            is_due = step and (step.entry.id, step.position) == (name, position)
+            if not (step and is_due) or (flatten(step.entry.tables) != table).any():
                 raise ValueError("it is not the reading that comes next")

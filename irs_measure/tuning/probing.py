@@ -20,6 +20,7 @@ from irs_measure.learning.model import ChannelFit
 from irs_measure.learning.units import Units
 from irs_measure.meters.meter import lift_nulls, warn_if_constant
 from irs_measure.recorder import Recorder
+from irs_measure.tuning.check import prove_meter
 
 _RANDOM_TABLES = 4  # The best of these is the first anchor.
 # How many times the anchor's field should exceed the random one. With less the phase wanders. With
@@ -45,6 +46,8 @@ def probe(
     _read(recorder, units, 1)
     check_users(recorder.record.users)
     if not auto and fitting.is_plenty(readings, units):
+        _read(recorder, units, min(fitting.FIRST_BATCH, readings))
+        prove_meter(recorder, fitting.FIRST_BATCH, readings)
         _read(recorder, units, readings)
         return fitting.fit_record(recorder.record[:readings], units)
     _read(recorder, units, _RANDOM_TABLES)
@@ -55,6 +58,8 @@ def probe(
         if fitted and len(recorder) < end:
             anchor, share = _next_anchor(fitted, _rng(recorder, fitted.readings, 1))
         _read(recorder, units, end, anchor, share)
+        if not fitted:
+            prove_meter(recorder, end, readings)
         fitted = fitting.fit_batch(recorder.record[:end], units, fitted)
         if auto and len(recorder) == end and _is_enough(fitted):
             break
@@ -73,7 +78,7 @@ def _read(
         recorder.write(units.to_cells(table))
         recorder.read()
         if number + 1 == fitting.FIRST_BATCH:
-            warn_if_constant(recorder.record.power_dbm[..., 0])
+            warn_if_constant(recorder.record.mean_dbm)
 
 
 def _next_anchor(fitted: FittedChannels, rng: np.random.Generator) -> tuple[Table, float]:

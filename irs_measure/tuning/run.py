@@ -16,6 +16,7 @@ from irs_hw.layout import Table
 from irs_hw.surfaces.cells import unflatten
 from irs_hw.surfaces.surface import Surface
 from irs_hw.tables.load import AnyTables, as_tables
+from irs_measure import lag
 from irs_measure.goals import GoalName, objective_for
 from irs_measure.learning.fitting import FittedChannels
 from irs_measure.learning.units import Units
@@ -115,15 +116,16 @@ def tune_for(
     )
     with recorder.running(meter, budget, progress, advice):
         # A check that has begun ends the probing, also if another release began it.
-        checked = np.flatnonzero(recorder.record.stage == check.STAGE)
-        probes = int(checked[0]) if checked.size else budget - check.readings_for(budget)
+        checked = np.flatnonzero(recorder.record.stage == check.GAIN_STAGE)
+        probes = max(budget - check.readings_for(budget), len(recorder))
+        probes = int(checked[0]) if checked.size else probes
         fitted = probe(recorder, units, probes, check_users, auto=auto)
         _warn_of_a_poor_fit(fitted, budget, auto=auto)
         new = choose(fitted) if choose else fitted.best_table(objective)
         if len(recorder) > fitted.readings:
             new = _table_under_check(recorder, fitted, new)
         end = fitted.readings + check.readings_for(fitted.readings) if auto else budget
-        is_new = check.check(recorder, new, fitted.readings, end)
+        is_new = check.read_both(recorder, new, fitted.readings, min(end, budget))
         recorder.verify_meter()
         found = _finish(recorder, fitted, objective, new, is_new)
     _warn_of_surprises(found, objective)
@@ -191,7 +193,11 @@ def _finish(
     is_new: NDArray[np.bool_],
 ) -> Tuning:
     """Leave the better table on the boards."""
-    levels = lift_nulls(recorder.record.power_dbm[..., 0])[fitted.readings :][: is_new.size]
+    levels = lift_nulls(recorder.record.mean_dbm)[fitted.readings :]
+    for user, own in enumerate(levels.T):
+        lag.follows(is_new.astype(int), own, user, len(fitted.users))
+    kept = check.without_outliers(levels, is_new)
+    levels, is_new = levels[kept], is_new[kept]
     values = levels[:, 0]
     if len(fitted.users) > 1:
         values = 10 * np.log10(objective.value(10 ** (levels[..., None] / 20) + 0j))
@@ -214,7 +220,7 @@ def _finish(
         start_from=recorder.header.start_from,
         users=users,
         candidate=unflatten(recorder.plan, new.copy()),
-        power_dbm=record.power_dbm[..., 0],
+        power_dbm=record.mean_dbm,
         record=record,
     )
 

@@ -5,8 +5,10 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import click
+import numpy as np
 
 from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError
@@ -17,7 +19,8 @@ from irs_hw.states import MAX_BITS, even_states
 from irs_hw.surfaces.plan import Mount
 from irs_lab.cli import output
 from irs_lab.cli.options.common import INPUT_FILE, Number, seed_option
-from irs_lab.cli.options.room import antenna_options
+from irs_lab.cli.options.meter import band_option
+from irs_lab.cli.options.room import ROOM_NUMBERS, antenna_options, room_option
 from irs_lab.cli.options.surface import (
     NamedBoards,
     states_and_frequency_options,
@@ -26,7 +29,6 @@ from irs_measure.emulation import room as usual
 from irs_measure.emulation.room import Room
 from irs_measure.emulation.state_file import StateFile
 from irs_measure.meters.description import BUILT_IN
-from irs_measure.meters.meter import user_values
 from irs_measure.meters.opening import METER_KINDS
 
 
@@ -70,25 +72,27 @@ def _describe(context: click.Context, _option: click.Parameter, kind: str | None
 @antenna_options
 @click.option(
     "--direct-db",
-    type=Number(-200, 100),
+    type=ROOM_NUMBERS["direct_db"],
     default=usual.DIRECT_DB,
     metavar="X",
     help="The direct path, relative to the tuned surface.",
 )
 @click.option(
     "--echo-db",
-    type=Number(-200, 20),
+    type=ROOM_NUMBERS["echo_db"],
     default=usual.ECHO_DB,
     metavar="X",
     help="The room's echoes, relative to the line of sight.",
 )
 @click.option(
     "--noise-db",
-    type=Number(0, 20),
+    type=ROOM_NUMBERS["noise_db"],
     default=usual.NOISE_DB,
     metavar="X",
     help="The standard deviation of a reading.",
 )
+@room_option
+@band_option
 @click.option(
     "--as",
     "kind",
@@ -130,6 +134,8 @@ def command(
     direct_db: float,
     echo_db: float,
     noise_db: float,
+    room: dict[str, Any],
+    band_hz: tuple[float, float] | None,
     kind: str | None,
     port: int,
     sweep_s: float,
@@ -153,7 +159,10 @@ def command(
     if not kind:
         _refuse("port sweep_s", "--as KIND")
     if not (kinds or surface_file):
-        _refuse("kind transmitter receivers echo_db", "the boards: --board KIND or --surface")
+        _refuse(
+            "kind transmitter receivers echo_db room band_hz",
+            "the boards: --board KIND or --surface",
+        )
         meter = SimulatedMeter(
             lambda: [read_state_file(file) for file in files],
             states=states,
@@ -163,20 +172,24 @@ def command(
         )
         return _answer(lambda: f"{meter():.3f}")
     mounts = NamedBoards(kinds, surface_file, None).mounts(states, frequency_hz)
+    room = {"direct_db": direct_db, "echo_db": echo_db, "noise_db": noise_db, **room}
     with Room(
         _state_files(files, mounts),
         mounts=mounts,
         frequency_hz=frequency_hz,
         transmitter=transmitter or usual.TRANSMITTER,
         receivers=receivers or usual.RECEIVERS[:1],
-        direct_db=direct_db,
-        echo_db=echo_db,
-        noise_db=noise_db,
         seed=seed or 0,
-    ) as room:
+        band_hz=band_hz,
+        **room,
+    ) as emulated:
         if kind:
-            return _serve(room, kind, port, sweep_s)
-        return _answer(lambda: ";".join(f"{value:.6e}" for value in user_values(room())))
+            return _serve(emulated, kind, port, sweep_s)
+        return _answer(lambda: _line(np.reshape(emulated(), (len(emulated.receivers), -1))))
+
+
+def _line(users: ComplexArray) -> str:
+    return ";".join(" ".join(f"{value:.6e}" for value in points) for points in users)
 
 
 def _refuse(names: str, missing: str) -> None:

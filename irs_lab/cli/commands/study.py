@@ -15,6 +15,7 @@ from irs_lab.cli.options.policy import PolicyName, decision_options, group_optio
 from irs_lab.cli.options.surface import states_options
 from irs_lab.cli.options.vary import Variation
 from irs_lab.cli.summary import counted
+from irs_lab.studies.cases import MAX_VALUES
 from irs_lab.studies.result import Study, check_folder
 from irs_lab.studies.run import DEFAULT_DRAWS, study
 from irs_lab.studies.trials import BASELINES
@@ -26,7 +27,7 @@ _USUAL_JOBS = 8
 @click.option("--scenario", default="paper", metavar="S", help="paper, lab, or a TOML file.")
 @click.option(
     "--vary",
-    type=Variation(),
+    type=Variation(MAX_VALUES, "power_dbm=10,20"),
     required=True,
     help="A key of the scenario (users.count=2,4,8), or bits, csi_error_db or probes. "
     "A value may be `none`, a list in brackets, or a range START:STEP:STOP.",

@@ -1,37 +1,36 @@
 """irs sweep"""
 
 import functools
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import click
 
 from irs_core.errors import InputError, OutOfStepError
-from irs_core.readers.text import printable
 from irs_hw.beams.places import Place, each
 from irs_hw.surfaces.mount import Mount
 from irs_hw.surfaces.plan import Plan
-from irs_hw.tables.entry import Entry, angles_deg
-from irs_lab.cli import output, proofs
+from irs_hw.tables.entry import Entry
+from irs_lab.cli import output
 from irs_lab.cli.failures import attempt, spare_path
 from irs_lab.cli.lazy_surface import LazySurface
-from irs_lab.cli.options.common import COUNT, OutputFile, report_option, seed_option
+from irs_lab.cli.options.axis import NamedMovers, axis_options
+from irs_lab.cli.options.common import COUNT, INPUT_FILE, OutputFile, report_option, seed_option
 from irs_lab.cli.options.meter import NamedMeters, meter_options
 from irs_lab.cli.options.place import place_options
 from irs_lab.cli.options.surface import check_states, surface_options
 from irs_lab.cli.options.table import TableFile, codebook_options, required_frequency
 from irs_lab.cli.steering import steered
-from irs_lab.cli.summary import counted
-from irs_measure.logs.lines import weakest
+from irs_lab.cli.sweep_summary import as_json, as_text
+from irs_measure.logs.load import load_record
 from irs_measure.recorder import Recorder
-from irs_measure.sweeps.data import Geometry, assumed_ends, swept_angles
-from irs_measure.sweeps.result import Sweep
-from irs_measure.sweeps.run import carry_out, result
+from irs_measure.sweeps.prediction import Geometry
+from irs_measure.sweeps.references import References
+from irs_measure.sweeps.run import carry_out, check_keeping, result
 from irs_measure.sweeps.schedule import check_size, prepare
 
-_MOST_LINES = 200
 _Ends = Place | list[Place] | None
 
 
@@ -41,9 +40,22 @@ _Ends = Place | list[Place] | None
 @place_options("from", "source", ranges=True, required=False)
 @place_options("to", "target", ranges=True, required=False)
 @click.option("--random", "count", type=COUNT, metavar="N", help="Measure N random tables.")
-@functools.partial(meter_options, real_places=True)
+@functools.partial(meter_options, real_places=True, bands=True)
+@axis_options
 @click.option("--repeats", type=COUNT, default=1, metavar="N", help="Readings for each entry.")
 @click.option("--keep-best", is_flag=True, help="Leave the best entry on the boards.")
+@click.option(
+    "--background",
+    type=INPUT_FILE,
+    metavar="RECORD",
+    help="Subtract these complex readings of the empty room, from `irs reference`.",
+)
+@click.option(
+    "--reference",
+    type=INPUT_FILE,
+    metavar="RECORD",
+    help="Give the levels in dB against these readings, such as a metal plate's.",
+)
 @click.option(
     "--log",
     type=OutputFile(),
@@ -58,7 +70,8 @@ _Ends = Place | list[Place] | None
     metavar="FILE.csv",
     help="Save the readings as tidy CSV, or with their tables as .mat. May repeat.",
 )
-@report_option("Draw the power against the angle or the entry, and its prediction.")
+@report_option("Draw the power against the angle, axis, frequency or entry, and its prediction.")
+@click.option("--polar", is_flag=True, help="Draw the turntable's angle around a circle.")
 @seed_option
 @output.json_option
 def command(
@@ -69,11 +82,15 @@ def command(
     target: _Ends,
     count: int | None,
     meters: NamedMeters,
+    movers: NamedMovers,
     repeats: int,
     keep_best: bool,
+    background: Path | None,
+    reference: Path | None,
     log: Path | None,
     outs: tuple[Path, ...],
     report: Path | None,
+    polar: bool,
     seed: int | None,
 ) -> None:
     """Apply each entry of CODEBOOK, each beam of a range, or random tables, and measure it.
@@ -86,6 +103,10 @@ def command(
         --from-az -45 --to-az -60:5:60 --report sweep.png
     """
     _check_choice(table, source, target, count)
+    check_keeping(keep_best, movers.axes)
+    if polar and not (report and movers.turntable):
+        raise InputError("--polar needs --report, and a turntable: an --axis called angle_deg.")
+    references = References(*(path and load_record(path) for path in (background, reference)))
     with LazySurface(mounts, dry_run=False) as late:
         plan = late.plan()
         entries = count or _entries(plan, table, frequency_hz, source, target, repeats)
@@ -94,36 +115,57 @@ def command(
         if frequency_hz or (first and first.from_phases):
             check_states(plan, frequency_hz)
         source = _common_source(entries) if source is None or isinstance(source, list) else source
-        geometry = Geometry(frequency_hz, *meters.places(source))
-        check_size(entries if isinstance(entries, int) else len(entries), repeats, plan)
+        turntable = movers.turntable, movers.fixed_transmitter
+        geometry = Geometry(frequency_hz, *meters.places(source), *turntable)
+        each_position = entries if isinstance(entries, int) else len(entries)
+        check_size(each_position * movers.axes.count, repeats, plan)
 
         surface = late.surface()
         schedule, recorder = prepare(
-            surface, entries, geometry, repeats=repeats, log=log, seed=seed, meters=meters.specs
+            surface,
+            entries,
+            geometry,
+            repeats=repeats,
+            axes=movers.axes,
+            references=references,
+            log=log,
+            seed=seed,
+            meters=meters.specs,
         )
         recorder.header.emulated |= meters.emulated  # A resumed run has readings before any opens.
+        confirmed = None
         with (
-            attempt(once=lambda: len(recorder) >= repeats),
+            attempt(once=lambda: len(recorder) >= repeats and not _is_refused()),
             _doubting(recorder),
-            meters.open(surface, frequency_hz, source=source, seed=seed) as meter,
+            meters.open(
+                surface, frequency_hz, source=source, seed=seed, see_room=movers.see_room
+            ) as meter,
+            movers.open() as moving,
             output.progress() as progress,
         ):
-            carry_out(schedule, recorder, meter, keep_best=keep_best, progress=progress)
-        found = result(schedule, recorder)
+            confirmed = carry_out(
+                schedule, recorder, meter, moving, keep_best=keep_best, progress=progress
+            )
+        found = result(schedule, recorder, None if recorder.is_in_doubt else confirmed)
     is_whole = recorder.is_verified and not recorder.is_in_doubt
     for path in filter(None, (*outs, report)):
         with attempt():
             if not is_whole:  # A part must not pass for the whole, nor replace one.
                 path = spare_path(path)
-                done = f"{len(found.entries)} of {len(schedule.entries)} entries"
+                done = f"{len(found.entries)} of {len(schedule) // repeats} entries"
                 output.note(
                     f"The sweep ended early or its readings are in doubt, so {done} go to {path}."
                 )
-            found.save(path)
+            found.save(path, polar=polar)
     if log and not (recorder.is_finished or recorder.is_in_doubt):
         output.note(f"The same command goes on from {log}.")
-    is_kept = keep_best and recorder.is_finished
-    output.result(_data(found, is_kept) | meters.json_keys, _text(found, is_kept))
+    facts = {"is_kept": keep_best and recorder.is_finished, "is_in_doubt": recorder.is_in_doubt}
+    output.result(as_json(found, **facts) | meters.json_keys, as_text(found, **facts))
+
+
+def _is_refused() -> bool:
+    """Wrong input shows at the first reading at the latest, and leaves no new result."""
+    return isinstance(sys.exception(), InputError)
 
 
 @contextmanager
@@ -178,50 +220,3 @@ def _carrier_hz(given_hz: float | None, first: Entry | None) -> float | None:
 def _common_source(entries: list[Entry] | int) -> Place | None:
     sources = set() if isinstance(entries, int) else {entry.source for entry in entries}
     return sources.pop() if len(sources) == 1 else None
-
-
-def _data(found: Sweep, is_kept: bool) -> dict[str, Any]:
-    entries = [
-        {"entry": entry.id, **angles_deg(entry), "power_dbm": found.mean_dbm[at].tolist()}
-        | ({} if found.predicted_db is None else {"predicted_db": found.predicted_db[at].tolist()})
-        | {"status": weakest(found.status[at].tolist())}
-        for at, entry in enumerate(found.entries)
-    ]
-    return {
-        "entries": entries,
-        "assumed_at_peak": [] if found.predicted_db is None else assumed_ends(found),
-        "readings": found.status.size,
-        "best": found.best.id,
-        "kept_best": is_kept,
-        "tiles": proofs.last_write(found.plan, found.tiles),
-        "start_from": found.start_from,
-    } | ({} if found.seed is None else {"seed": found.seed})
-
-
-def _text(found: Sweep, is_kept: bool) -> str:
-    count, _, users = found.power_dbm.shape
-    angles = swept_angles(found)
-    names = [printable(entry.id) for entry in found.entries]
-    powers = ["power_dbm"] if users == 1 else [f"user_{user}_dbm" for user in range(users)]
-    rows = [["entry", *angles, *powers]] + [
-        [name, *(f"{x[at]:g}" for x in angles.values()), *(f"{x:.1f}" for x in found.mean_dbm[at])]
-        for at, name in enumerate(names)
-    ]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.rjust, row, widths)) for row in rows] * (count <= _MOST_LINES)
-
-    at = found.entries.index(found.best)
-    aim = "".join(f", {name} {column[at]:g}" for name, column in angles.items())
-    levels = ", ".join(f"{level:.1f}" for level in found.mean_dbm[at])
-    seed = "" if found.seed is None else f" of random tables from seed {found.seed}"
-    lines.append(
-        f"{counted(found.status.size, 'emulated ' * found.emulated + 'reading')}{seed}. "
-        f"The best is entry {names[at]}{aim}: {levels} dBm."
-    )
-    old = "A table of zeros" if set(found.start_from) == {"zeros"} else "The old table"
-    if assumed := proofs.assumption([*found.tiles, *found.status.flat]):
-        lines += [f"{'That entry' if is_kept else old} was written last."] * bool(found.tiles)
-        lines.append(assumed)
-    elif found.tiles:
-        lines.append("That entry is on the boards." if is_kept else f"{old} is back on the boards.")
-    return "\n".join(lines)

@@ -144,6 +144,7 @@ def _say_who_has_no_tile(association: list[int], users: int) -> None:
 def _data(found: Serving, plan: Plan) -> dict[str, Any]:
     powers = "start_dbm", "best_dbm", "candidate_dbm"
     data = {key: getattr(found, key) for key in ("readings", *powers, "improved", "start_from")}
+    data["missing"] = int(found.record.missing.sum()) if found.record else 0
     data["tiles"] = proofs.last_write(plan, found.tiles)
     data["users"] = [
         {key: getattr(user, key) for key in (*powers, "method", "uses_phase")}

@@ -2,10 +2,11 @@
 
 import functools
 import os
+import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +19,12 @@ from irs_hw.surfaces.mount import port_of
 from irs_hw.surfaces.surface import Surface
 from irs_lab.cli import output
 from irs_lab.cli.options.common import CommandFunction, Number, with_options
-from irs_lab.cli.options.room import antenna_options
+from irs_lab.cli.options.room import antenna_options, room_option
 from irs_measure.emulation.room import RECEIVERS, TRANSMITTER, Room, antenna_in
+from irs_measure.meters.bands import Band
 from irs_measure.meters.meter import TIMEOUT_S, MeterFunction
 from irs_measure.meters.opening import EMULATED, METER_KINDS, open_meter, parse_meter
-from irs_measure.meters.together import Meters
+from irs_measure.meters.together import MAX_DISCARD, Meters
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,9 @@ class NamedMeters:
     timeout_s: float
     transmitter: Place | None
     receivers: tuple[Place, ...]
+    discard: int = 0
+    room: dict[str, Any] = field(default_factory=dict)
+    band_hz: tuple[float, float] | None = None
 
     @property
     def emulated(self) -> bool:
@@ -56,26 +61,35 @@ class NamedMeters:
     @contextmanager
     def open(
         self,
-        surface: Surface,
+        surface: Surface | None,
         frequency_hz: float | None,
         *,
         source: Place | None = None,
         seed: int | None = None,
+        see_room: Callable[[Room], object] = lambda room: None,
     ) -> Iterator[Meters]:
         """All meters as one. An emulated transmitter stands at `source`, unless it was placed."""
         with ExitStack() as running:
             named: list[str | MeterFunction] = list(self.specs)
             if self.emulated:
+                assert surface is not None
                 room = running.enter_context(self._room(surface, frequency_hz, source, seed))
                 output.note(f"note: the readings come from {room}.")
+                see_room(room)
                 named, frequency_hz = _placed(self.specs, room), room.frequency_hz
-            _say_if_unseen(self.specs, surface)
+            if surface:
+                _say_if_unseen(self.specs, surface)
             with ExitStack() as opened:
                 start = functools.partial(
-                    open_meter, frequency_hz=frequency_hz, timeout_s=self.timeout_s
+                    open_meter,
+                    frequency_hz=frequency_hz,
+                    timeout_s=self.timeout_s,
+                    band_hz=self.band_hz,
                 )
                 each = [opened.enter_context(start(x)) if isinstance(x, str) else x for x in named]
-                meters = running.enter_context(Meters(each, settle_s=self.settle_s))
+                meters = running.enter_context(
+                    Meters(each, settle_s=self.settle_s, discard=self.discard)
+                )
                 opened.pop_all()
             meters.emulated = self.emulated  # An instrument's address does not tell.
             yield meters
@@ -96,15 +110,38 @@ class NamedMeters:
             transmitter=self.transmitter or source or TRANSMITTER,
             receivers=receivers,
             seed=seed or 0,  # A resumed run must find the same room.
+            band_hz=self.band_hz,
+            **self.room,
         )
 
 
+def _band(text: str) -> tuple[float, float]:
+    try:
+        band = Band.of(text.split(":"))
+    except InputError:
+        raise click.BadParameter("write LOW:HIGH in Hz, such as 5.4e9:5.6e9.") from None
+    return band.low_hz, band.high_hz
+
+
+band_option = click.option(
+    "--band-hz",
+    type=_band,
+    metavar="LOW:HIGH",
+    help="Keep every point of the meter's trace in this band. The carrier is then its middle, "
+    "unless --frequency-hz says otherwise.",
+)
+
+
 def meter_options(
-    command: CommandFunction, *, real_places: bool = False, required: bool = True
+    command: CommandFunction,
+    *,
+    real_places: bool = False,
+    required: bool = True,
+    bands: bool = False,
 ) -> CommandFunction:
     """--meter, its timing, and the emulated room's antennas. Passes `meters: NamedMeters`.
 
-    With `real_places`, the antennas of real meters may be placed too.
+    With `real_places`, the antennas of real meters may be placed too. `bands` adds --band-hz.
     """
     options = [
         click.option(
@@ -131,15 +168,25 @@ def meter_options(
             metavar="X",
             help="How long one reading may take.",
         ),
+        click.option(
+            "--discard",
+            type=click.IntRange(0, MAX_DISCARD),
+            default=0,
+            metavar="N",
+            help="For a meter that lags: take and drop N readings before each.",
+        ),
+        *[band_option] * bands,
+        room_option,
     ]
 
     @functools.wraps(command)
     def run(**given: Any) -> Any:
         names = "meter_specs", "settle_s", "meter_timeout_s", "transmitter", "receivers"
-        meters = NamedMeters(*map(given.pop, names))
+        later = {name: given.pop(name) for name in ("discard", "room", "band_hz") if name in given}
+        meters = NamedMeters(*map(given.pop, names), **later)
         _check(meters, real_places)
         for spec in meters.specs:
-            _protect_files(spec, given.get("log"))
+            protect_files(spec, given.get("log"))
         return command(meters=meters, **given)
 
     return with_options(options, antenna_options(run))
@@ -179,21 +226,21 @@ def _check(meters: NamedMeters, real_places: bool) -> None:
             "--transmitter and --receiver place antennas in the emulated room, but no meter is "
             "emulated. Drop them, or give `--meter emulated`."
         )
+    if meters.room and not meters.emulated:
+        raise InputError("--room sets the emulated room, but no meter is emulated. Drop it.")
     real = [one for one in map(parse_meter, meters.specs) if one and one.address != EMULATED]
     for instrument in real:
         if real.count(instrument) > 1:  # The second would take the first one's set-up as found.
             raise InputError(f"the meter {':'.join(instrument)} is named twice. Name each once.")
 
 
-def _protect_files(spec: str, log: Path | None) -> None:
+def protect_files(spec: str, log: Path | None) -> None:
     """A description, a script and its data are inputs. A meter may be told of the log."""
     words = []
-    if instrument := parse_meter(spec):
-        if instrument.kind not in METER_KINDS:
-            claims.will_read(instrument.kind)
-        return
+    if described := re.match(r"(.+?\.toml):", spec, re.IGNORECASE):
+        words = [described[1]]
     with suppress(ValueError):  # An open quote, which the meter will explain.
-        words = shlex.split(spec, posix=os.name == "posix")
+        words += shlex.split(spec, posix=os.name == "posix")
     for word in words:
         path = Path(word.rpartition("=")[2])
         if path != log and os.path.isfile(path):  # noqa: PTH113 (a word may be too long a name)

@@ -1,10 +1,23 @@
-"""The options that place antennas in the emulated room."""
+"""The options that place antennas, and that set up the emulated room."""
+
+from dataclasses import fields
+from typing import Any
 
 import click
 
 from irs_core.errors import InputError
 from irs_hw.beams.farfield import Direction, Place, Point
-from irs_lab.cli.options.common import CommandFunction, with_options
+from irs_lab.cli.options.common import CommandFunction, Number, with_options
+from irs_measure.emulation.faults import MeterFaults
+from irs_measure.emulation.room import MAX_POINTS
+
+ROOM_NUMBERS: dict[str, click.ParamType[Any]] = {
+    "noise_db": Number(0, 20),
+    "direct_db": Number(-200, 100),
+    "echo_db": Number(-200, 20),
+    "points": click.IntRange(2, MAX_POINTS),
+}
+_ROOM_NAMES = [*ROOM_NUMBERS, *(one.name for one in fields(MeterFaults))]
 
 
 def _place(text: str) -> Place:
@@ -40,3 +53,26 @@ _PLACES = [
 def antenna_options(command: CommandFunction) -> CommandFunction:
     """Passes `transmitter: Place | None` and `receivers: tuple[Place, ...]`."""
     return with_options(_PLACES, command)
+
+
+def _room(context: click.Context, option: click.Parameter, texts: list[str]) -> dict[str, Any]:
+    room: dict[str, Any] = {}
+    for name, _, value in (text.partition("=") for text in texts):
+        if name in ROOM_NUMBERS:
+            room[name] = ROOM_NUMBERS[name].convert(value, option, context)
+        elif name in _ROOM_NAMES:
+            MeterFaults.of({name: value})
+            room.setdefault("faults", {})[name] = value
+        else:
+            raise click.BadParameter(f"the names are {', '.join(_ROOM_NAMES)}, not {name!r}.")
+    return room
+
+
+room_option = click.option(
+    "--room",
+    multiple=True,
+    callback=_room,
+    metavar="NAME=VALUE",
+    help=f"Set the emulated room, or a fault of its meters: {', '.join(_ROOM_NAMES)}. May repeat.",
+)
+"""Passes `room`, the arguments for `Room`."""

@@ -224,6 +224,8 @@ def states_and_frequency_options(command: CommandFunction) -> CommandFunction:
     def run(
         *, bits: Any, state_files: Any, s_parameter: Any, frequency_hz: Any, **rest: Any
     ) -> Any:
+        if frequency_hz is None and (band_hz := click.get_current_context().params.get("band_hz")):
+            frequency_hz = sum(band_hz) / 2
         states = given_states(bits, state_files, frequency_hz, s_parameter)
         return command(states=states, frequency_hz=frequency_hz, **rest)
 

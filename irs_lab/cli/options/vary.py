@@ -1,4 +1,4 @@
-"""`--vary KEY=V1,V2,...`: values as in a scenario's file, or ranges as in MATLAB."""
+"""`--vary` and `--axis`, KEY=V1,V2,...: values as in a scenario's file, or ranges as in MATLAB."""
 
 import math
 import re
@@ -8,8 +8,6 @@ from typing import Any
 
 import click
 
-from irs_lab.studies.cases import MAX_VALUES
-
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?"
 _RANGE = re.compile(rf"({_NUMBER})(?::({_NUMBER}))?:({_NUMBER})")
 
@@ -17,14 +15,17 @@ _RANGE = re.compile(rf"({_NUMBER})(?::({_NUMBER}))?:({_NUMBER})")
 class Variation(click.ParamType[tuple[str, list[Any]]]):
     name = "KEY=V1,V2,..."
 
+    def __init__(self, most: int, example: str) -> None:
+        self._most, self._example = most, example
+
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         key, _, text = str(value).replace("\N{MINUS SIGN}", "-").partition("=")
         if not (key.strip() and all(items := _items(text))):
-            self.fail(f"write it as KEY=V1,V2,..., such as power_dbm=10,20, not {value}.", param)
-        return key.strip(), [value for item in items for value in _values(item)]
+            self.fail(f"write it as KEY=V1,V2,..., such as {self._example}, not {value}.", param)
+        return key.strip(), [value for item in items for value in _values(item, self._most)]
 
 
-def _values(item: str) -> list[Any]:
+def _values(item: str, most: int) -> list[Any]:
     if not (parts := _RANGE.fullmatch(item)):
         return [_value(item)]
     start, step, stop = map(Decimal, parts.groups("1"))  # So that steps of 0.1 add up.
@@ -32,8 +33,8 @@ def _values(item: str) -> list[Any]:
         raise click.BadParameter(
             f"{item} holds no value. The step is in the middle: START:STEP:STOP."
         )
-    if steps >= MAX_VALUES:
-        raise click.BadParameter(f"{item} has more values than the limit of {MAX_VALUES}.")
+    if steps >= most:
+        raise click.BadParameter(f"{item} has more values than the limit of {most}.")
     return [float(start + number * step) for number in range(math.floor(steps) + 1)]
 
 

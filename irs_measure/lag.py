@@ -1,0 +1,179 @@
+"""Proving that a meter's readings belong to the table that the boards hold.
+
+A buffer, an average, or an instrument that says "finished" too soon gives readings of earlier
+tables. To find that, a few strong and weak tables are read again, in another order. A sound meter
+repeats its earlier readings at once. If it does not, the test goes on until either the present
+table or earlier ones clearly explain the readings. Levels are in dB, (readings, users).
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from irs_core.array_types import FloatArray, IntArray
+from irs_core.errors import OutOfStepError
+
+Verdict = Literal["fresh", "unclear"]
+"""The readings follow the present table; or they show neither that nor a lag."""
+
+UNCLEAR = (
+    "tables that were read again did not give their earlier levels, so a lag cannot be ruled out. "
+    "Is the meter noisy or slow, or does something in the room move?"
+)
+MAX_READINGS = 40
+
+# Even numbers are strong tables and odd ones weak. No shift of this order resembles it.
+_ORDER = np.array(list(map(int, "0132102330110223120301231033120203220113")))
+_BLOCK = 4  # Readings between two verdicts.
+_TOLERATED_SHARE = 1 / 6  # Of the contrast between strong and weak tables.
+_LEAST_DEGREES = 4  # Of freedom, for a fit to count.
+_LEAST_EVIDENCE = 12.0  # In nats: some hundred models are tried, and 1 in 1,000 runs may err.
+_WINDOWS = 2, 3, 4, 6, 8, 12, 16  # Of the moving averages that are tried.
+_MEMORIES = 0.25, 0.5, 0.75  # Of the exponential ones.
+DEEPEST_DB = 20  # Under the weakest table. A null would outweigh all other readings.
+_NEGLIGIBLE = 0.01  # An older reading's weight in an exponential average.
+
+
+class LagError(OutOfStepError):
+    """The meter's readings belong to earlier tables."""
+
+
+class _Response(NamedTuple):
+    """A meter that is `delay` readings behind, and averages with `weights`, the newest first."""
+
+    delay: int
+    weights: FloatArray
+    in_mw: bool = False
+
+    @property
+    def reach(self) -> int:
+        """How many readings back its oldest table lies."""
+        return self.delay + len(self.weights) - 1
+
+
+_PROMPT = _Response(0, np.ones(1))
+
+
+def pick(levels: FloatArray) -> list[int]:
+    """Up to four readings to repeat: a strong, a weak, a strong and a weak one.
+
+    The first two suit all users together, and the others the user whom those suit least. A weak
+    one is from the lowest quarter, since the very lowest may be a null, which does not repeat.
+    """
+    picked: list[int] = []
+    score = levels.mean(axis=1)
+    for _ in range(2):
+        for is_strong in True, False:
+            if left := [at for at in np.argsort(-score, kind="stable") if at not in picked]:
+                picked.append(int(left[0 if is_strong else -1 - len(left) // 4]))
+        score = levels[:, np.ptp(levels[picked], axis=0).argmin()]
+    return picked
+
+
+def prove(
+    read: Callable[[int], FloatArray], earlier: FloatArray, counts: range, least_tolerance_db: float
+) -> Verdict:
+    """Read the picked tables again: at least `counts.start` times, and fewer than `counts.stop`.
+
+    `read` applies the table of that number, and gives each user's level. `earlier` has those
+    levels from before, (tables, users).
+
+    Raises:
+        LagError: The readings clearly belong to earlier tables.
+    """
+    contrast = np.nan_to_num(np.ptp(earlier, axis=0))
+    tolerance = np.maximum(_TOLERATED_SHARE * contrast, least_tolerance_db)
+    taken: list[FloatArray] = []
+    for count in [*range(counts.start, counts.stop - 1, _BLOCK), counts.stop - 1]:
+        order = _ORDER[:count] % len(earlier)
+        taken += [read(table) for table in order[len(taken) :]]
+        levels = np.maximum(taken, np.nanmin(earlier, axis=0) - DEEPEST_DB)
+        doubted = np.flatnonzero(~_repeats(levels, earlier[order], tolerance)).tolist()
+        if all([follows(order, levels[:, user], user, levels.shape[1]) for user in doubted]):  # noqa: C419
+            return "fresh"
+    return "unclear"
+
+
+def follows(order: IntArray, levels: FloatArray, user: int = 0, users: int = 1) -> bool:
+    """Whether one user's `levels` clearly follow the tables in `order`, with no lag.
+
+    Raises:
+        LagError: They clearly follow earlier tables.
+    """
+    evidence = [(_evidence(order, levels, one, _PROMPT), one) for one in _responses(len(order))]
+    strongest, response = max(evidence, key=lambda pair: pair[0], default=(0.0, _PROMPT))
+    if strongest > _LEAST_EVIDENCE:
+        raise _lag_error(response, f" of user {user}" if users > 1 else "")
+    return strongest <= 0 and _evidence(order, levels, _PROMPT, None) > _LEAST_EVIDENCE
+
+
+def _repeats(levels: FloatArray, expected: FloatArray, tolerance: FloatArray) -> np.ndarray:
+    """For each user, whether all but one in eight readings repeat, but for a common drift."""
+    errors = levels - expected
+    errors = errors[~np.isnan(errors).any(axis=1)]
+    drift = np.clip(np.median(errors, axis=0), -tolerance, tolerance) * (len(errors) >= _BLOCK)
+    return np.asarray((np.abs(errors - drift) > tolerance).sum(axis=0) <= len(errors) // 8)
+
+
+def _responses(count: int) -> Iterator[_Response]:
+    averages = [np.ones(window) / window for window in _WINDOWS]
+    for memory in _MEMORIES:
+        weights = memory ** np.arange(math.ceil(math.log(_NEGLIGIBLE, memory)))
+        averages.append(weights / weights.sum())
+    for delay in range(1, count):
+        yield _Response(delay, np.ones(1))
+    for delay in range(3):
+        yield from (_Response(delay, one, in_mw) for one in averages for in_mw in (False, True))
+
+
+def _evidence(
+    order: IntArray, levels: FloatArray, response: _Response, rival: _Response | None
+) -> float:
+    """The log-likelihood ratio of two responses; or of one, and a meter that sees no table."""
+    rows = np.arange(response.reach, len(order))
+    degrees = len(rows) - len(set(order)) - 2  # A level for each table, a drift, and an outlier.
+    if degrees < _LEAST_DEGREES:
+        return -math.inf
+    # The rival may drop its worst reading, so that an outlier is no evidence against it.
+    rows = np.delete(rows, np.abs(_residuals(order, levels, rival, rows)).argmax())
+    # A meter that reads in steps can fit a model exactly by chance.
+    step_db = np.diff(np.unique(levels)).min(initial=1)
+    floor = step_db**2 / 12 + 0.05**2
+    own, other = (np.var(_residuals(order, levels, one, rows)) for one in (response, rival))
+    return degrees / 2 * math.log((other + floor) / (own + floor))
+
+
+def _residuals(
+    order: IntArray, levels: FloatArray, response: _Response | None, rows: IntArray
+) -> FloatArray:
+    """In dB, after fitting each table's level and a steady drift."""
+    shares = np.ones((len(rows), 1))
+    if response:
+        held = np.eye(order.max() + 1)[order]
+        ages = enumerate(response.weights, start=response.delay)
+        shares = np.sum([weight * held[rows - age] for age, weight in ages], axis=0)
+    target = levels[rows]
+    if response and response.in_mw:  # Relative errors, which are those in dB but for a factor.
+        shares = shares / 10 ** ((target[:, None] - np.median(target)) / 10)
+        target = np.full(len(rows), 10 / math.log(10))
+    columns = np.column_stack([shares, rows - rows.mean()])
+    residuals = target - columns @ np.linalg.lstsq(columns, target, rcond=None)[0]
+    if response and response.in_mw:
+        return -10 * np.log10(np.maximum(1 - residuals / target, 1e-10))
+    return np.asarray(residuals, float)
+
+
+def _lag_error(response: _Response, whose: str) -> LagError:
+    habits = []
+    if response.delay:
+        habits.append(f"is {response.delay} reading{'s' * (response.delay > 1)} behind")
+    if len(response.weights) > 1:
+        habits.append("averages over earlier readings")
+    return LagError(
+        f"the meter{whose} lags: it {' and '.join(habits)}, so its readings belong to earlier "
+        f"tables.\nSwitch off its buffer or its averaging. Or give `discard={response.reach}`, "
+        "which drops so many readings before each; or `settle_s=`, if it lags by time. In Python, "
+        "both are arguments of Meters."
+    )
