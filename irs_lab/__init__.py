@@ -86,6 +86,7 @@ if TYPE_CHECKING:
     from irs_measure import open_meter as open_meter
     from irs_measure import sweep as sweep
     from irs_measure.logs.load import load_record as load_record
+    from irs_measure.movers.opening import open_mover as open_mover
     from irs_measure.record import Record as Record
     from irs_measure.references import reference as reference
     from irs_measure.references import relative_db as relative_db
@@ -137,6 +138,7 @@ _HOMES = {
     "irs_lab.tuning": "Serving tune tune_users",
     "irs_measure": "Meter Meters Room Sweep Tuning open_meter sweep",
     "irs_measure.logs.load": "load_record",
+    "irs_measure.movers.opening": "open_mover",
     "irs_measure.record": "Record",
     "irs_measure.references": "reference relative_db subtract",
     "protocol": "Channels Client InUseError user_rates_mbps",
