@@ -10,7 +10,7 @@ RAYS := .venv-rays
 # A Pi 4 or 5 calls itself aarch64 under a 32-bit system too: see docs/installing.md.
 LINUX32 := $(if $(filter aarch64/32,$(shell uname -m)/$(shell getconf LONG_BIT)),linux32)
 
-.PHONY: demo test test-browser test-emulated test-install test-manual test-rays docs lint bench soak pi clean
+.PHONY: demo test test-browser test-emulated test-install test-manual test-rays test-system docs lint bench soak pi clean
 
 demo: $(RUN)/installed
 	$(RUN)/bin/irs demo
@@ -34,6 +34,9 @@ test-rays: $(RAYS)/installed
 	$(RAYS)/bin/python -m pytest -m rays tests/rays
 	$(RAYS)/bin/irs bench --only rays
 
+test-system: $(DEV)/installed
+	$(DEV)/bin/pytest -m system_packages
+
 docs: $(DEV)/installed
 	$(DEV)/bin/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs \
 		--doctree-dir build/doctrees . build/site
@@ -56,7 +59,7 @@ pi: $(RUN)/installed
 clean:
 	rm -rf $(RUN) $(DEV) $(RAYS) build dist
 
-$(DEV)/installed: EXTRAS := [dev,docs,train,touchstone,visa]
+$(DEV)/installed: EXTRAS := [dev,docs,pluto,train,touchstone,visa]
 $(RUN)/installed $(DEV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(if $(LINUX32),$(@D)/bin/pip install --quiet --upgrade pip)

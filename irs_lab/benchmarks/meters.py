@@ -17,7 +17,7 @@ from irs_measure.meters.command import CommandMeter
 from irs_measure.meters.description import BUILT_IN, CARRIER, is_query, load_description
 from irs_measure.meters.links import host_and_port
 from irs_measure.meters.meter import Meter
-from irs_measure.meters.opening import GNU_RADIO, METER_KINDS, open_meter
+from irs_measure.meters.opening import GNU_RADIO, open_meter
 from irs_measure.meters.together import Meters
 
 _READINGS = 300
@@ -32,7 +32,7 @@ def meters() -> Iterator[Figure]:
         room = "meter", f"--state-file={state}", "--board=opensourceris"
         command = [sys.executable, "-P", "-m", "irs_lab", *room]
         yield _added("command", CommandMeter(command, timeout_s=60), _bare_pipe(command))
-        for kind in METER_KINDS:
+        for kind in (*BUILT_IN, GNU_RADIO):
             served = *room, f"--frequency-hz={_CARRIER_HZ}", f"--as={kind}", "--sweep-s=0"
             # Two of them, since an instrument serves one client.
             with Service(*served) as ours, Service(*served) as twin:

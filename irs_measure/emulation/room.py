@@ -145,10 +145,12 @@ class Room(Meter):
         """Put an emulated instrument behind a receiver, to try a script that speaks to real ones.
 
         Args:
-            kind: `analyzer`, `fieldfox`, `rigol`, `pna`, `ena`, `rs-vna`, `librevna` or `gnuradio`.
+            kind: `analyzer`, `fieldfox`, `rigol`, `pna`, `ena`, `rs-vna`, `librevna`, `gnuradio`,
+                `usrp`, `pluto` or `lines`.
             receiver: Its number, from 0.
             port: A TCP port on 127.0.0.1. 0 picks a free one.
-            sweep_s: How long a sweep takes; for `gnuradio`, how old samples are when they leave.
+            sweep_s: How long a sweep takes; for `gnuradio`, how old samples are when they leave;
+                for `lines`, the time between reports.
 
         Returns:
             The running instrument. Give its `spec` to `open_meter`. It ends with the room.

@@ -1,4 +1,4 @@
-"""Emulated instruments on loopback ports, each served by one thread."""
+"""Emulated instruments on loopback ports."""
 
 import socket
 import threading
@@ -7,7 +7,8 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from typing import Self
+from io import BufferedIOBase
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -16,9 +17,22 @@ from irs_hw.ports.waiting import readable
 from irs_measure.emulation.analyzer import Analyzer, FieldFox, Rigol
 from irs_measure.emulation.antenna import Antenna
 from irs_measure.emulation.librevna import LibreVna
+from irs_measure.emulation.pluto import PlutoMachine
+from irs_measure.emulation.reporter import ReporterMachine
 from irs_measure.emulation.scpi_machine import ScpiMachine
+from irs_measure.emulation.usrp import UsrpMachine
 from irs_measure.emulation.vnas import Ena, Pna, RsVna
-from irs_measure.meters.opening import GNU_RADIO, METER_KINDS
+from irs_measure.meters.opening import GNU_RADIO, LINES, METER_KINDS
+from irs_measure.meters.radios.meter import PLUTO, USRP
+
+
+class ReceiverMachine(Protocol):
+    address: str
+    """What follows its kind in a meter's name, with {port} in it."""
+
+    def talk(self, incoming: BufferedIOBase, send: Callable[[bytes], None], /) -> None:
+        """Serve one connection to its end."""
+
 
 MACHINES: dict[str, Callable[[Antenna, float], ScpiMachine]] = {
     "analyzer": Analyzer,
@@ -28,6 +42,11 @@ MACHINES: dict[str, Callable[[Antenna, float], ScpiMachine]] = {
     "ena": Ena,
     "rs-vna": RsVna,
     "librevna": LibreVna,
+}
+RECEIVER_MACHINES: dict[str, Callable[[Antenna, float], ReceiverMachine]] = {
+    USRP: UsrpMachine,
+    PLUTO: PlutoMachine,
+    LINES: ReporterMachine,
 }
 _HOST = "127.0.0.1"
 _TICK_S, _IDLE_S = 0.002, 0.05
@@ -137,6 +156,41 @@ class ScpiServer(EmulatedInstrument):
         self._client, self._heard = None, b""
 
 
+class ReceiverServer(EmulatedInstrument):
+    """Serves each connection from a thread of its own: libiio opens one more for each buffer."""
+
+    def __init__(self, kind: str, machine: ReceiverMachine, port: int = 0) -> None:
+        self.machine = machine
+        self._clients: dict[socket.socket, threading.Thread] = {}
+        held = ExitStack()
+        self._listener = held.enter_context(socket.create_server((_HOST, port)))
+        held.callback(self._hang_up)
+        self._start(kind, self._listener.getsockname()[1], held)
+        self.spec = f"{kind}:{machine.address.format(port=self.port)}"
+
+    def _step(self) -> None:
+        if readable([self._listener.fileno()], _IDLE_S):
+            client, _ = self._listener.accept()
+            self._clients[client] = threading.Thread(target=self._talk, args=[client], daemon=True)
+            self._clients[client].start()
+
+    def _talk(self, client: socket.socket) -> None:
+        try:
+            with suppress(OSError), client, client.makefile("rb") as incoming:
+                client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                self.machine.talk(incoming, client.sendall)
+        except Exception as error:
+            self._failure, self._running = error, False
+        finally:
+            del self._clients[client]
+
+    def _hang_up(self) -> None:
+        for client, thread in self._clients.copy().items():
+            with suppress(OSError):
+                client.shutdown(socket.SHUT_RDWR)
+            thread.join()
+
+
 class Flowgraph(EmulatedInstrument):
     """A radio and a ZMQ PUB Sink: a tone in complex64, where 0 dBm is full scale."""
 
@@ -172,6 +226,8 @@ def serve(kind: str, antenna: Antenna, *, port: int, sweep_s: float) -> Emulated
     try:
         if kind == GNU_RADIO:
             return Flowgraph(antenna, port, sweep_s)
+        if kind in RECEIVER_MACHINES:
+            return ReceiverServer(kind, RECEIVER_MACHINES[kind](antenna, sweep_s), port)
         return ScpiServer(kind, MACHINES[kind](antenna, sweep_s), port)
     except (OSError, OverflowError) as error:
         reason = getattr(error, "strerror", error)

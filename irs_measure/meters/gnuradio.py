@@ -6,9 +6,7 @@ import time
 from collections.abc import Generator
 from contextlib import closing
 from typing import Annotated, Literal
-from urllib.parse import parse_qsl
 
-import msgspec
 import numpy as np
 import zmq
 from msgspec import Meta, Struct
@@ -16,6 +14,7 @@ from msgspec import Meta, Struct
 from irs_core.array_types import FloatArray
 from irs_core.errors import InputError, RunError
 from irs_core.readers.text import quoted
+from irs_measure.meters.address import split_address
 from irs_measure.meters.links import host_and_port
 from irs_measure.meters.meter import MAX_DBM, Meter, Value, checked
 
@@ -26,6 +25,10 @@ _USUAL_SAMPLES = 1024
 _LEAST_JUDGED_FLOATS = 32  # Fewer samples of noise would look like levels too often.
 _FAR_BELOW_FULL_SCALE = -2.0  # A radio's samples lie between -1 and 1.
 _FOR_FLOATS = "For floats, end its address in ?items=float, ?items=power or ?items=db."
+_USAGE = (
+    "It takes items (complex, float, power or db), key, samples, latency_s and skip, "
+    "as in tcp://HOST:PORT?items=power&samples=10."
+)
 
 
 class _Options(Struct, forbid_unknown_fields=True):
@@ -40,17 +43,8 @@ class GnuRadioMeter(Meter):
     """Each call connects anew: ZeroMQ queues old samples at both ends, and none has a time."""
 
     def __init__(self, address: str, *, name: str, timeout_s: float) -> None:
-        place, _, query = address.partition("?")
+        place, self._options = split_address(address, _Options, name=name, usage=_USAGE)
         self._host, self._port = host_and_port(place)
-        try:
-            given = dict(parse_qsl(query, keep_blank_values=True))
-            self._options = msgspec.convert(given, _Options, strict=False)
-        except msgspec.ValidationError as error:
-            raise InputError(
-                f"{name}: {str(error).replace('`$.', '`')}.\n"
-                "It takes items (complex, float, power or db), key, samples, latency_s and skip, "
-                "as in tcp://HOST:PORT?items=power&samples=10."
-            ) from None
         self._name, self._timeout_s = name, timeout_s
         self._items = self._options.items or "complex"
         self._keys: set[str] = set()

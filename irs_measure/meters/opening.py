@@ -9,11 +9,13 @@ from typing import NamedTuple
 from irs_core.errors import InputError
 from irs_measure.meters.command import CommandMeter
 from irs_measure.meters.description import BUILT_IN, load_description
+from irs_measure.meters.lines.meter import LinesMeter
 from irs_measure.meters.meter import TIMEOUT_S, Meter
+from irs_measure.meters.radios.meter import PLUTO, USRP, RadioMeter
 from irs_measure.meters.scpi import ScpiMeter
 
-GNU_RADIO = "gnuradio"
-METER_KINDS = (*BUILT_IN, GNU_RADIO)
+GNU_RADIO, LINES = "gnuradio", "lines"
+METER_KINDS = (*BUILT_IN, GNU_RADIO, USRP, PLUTO, LINES)
 EMULATED = "emulated"
 
 # An address with no kind or a wrong one, or a description with no address.
@@ -58,16 +60,18 @@ def open_meter(
         spec: `KIND:ADDRESS`, or else a command line as for `CommandMeter`. KIND is `analyzer`,
             `fieldfox`, `rigol`, `pna`, `ena`, `rs-vna`, `librevna`, `gnuradio`, or the path of a
             description that ends in `.toml`. ADDRESS is `tcp://HOST:PORT` or a VISA resource.
+            There are also `usrp:serial=SERIAL`, `pluto:ip:HOST`, and `lines:ADDRESS?field=N` for
+            reports that arrive unasked from `tcp://HOST:PORT`, a serial port or a growing file.
         frequency_hz: The carrier. An analyzer is centred on it, and a VNA is read at its nearest
-            point. Without it, the middle of the instrument's own sweep counts.
+            point. Without it, the middle of the instrument's own sweep counts. A radio needs it.
         timeout_s: How long the meter may take to answer, in seconds.
 
     Returns:
-        The meter. An analyzer gives dBm, GNU Radio dB of full scale, and a VNA its complex S21.
+        The meter. An analyzer gives dBm, a radio dB of full scale, and a VNA its complex S21.
         Close it, or use it in a `with` block: that leaves the instrument as it was found.
 
     Raises:
-        InputError: The name or the description is wrong, a VISA driver is missing, or the sweep
+        InputError: The name or the description is wrong, a driver is missing, or the sweep
             leaves out the carrier.
         RunError: The instrument is away, or reports an error.
 
@@ -84,12 +88,21 @@ def open_meter(
     kind, address = instrument
     if address == EMULATED:
         raise InputError(f"{spec} needs a room to stand in. Open the `spec` of `Room.serve`.")
+    if address.startswith(f"{EMULATED}?"):
+        raise InputError(
+            f"{kind}:{EMULATED} takes no options. Add them to what `irs meter` prints, or to the "
+            "`spec` of `Room.serve`."
+        )
+    if kind == LINES:
+        return LinesMeter(address, name=spec, timeout_s=timeout_s)
     if kind == GNU_RADIO:
         from irs_measure.meters.gnuradio import GnuRadioMeter
 
         return GnuRadioMeter(address, name=spec, timeout_s=timeout_s)
     if frequency_hz is not None and not 1e6 <= frequency_hz < math.inf:
         raise InputError(f"{frequency_hz:g} Hz is no carrier. Give it in Hz, such as 5.53e9.")
+    if kind in (USRP, PLUTO):
+        return RadioMeter(kind, address, name=spec, frequency_hz=frequency_hz, timeout_s=timeout_s)
     description = load_description(BUILT_IN.get(kind, kind))
     return ScpiMeter(
         description, address, name=spec, frequency_hz=frequency_hz, timeout_s=timeout_s

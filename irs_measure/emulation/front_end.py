@@ -1,0 +1,38 @@
+"""What a direct-conversion receiver makes of the carrier at its antenna."""
+
+import numpy as np
+
+from irs_core.array_types import ComplexArray
+
+_FULL_SCALE_DBM = 10.0  # At a gain of 0 dB.
+_CRYSTAL_ERROR = 12e-6
+_SPIKE = 0.02 - 0.01j
+_IMAGE = 0.01
+_AUTOMATIC_AMPLITUDE = 0.25
+_TRANSIENT_SAMPLES = 300
+_STEPS = 2048  # Of a 12-bit converter, to each side.
+
+
+class FrontEnd:
+    """A tone of P dBm has P + gain - 10 dBFS."""
+
+    def __init__(self, carrier_hz: float, *, rate_hz: float, gain_db: float, agc: bool) -> None:
+        self.carrier_hz, self.rate_hz, self.gain_db, self.agc = carrier_hz, rate_hz, gain_db, agc
+        self.centre_hz = 2.4e9
+        self._rng = np.random.default_rng(0)
+
+    def samples(self, amplitude: complex, count: int, *, is_first: bool) -> ComplexArray:
+        """Within full scale, which is 1. The first of a stream begin with a transient."""
+        offset_hz = self.carrier_hz - self.centre_hz * (1 + _CRYSTAL_ERROR)
+        amplitude *= 10 ** ((self.gain_db - _FULL_SCALE_DBM) / 20)
+        if self.agc:
+            amplitude = _AUTOMATIC_AMPLITUDE
+        if abs(offset_hz) > self.rate_hz / 2:
+            amplitude = 0
+        tone = amplitude * np.exp(2j * np.pi * offset_hz / self.rate_hz * np.arange(count))
+        noise = self._rng.normal(size=(count, 2)) @ [1, 1j] / _STEPS / 2
+        samples = tone + _IMAGE * tone.conj() + _SPIKE + noise
+        if is_first:
+            samples[:_TRANSIENT_SAMPLES] += 2 * _STEPS * noise[:_TRANSIENT_SAMPLES]
+        steps = np.clip(np.round(samples.view(float) * _STEPS), -_STEPS, _STEPS - 1)
+        return (steps / _STEPS).view(complex)

@@ -1,0 +1,1 @@
+"""Reports that arrive unasked, one a line."""
