@@ -4,7 +4,6 @@ import numpy as np
 
 from irs_core.array_types import ComplexArray
 
-_FULL_SCALE_DBM = 10.0  # At a gain of 0 dB.
 _CRYSTAL_ERROR = 12e-6
 _SPIKE = 0.02 - 0.01j
 _IMAGE = 0.01
@@ -14,7 +13,7 @@ _STEPS = 2048  # Of a 12-bit converter, to each side.
 
 
 class FrontEnd:
-    """A tone of P dBm has P + gain - 10 dBFS."""
+    """A tone of P dBm has P + gain dBFS."""
 
     def __init__(self, carrier_hz: float, *, rate_hz: float, gain_db: float, agc: bool) -> None:
         self.carrier_hz, self.rate_hz, self.gain_db, self.agc = carrier_hz, rate_hz, gain_db, agc
@@ -24,7 +23,7 @@ class FrontEnd:
     def samples(self, amplitude: complex, count: int, *, is_first: bool) -> ComplexArray:
         """Within full scale, which is 1. The first of a stream begin with a transient."""
         offset_hz = self.carrier_hz - self.centre_hz * (1 + _CRYSTAL_ERROR)
-        amplitude *= 10 ** ((self.gain_db - _FULL_SCALE_DBM) / 20)
+        amplitude *= 10 ** (self.gain_db / 20)
         if self.agc:
             amplitude = _AUTOMATIC_AMPLITUDE
         if abs(offset_hz) > self.rate_hz / 2:

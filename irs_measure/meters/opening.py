@@ -33,6 +33,10 @@ class Instrument(NamedTuple):
     """One of METER_KINDS, or the path of a description."""
     address: str
 
+    @property
+    def needs_room(self) -> bool:
+        return self.address.partition("?")[0] == EMULATED
+
 
 def parse_meter(spec: str) -> Instrument | None:
     """The parts of KIND:ADDRESS, or None for a command, which may hold colons too."""
@@ -86,13 +90,8 @@ def open_meter(
     if (instrument := parse_meter(spec)) is None:
         return CommandMeter(spec, timeout_s=timeout_s)
     kind, address = instrument
-    if address == EMULATED:
+    if instrument.needs_room:
         raise InputError(f"{spec} needs a room to stand in. Open the `spec` of `Room.serve`.")
-    if address.startswith(f"{EMULATED}?"):
-        raise InputError(
-            f"{kind}:{EMULATED} takes no options. Add them to what `irs meter` prints, or to the "
-            "`spec` of `Room.serve`."
-        )
     if kind == LINES:
         return LinesMeter(address, name=spec, timeout_s=timeout_s)
     if kind == GNU_RADIO:

@@ -107,7 +107,7 @@ def _describe(context: click.Context, _option: click.Parameter, kind: str | None
     type=Number(0, 60),
     default=usual.SWEEP_S,
     metavar="X",
-    help="With --as, how long a sweep takes.",
+    help="With --as, how long a sweep takes, or the time between reports.",
 )
 @click.option(
     "--describe",

@@ -113,7 +113,7 @@ def meter_options(
             multiple=True,
             required=required,
             metavar="METER",
-            help="KIND:tcp://HOST:PORT or KIND:VISA-RESOURCE, where KIND is "
+            help="KIND:ADDRESS, such as pna:tcp://HOST:5025 or usrp:serial=31A2B3C, where KIND is "
             f"{', '.join(METER_KINDS)} or FILE.toml; `emulated` or KIND:emulated; or a command "
             "that answers each empty line with the power in dBm. May repeat.",
         ),
@@ -147,7 +147,7 @@ def meter_options(
 
 def _is_emulated(spec: str) -> bool:
     instrument = parse_meter(spec)
-    return (instrument.address if instrument else spec) == EMULATED
+    return instrument.needs_room if instrument else spec == EMULATED
 
 
 def _placed(specs: tuple[str, ...], room: Room) -> list[str | MeterFunction]:
@@ -159,7 +159,9 @@ def _placed(specs: tuple[str, ...], room: Room) -> list[str | MeterFunction]:
     def place(spec: str) -> str | MeterFunction:
         if spec == EMULATED:
             return antenna_in(room, next(receivers))
-        return room.serve(spec.rpartition(":")[0], receiver=next(receivers)).spec
+        name, _, options = spec.partition("?")
+        served = room.serve(name.rpartition(":")[0], receiver=next(receivers)).spec
+        return f"{served}{'&' if '?' in served else '?'}{options}" if options else served
 
     return [place(spec) if _is_emulated(spec) else spec for spec in specs]
 
@@ -179,7 +181,7 @@ def _check(meters: NamedMeters, real_places: bool) -> None:
             "--transmitter and --receiver place antennas in the emulated room, but no meter is "
             "emulated. Drop them, or give `--meter emulated`."
         )
-    real = [one for one in map(parse_meter, meters.specs) if one and one.address != EMULATED]
+    real = [one for one in map(parse_meter, meters.specs) if one and not one.needs_room]
     for instrument in real:
         if real.count(instrument) > 1:  # The second would take the first one's set-up as found.
             raise InputError(f"the meter {':'.join(instrument)} is named twice. Name each once.")

@@ -11,7 +11,7 @@ from irs_core.readers.rows import parse_number
 
 _COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 _COMMENT = ("#", "//")
-_NO_VALUE = {"", "nan", "-nan", "n/a", "null", "none"}
+_NO_VALUE = {"", "nan", "-nan", "inf", "n/a", "null", "none"}
 # OpenAirInterface prints the mean of no measurements as 0.
 _UNMEASURED = " (0 meas)"
 
@@ -35,11 +35,11 @@ class LineFormat:
     def parse(self, line: str) -> LevelReport | None:
         """None for a comment, a header, or any other line without a level."""
         line = plain(line)
-        if not line or line.startswith(_COMMENT) or self.match not in line:
+        if not line.strip(";,\t") or line.startswith(_COMMENT) or self.match not in line:
             return None
         text = _field(line, self.level)
         user = "" if self.user is None else _field(line, self.user)
-        if text is None or user is None:
+        if text is None or user is None or (self.user and not user):
             return None
         level = _number(text)
         if (

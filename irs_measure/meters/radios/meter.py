@@ -12,7 +12,7 @@ from msgspec import Meta, Struct, structs
 
 from irs_core.errors import InputError, MissingValueError, RunError
 from irs_core.extras import install_hint
-from irs_core.programs import Program
+from irs_core.programs import Program, ProgramError
 from irs_core.readers.text import printable, quoted
 from irs_measure.meters.address import split_address
 from irs_measure.meters.meter import Meter, Value, checked
@@ -86,7 +86,13 @@ class RadioMeter(Meter):
         self._program.timeout_s = timeout_s
 
     def __call__(self) -> Value:
-        return checked(self._ask(), self._name)
+        was_open = not self._program.closed
+        try:
+            return checked(self._ask(), self._name)
+        except ProgramError:  # The reader crashed or hung, and so has put nothing back.
+            if was_open and self._kind == PLUTO:
+                _log.warning("%s may not be as it was found.", self._name)
+            raise
 
     def close(self) -> None:
         self._program.close(grace_s=_RESTORE_S)

@@ -41,6 +41,20 @@ def irs_here(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.mark.parametrize(
+    ("meter", "note"),
+    [
+        ("pluto:emulated?gain_db=25", "full scale, at a gain of 25 dB"),
+        ("lines:emulated?skip=2", ""),
+    ],
+)
+def test_an_emulated_receiver_takes_its_options(irs_here, meter, note):
+    beams = "--frequency-hz 5.5e9 --from-az -45 --to-az -20:20:40"
+    said = irs_here(f"sweep --board opensourceris:emulated --meter {meter} {beams} --json")
+    assert json.loads(said.out)["best"]["az_deg"] == 20
+    assert note in said.err
+
+
 def test_one_command_rehearses_the_bench(irs_here, tmp_path):
     (tmp_path / "s.toml").write_text(SURFACE)
     said = irs_here(

@@ -52,6 +52,8 @@ def scripted(monkeypatch):
         ("field=RSRP&id=RNTI", OAI.format("4a01", -75, 16), -75),
         ("field=-3&match=RSRP", OAI.format("4a01", -75, 16) + "UE 1 2 3\n", -75),
         ("field=4", SRS_HEADER + "1000;0;3350;1;-82;82;1.5;n/a\n#eof\n", -82),
+        ("field=2&id=1", "Title;;\n1000;0;-82\n", -82),
+        ("field=2", "1000;0;-82\n;;\n", -82),
         ("field=3", "1000;;3350;\N{MINUS SIGN}82,5\r\n", -82.5),
         ("field=2", '2026-01-01 12:00:00,"Lab, east",-67\n', -67),
         ("field=2", "1, 6, -67\n", -67),

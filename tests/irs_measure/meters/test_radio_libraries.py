@@ -31,7 +31,8 @@ REAL_TYPES = {
 DESCRIBE = """
 import json, sys, uhd
 names = {f"{part}.{name}": getattr(getattr(uhd, part), name) for part, name in json.load(sys.stdin)}
-print(json.dumps({key: {x: getattr(one, x).__doc__ for x in dir(one)} for key, one in names.items()}))
+docs = {key: {x: getattr(one, x).__doc__ for x in dir(one)} for key, one in names.items()}
+print(json.dumps(docs))
 """
 # The reader with UHD's own requests, commands and metadata. Only the device is a mock.
 WITH_REAL_TYPES = """
@@ -42,7 +43,8 @@ device.get_rx_num_channels.return_value = 2
 device.get_rx_sensor_names.return_value = []
 streamer = device.get_rx_stream.return_value
 streamer.recv.return_value = 100
-asked = types.SimpleNamespace(address="", channel=1, antenna="", rate_hz=2e6, centre_hz=5e9, gain_db=3.0)
+asked = types.SimpleNamespace(address="", channel=1, antenna="")
+asked.rate_hz, asked.centre_hz, asked.gain_db = 2e6, 5e9, 3.0
 runpy.run_path(sys.argv[1])["Usrp"](asked, None).capture(300)
 command = streamer.issue_stream_cmd.call_args[0][0]
 print(device.set_rx_freq.call_args[0][0].target_freq, device.get_rx_stream.call_args[0][0].channels)

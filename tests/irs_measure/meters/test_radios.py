@@ -13,13 +13,11 @@ from irs_measure.meters.radios.reader import band_power_dbfs
 from tests.irs_measure.benches import CARRIER_HZ, aim, room_of
 from tests.irs_measure.meters.instruments import opened
 
-FULL_SCALE_DBM = 10
-
 
 def assert_true_levels(meter, board, room, gain_db=30):
     for az_deg in 20, -30, 20, 50:
         aim(board, room, az_deg)
-        assert meter() == pytest.approx(room.true_dbm()[0] + gain_db - FULL_SCALE_DBM, abs=0.2)
+        assert meter() == pytest.approx(room.true_dbm()[0] + gain_db, abs=0.2)
 
 
 @pytest.mark.parametrize("tone_hz", [500e3, 612_345, 270e3])
@@ -70,7 +68,7 @@ def test_a_pluto_is_read_afresh_and_left_as_found(board, room, caplog):
 
 def test_an_overload_ends_the_run(board, room):
     aim(board, room, 20)
-    gain_db = np.ceil(FULL_SCALE_DBM - room.true_dbm()[0])
+    gain_db = np.ceil(-room.true_dbm()[0])
     radio = room.serve("pluto")
     found = dict(radio.machine.settings)
     with opened(f"{radio.spec}?gain_db={gain_db}") as meter:
@@ -112,7 +110,7 @@ def test_what_a_radio_cannot_do_is_refused(board, kind, options, message):
         ("usrp:?gain_db=3", "names no radio"),
         ("usrp:b210", "names no radio"),
         ("pluto:ip:", "names no radio"),
-        ("pluto:emulated?gain_db=3", "takes no options"),
+        ("pluto:emulated?gain_db=3", "needs a room"),
         ("pluto:emulated:1?channel=1", "unknown field `channel`"),
         ("usrp:emulated:1?gain_db=nan", "at `gain_db`"),
         ("usrp:emulated:1?gain_db=1&gain_db=2", "given twice"),
