@@ -51,7 +51,7 @@ def irs_here(tmp_path, monkeypatch, capsys):
 def test_an_emulated_receiver_takes_its_options(irs_here, meter, note):
     beams = "--frequency-hz 5.5e9 --from-az -45 --to-az -20:20:40"
     said = irs_here(f"sweep --board opensourceris:emulated --meter {meter} {beams} --json")
-    assert json.loads(said.out)["best"]["az_deg"] == 20
+    assert json.loads(said.out)["best"] == "2"  # The beam at 20 degrees.
     assert note in said.err
 
 
