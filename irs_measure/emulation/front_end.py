@@ -3,6 +3,7 @@
 import numpy as np
 
 from irs_core.array_types import ComplexArray
+from irs_measure.emulation.antenna import Antenna
 
 _CRYSTAL_ERROR = 12e-6
 _SPIKE = 0.02 - 0.01j
@@ -12,17 +13,22 @@ _TRANSIENT_SAMPLES = 300
 _STEPS = 2048  # Of a 12-bit converter, to each side.
 
 
+def carrier_at(antenna: Antenna) -> complex:
+    """The carrier's amplitude now, with noise."""
+    return complex(antenna.measure(antenna.carrier)[0])
+
+
 class FrontEnd:
     """A tone of P dBm has P + gain dBFS."""
 
-    def __init__(self, carrier_hz: float, *, rate_hz: float, gain_db: float, agc: bool) -> None:
-        self.carrier_hz, self.rate_hz, self.gain_db, self.agc = carrier_hz, rate_hz, gain_db, agc
+    def __init__(self, antenna: Antenna, *, rate_hz: float, gain_db: float, agc: bool) -> None:
+        self._antenna, self.rate_hz, self.gain_db, self.agc = antenna, rate_hz, gain_db, agc
         self.centre_hz = 2.4e9
         self._rng = np.random.default_rng(0)
 
     def samples(self, amplitude: complex, count: int, *, is_first: bool) -> ComplexArray:
         """Within full scale, which is 1. The first of a stream begin with a transient."""
-        offset_hz = self.carrier_hz - self.centre_hz * (1 + _CRYSTAL_ERROR)
+        offset_hz = self._antenna.frequency_hz - self.centre_hz * (1 + _CRYSTAL_ERROR)
         amplitude *= 10 ** (self.gain_db / 20)
         if self.agc:
             amplitude = _AUTOMATIC_AMPLITUDE

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from io import BufferedIOBase
 
 from irs_measure.emulation.antenna import Antenna
-from irs_measure.emulation.front_end import FrontEnd
+from irs_measure.emulation.front_end import FrontEnd, carrier_at
 
 _ENOENT, _EBADF, _EINVAL = b"-2\n", b"-9\n", b"-22\n"  # As Linux numbers them.
 _STOCK_HZ, _EXTENDED_HZ = (325e6, 3.8e9), (70e6, 6e9)
@@ -69,7 +69,7 @@ class PlutoMachine:
     def __init__(self, antenna: Antenna, _sweep_s: float) -> None:
         self.settings = dict(_AT_POWER_ON)
         self._antenna, self._kernel_buffers = antenna, 4
-        self._front_end = FrontEnd(antenna.frequency_hz, rate_hz=1, gain_db=0, agc=True)
+        self._front_end = FrontEnd(antenna, rate_hz=1, gain_db=0, agc=True)
         self._range_hz = _STOCK_HZ if antenna.frequency_hz <= _STOCK_HZ[1] else _EXTENDED_HZ
 
     def talk(self, requests: BufferedIOBase, send: Callable[[bytes], None]) -> None:
@@ -97,7 +97,7 @@ class PlutoMachine:
                     is_taken = self._write(" ".join(words), value)
                     answer = f"{size}\n".encode() if is_taken else _EINVAL
                 case ["OPEN", _, count, "00000003"] if _count(count, _MAX_SAMPLES):
-                    filled = deque(self._antenna() for _ in range(self._kernel_buffers))
+                    filled = deque(carrier_at(self._antenna) for _ in range(self._kernel_buffers))
                     buffers = self._buffers(filled, int(count))
                 case ["READBUF", _, _]:
                     answer = next(buffers) if buffers else _EBADF
@@ -135,10 +135,11 @@ class PlutoMachine:
             front_end.rate_hz, front_end.centre_hz = int(settings[_RATE]), int(settings[_CENTRE])
             front_end.gain_db = float(settings[_GAIN].removesuffix(" dB"))
             front_end.agc = settings[_MODE] != "manual"
-            passes = abs(front_end.carrier_hz - front_end.centre_hz) < int(settings[_BANDWIDTH]) / 2
+            offset_hz = self._antenna.frequency_hz - front_end.centre_hz
+            passes = abs(offset_hz) < int(settings[_BANDWIDTH]) / 2
             samples = front_end.samples(filled.popleft() * passes, count, is_first=is_first)
             data = (2048 * samples.view(float)).astype("<i2").tobytes()
-            filled.append(self._antenna())
+            filled.append(carrier_at(self._antenna))
             is_first = False
             yield f"{len(data)}\n00000003\n".encode() + data
 

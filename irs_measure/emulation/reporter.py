@@ -6,6 +6,7 @@ from collections.abc import Callable
 from io import BufferedIOBase
 
 from irs_measure.emulation.antenna import Antenna
+from irs_measure.emulation.front_end import carrier_at
 
 _LEAST_PERIOD_S = 0.002
 _NOISE_DBM = -110.0
@@ -29,10 +30,10 @@ class ReporterMachine:
         send(b"# time_us user rsrp_dbm sinr_db\n")
         slices = math.ceil(self._period_s / _SLICE_S)
         while True:
-            powers = [abs(self._antenna()) ** 2]
+            powers = [abs(carrier_at(self._antenna)) ** 2]
             for _ in range(slices):
                 time.sleep(self._period_s / slices)
-                powers.append(abs(self._antenna()) ** 2)
+                powers.append(abs(carrier_at(self._antenna)) ** 2)
                 send(b"")  # Fails once the server has hung up, however long the period.
             level_dbm = 10 * math.log10(sum(powers) / len(powers))
             levels = f"{level_dbm:.1f} {level_dbm - _NOISE_DBM:.1f}"

@@ -12,7 +12,7 @@ import numpy as np
 
 from irs_core.array_types import ComplexArray
 from irs_measure.emulation.antenna import Antenna
-from irs_measure.emulation.front_end import FrontEnd
+from irs_measure.emulation.front_end import FrontEnd, carrier_at
 
 _CLOCK_HZ = 100e6
 _RANGE_HZ = 10e6, 6e9
@@ -34,7 +34,7 @@ class UsrpMachine:
     address = "emulated:{port}"
 
     def __init__(self, antenna: Antenna, _sweep_s: float) -> None:
-        self.front_end = FrontEnd(antenna.frequency_hz, rate_hz=1e6, gain_db=0, agc=False)
+        self.front_end = FrontEnd(antenna, rate_hz=1e6, gain_db=0, agc=False)
         self.errors: deque[str] = deque()
         self.has_agc = False
         self._antenna, self._socket, self._locked_at = antenna, "RX2", 0.0
@@ -96,6 +96,6 @@ class UsrpMachine:
         return "none", b64encode(packet[:most].astype("<c8").tobytes()).decode()
 
     def _capture(self, count: int, *, is_first: bool) -> ComplexArray:
-        amplitude = self._antenna() * (1 if self._socket == "RX2" else _WRONG_ANTENNA)
+        amplitude = carrier_at(self._antenna) * (1 if self._socket == "RX2" else _WRONG_ANTENNA)
         is_locked = time.monotonic() > self._locked_at
         return self.front_end.samples(amplitude * is_locked, count, is_first=is_first)

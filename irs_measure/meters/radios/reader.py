@@ -47,7 +47,7 @@ def _library(name: str) -> Any:
         raise RefusedSettingError(f"{sys.executable} cannot import {name} ({error})") from None
 
 
-class Usrp:
+class UsrpReader:
     """One streamer, and a stream command for each reading, so that no sample is older than that."""
 
     def __init__(self, asked: SimpleNamespace, _undo: ExitStack) -> None:
@@ -103,7 +103,7 @@ class Usrp:
             time.sleep(0.01)
 
 
-class Pluto:
+class PlutoReader:
     """A new buffer for each reading, since the kernel fills four ahead for a standing one."""
 
     _FULL_SCALE = 2048
@@ -158,7 +158,7 @@ def band_power_dbfs(samples: Any, rate_hz: float, offset_hz: float, bandwidth_hz
         return float(10 * np.log10(spectrum[inside].sum()))
 
 
-def _check(radio: Usrp | Pluto, asked: SimpleNamespace) -> None:
+def _check(radio: UsrpReader | PlutoReader, asked: SimpleNamespace) -> None:
     """Radios coerce what they cannot do, so hold what was read back to what a reading needs."""
     if abs(radio.centre_hz - asked.centre_hz) > _TUNING_TOLERANCE_HZ:
         raise RefusedSettingError(
@@ -173,7 +173,7 @@ def _check(radio: Usrp | Pluto, asked: SimpleNamespace) -> None:
         raise RefusedSettingError(f"so narrow a band takes {least} samples. Raise samples")
 
 
-def _level_dbfs(radio: Usrp | Pluto, asked: SimpleNamespace) -> float:
+def _level_dbfs(radio: UsrpReader | PlutoReader, asked: SimpleNamespace) -> float:
     samples = radio.capture(_TRANSIENT_SAMPLES + asked.samples)[_TRANSIENT_SAMPLES:]
     clipped = (abs(samples.real) > _CLIPPED_LEVEL) | (abs(samples.imag) > _CLIPPED_LEVEL)
     if clipped.mean() > _MOST_CLIPPED_SHARE:
@@ -186,7 +186,7 @@ def _serve(asked: SimpleNamespace, undo: ExitStack, answer: Callable[[str], None
     offset_hz = max(asked.bandwidth_hz, _LEAST_OFFSET_HZ)
     asked.centre_hz, asked.rate_hz = asked.frequency_hz - offset_hz, 4 * offset_hz
     _library("numpy")
-    radio = Usrp(asked, undo) if asked.kind == "usrp" else Pluto(asked, undo)
+    radio = UsrpReader(asked, undo) if asked.kind == "usrp" else PlutoReader(asked, undo)
     _check(radio, asked)
     for request in sys.stdin:
         if request.strip():

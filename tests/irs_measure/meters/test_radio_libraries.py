@@ -45,7 +45,7 @@ streamer = device.get_rx_stream.return_value
 streamer.recv.return_value = 100
 asked = types.SimpleNamespace(address="", channel=1, antenna="")
 asked.rate_hz, asked.centre_hz, asked.gain_db = 2e6, 5e9, 3.0
-runpy.run_path(sys.argv[1])["Usrp"](asked, None).capture(300)
+runpy.run_path(sys.argv[1])["UsrpReader"](asked, None).capture(300)
 command = streamer.issue_stream_cmd.call_args[0][0]
 print(device.set_rx_freq.call_args[0][0].target_freq, device.get_rx_stream.call_args[0][0].channels)
 print(command.num_samps, command.stream_now, streamer.recv.call_count)
