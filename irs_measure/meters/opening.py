@@ -10,11 +10,13 @@ from irs_core.errors import InputError
 from irs_measure.meters.bands import Band
 from irs_measure.meters.command import CommandMeter
 from irs_measure.meters.description import BUILT_IN, load_description
+from irs_measure.meters.lines.meter import LinesMeter
 from irs_measure.meters.meter import TIMEOUT_S, Meter
+from irs_measure.meters.radios.meter import PLUTO, USRP, RadioMeter
 from irs_measure.meters.scpi import ScpiMeter
 
-GNU_RADIO = "gnuradio"
-METER_KINDS = (*BUILT_IN, GNU_RADIO)
+GNU_RADIO, LINES = "gnuradio", "lines"
+METER_KINDS = (*BUILT_IN, GNU_RADIO, USRP, PLUTO, LINES)
 EMULATED = "emulated"
 
 # An address with no kind or a wrong one, or a description with no address.
@@ -31,6 +33,10 @@ class Instrument(NamedTuple):
     kind: str
     """One of METER_KINDS, or the path of a description."""
     address: str
+
+    @property
+    def needs_room(self) -> bool:
+        return self.address.partition("?")[0] == EMULATED
 
 
 def parse_meter(spec: str) -> Instrument | None:
@@ -74,18 +80,20 @@ def open_meter(
         spec: `KIND:ADDRESS`, or else a command line as for `CommandMeter`. KIND is `analyzer`,
             `fieldfox`, `rigol`, `pna`, `ena`, `rs-vna`, `librevna`, `gnuradio`, or the path of a
             description that ends in `.toml`. ADDRESS is `tcp://HOST:PORT` or a VISA resource.
+            There are also `usrp:serial=SERIAL`, `pluto:ip:HOST`, and `lines:ADDRESS?field=N` for
+            reports that arrive unasked from `tcp://HOST:PORT`, a serial port or a growing file.
         frequency_hz: The carrier. An analyzer is centred on it, and a VNA is read at its nearest
-            point. Without it, the middle of the instrument's own sweep counts.
+            point. Without it, the middle of the instrument's own sweep counts. A radio needs it.
         timeout_s: How long the meter may take to answer, in seconds.
         band_hz: The lowest and the highest frequency. A reading is then an array, with every point
             of the instrument's own sweep in that band.
 
     Returns:
-        The meter. An analyzer gives dBm, GNU Radio dB of full scale, and a VNA its complex S21.
+        The meter. An analyzer gives dBm, a radio dB of full scale, and a VNA its complex S21.
         Close it, or use it in a `with` block: that leaves the instrument as it was found.
 
     Raises:
-        InputError: The name or the description is wrong, a VISA driver is missing, or the sweep
+        InputError: The name or the description is wrong, a driver is missing, or the sweep
             leaves out the carrier.
         RunError: The instrument is away, or reports an error.
 
@@ -103,14 +111,18 @@ def open_meter(
     band = None if band_hz is None else Band.of(band_hz)
     if band and kind in METER_KINDS and kind not in BUILT_IN:
         raise InputError(f"a {kind} meter gives one level, and no trace. Leave out `band_hz=`.")
-    if address == EMULATED:
+    if instrument.needs_room:
         raise InputError(f"{spec} needs a room to stand in. Open the `spec` of `Room.serve`.")
+    if kind == LINES:
+        return LinesMeter(address, name=spec, timeout_s=timeout_s)
     if kind == GNU_RADIO:
         from irs_measure.meters.gnuradio import GnuRadioMeter
 
         return GnuRadioMeter(address, name=spec, timeout_s=timeout_s)
     if frequency_hz is not None and not 1e6 <= frequency_hz < math.inf:
         raise InputError(f"{frequency_hz:g} Hz is no carrier. Give it in Hz, such as 5.53e9.")
+    if kind in (USRP, PLUTO):
+        return RadioMeter(kind, address, name=spec, frequency_hz=frequency_hz, timeout_s=timeout_s)
     description = load_description(BUILT_IN.get(kind, kind))
     return ScpiMeter(
         description, address, name=spec, frequency_hz=frequency_hz, timeout_s=timeout_s, band=band
