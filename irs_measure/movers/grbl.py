@@ -17,7 +17,7 @@ from irs_core.readers.text import quoted
 from irs_core.signals import signals_deferred
 from irs_hw.errors import BoardError
 from irs_hw.ports.port import Port
-from irs_measure.movers.addresses import split_options
+from irs_measure.meters.address import split_address
 from irs_measure.movers.arrival import POLL_S
 from irs_measure.movers.mover import ANSWER_TIMEOUT_S, MORE_TIME, Mover, exact
 from irs_measure.movers.sharing import SharedDevice, claimed
@@ -45,6 +45,7 @@ _MEANINGS = {
     "ALARM:8": "homing did not clear the switch",
     "ALARM:9": "homing found no switch",
 }
+_USAGE = "This mover's options are axis (a letter), feed, baud, home and unlock."
 
 
 class _GrblOptions(Struct, forbid_unknown_fields=True):
@@ -224,7 +225,7 @@ class GrblMover(Mover):
 
     def __init__(self, address: str, *, name: str, timeout_s: float) -> None:
         super().__init__(name)
-        place, options = split_options(address, _GrblOptions)
+        place, options = split_address(address, _GrblOptions, name=address, usage=_USAGE)
         self._letter, self._timeout_s = options.axis.upper(), timeout_s
         self._index = index = _LETTERS.index(self._letter)
         key = ("grbl", os.path.realpath(place))

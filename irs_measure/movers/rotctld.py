@@ -11,8 +11,8 @@ from msgspec import Meta, Struct
 from irs_core.errors import RunError
 from irs_core.readers.rows import parse_number
 from irs_core.signals import signals_deferred
+from irs_measure.meters.address import split_address
 from irs_measure.meters.links import SocketLink, host_and_port
-from irs_measure.movers.addresses import split_options
 from irs_measure.movers.arrival import await_standstill
 from irs_measure.movers.mover import ANSWER_TIMEOUT_S, Mover, exact
 from irs_measure.movers.sharing import SharedDevice, claimed
@@ -32,6 +32,7 @@ _FAILURES = {
     -9: "the rotator refuses",
     -11: "its driver lacks the command",
 }
+_USAGE = "This mover's options are axis, zero_deg, tolerance_deg and still_s."
 
 
 class _RotatorOptions(Struct, forbid_unknown_fields=True):
@@ -121,7 +122,7 @@ class RotctldMover(Mover):
 
     def __init__(self, address: str, *, name: str, timeout_s: float) -> None:
         super().__init__(name)
-        place, options = split_options(address, _RotatorOptions)
+        place, options = split_address(address, _RotatorOptions, name=address, usage=_USAGE)
         self._options, self._timeout_s = options, timeout_s
         host, port = host_and_port(place, _PORT, role="mover")
         answer_s = min(timeout_s, ANSWER_TIMEOUT_S)

@@ -9,10 +9,10 @@ from msgspec import Struct
 from irs_core.errors import InputError, RunError
 from irs_core.readers.text import listed, quoted
 from irs_core.signals import signals_deferred
+from irs_measure.meters.address import split_address
 from irs_measure.meters.description import COMPLETE, FOUND
 from irs_measure.meters.links import link_identity
 from irs_measure.meters.session import USUAL_WAIT_S, ScpiRole, ScpiSession
-from irs_measure.movers.addresses import split_options
 from irs_measure.movers.arrival import await_standstill
 from irs_measure.movers.description import (
     VALUE,
@@ -29,6 +29,7 @@ _log = logging.getLogger(__name__)
 _ROLE = ScpiRole("mover", "move", MORE_TIME, "change its description")
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?) *[A-Z]*", re.IGNORECASE)
 _NO_VALUE = 9.9e37  # SCPI's infinity. Its "not a number" is a little more.
+_USAGE = "Its only option is axis."
 
 
 class _ScpiOptions(Struct, forbid_unknown_fields=True):
@@ -185,7 +186,7 @@ class _SetInstrument(SharedDevice):
 class ScpiMover(Mover):
     def __init__(self, path: str, address: str, *, name: str, timeout_s: float) -> None:
         super().__init__(name)
-        place, options = split_options(address, _ScpiOptions)
+        place, options = split_address(address, _ScpiOptions, name=address, usage=_USAGE)
         description = load_mover_description(path)
         axes = description.axes
         self._axis = options.axis or (next(iter(axes)) if len(axes) == 1 else name)

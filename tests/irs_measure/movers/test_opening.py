@@ -25,7 +25,7 @@ def program(source):
         ("generator.toml", "is no mover"),
         ("rotctl:127.0.0.1:1", "is no mover"),
         ("rotctld:nowhere", "is no mover's address"),
-        ("grbl:/no/port?axis=Q", "options are axis, feed"),
+        ("grbl:/no/port?axis=Q", "options are axis"),
         ("grbl:/no/port?speed=1", "unknown field `speed`"),
         ("grbl:/no/port?feed=nan", "feed"),
         ("grbl:/no/port?axis=X&axis=Y", "given twice"),

@@ -113,7 +113,7 @@ def test_one_that_is_gone_leaves_the_commands_in_a_warning(twin, caplog):
 
 
 def test_a_positioner_is_awaited_stopped_and_left_where_it_is(twin):
-    twin.motor.speed = 500
+    twin.motor.speed, twin.settings["power"] = 500, "-30"
     with open_mover(f"{VERSION_1}:{twin.address}", name="angle_deg", timeout_s=1) as turn:
         turn(-45)
         assert twin.motor.at == -45
