@@ -40,7 +40,7 @@ def gains_db(
         target = turned(geometry.receivers[0], turn_deg)
         if not (source and target):
             continue  # The boards reflect on their front only.
-        rows = np.flatnonzero(turns_deg == turn_deg)
+        rows = np.flatnonzero(turns_deg == turn_deg).tolist()
         for board, own in zip(plan.boards, states, strict=True):
             coming, going = (
                 one.response(board.x_m, board.y_m, wavenumbers) for one in (source, target)

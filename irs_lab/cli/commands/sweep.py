@@ -106,7 +106,7 @@ def command(
     check_keeping(keep_best, movers.axes)
     if polar and not (report and movers.turntable):
         raise InputError("--polar needs --report, and a turntable: an --axis called angle_deg.")
-    references = References(*(path and load_record(path) for path in (background, reference)))
+    references = References(*(load_record(x) if x else None for x in (background, reference)))
     with LazySurface(mounts, dry_run=False) as late:
         plan = late.plan()
         entries = count or _entries(plan, table, frequency_hz, source, target, repeats)

@@ -7,8 +7,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import click
-from irs_measure.movers.mover import MOVE_TIMEOUT_S, MoverFunction
-from irs_measure.movers.opening import open_mover
 
 from irs_core.errors import InputError
 from irs_hw.beams.places import Direction
@@ -20,6 +18,8 @@ from irs_lab.cli.options.vary import Variation
 from irs_measure.axes import Axes, Movers
 from irs_measure.emulation.room import Room
 from irs_measure.meters.opening import EMULATED
+from irs_measure.movers.mover import MOVE_TIMEOUT_S, MoverFunction
+from irs_measure.movers.opening import open_mover
 
 _OPTIONS = [
     click.option(
