@@ -7,16 +7,13 @@ table or earlier ones clearly explain the readings. Levels are in dB, (readings,
 """
 
 import math
-from collections.abc import Callable, Iterator
-from typing import Literal, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from irs_core.array_types import FloatArray, IntArray
 from irs_core.errors import OutOfStepError
-
-Verdict = Literal["fresh", "unclear"]
-"""The readings follow the present table; or they show neither that nor a lag."""
 
 UNCLEAR = (
     "tables that were read again did not give their earlier levels, so a lag cannot be ruled out. "
@@ -29,7 +26,8 @@ _ORDER = np.array(list(map(int, "0132102330110223120301231033120203220113")))
 _BLOCK = 4  # Readings between two verdicts.
 _TOLERATED_SHARE = 1 / 6  # Of the contrast between strong and weak tables.
 _LEAST_DEGREES = 4  # Of freedom, for a fit to count.
-_LEAST_EVIDENCE = 12.0  # In nats: some hundred models are tried, and 1 in 1,000 runs may err.
+# In nats. Some hundred models of a lag are tried, but only one of a prompt meter.
+_LAG_EVIDENCE, _PROMPT_EVIDENCE, _SUSPICIOUS_EVIDENCE = 12.0, 5.0, 1.0
 _WINDOWS = 2, 3, 4, 6, 8, 12, 16  # Of the moving averages that are tried.
 _MEMORIES = 0.25, 0.5, 0.75  # Of the exponential ones.
 DEEPEST_DB = 20  # Under the weakest table. A null would outweigh all other readings.
@@ -38,6 +36,14 @@ _NEGLIGIBLE = 0.01  # An older reading's weight in an exponential average.
 
 class LagError(OutOfStepError):
     """The meter's readings belong to earlier tables."""
+
+
+class Effort(NamedTuple):
+    """How many readings to take: in any case, while it is unclear, and while a lag is likely."""
+
+    least: int
+    usual: int
+    most: int
 
 
 class _Response(NamedTuple):
@@ -73,40 +79,50 @@ def pick(levels: FloatArray) -> list[int]:
 
 
 def prove(
-    read: Callable[[int], FloatArray], earlier: FloatArray, counts: range, least_tolerance_db: float
-) -> Verdict:
-    """Read the picked tables again: at least `counts.start` times, and fewer than `counts.stop`.
+    read: Callable[[int], FloatArray], earlier: FloatArray, effort: Effort, noise_db: float
+) -> bool:
+    """Read the picked tables again. False means that this shows neither a sound meter nor a lag.
 
     `read` applies the table of that number, and gives each user's level. `earlier` has those
-    levels from before, (tables, users).
+    levels from before, (tables, users). Differences under `noise_db` need no explanation, unless
+    the tables differ by little more.
 
     Raises:
         LagError: The readings clearly belong to earlier tables.
     """
     contrast = np.nan_to_num(np.ptp(earlier, axis=0))
-    tolerance = np.maximum(_TOLERATED_SHARE * contrast, least_tolerance_db)
+    tolerance = np.clip(noise_db, _TOLERATED_SHARE * contrast, 2 * _TOLERATED_SHARE * contrast)
     taken: list[FloatArray] = []
-    for count in [*range(counts.start, counts.stop - 1, _BLOCK), counts.stop - 1]:
+    for count in [*range(effort.least, effort.most, _BLOCK), effort.most]:
         order = _ORDER[:count] % len(earlier)
         taken += [read(table) for table in order[len(taken) :]]
         levels = np.maximum(taken, np.nanmin(earlier, axis=0) - DEEPEST_DB)
-        doubted = np.flatnonzero(~_repeats(levels, earlier[order], tolerance)).tolist()
-        if all([follows(order, levels[:, user], user, levels.shape[1]) for user in doubted]):  # noqa: C419
-            return "fresh"
-    return "unclear"
+        doubted = np.flatnonzero(~_repeats(levels, earlier[order], tolerance))
+        lags = refuse_lag(order, levels, doubted)
+        prompts = [_evidence(order, levels[:, user], _PROMPT, None) for user in doubted]
+        if max(lags, default=0) <= 0 and min(prompts, default=math.inf) > _PROMPT_EVIDENCE:
+            return True
+        if count >= effort.usual and max(lags) < _SUSPICIOUS_EVIDENCE:
+            break
+    return False
 
 
-def follows(order: IntArray, levels: FloatArray, user: int = 0, users: int = 1) -> bool:
-    """Whether one user's `levels` clearly follow the tables in `order`, with no lag.
+def refuse_lag(order: IntArray, levels: FloatArray, users: Iterable[int]) -> list[float]:
+    """For each of those users, the evidence that the levels follow earlier tables of `order`.
 
     Raises:
-        LagError: They clearly follow earlier tables.
+        LagError: They clearly do.
     """
-    evidence = [(_evidence(order, levels, one, _PROMPT), one) for one in _responses(len(order))]
-    strongest, response = max(evidence, key=lambda pair: pair[0], default=(0.0, _PROMPT))
-    if strongest > _LEAST_EVIDENCE:
-        raise _lag_error(response, f" of user {user}" if users > 1 else "")
-    return strongest <= 0 and _evidence(order, levels, _PROMPT, None) > _LEAST_EVIDENCE
+    found = []
+    for user in users:
+        rivals = [
+            (_evidence(order, levels[:, user], x, _PROMPT), x) for x in _responses(len(order))
+        ]
+        strongest, response = max(rivals, key=lambda pair: pair[0])
+        if strongest > _LAG_EVIDENCE:
+            raise _lag_error(response, f" of user {user}" if levels.shape[1] > 1 else "")
+        found.append(strongest)
+    return found
 
 
 def _repeats(levels: FloatArray, expected: FloatArray, tolerance: FloatArray) -> np.ndarray:
@@ -114,7 +130,7 @@ def _repeats(levels: FloatArray, expected: FloatArray, tolerance: FloatArray) ->
     errors = levels - expected
     errors = errors[~np.isnan(errors).any(axis=1)]
     drift = np.clip(np.median(errors, axis=0), -tolerance, tolerance) * (len(errors) >= _BLOCK)
-    return np.asarray((np.abs(errors - drift) > tolerance).sum(axis=0) <= len(errors) // 8)
+    return np.asarray((np.abs(errors - drift) > tolerance + 1e-9).sum(axis=0) <= len(errors) // 8)
 
 
 def _responses(count: int) -> Iterator[_Response]:
@@ -133,11 +149,12 @@ def _evidence(
 ) -> float:
     """The log-likelihood ratio of two responses; or of one, and a meter that sees no table."""
     rows = np.arange(response.reach, len(order))
-    degrees = len(rows) - len(set(order)) - 2  # A level for each table, a drift, and an outlier.
+    outliers = 1 + len(rows) // 12
+    degrees = len(rows) - len(set(order)) - 1 - outliers  # A level for each table, and a drift.
     if degrees < _LEAST_DEGREES:
         return -math.inf
-    # The rival may drop its worst reading, so that an outlier is no evidence against it.
-    rows = np.delete(rows, np.abs(_residuals(order, levels, rival, rows)).argmax())
+    for _ in range(outliers):  # The rival drops its worst readings, which may be no fault of its.
+        rows = np.delete(rows, np.abs(_residuals(order, levels, rival, rows)).argmax())
     # A meter that reads in steps can fit a model exactly by chance.
     step_db = np.diff(np.unique(levels)).min(initial=1)
     floor = step_db**2 / 12 + 0.05**2

@@ -61,6 +61,7 @@ class Recorder:
         header: The run's settings.
         start: The old table, which comes back after any error.
         tiles: What each tile's board proved of the last write.
+        is_meter_proved: Whether a test showed that the meter does not lag. None without a test.
         is_verified: Whether the readings have ended, and the meter gave no cause for doubt.
         is_finished: Whether the boards have got the table that they are to keep.
         is_in_doubt: Whether the meter was out of step, so that readings may be of other tables.
@@ -90,6 +91,7 @@ class Recorder:
         self.start = lines.from_hex(self.header.start)
         self.tiles: list[Status] = []
         self.is_verified = self.is_finished = self.is_in_doubt = False
+        self.is_meter_proved: bool | None = None
         self._journal: Journal | None = None
         self._table = None if surface else self.start
         self._coords: dict[str, float] = {}
@@ -191,7 +193,9 @@ class Recorder:
         """Leave `table` on the boards, and end the log with the `outcome`."""
         self.write(table)
         self.is_finished = True
-        self._add_line(finished=True, **outcome, tiles=self.tiles)
+        self._add_line(
+            finished=True, **outcome, meter_proved=self.is_meter_proved, tiles=self.tiles
+        )
 
     def _take_band(self) -> None:
         """A new run has the meter's band, and one that goes on must have had it."""

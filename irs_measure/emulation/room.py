@@ -18,7 +18,7 @@ from irs_hw.surfaces.surface import Surface
 from irs_measure.emulation.antenna import Antenna, Span
 from irs_measure.emulation.faults import MeterFaults
 from irs_measure.emulation.servers import EmulatedInstrument, serve
-from irs_measure.emulation.waves import Link, Waves
+from irs_measure.emulation.waves import Placement, Waves
 from irs_measure.meters.bands import Band
 from irs_measure.meters.meter import Meter
 
@@ -212,9 +212,9 @@ class Room(Meter):
             self._own_antennas.append(antenna_in(self, receiver))
         return self._own_antennas[: len(self.receivers)]
 
-    def _link(self, receiver: int) -> Link:
+    def _placement(self, receiver: int) -> Placement:
         ends = self.transmitter, self.receivers[receiver]
-        return Link(*ends, self._turn_deg, self._fixed_transmitter)
+        return Placement(*ends, self._turn_deg, self._fixed_transmitter)
 
     def _reflections(self, span: Span) -> ComplexArray | complex:
         """-> (points, cells), or one value for all."""
@@ -243,11 +243,11 @@ def antenna_in(room: Room, receiver: int) -> Antenna:
         raise InputError(f"the room has the receivers 0 to {last}, not {receiver}.")
 
     @functools.lru_cache(2)
-    def paths(link: Link, span: Span) -> tuple[ComplexArray, ComplexArray]:
-        return room._waves.paths(link, span.frequencies_hz)
+    def paths(placement: Placement, span: Span) -> tuple[ComplexArray, ComplexArray]:
+        return room._waves.paths(placement, span.frequencies_hz)
 
     def field(span: Span) -> ComplexArray:
-        direct, cells = paths(room._link(receiver), span)
+        direct, cells = paths(room._placement(receiver), span)
         return np.asarray(direct + (cells * room._reflections(span)).sum(axis=1))
 
     [rng] = room._rng.spawn(1)

@@ -16,7 +16,7 @@ _SCATTERERS = 6
 _GRAZING_M = 1e-9  # So that a turn of just 90 degrees leaves an antenna in front.
 
 
-class Link(NamedTuple):
+class Placement(NamedTuple):
     """Two antennas, at their places while the turntable is at 0, and the turntable's angle."""
 
     transmitter: Place
@@ -55,14 +55,19 @@ class Waves:
         self._echoes = turns * 10 ** (echo_db / 20) / np.sqrt(_SCATTERERS)
         self._direct = 10 ** (direct_db / 20)
 
-    def paths(self, link: Link, frequencies_hz: FloatArray) -> tuple[ComplexArray, ComplexArray]:
+    def paths(
+        self, placement: Placement, frequencies_hz: FloatArray
+    ) -> tuple[ComplexArray, ComplexArray]:
         """The field is direct + cells @ reflections, in sqrt(mW). (F,) -> (F,), (F, cells)."""
         wavenumbers = 2 * np.pi * frequencies_hz[:, None] / SPEED_OF_LIGHT_M_S
         ends_m = [
-            turned_m(_position_m(place, self._far_m), link.turn_deg * stays)
-            for place, stays in ((link.transmitter, link.fixed_transmitter), (link.receiver, True))
+            turned_m(_position_m(place, self._far_m), placement.turn_deg * stays)
+            for place, stays in (
+                (placement.transmitter, placement.fixed_transmitter),
+                (placement.receiver, True),
+            )
         ]
-        scatterers_m = turned_m(self._scatterers_m, link.turn_deg)
+        scatterers_m = turned_m(self._scatterers_m, placement.turn_deg)
         coming, going = (self._wave(one, scatterers_m, wavenumbers) for one in ends_m)
         # A cell is an aperture of its own area, for both the wave that comes and the one that goes.
         scale = 10 ** (_SENT_DBM / 20) * self._areas_m2 / (4 * np.pi)

@@ -20,20 +20,14 @@ from irs_measure.recorder import Recorder
 
 _log = logging.getLogger(__name__)
 
-_LEAST_READINGS, _MOST_FOR_FEW_ENTRIES = 6, 24
-_LEAST_TOLERANCE_DB = 0.5
-_READINGS_OF_A_RIVAL = 3  # Their median survives an outlier.
-# A level is no true one if fresh readings fall so far below it: in dB, or in their own deviations.
+_EFFORT = lag.Effort(least=6, usual=24, most=lag.MAX_READINGS)
+_NOISE_DB = 1.0  # A meter that reads in whole dB errs by so much.
+_READINGS_OF_AN_OUTLIER = 3  # Their median survives another one.
+_DROPOUT_DB = (
+    35  # Under the median entry. Few nulls are so deep, and the best may have dropped out.
+)
+# A level is no true one if fresh readings lie so far from it: in dB, or in their own deviations.
 _LEAST_CONTRADICTION_DB, _CONTRADICTION_DEVIATIONS = 2.0, 4
-
-
-@dataclass
-class Checked:
-    """`best` is the row that fresh readings confirmed, if they did."""
-
-    is_fresh: bool = False
-    best: int | None = None
-    readings: int = 0
 
 
 @dataclass
@@ -52,37 +46,36 @@ class _Rereader:
 
 def check(
     recorder: Recorder, tables: Table, levels: FloatArray, scores: FloatArray, names: list[str]
-) -> Checked:
-    """Read some rows again. `levels` are the meter's, (rows, users); `scores` rank the rows."""
-    levels, checked = lift_nulls(levels), Checked()
+) -> int | None:
+    """Read some rows again, and return the best one if that confirms it.
+
+    `levels` are the meter's, (rows, users); `scores` rank the rows.
+    """
+    levels = lift_nulls(levels)
     read = _Rereader(recorder, [*tables, recorder.start], levels.min(axis=0) - lag.DEEPEST_DB)
     try:
-        checked.is_fresh = _is_fresh(read, levels)
-        if checked.is_fresh:
-            checked.best = _best(read, levels.mean(axis=1), scores, names)
-        else:
-            _log.warning("%s", lag.UNCLEAR)
+        recorder.is_meter_proved = _is_prompt(read, levels)
+        if recorder.is_meter_proved:
+            return _best(read, levels.mean(axis=1), scores, names)
+        _log.warning("%s", lag.UNCLEAR)
     except (BoardError, OutOfStepError):
         raise
     except Exception as error:  # A meter may be any function of the user's.
         reason = str(error).partition("\n")[0].rstrip(".") or type(error).__name__
         _log.warning("the meter gave no more readings (%s), so it is not tested for lag.", reason)
-    checked.readings = sum(map(len, read.taken.values()))
-    return checked
+    return None
 
 
-def _is_fresh(read: _Rereader, levels: FloatArray) -> bool:
+def _is_prompt(read: _Rereader, levels: FloatArray) -> bool:
     ranked = np.argsort(levels.mean(axis=1), kind="stable").tolist()
-    rows = sorted(
-        {read.tables[row].tobytes(): row for row in ranked}.values()
-    )  # One of each table.
+    rows = sorted({read.tables[row].tobytes(): row for row in ranked}.values())  # One for each.
     picked = [rows[at] for at in lag.pick(levels[rows])]
     earlier = levels[picked]
     if len(picked) == 1:  # The old table is the only other one that the user has asked for.
+        if np.array_equal(read.tables[0], read.tables[-1]):
+            return True  # Every reading is of that table, however old.
         picked, earlier = [*picked, len(levels)], np.vstack([earlier, np.nan * earlier])
-    most = min(max(_MOST_FOR_FEW_ENTRIES, len(levels)), lag.MAX_READINGS)
-    counts = range(_LEAST_READINGS, most + 1)
-    return lag.prove(lambda at: read(picked[at]), earlier, counts, _LEAST_TOLERANCE_DB) == "fresh"
+    return lag.prove(lambda at: read(picked[at]), earlier, _EFFORT, _NOISE_DB)
 
 
 def _best(read: _Rereader, levels: FloatArray, scores: FloatArray, names: list[str]) -> int | None:
@@ -90,23 +83,31 @@ def _best(read: _Rereader, levels: FloatArray, scores: FloatArray, names: list[s
     known = {row: np.mean(one, axis=1) for row, one in read.taken.items() if row < len(levels)}
     errors = [np.median(fresh) - levels[row] for row, fresh in known.items()]
     drift = np.median(errors) if len(errors) > 2 else 0
-    deviation = np.median([np.ptp(fresh[:2]) for fresh in known.values() if fresh.size > 1])
-    margin = max(_LEAST_CONTRADICTION_DB, _CONTRADICTION_DEVIATIONS * deviation)
-    scores, corrected = scores.copy(), set[int]()
-    for _ in range(8 + len(levels) // 10):  # More outliers than that are no outliers.
-        if (row := int(scores.argmax())) in corrected:
-            return row
+    deviations = [np.ptp(fresh[:2]) for fresh in known.values() if fresh.size > 1]
+    margin = max(_LEAST_CONTRADICTION_DB, _CONTRADICTION_DEVIATIONS * np.median(deviations or 0))
+    scores, settled = scores.copy(), set[int]()
+
+    def settle(row: int) -> None:
+        """Score the row by fresh readings, if those contradict its level."""
+        settled.add(row)
         while True:
             fresh = np.mean(read.taken.get(row) or [read(row)], axis=1)
-            if (shortfall := levels[row] + drift - np.median(fresh)) <= margin:
-                return row
-            if fresh.size >= _READINGS_OF_A_RIVAL:
+            if abs(error := np.median(fresh) - drift - levels[row]) <= margin:
+                return
+            if fresh.size >= _READINGS_OF_AN_OUTLIER:
                 break
             read(row)
         _log.warning(
             "entry %s read %.1f dBm, but %.1f dBm when read again. The fresh level counts.",
             *(quoted(names[row]), levels[row], np.median(fresh)),
         )
-        scores[row] -= shortfall
-        corrected.add(row)
-    return None
+        scores[row] += error
+
+    most = 8 + len(levels) // 10  # More outliers than that are no outliers.
+    for row in np.flatnonzero(levels < np.median(levels) - _DROPOUT_DB)[: most // 2].tolist():
+        settle(row)
+    while (row := int(scores.argmax())) not in settled:
+        if len(settled) == most:
+            return None
+        settle(row)
+    return row

@@ -22,7 +22,7 @@ from irs_measure.meters.meter import MeterFunction, mean_db, warn_if_constant
 from irs_measure.meters.together import for_band
 from irs_measure.record import Record
 from irs_measure.recorder import Recorder
-from irs_measure.sweeps.check import Checked, check
+from irs_measure.sweeps.check import check
 from irs_measure.sweeps.prediction import Geometry
 from irs_measure.sweeps.references import References
 from irs_measure.sweeps.result import Sweep
@@ -154,12 +154,12 @@ def carry_out(
         recorder.verify_meter()
         if len(schedule.entries) > 2:
             warn_if_constant(recorder.record.mean_dbm)
-        checked = _check_last_position(schedule, recorder, movers)
+        confirmed = _check_last_position(schedule, recorder, movers)
         recorder.verify_meter()
-        confirmed = checked.best if schedule.axes.count == 1 else None
+        confirmed = confirmed if schedule.axes.count == 1 else None
         best = result(schedule, recorder, confirmed).best if keep_best else None
         table = flatten(best.tables) if best else recorder.start
-        recorder.finish(table, kept=best and best.id, meter_proved=checked.is_fresh)
+        recorder.finish(table, kept=best and best.id)
     return confirmed
 
 
@@ -208,7 +208,7 @@ def _check_first(schedule: Schedule, first: Record) -> None:
     schedule.references.apply(first)
 
 
-def _check_last_position(schedule: Schedule, recorder: Recorder, movers: Movers) -> Checked:
+def _check_last_position(schedule: Schedule, recorder: Recorder, movers: Movers) -> int | None:
     shape = len(schedule.entries), schedule.repeats, -1
     last = recorder.record[len(schedule) - shape[0] * shape[1] : len(schedule)]
     # A run may have been interrupted after its last reading, and the axes moved since.

@@ -29,7 +29,7 @@ from irs_measure.sweeps.prediction import Geometry
 from irs_measure.sweeps.references import References
 
 
-class Step(NamedTuple):
+class SweepStep(NamedTuple):
     position: dict[str, float]
     entry: Entry
     repeats: int
@@ -48,12 +48,12 @@ class Schedule:
     def __len__(self) -> int:
         return self.axes.count * len(self.entries) * self.repeats
 
-    def after(self, taken: int) -> Iterator[Step]:
+    def after(self, taken: int) -> Iterator[SweepStep]:
         """The steps that still lack readings, each with the number that it lacks."""
         done, begun = divmod(taken, self.repeats)
         steps = ((at, entry) for at in self.axes.positions() for entry in self.entries)
         for number, (position, entry) in enumerate(islice(steps, done, None)):
-            yield Step(position, entry, self.repeats - (0 if number else begun))
+            yield SweepStep(position, entry, self.repeats - (0 if number else begun))
 
 
 def prepare(

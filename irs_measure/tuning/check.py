@@ -21,21 +21,23 @@ METER_STAGE, GAIN_STAGE = "repeat", "check"
 _IS_NEW = np.array([one == "N" for one in "NOONONNOONNONOON"])
 _FALSE_GAIN_CHANCE = 0.005
 # Three times the usual noise of a difference. A lag within it is left to the final check.
-_LEAST_TOLERANCE_DB = 2.0
+_NOISE_DB = 2.0
 _OUTLIER_DEVIATIONS = 10  # Median absolute ones: about 7 standard deviations.
-_LEAST_OUTLIER_DB = 3.0
+# With a meter that may lag, a reading of another table would pass for a smaller outlier.
+_LEAST_OUTLIER_DB, _LEAST_WITHOUT_PROOF_DB = 3.0, 30.0
 
 
-def prove_meter(recorder: Recorder, first: int, until: int) -> lag.Verdict | None:
-    """Read some of the `first` tables again, with the readings before `until`.
+def prove_meter(recorder: Recorder, first: int, until: int) -> None:
+    """Test the meter for lag: read some of the `first` tables again, with readings before `until`.
 
-    A log's run that is past this test does not repeat it, and gives None.
+    A run that goes on from its log comes to the same outcome, which is `recorder.is_meter_proved`.
     """
     record = recorder.record
-    if until - first < 2 or (record.stage[first:] != METER_STAGE).any():
-        return None
+    is_test = record.stage[first:] == METER_STAGE
+    if until - first < 2 or (is_test.size and not is_test[0]):  # An old log has no such test.
+        return
     levels = lift_nulls(record.mean_dbm[:first])
-    picked, logged = lag.pick(levels), iter(record.mean_dbm[first:])
+    picked, logged = lag.pick(levels), iter(record.mean_dbm[first:][is_test])
 
     def read(number: int) -> FloatArray:
         if (taken := next(logged, None)) is None:
@@ -44,12 +46,11 @@ def prove_meter(recorder: Recorder, first: int, until: int) -> lag.Verdict | Non
         return np.asarray(taken)
 
     # A short run can spare few readings. It spends more only if those show something amiss.
-    least = int(np.clip(until // 14, 2, 4))
-    most = min(max(16, until // 4), lag.MAX_READINGS, until - first)
-    verdict = lag.prove(read, levels[picked], range(least, most + 1), _LEAST_TOLERANCE_DB)
-    if verdict == "unclear":
+    most = min(lag.MAX_READINGS, until - first) if is_test.all() else int(is_test.sum())
+    effort = lag.Effort(min(int(np.clip(until // 14, 2, 4)), most), max(16, until // 4), most)
+    recorder.is_meter_proved = lag.prove(read, levels[picked], effort, _NOISE_DB)
+    if not recorder.is_meter_proved:
         _log.warning("%s", lag.UNCLEAR)
-    return verdict
 
 
 def readings_for(readings: int) -> int:
@@ -68,12 +69,18 @@ def read_both(recorder: Recorder, new: Table, first: int, end: int) -> NDArray[n
     return is_new
 
 
-def without_outliers(levels: FloatArray, is_new: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Which readings count, (readings,). At most a quarter of each table's are left out."""
+def usable(recorder: Recorder, levels: FloatArray, is_new: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Which of the check's readings count. At most a quarter of each table's are outliers.
+
+    Raises:
+        LagError: They clearly belong to earlier tables.
+    """
+    lag.refuse_lag(is_new.astype(int), levels, range(levels.shape[1]))
+    least_db = _LEAST_OUTLIER_DB if recorder.is_meter_proved else _LEAST_WITHOUT_PROOF_DB
     deviations = np.empty_like(levels)
     for group in _groups(is_new):
         deviations[group] = np.abs(levels[group] - np.median(levels[group], axis=0))
-    limit = np.maximum(_OUTLIER_DEVIATIONS * np.median(deviations, axis=0), _LEAST_OUTLIER_DB)
+    limit = np.maximum(_OUTLIER_DEVIATIONS * np.median(deviations, axis=0), least_db)
     excess, kept = (deviations / limit).max(axis=1), np.ones(len(levels), bool)
     for group in _groups(is_new):
         worst = group[np.argsort(-excess[group])[: len(group) // 4]]

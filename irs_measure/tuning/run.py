@@ -16,7 +16,6 @@ from irs_hw.layout import Table
 from irs_hw.surfaces.cells import unflatten
 from irs_hw.surfaces.surface import Surface
 from irs_hw.tables.load import AnyTables, as_tables
-from irs_measure import lag
 from irs_measure.goals import GoalName, objective_for
 from irs_measure.learning.fitting import FittedChannels
 from irs_measure.learning.units import Units
@@ -120,7 +119,8 @@ def tune_for(
         probes = max(budget - check.readings_for(budget), len(recorder))
         probes = int(checked[0]) if checked.size else probes
         fitted = probe(recorder, units, probes, check_users, auto=auto)
-        _warn_of_a_poor_fit(fitted, budget, auto=auto)
+        if recorder.is_meter_proved is not False:  # More readings would not help then.
+            _warn_of_a_poor_fit(fitted, budget, auto=auto)
         new = choose(fitted) if choose else fitted.best_table(objective)
         if len(recorder) > fitted.readings:
             new = _table_under_check(recorder, fitted, new)
@@ -194,9 +194,7 @@ def _finish(
 ) -> Tuning:
     """Leave the better table on the boards."""
     levels = lift_nulls(recorder.record.mean_dbm)[fitted.readings :]
-    for user, own in enumerate(levels.T):
-        lag.follows(is_new.astype(int), own, user, len(fitted.users))
-    kept = check.without_outliers(levels, is_new)
+    kept = check.usable(recorder, levels, is_new)
     levels, is_new = levels[kept], is_new[kept]
     values = levels[:, 0]
     if len(fitted.users) > 1:
