@@ -83,7 +83,9 @@ def fit_record(record: Record, units: Units) -> FittedChannels:
     """Fit all readings: at once if they are plenty, and else in growing batches."""
     if is_plenty(len(record), units):
         design, reference_dbm = units.design(record.tables), _reference_dbm(record)
-        users = [fit_at_once(design, one) for one in _observed(record, reference_dbm)]
+        users = [
+            fit_at_once(design, one, units.apertures) for one in _observed(record, reference_dbm)
+        ]
         return FittedChannels(units, users, reference_dbm)
     fitted = None
     for end in batch_ends(len(record)):

@@ -81,8 +81,10 @@ class Design:
     def __len__(self) -> int:
         return int(self.parts.shape[1])
 
-    def __getitem__(self, readings: slice | NDArray[Any]) -> "Design":
-        return Design(self.parts[:, readings], self.step)
+    def __getitem__(self, readings: slice | NDArray[np.bool_]) -> "Design":
+        if isinstance(readings, slice):
+            return Design(self.parts[:, readings], self.step)
+        return self if readings.all() else Design(self.parts.compress(readings, 1), self.step)
 
     def dense(self) -> NDArray[np.complex64]:
         imaginary = np.complex64(0) if self.is_real else np.complex64(1j) * self.parts[1]

@@ -18,6 +18,7 @@ from irs_measure.learning.model import (
     predict,
     prediction_error,
 )
+from irs_measure.learning.outliers import Mask, trusted
 from irs_measure.learning.regression import regress
 from irs_measure.learning.retrieval import fit_linear, retrieve
 from irs_measure.learning.wavefronts import Aperture
@@ -30,18 +31,23 @@ _ROUNDS = 4  # Of each regression. More gain under 0.1 dB.
 # units up to twice that. Conjugate gradients then bring in the others.
 _REGRESSION_READINGS = 256
 _HELD_OUT_SHARE = 1 / 12  # Enough to tell a phase that means something from one that does not.
+_SCREENINGS = 3  # Each fit without some outliers shows smaller ones.
 
 
 @dataclass(frozen=True, eq=False)
 class UserFits:
     """What the first `readings` readings say of one user's channel."""
 
-    readings: int
+    kept: Mask  # Which of them are no outliers.
     by_amplitude: ChannelFit
     by_phase: ChannelFit | None = None
     uses_phase: bool = False
     is_retrieved: bool = False
     expected_loss_db: float | None = None  # Equation (12), for the fit before this one.
+
+    @property
+    def readings(self) -> int:
+        return len(self.kept)
 
     @property
     def best(self) -> ChannelFit:
@@ -62,6 +68,11 @@ def refit(
     Complex readings are fitted with and without their phase, since a receiver with a clock of its
     own gives a phase that means nothing.
     """
+    if before is None:
+        kept = trusted(design, observed, apertures)
+    else:
+        kept = trusted(design, observed, apertures, before.best, before.kept)
+    design, observed = design[kept], observed[kept]
     by_amplitude = _fit(
         design, np.abs(observed), apertures, before.by_amplitude if before else None
     )
@@ -69,26 +80,38 @@ def refit(
     if np.iscomplexobj(observed):
         by_phase = _fit(design, observed, apertures, before.by_phase if before else None)
     if before is None:
-        return UserFits(len(observed), by_amplitude, by_phase)
-    new = design[before.readings :], observed[before.readings :]
+        return UserFits(kept, by_amplitude, by_phase)
+    seen = np.count_nonzero(kept[: before.readings])
+    new = design[seen:], observed[seen:]
     uses_phase = before.by_phase is not None and _phase_helps(
         *new, before.by_phase, before.by_amplitude
     )
     loss_db = _expected_loss_db(*new, replace(before, uses_phase=uses_phase))
-    return UserFits(len(observed), by_amplitude, by_phase, uses_phase, expected_loss_db=loss_db)
+    return UserFits(kept, by_amplitude, by_phase, uses_phase, expected_loss_db=loss_db)
 
 
-def fit_at_once(design: Design, observed: Observed) -> UserFits:
+def fit_at_once(design: Design, observed: Observed, apertures: Sequence[Aperture]) -> UserFits:
     """For random tables that outnumber the units several times."""
-    count = len(observed)
-    if np.iscomplexobj(observed):
-        seen = count - max(4, int(_HELD_OUT_SHARE * count))
-        linear, new = fit_linear(design[:seen], observed[:seen]), observed[seen:]
-        # A phase that means something lets the fit explain most of the unseen readings.
-        if prediction_error(design[seen:], new, linear, phase=True) < np.var(new) / 3:
-            linear = descend(design, observed, linear)
-            return UserFits(count, linear, linear, uses_phase=True)
-    return UserFits(count, retrieve(design, np.abs(observed)), is_retrieved=True)
+    kept = trusted(design, observed, apertures)
+    fit = _fit_phases(design[kept], observed[kept]) if np.iscomplexobj(observed) else None
+    if not (uses_phase := fit is not None):
+        observed = np.abs(observed)
+    fit = fit or retrieve(design[kept], observed[kept])
+    for _ in range(_SCREENINGS):
+        kept, before = trusted(design, observed, apertures, fit), kept
+        if np.array_equal(kept, before):
+            break
+        fit = descend(design[kept], observed[kept], fit)
+    return UserFits(kept, fit, fit if uses_phase else None, uses_phase, is_retrieved=not uses_phase)
+
+
+def _fit_phases(design: Design, observed: Observed) -> ChannelFit | None:
+    """A phase that means something lets a linear fit explain most of the unseen readings."""
+    seen = len(observed) - max(4, int(_HELD_OUT_SHARE * len(observed)))
+    linear, new = fit_linear(design[:seen], observed[:seen]), observed[seen:]
+    if prediction_error(design[seen:], new, linear, phase=True) < np.var(new) / 3:
+        return descend(design, observed, linear)
+    return None
 
 
 def _fit(

@@ -60,17 +60,26 @@ class Aperture:
 
         (units,) -> (at most `count`, 4). Of several columns, (units, C), the powers add up.
         """
-        grids = np.asarray(paths, np.complex64).T.reshape(-1, self.rows, self.columns)
-        power = sum(np.abs(self._down @ grid @ self._across.swapaxes(1, 2)) ** 2 for grid in grids)
+        power = self._powers(paths)
         best = np.max(power, axis=0)
         around = best
         for axis in 0, 1:
             around = np.maximum.reduce([np.roll(around, step, axis) for step in (-1, 0, 1)])
         peaks = np.flatnonzero(best == around)
         down, across = np.divmod(peaks[np.argsort(-best.flat[peaks])[:count]], best.shape[1])
-        curvatures = self._curvatures[np.asarray(power)[:, down, across].argmax(axis=0)]
+        curvatures = self._curvatures[power[:, down, across].argmax(axis=0)]
         slopes = self._slopes[0][across], self._slopes[1][down]
         return np.column_stack([*slopes, curvatures, curvatures])
+
+    def peak_power(self, reflections: ComplexArray) -> float:
+        """The most that these reflections make of any wavefront of magnitude 1. (units,)."""
+        return float(self._powers(reflections).max())
+
+    def _powers(self, paths: ComplexArray) -> FloatArray:
+        """How well each shape of the grid matches. -> (curvatures, slopes down, slopes across)."""
+        grids = np.asarray(paths, np.complex64).T.reshape(-1, self.rows, self.columns)
+        across = self._across.swapaxes(1, 2)
+        return np.asarray(sum(np.abs(self._down @ grid @ across) ** 2 for grid in grids))
 
 
 def _centered(count: int) -> FloatArray:
