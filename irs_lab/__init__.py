@@ -67,8 +67,8 @@ if TYPE_CHECKING:
     from irs_hw.tables.picture import plot_tables as plot_tables
     from irs_lab.console.server import Console as Console
     from irs_lab.doctor import check_installation as check_installation
+    from irs_lab.learning import ExplainedUser as ExplainedUser
     from irs_lab.learning import Learnt as Learnt
-    from irs_lab.learning import LearntUser as LearntUser
     from irs_lab.learning import learn as learn
     from irs_lab.remote import connect as connect
     from irs_lab.solution import Solution as Solution
@@ -126,7 +126,7 @@ _HOMES = {
     "irs_hw.tables.picture": "plot_tables",
     "irs_lab.console.server": "Console",
     "irs_lab.doctor": "check_installation",
-    "irs_lab.learning": "Learnt LearntUser learn",
+    "irs_lab.learning": "ExplainedUser Learnt learn",
     "irs_lab.remote": "connect",
     "irs_lab.solution": "Solution solve",
     "irs_lab.studies.result": "Study",

@@ -18,7 +18,8 @@ from irs_hw.surfaces.surface import Surface
 from irs_lab.benchmarks import lab_methods
 from irs_lab.benchmarks.figure import Figure
 from irs_lab.benchmarks.rooms import BOARD, Conditions, InstantBoard, SimulatedRoom
-from irs_lab.learning import learn
+from irs_measure.learning.fitting import fit_record
+from irs_measure.learning.units import Units
 from irs_measure.record import Record
 from irs_measure.tuning.run import ReadingBudget, tune
 
@@ -151,8 +152,9 @@ def fits() -> Iterator[Figure]:
 
 def fit_s(record: Record) -> float:
     """The processor time of the fits that a tuning made."""
+    assert record.plan is not None
     started = time.process_time()
-    learn(record)
+    fit_record(record[record.stage != "check"], Units(record.plan))
     return time.process_time() - started
 
 

@@ -31,6 +31,7 @@ _GROUPS = {
     "Measuring": {
         "sweep": "Measure each beam of a range, or each entry of a codebook.",
         "tune": "Find the best table from a meter's readings alone.",
+        "learn": "Fit channels to readings that exist, and choose a table.",
     },
     "Your own hardware, or none": {
         "wiring": "Show a test pattern that reveals the order of the cells.",

@@ -45,6 +45,7 @@ class ChannelFit:
     relative_noise: float = USUAL_NOISE  # Equation (2).
     noise_floor: float = 0.0
     prediction_variance: float = 0.0  # Of the amplitude under a table that it has not seen.
+    left_out: ComplexArray | None = None  # Each regressed reading, as all the others predict it.
 
 
 @dataclass(frozen=True, eq=False)

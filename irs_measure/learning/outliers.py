@@ -9,55 +9,87 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from irs_core.array_types import FloatArray
+from irs_core.array_types import FloatArray, IntArray
 from irs_measure.learning.model import USUAL_NOISE, ChannelFit, Design, Observed, predict
 from irs_measure.learning.wavefronts import Aperture
 
 Mask = NDArray[np.bool_]
 
+BEAM_GAIN = 16
+"""A table with more of `beam_gains` aims somewhere. A random one has about 8."""
+
 _GROSS = 10 ** (8 / 20)  # No noise or drift of a meter comes near 8 dB.
 _SURPRISE = 4.5  # In standard deviations. One clean reading in 100,000 is further off.
 _DEEPEST_FADE = 10 ** (-30 / 20)  # One Rayleigh reading in 1,000 fades deeper.
 _UPPER_QUARTILE = 1.15  # Of the magnitude of a standard normal variable.
-# A random table gives its best wavefront about 8 times the mean power, and a one-bit beam 0.4
-# times the number of units.
-_BEAM_GAIN = 16
-_BEAM_GAIN_PER_UNIT = 0.3
+_BEAM_GAIN_PER_UNIT = 0.3  # For small boards. A one-bit beam has 0.4.
 _ALIKE = 0.5  # The correlation of two tables whose main lobes overlap.
 
 
 def trusted(
     design: Design,
     observed: Observed,
-    apertures: Sequence[Aperture],
     fit: ChannelFit | None = None,
     before: Mask | None = None,
+    apertures: Sequence[Aperture] = (),
 ) -> Mask:
     """The readings that `fit` could have given, equation (14). -> (T,).
 
     `before` tells which of the first readings it was fitted to. Those stay, and the others get
-    another chance. Without a fit, every reading is expected to be like the median.
+    another chance. Without a fit, every reading is expected to be like the median. Tables that
+    may be beams need the boards' `apertures`.
     """
     sizes, seen = np.abs(observed), 0 if before is None else len(before)
     predicted = np.ones(len(sizes)) if fit is None else np.abs(predict(design, fit))
     # The meter may have drifted, and a young fit has the level of new tables wrong.
-    predicted = predicted * np.median(sizes[seen:]) / (np.median(predicted[seen:]) or 1)
-    spread = np.quantile(np.abs(sizes - predicted)[seen:], 0.75, method="lower") / _UPPER_QUARTILE
-    variance = max(spread**2, fit.prediction_variance if fit else 0)
-    high, low = gross_errors(sizes, predicted, variance)
+    gain = np.median(sizes[seen:]) / (np.median(predicted[seen:]) or 1)
+    # A far larger change is a burst of outliers, and the readings before it tell the usual level.
+    if seen and _GROSS**2 * np.median(sizes[seen:]) < np.median(sizes[:seen][before]):
+        gain = 1
+    predicted = gain * predicted
+    variance = max(_variance((sizes - predicted)[seen:]), fit.prediction_variance if fit else 0)
+    high, low = _gross_errors(sizes, predicted, variance)
     if before is not None:
         high[:seen] &= ~before
         low[:seen] &= ~before
     low |= _is_stock_value(sizes) & (_GROSS * sizes < predicted)
-    for reading in np.flatnonzero(high):
-        if _is_beam(design, reading, seen, apertures):
+    if apertures and high.any():
+        # A beam may have hit a user of whom the fit knows nothing yet.
+        least = min(BEAM_GAIN, _BEAM_GAIN_PER_UNIT * design.units)
+        suspects = np.flatnonzero(high)
+        for reading in suspects[beam_gains(design, suspects, apertures, seen) > least]:
             high[reading] = _is_contradicted(design, sizes, reading)
     return ~(high | low)
 
 
-def gross_errors(
-    sizes: FloatArray, predicted: FloatArray, variance: FloatArray | float
-) -> tuple[Mask, Mask]:
+def trusted_by(sizes: FloatArray, predicted: FloatArray) -> Mask:
+    """The amplitudes that agree with what was predicted without them. They may have any shape."""
+    high, low = _gross_errors(sizes, predicted, _variance(sizes - predicted))
+    return ~(high | low)
+
+
+def beam_gains(
+    design: Design, readings: IntArray, apertures: Sequence[Aperture], since: int = 0
+) -> FloatArray:
+    """How much more these tables give their best wavefront than the mean one.
+
+    What all tables from `since` on have in common does not count.
+    """
+    common = design[since:].adjoint(np.ones(len(design) - since, complex)).conj()
+    ends, gains = np.cumsum([one.size for one in apertures])[:-1], []
+    for reading in readings:
+        own = design[reading : reading + 1].dense()[0] - common / (len(design) - since)
+        peak = sum(map(Aperture.peak_power, apertures, np.split(own, ends)))
+        gains.append(peak / (np.vdot(own, own).real or 1))
+    return np.array(gains)
+
+
+def _variance(errors: FloatArray) -> float:
+    """A quarter of them may be outliers."""
+    return float(np.quantile(np.abs(errors), 0.75, method="lower") / _UPPER_QUARTILE) ** 2
+
+
+def _gross_errors(sizes: FloatArray, predicted: FloatArray, variance: float) -> tuple[Mask, Mask]:
     """The amplitudes that are far too high, and those that are far too low."""
     is_surprising = (sizes - predicted) ** 2 > _SURPRISE**2 * (
         variance + USUAL_NOISE * predicted**2
@@ -73,20 +105,6 @@ def _is_stock_value(sizes: FloatArray) -> Mask:
     near = np.count_nonzero(sizes < 2 * sizes.min()) - lowest.sum()
     # Rayleigh fading puts three times as many in the next 6 dB, also if a meter clips at a floor.
     return lowest & (lowest.sum() > max(2, near))
-
-
-def _is_beam(design: Design, reading: int, first: int, apertures: Sequence[Aperture]) -> bool:
-    """Whether the table aims somewhere. It may then have hit a user of whom the fit knows nothing.
-
-    What it has in common with the latest tables does not count, since those would have shown it.
-    """
-    latest = design[first:]
-    common = latest.adjoint(np.ones(len(latest), complex)).conj() / len(latest)
-    own = design[reading : reading + 1].dense()[0] - common
-    parts = np.split(own, np.cumsum([one.size for one in apertures])[:-1])
-    peak = sum(one.peak_power(part) for one, part in zip(apertures, parts, strict=True))
-    least = min(_BEAM_GAIN, _BEAM_GAIN_PER_UNIT * design.units)
-    return bool(peak > least * np.vdot(own, own).real)
 
 
 def _is_contradicted(design: Design, sizes: FloatArray, reading: int) -> bool:

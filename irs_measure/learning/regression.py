@@ -61,7 +61,7 @@ def regress(
         fit = replace(posterior.mean(), prediction_variance=float(np.median(variances)))
         if left:
             fit = posterior.with_new_prior(fit)
-    return fit
+    return replace(fit, left_out=predicted)
 
 
 def _first_guess(observed: Observed, units: int) -> ChannelFit:

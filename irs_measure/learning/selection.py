@@ -69,9 +69,9 @@ def refit(
     own gives a phase that means nothing.
     """
     if before is None:
-        kept = trusted(design, observed, apertures)
+        kept = trusted(design, observed, apertures=apertures)
     else:
-        kept = trusted(design, observed, apertures, before.best, before.kept)
+        kept = trusted(design, observed, before.best, before.kept, apertures)
     design, observed = design[kept], observed[kept]
     by_amplitude = _fit(
         design, np.abs(observed), apertures, before.by_amplitude if before else None
@@ -82,6 +82,8 @@ def refit(
     if before is None:
         return UserFits(kept, by_amplitude, by_phase)
     seen = np.count_nonzero(kept[: before.readings])
+    if seen == len(observed):
+        return UserFits(kept, by_amplitude, by_phase, before.uses_phase)
     new = design[seen:], observed[seen:]
     uses_phase = before.by_phase is not None and _phase_helps(
         *new, before.by_phase, before.by_amplitude
@@ -90,15 +92,15 @@ def refit(
     return UserFits(kept, by_amplitude, by_phase, uses_phase, expected_loss_db=loss_db)
 
 
-def fit_at_once(design: Design, observed: Observed, apertures: Sequence[Aperture]) -> UserFits:
+def fit_at_once(design: Design, observed: Observed) -> UserFits:
     """For random tables that outnumber the units several times."""
-    kept = trusted(design, observed, apertures)
+    kept = trusted(design, observed)
     fit = _fit_phases(design[kept], observed[kept]) if np.iscomplexobj(observed) else None
     if not (uses_phase := fit is not None):
         observed = np.abs(observed)
     fit = fit or retrieve(design[kept], observed[kept])
     for _ in range(_SCREENINGS):
-        kept, before = trusted(design, observed, apertures, fit), kept
+        kept, before = trusted(design, observed, fit), kept
         if np.array_equal(kept, before):
             break
         fit = descend(design[kept], observed[kept], fit)
@@ -117,11 +119,16 @@ def _fit_phases(design: Design, observed: Observed) -> ChannelFit | None:
 def _fit(
     design: Design, observed: Observed, apertures: Sequence[Aperture], start: ChannelFit | None
 ) -> ChannelFit:
-    window = int(np.clip(design.units / 2, _REGRESSION_READINGS, 2 * _REGRESSION_READINGS))
+    window = window_for(design)
     fit = regress(design[-window:].dense(), observed[-window:], apertures, start, _ROUNDS)
     if len(observed) <= window or start is None:
         return fit
     return descend(design, observed, replace(fit, direct=start.direct, paths=start.paths))
+
+
+def window_for(design: Design) -> int:
+    """How many readings a regression gets."""
+    return int(np.clip(design.units / 2, _REGRESSION_READINGS, 2 * _REGRESSION_READINGS))
 
 
 def _phase_helps(

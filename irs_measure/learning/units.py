@@ -44,6 +44,7 @@ class Units:
             np.real_if_close((one.states - mean) / scale, 1e6).astype(complex)
             for one, mean, scale in zip(plan.boards, self._means, self._scales, strict=True)
         ]
+        self.has_real_states = not any(each.imag.any() for each in self._states)
         self.states = StateSets(self._states, self._counts)
 
     def to_cells(self, units: Table) -> Table:

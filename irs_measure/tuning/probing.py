@@ -49,7 +49,7 @@ def probe(
         return fitting.fit_record(recorder.record[:readings], units)
     _read(recorder, units, _RANDOM_TABLES)
     first = recorder.record[:_RANDOM_TABLES]
-    best = lift_nulls(first.power_dbm[..., 0]).mean(axis=1).argmax()
+    best = lift_nulls(first.power_dbm).mean(axis=(1, 2)).argmax()
     anchor, share, fitted = units.from_cells(first.tables[best]), _MAX_ANCHOR_SHARE, None
     for end in fitting.batch_ends(readings):
         if fitted and len(recorder) < end:
@@ -59,7 +59,7 @@ def probe(
         if auto and len(recorder) == end and _is_enough(fitted):
             break
     assert fitted is not None
-    return fitted
+    return fitting.over_band(recorder.record[: fitted.readings], fitted)
 
 
 def _read(

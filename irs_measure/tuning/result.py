@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 class TunedUser(LearntUser):
     """One user's mean powers in a tuning's final check, and the channel that was learnt.
 
-    The user receives `direct + paths @ reflections`, in the root of mW, as for a `LearntUser`.
+    The user receives `direct + paths @ reflections`, in the root of mW. Power readings leave a
+    common phase open, and with two states also a mirror image that no table tells apart.
 
     Attributes:
         start_dbm: With the old tables.
@@ -33,6 +34,9 @@ class TunedUser(LearntUser):
         uses_phase: Whether that fit used the readings' phase too.
         direct: The path that misses the surface.
         paths: The path by way of each cell, (cells,), board by board and row by row.
+        band_direct: `direct` at each point of a band, (frequencies,). The one above is that of the
+            middle point.
+        band_paths: Likewise `paths`, (frequencies, cells).
     """
 
     start_dbm: float

@@ -21,6 +21,12 @@ out_option = click.option(
     metavar="TABLE.csv",
     help="Save the table, as `irs flash` takes it.",
 )
+channels_out_option = click.option(
+    "--channels-out",
+    type=OutputFile(".npz"),
+    metavar="FILE.npz",
+    help="Save the learnt channels, as `irs solve` and `irs bs` take them.",
+)
 dry_run_option = click.option(
     "--dry-run", is_flag=True, help="Open no port; print the states as `irs read` would."
 )
@@ -94,6 +100,13 @@ def codebook_options(command: CommandFunction) -> CommandFunction:
     """Passes `table: TableFile | None`, for a command that takes every entry."""
     book = click.argument("table", type=INPUT_FILE, required=False, metavar="[CODEBOOK]")
     return _file_options(command, book)
+
+
+def among_options(command: CommandFunction) -> CommandFunction:
+    """Passes `table: TableFile | None`, for a command that chooses one of its entries."""
+    text = "Choose the best entry of this codebook, in place of the best of all tables."
+    among = click.option("--among", "table", type=INPUT_FILE, metavar="CODEBOOK", help=text)
+    return _file_options(command, among)
 
 
 def _file_options(

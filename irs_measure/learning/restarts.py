@@ -1,0 +1,84 @@
+"""The same regression from several starts, for tables that somebody else chose.
+
+Growing batches suit the tables of a tuning. From a sweep of beams they end in a local minimum, and
+lose 8 dB where the best of these starts loses 1.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from irs_core.array_types import ComplexArray
+from irs_measure.learning.descent import descend
+from irs_measure.learning.model import ChannelFit, Design, Observed, mean_power, predict
+from irs_measure.learning.outliers import Mask, trusted, trusted_by
+from irs_measure.learning.regression import regress
+from irs_measure.learning.retrieval import retrieve
+from irs_measure.learning.selection import UserFits, window_for
+from irs_measure.learning.wavefronts import Aperture
+
+_ROUNDS = 12  # A round adds at most one wavefront to each board.
+_READMISSIONS = 2
+# Readings that stand out go only if the fit without them is clearly better. Leaving out a true main
+# lobe would cost clean records 0.3 dB.
+_CLEARLY_BETTER = 0.95
+
+
+class _Attempt(NamedTuple):
+    kept: Mask
+    fit: ChannelFit
+    unseen: ComplexArray  # Each reading's field, as predicted without it.
+
+
+def restart(
+    design: Design, observed: Observed, apertures: Sequence[Aperture], fits: UserFits
+) -> UserFits:
+    """The best of `fits` and of fits from other starts, by how they predict unseen readings."""
+    sizes = np.abs(observed)
+
+    def attempt(values: Observed, kept: Mask, start: ChannelFit | None) -> _Attempt:
+        some = _spread_out(kept, window_for(design))
+        fit = regress(design[some].dense(), values[some], apertures, start, _ROUNDS)
+        unseen = predict(design, fit)
+        unseen[some] = fit.left_out
+        return _Attempt(kept, fit, unseen)
+
+    def from_afar(kept: Mask) -> list[_Attempt]:
+        retrieved = retrieve(design[kept], sizes[kept])
+        retrieved = replace(retrieved, prediction_variance=mean_power(sizes[kept]) / 8)
+        return [attempt(sizes, kept, start) for start in (retrieved, None)]
+
+    def error(one: _Attempt) -> float:
+        """By their roots, the few large errors hardly count."""
+        return float(np.sqrt(np.abs(sizes - np.abs(one.unseen))[fits.kept]).mean())
+
+    best = min(attempt(sizes, fits.kept, fits.by_amplitude), *from_afar(fits.kept), key=error)
+    if (fits.kept & ~(ordinary := trusted(design, observed))).any():
+        # A beam that hit the user and a spike look alike. The side lobes foretell only the first.
+        wary = min(from_afar(fits.kept & ordinary), key=error)
+        for _ in range(_READMISSIONS):
+            wary = attempt(sizes, trusted_by(sizes, np.abs(wary.unseen)), wary.fit)
+        best = wary if error(wary) < _CLEARLY_BETTER * error(best) else best
+    kept, by_amplitude, unseen = best
+
+    by_phase, uses_phase = None, False
+    if fits.by_phase:
+        tried = [attempt(observed, kept, start) for start in (fits.by_phase, None)]
+        errors = [mean_power((observed - one.unseen)[kept]) for one in tried]
+        by_phase = tried[np.argmin(errors)].fit
+        # A field's error has two parts, and an amplitude's one. Each may be twice as large.
+        allowed = 4 * mean_power((sizes - np.abs(unseen))[kept])
+        uses_phase = bool(min(errors) < min(allowed, np.var(observed[kept]) / 2))
+    if kept.sum() > window_for(design):
+        by_amplitude = descend(design[kept], sizes[kept], by_amplitude)
+        by_phase = by_phase and descend(design[kept], observed[kept], by_phase)
+    return UserFits(kept, by_amplitude, by_phase, uses_phase)
+
+
+def _spread_out(kept: Mask, most: int) -> Mask:
+    """At most so many of those readings, from all over the record."""
+    numbers, some = np.flatnonzero(kept), np.zeros_like(kept)
+    some[numbers[np.linspace(0, len(numbers) - 1, most).round().astype(int)]] = True
+    return some
