@@ -23,7 +23,7 @@ from irs_measure.learning.fitting import FittedChannels, LearntUser, fit_record
 from irs_measure.learning.preparing import readings_to_fit
 from irs_measure.learning.units import Units
 from irs_measure.learning.validation import explained
-from irs_measure.meters.meter import MAX_DBM, amplitudes_dbm
+from irs_measure.meters.meter import MAX_DBM, amplitudes_dbm, mean_db
 from irs_measure.record import Record
 
 if TYPE_CHECKING:
@@ -215,7 +215,7 @@ def learn(
         fields = fitted.fields(np.array([flatten(one.tables) for one in entries]))
         best = entries[objective.value(fields.reshape(len(entries), -1, 1)).argmax()]
     table = flatten(best.tables) if best else fitted.best_table(objective)
-    predicted_dbm = amplitudes_dbm(np.sqrt(np.mean(np.abs(fitted.fields(table[None])[0]) ** 2, 1)))
+    predicted_dbm = mean_db(amplitudes_dbm(fitted.fields(table[None])[0]), axis=1)
     shares, users = explained(record, fitted, progress), []
     for number, one in enumerate(fitted.as_users()):
         places: list[Direction] = []

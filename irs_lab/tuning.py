@@ -5,7 +5,7 @@ controller.py, and never waits for the network to load.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
@@ -15,15 +15,15 @@ from irs_core.array_types import ComplexArray
 from irs_core.files import StrPath
 from irs_core.packages import require_ours
 from irs_core.progress import Progress
-from irs_hw.beams.objectives import SumRate
 from irs_hw.layout import Table
 from irs_hw.surfaces.cells import flatten
 from irs_hw.surfaces.surface import Surface
 from irs_hw.tables.load import AnyTables
 from irs_lab.learning import as_channels, stacked
-from irs_measure.goals import GoalName, objective_for
+from irs_measure.goals import Goal, GoalName
 from irs_measure.learning.fitting import FittedChannels
 from irs_measure.meters.meter import MeterFunction
+from irs_measure.meters.together import for_band
 from irs_measure.tuning.result import Tuning
 from irs_measure.tuning.run import tune_for
 
@@ -58,7 +58,7 @@ class Serving(Tuning):
 
     @property
     def channels(self) -> "Channels":
-        """What was learnt, as one frame for `solve` or `save_channels`.
+        """What was learnt, as one frame for `solve` or `save_channels`; of a band, its middle's.
 
         It has one antenna that sends 0 dBm in 1 MHz, so a squared magnitude is the meter's mW.
         """
@@ -72,6 +72,9 @@ def tune(
     decider: "Decider | None" = None,
     goal: GoalName = "sum-rate",
     noise_dbm: float | None = None,
+    weights: Sequence[float] | None = None,
+    null: int | Sequence[int] = (),
+    band_hz: tuple[float, float] | None = None,
     frequency_hz: float | None = None,
     readings: int | Literal["auto"] | None = None,
     start: AnyTables | None = None,
@@ -92,10 +95,16 @@ def tune(
         decider: Serves several users, as in the controller. It takes the surface's states and
             groups. By default the network gives them tiles, with CO as its fallback; but if there
             are fewer tiles than users, every cell serves all of them.
-        goal: The highest "sum-rate"; or the most power for the "weakest", for whom cells are
-            always shared.
+        goal: The highest "sum-rate"; or the most power for the "weakest". For that, and with
+            weights, nulls or a band, cells are always shared.
         noise_dbm: The receivers' noise. If absent, it counts as 40 dB under what a random table
             gives the weakest user.
+        weights: How much each user counts: the factor of its rate, or for "weakest" its share of
+            the power. A user with 0 is ignored.
+        null: The users, from 0, to keep the power away from.
+        band_hz: The lowest and the highest frequency, for a function that returns a trace: evenly
+            spaced points, (points,) or (users, points). A meter with a band brings its own. Each
+            point counts for the goal as a user does.
         frequency_hz: The carrier. It is only kept, in the log and with the channels.
         readings: How many to take in all, 16 or more; or "auto" to stop when more would gain
             little. By default 4 per cell; with groups, 4 per group and 32 more.
@@ -120,7 +129,7 @@ def tune(
         >>> found.best_dbm > found.start_dbm + 10
         True
     """
-    plan, objective = surface.plan, objective_for(goal, noise_dbm)
+    plan, wanted = surface.plan, Goal(goal, noise_dbm, weights, null)
     policy = decider and decider.for_tiles(plan.tiles)
     frame = functools.partial(as_channels, plan, noise_dbm=noise_dbm, frequency_hz=frequency_hz)
     decisions: dict[bytes, Decision] = {}  # By their tables.
@@ -141,6 +150,7 @@ def tune(
             check_effort(policy, lambda: frame_of_ones)
 
     def choose(fitted: FittedChannels) -> Table:
+        objective = wanted.objective(len(fitted.users), fitted.points)
         if policy is None or len(fitted.users) == 1:
             return fitted.best_table(objective)
         decision = policy.decide(frame(*stacked(fitted.as_users())))
@@ -149,13 +159,15 @@ def tune(
         decided = flatten(plan.join([row[: tile.cell_count] for row, tile in rows]))
         decisions[decided.tobytes()] = decision
         # Policies serve the sum rate. For another goal, their table is only the one to beat.
-        return decided if isinstance(objective, SumRate) else fitted.best_table(objective, decided)
+        if wanted.is_plain_sum_rate(fitted.points):
+            return decided
+        return fitted.best_table(objective, decided)
 
     check_users(1)  # How many there are shows only in the first reading.
     found = tune_for(
-        objective,
+        wanted,
         surface,
-        meter,
+        for_band(meter, band_hz),
         readings=readings,
         start=start,
         log=log,

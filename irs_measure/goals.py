@@ -91,7 +91,3 @@ class Goal:
 def _are_amounts(values: Sequence[float] | np.ndarray, kinds: str) -> bool:
     array = np.asarray(values)
     return array.ndim == 1 and array.dtype.kind in kinds and all(0 <= x < math.inf for x in array)
-
-
-def objective_for(goal: GoalName, noise_dbm: float | None) -> Objective:
-    return Goal(goal, noise_dbm).objective(1)

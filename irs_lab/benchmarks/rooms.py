@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irs_core.array_types import ComplexArray, FloatArray
+from irs_hw.beams.farfield import SPEED_OF_LIGHT_M_S
 from irs_hw.beams.steering import focus
 from irs_hw.board import Board
 from irs_hw.layout import Layout, Table
@@ -19,6 +20,8 @@ SECTOR_DEG = 60, 25  # The furthest azimuth and elevation of any antenna or scat
 BOARD = Layout(16, 16, 1, 0.02, 0.02)
 _TUNED = 0.01  # The surface alone with its best table: -40 dBm.
 _ECHOES = 6
+_HALF_BAND_HZ = 100e6
+_LATEST_S = 60e-9
 
 
 class InstantBoard(Board):
@@ -111,6 +114,52 @@ class SimulatedRoom:
         return paths + self.conditions.coupling * np.exp(1j) * flatten(beside)
 
 
+class WidebandRoom:
+    """One user and one board over 200 MHz. Each echo, and the direct path, is up to 60 ns late.
+
+    Without `sight`, each of the echoes has a Rayleigh path for each cell. Cells do not couple.
+    """
+
+    def __init__(self, plan: Plan, conditions: Conditions, seed: int, points: int) -> None:
+        self.conditions, self._states = conditions, plan.boards[0].states
+        self._rng = rng = np.random.default_rng([seed, 16])
+        offsets_hz = np.linspace(-1, 1, points)[:, None] * _HALF_BAND_HZ * (points > 1)
+        wavelengths_m = WAVELENGTH_M / (1 + offsets_hz * WAVELENGTH_M / SPEED_OF_LIGHT_M_S)
+        cells_m = _misplaced(plan, rng)
+
+        def wave(point_m: FloatArray, beam: float = 0) -> ComplexArray:
+            """Without the delay to the board's middle. -> (points, cells)."""
+            back = np.exp(2j * np.pi * np.linalg.norm(point_m) / wavelengths_m)
+            return back * _wave(cells_m, point_m, beam, wavelengths_m)
+
+        gains = rng.normal(size=(_ECHOES, 2)) @ [1, 1j]
+        gains *= 10 ** (conditions.echoes_db / 20) / np.linalg.norm(gains)
+        delays_s = np.append(0, rng.uniform(0, _LATEST_S, _ECHOES + 1))
+        turns = np.exp(-2j * np.pi * offsets_hz * delays_s)
+        lit, paths = wave(_somewhere(rng, 1, 3), beam=8), 0j
+        for gain, turn in zip([1, *gains], turns.T, strict=False):
+            scattered = rng.normal(size=(len(cells_m), 2)) @ [1, 1j]
+            own = lit * wave(_somewhere(rng, 1, 6)) if conditions.sight else scattered
+            paths = paths + gain * turn[:, None] * own
+        # One bit keeps 2 / pi of the paths' sum.
+        self.paths: ComplexArray = paths * _TUNED / (2 / np.pi * np.abs(paths).sum(axis=1).mean())
+        self.direct = _TUNED * 10 ** (rng.uniform(*conditions.direct_db) / 20) * turns[:, -1]
+
+    def read(self, tables: Table) -> FloatArray | ComplexArray:
+        """A trace for each flat table. (..., cells) -> (..., points)."""
+        fields, given = self._fields(tables), self.conditions
+        error_db, turn_db, real, imaginary = self._rng.normal(size=(4, *fields.shape))
+        floor = _TUNED * 10 ** (given.floor_db / 20) * (real + 1j * imaginary) / np.sqrt(2)
+        fields = (fields + floor) * 10 ** (given.noise_db * (error_db + 1j * turn_db) / 20)
+        return fields if given.coherent else 20 * np.log10(np.abs(fields))
+
+    def weakest_dbm(self, table: Table) -> float:
+        return float(20 * np.log10(np.abs(self._fields(table.ravel())).min()))
+
+    def _fields(self, tables: Table) -> ComplexArray:
+        return np.asarray(self.direct + self._states[tables] @ self.paths.T)
+
+
 def _misplaced(plan: Plan, rng: np.random.Generator) -> FloatArray:
     """Where the cells truly are. -> (cells, 3)."""
     boards = []
@@ -127,13 +176,18 @@ def _somewhere(rng: np.random.Generator, nearest_m: float, furthest_m: float) ->
     return rng.uniform(nearest_m, furthest_m) * towards
 
 
-def _wave(cells_m: FloatArray, point_m: FloatArray, beam: float = 0) -> ComplexArray:
+def _wave(
+    cells_m: FloatArray,
+    point_m: FloatArray,
+    beam: float = 0,
+    wavelength_m: FloatArray | float = WAVELENGTH_M,
+) -> ComplexArray:
     """A spherical wave of mean power 1, from an antenna with the pattern cos^beam."""
     rays = point_m - cells_m
     distances = np.linalg.norm(rays, axis=1)
     aim = np.maximum(rays @ point_m / distances / np.linalg.norm(point_m), 0)
     size = aim**beam * np.sqrt(np.abs(rays[:, 2]) / distances) / distances
-    return size / np.sqrt(np.mean(size**2)) * np.exp(-2j * np.pi * distances / WAVELENGTH_M)
+    return size / np.sqrt(np.mean(size**2)) * np.exp(-2j * np.pi * distances / wavelength_m)
 
 
 def _heard(cells_m: FloatArray, echoes_db: float, rng: np.random.Generator) -> ComplexArray:

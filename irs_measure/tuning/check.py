@@ -24,6 +24,7 @@ _FALSE_GAIN_CHANCE = 0.005
 _LEAST_TOLERANCE_DB = 2.0
 _OUTLIER_DEVIATIONS = 10  # Median absolute ones: about 7 standard deviations.
 _LEAST_OUTLIER_DB = 3.0
+_SPUR_DB = 10.0  # Noise moves a point so far only at the meter's floor.
 
 
 def prove_meter(recorder: Recorder, first: int, until: int) -> lag.Verdict | None:
@@ -66,6 +67,21 @@ def read_both(recorder: Recorder, new: Table, first: int, end: int) -> NDArray[n
         recorder.write(new if turn else recorder.start)
         recorder.read(stage=GAIN_STAGE)
     return is_new
+
+
+def without_spurs(traces: FloatArray, is_new: NDArray[np.bool_]) -> FloatArray:
+    """Traces in which a point that is far from that table's other readings has their median.
+
+    Else one such point would be the weakest of its band. (readings, users, points), in dBm.
+    """
+    if traces.shape[2] == 1:
+        return traces
+    usual = np.empty_like(traces)
+    for group in _groups(is_new):
+        usual[group] = np.median(traces[group], axis=0)
+    is_far = np.abs(traces - usual) > _SPUR_DB
+    # A trace that is far off as a whole is left to the tests for lag and for outliers.
+    return np.where(is_far & (is_far.mean(axis=2, keepdims=True) < 0.25), usual, traces)
 
 
 def without_outliers(levels: FloatArray, is_new: NDArray[np.bool_]) -> NDArray[np.bool_]:

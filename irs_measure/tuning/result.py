@@ -53,8 +53,8 @@ class Tuning:
             new tables if `improved`, and else the old ones.
         improved: Whether the check found the new tables clearly better.
         readings: How many were taken in all.
-        start_dbm: The power with the old tables. For several users, the one that would do as well
-            for the goal if each of them had it.
+        start_dbm: The power with the old tables. For several users or a band, the one that would
+            do as well for the goal if each of them had it at each point, and none went to a null.
         candidate_dbm: Likewise with the new tables, whether or not they were kept.
         tiles: For each tile, what its board proved of `tables`. That is `confirmed`,
             `acknowledged` or `sent`.

@@ -2,7 +2,7 @@
 
 import logging
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -11,17 +11,17 @@ from numpy.typing import NDArray
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.progress import Progress
-from irs_hw.beams.objectives import Objective, SumRate
 from irs_hw.layout import Table
 from irs_hw.surfaces.cells import unflatten
 from irs_hw.surfaces.surface import Surface
 from irs_hw.tables.load import AnyTables, as_tables
 from irs_measure import lag
-from irs_measure.goals import GoalName, objective_for
+from irs_measure.goals import Goal, GoalName
 from irs_measure.learning.fitting import FittedChannels
 from irs_measure.learning.units import Units
 from irs_measure.logs.resuming import other_run
-from irs_measure.meters.meter import MeterFunction, lift_nulls
+from irs_measure.meters.meter import MeterFunction, lift_nulls, mean_db
+from irs_measure.meters.together import for_band
 from irs_measure.recorder import Recorder
 from irs_measure.tuning import check
 from irs_measure.tuning.probing import probe
@@ -53,6 +53,9 @@ def tune(
     start: AnyTables | None = None,
     goal: GoalName = "sum-rate",
     noise_dbm: float | None = None,
+    weights: Sequence[float] | None = None,
+    null: int | Sequence[int] = (),
+    band_hz: tuple[float, float] | None = None,
 ) -> Tuning:
     """Learn each user's channel from a meter's readings, and leave the best tables on the boards.
 
@@ -75,6 +78,12 @@ def tune(
             that cannot be read, what `surface` last wrote to it, or else state 0 in every cell.
         goal: For several users: the highest "sum-rate", or the most power for the "weakest".
         noise_dbm: The receivers' noise, for the sum rate. If absent, users count as far above it.
+        weights: How much each user counts: the factor of its rate, or for "weakest" its share of
+            the power. A user with 0 is ignored.
+        null: The users, from 0, to keep the power away from.
+        band_hz: The lowest and the highest frequency, for a function that returns a trace: evenly
+            spaced points, (points,) or (users, points). A meter with a band brings its own. Each
+            point counts for the goal as a user does.
 
     Returns:
         The tables that the boards hold, and each user's powers and channel.
@@ -84,13 +93,13 @@ def tune(
         RunError: The meter failed.
         InputError: A limit is passed, or the log is not one of an unfinished run on this surface.
     """
-    objective = objective_for(goal, noise_dbm)
+    wanted, meter = Goal(goal, noise_dbm, weights, null), for_band(meter, band_hz)
     options: dict[str, Any] = {"readings": readings, "start": start, "log": log, "seed": seed}
-    return tune_for(objective, surface, meter, progress=progress, **options)
+    return tune_for(wanted, surface, meter, progress=progress, **options)
 
 
 def tune_for(
-    objective: Objective,
+    goal: Goal,
     surface: Surface,
     meter: MeterFunction,
     *,
@@ -114,21 +123,27 @@ def tune_for(
         "It is left with that unless a better one is found, also after an interruption. "
         "`start=` names another."
     )
+
+    def check_goal(users: int) -> None:
+        goal.served(users)
+        check_users(users)
+
     with recorder.running(meter, budget, progress, advice):
         # A check that has begun ends the probing, also if another release began it.
         checked = np.flatnonzero(recorder.record.stage == check.GAIN_STAGE)
         probes = max(budget - check.readings_for(budget), len(recorder))
         probes = int(checked[0]) if checked.size else probes
-        fitted = probe(recorder, units, probes, check_users, auto=auto)
+        fitted = probe(recorder, units, probes, check_goal, auto=auto)
         _warn_of_a_poor_fit(fitted, budget, auto=auto)
+        objective = goal.objective(len(fitted.users), fitted.points)
         new = choose(fitted) if choose else fitted.best_table(objective)
         if len(recorder) > fitted.readings:
             new = _table_under_check(recorder, fitted, new)
         end = fitted.readings + check.readings_for(fitted.readings) if auto else budget
         is_new = check.read_both(recorder, new, fitted.readings, min(end, budget))
         recorder.verify_meter()
-        found = _finish(recorder, fitted, objective, new, is_new)
-    _warn_of_surprises(found, objective)
+        found = _finish(recorder, fitted, goal, new, is_new)
+    _warn_of_surprises(found, goal, fitted.points)
     return found
 
 
@@ -180,7 +195,7 @@ def _budget(readings: ReadingBudget | None, units: Units) -> int:
 
 def _table_under_check(recorder: Recorder, fitted: FittedChannels, chosen: Table) -> Table:
     logged = recorder.record.tables[fitted.readings]
-    if len(fitted.users) > 1 and not np.array_equal(chosen, logged):
+    if len(fitted.users) * fitted.points > 1 and not np.array_equal(chosen, logged):
         _log.warning("the log's check had begun, so the table that was decided then stands.")
     return logged
 
@@ -188,19 +203,17 @@ def _table_under_check(recorder: Recorder, fitted: FittedChannels, chosen: Table
 def _finish(
     recorder: Recorder,
     fitted: FittedChannels,
-    objective: Objective,
+    goal: Goal,
     new: Table,
     is_new: NDArray[np.bool_],
 ) -> Tuning:
     """Leave the better table on the boards."""
-    levels = lift_nulls(recorder.record.mean_dbm)[fitted.readings :]
+    traces = check.without_spurs(lift_nulls(recorder.record.power_dbm)[fitted.readings :], is_new)
+    levels = mean_db(traces, axis=2)
     for user, own in enumerate(levels.T):
         lag.follows(is_new.astype(int), own, user, len(fitted.users))
     kept = check.without_outliers(levels, is_new)
-    levels, is_new = levels[kept], is_new[kept]
-    values = levels[:, 0]
-    if len(fitted.users) > 1:
-        values = 10 * np.log10(objective.value(10 ** (levels[..., None] / 20) + 0j))
+    levels, is_new, values = levels[kept], is_new[kept], goal.value_dbm(traces[kept])
     improved = check.is_higher(values[is_new], values[~is_new])
     recorder.finish(new if improved else recorder.start, improved=improved)
 
@@ -242,8 +255,9 @@ def _warn_of_a_poor_fit(fitted: FittedChannels, budget: int, *, auto: bool) -> N
         )
 
 
-def _warn_of_surprises(found: Tuning, objective: Objective) -> None:
-    if len(found.users) > 1 and objective == SumRate(noise=0):
+def _warn_of_surprises(found: Tuning, goal: Goal, points: int) -> None:
+    served = goal.served(len(found.users))
+    if len(served) * points > 1 and goal.name == "sum-rate" and goal.noise_dbm is None:
         _log.warning("without `noise_dbm=`, the users count as far above the noise.")
     amplitude = None if found.record is None else found.record.amplitude
     for number, user in enumerate(found.users):
@@ -254,7 +268,11 @@ def _warn_of_surprises(found: Tuning, objective: Objective) -> None:
                 "their phase. Do the transmitter and the receiver share a clock?",
                 number,
             )
-        if user.best_dbm < user.start_dbm - _CLEAR_LOSS_DB:
+        if (
+            len(found.users) > 1
+            and number in served
+            and user.best_dbm < user.start_dbm - _CLEAR_LOSS_DB
+        ):
             _log.warning(
                 "user %d gets %.1f dB less than with the old table, for the sake of the others.",
                 *(number, user.start_dbm - user.best_dbm),

@@ -12,7 +12,7 @@ import irs_lab as irs
 
 HZ, HORN = 7.5e9, irs.Direction(-15)
 PLAN = irs.Plan.offline([irs.Mount("native", layout=irs.Layout(8, 8, 1, 0.02, 0.02))])
-SURFACE = """[[boards]]
+SURFACE = """[[board]]
 kind = "native"
 layout = { rows = 8, columns = 8, bits = 1, pitch_x_m = 0.02, pitch_y_m = 0.02 }
 """

@@ -1,7 +1,8 @@
 """irs tune"""
 
+import functools
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import click
 
@@ -14,15 +15,16 @@ from irs_hw.surfaces.surface import Surface
 from irs_hw.tables.load import load_table, save_table
 from irs_lab.cli import output, proofs
 from irs_lab.cli.failures import attempt
-from irs_lab.cli.options.common import COUNT, INPUT_FILE, Number, OutputFile
+from irs_lab.cli.options.common import COUNT, INPUT_FILE, OutputFile
+from irs_lab.cli.options.goal import goal_in, goal_options, in_words
 from irs_lab.cli.options.meter import NamedMeters, meter_options
 from irs_lab.cli.options.policy import policy_options
 from irs_lab.cli.options.surface import check_states, surface_options
-from irs_lab.cli.options.table import out_option
+from irs_lab.cli.options.table import channels_out_option, out_option
 from irs_lab.cli.summary import why_declined
 from irs_lab.tuning import Serving, tune
-from irs_measure.goals import GoalName
-from irs_measure.meters.meter import MAX_DBM
+from irs_measure.goals import Goal
+from irs_measure.tuning.result import TunedUser
 
 
 class _CountOrAuto(click.ParamType[int | str]):
@@ -37,7 +39,7 @@ class _CountOrAuto(click.ParamType[int | str]):
 
 @click.command()
 @surface_options
-@meter_options
+@functools.partial(meter_options, bands=True)
 @click.option(
     "--readings",
     type=_CountOrAuto(),
@@ -51,18 +53,7 @@ class _CountOrAuto(click.ParamType[int | str]):
     metavar="TABLE",
     help="The table to beat and to fall back on. If absent, what the boards hold.",
 )
-@click.option(
-    "--goal",
-    type=click.Choice(get_args(GoalName)),
-    default="sum-rate",
-    help="For several users: raise the sum of their rates, or the weakest one's power.",
-)
-@click.option(
-    "--noise-dbm",
-    type=Number(-MAX_DBM, MAX_DBM),
-    metavar="X",
-    help="For several users: the receivers' noise power. If absent, it counts as negligible.",
-)
+@goal_options
 @policy_options
 @click.option(
     "--log",
@@ -71,12 +62,7 @@ class _CountOrAuto(click.ParamType[int | str]):
     help="Keep each reading. If the file holds an interrupted run, that run goes on.",
 )
 @out_option
-@click.option(
-    "--channels-out",
-    type=OutputFile(".npz"),
-    metavar="FILE.npz",
-    help="Save the learnt channels, as `irs solve` and `irs bs` take them.",
-)
+@channels_out_option
 @output.json_option
 def command(
     mounts: list[Mount],
@@ -109,7 +95,8 @@ def command(
             found = tune(
                 surface, meter, frequency_hz=frequency_hz, seed=seed, progress=report, **options
             )
-    if found.decision and not share_cells and options["goal"] != "weakest":
+    goal, points = goal_in(options), len(found.users[0].band_direct)
+    if found.decision and not share_cells and goal.is_plain_sum_rate(points):
         _say_who_has_no_tile(found.decision.association.tolist(), len(found.users))
     if out:
         with attempt():
@@ -117,7 +104,7 @@ def command(
     if channels_out:
         with attempt():
             save_channels(channels_out, [found.channels])
-    text = _text(found, options["goal"], emulated=meters.emulated)
+    text = _text(found, goal, points, emulated=meters.emulated)
     output.result(_data(found, plan) | meters.json_keys, text)
 
 
@@ -156,20 +143,22 @@ def _data(found: Serving, plan: Plan) -> dict[str, Any]:
     return data
 
 
-def _text(found: Serving, goal: GoalName, *, emulated: bool) -> str:
+def _change(of: Serving | TunedUser, old: str) -> str:
+    return f"{of.start_dbm:.1f} dBm with {old}, {of.candidate_dbm:.1f} dBm with the new one."
+
+
+def _text(found: Serving, goal: Goal, points: int, *, emulated: bool) -> str:
     old = "a table of zeros" if set(found.start_from) == {"zeros"} else "the old table"
-    changes = [
-        f"{user.start_dbm:.1f} dBm with {old}, {user.candidate_dbm:.1f} dBm with the new one."
-        for user in found.users
-    ]
+    changes = [_change(user, old) for user in found.users]
     taken = f"{found.readings} {'emulated ' * emulated}readings"
-    if len(changes) == 1:
+    if len(changes) * points == 1:
         lines = [f"{taken}: {changes[0]}"]
     else:
-        lines = [
-            f"{taken}, tuned for {'the weakest user' if goal == 'weakest' else 'the sum rate'}."
-        ]
-        lines += [f"user {number}: {change}" for number, change in enumerate(changes)]
+        lines = [f"{taken}, tuned for {in_words(goal, len(changes), points)}."]
+        mean = ", mean power" * (points > 1)
+        lines += [f"user {number}{mean}: {change}" for number, change in enumerate(changes)]
+    if points > 1:
+        lines.append(f"For the goal: {_change(found, old)}")
     if decision := found.decision:
         why = f", since {why_declined(decision.fallback)}" if decision.fallback else ""
         pairs = ", ".join(f"tile {at} to user {one}" for at, one in enumerate(decision.association))
