@@ -1,31 +1,32 @@
-"""From the fit of a band's middle point to all of its F points, equations (15) and (16).
+"""From the fit of a band's middle point to all of its F points.
 
-An echo comes from the same place at every frequency, so the middle point's prior holds for all, and
-one matrix regresses them all. Each delay turns its paths alike across the band, so few delays
-leave few principal components, and only those are fitted.
+Complex readings make that linear. For amplitudes, each point first gets rough phases, and the
+components of all points then mend them.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from irs_core.array_types import ComplexArray, FloatArray
+from irs_core.array_types import ComplexArray
+from irs_measure.learning.components import Matrix, SharedRegression, components_of
 from irs_measure.learning.model import ChannelFit, Design, Observed, mean_power, predict
 from irs_measure.learning.outliers import Mask, trusted_by
-from irs_measure.learning.retrieval import retrieve
+from irs_measure.learning.retrieval import leading_eigenvectors, retrieve
 from irs_measure.learning.selection import UserFits
-from irs_measure.learning.wavefronts import BASIS_VARIANCES, Aperture
+from irs_measure.learning.wavefronts import Aperture
 
-_Matrix = NDArray[np.complex64]
-
+_SAMPLE = 64  # So many readings, or points, tell a median well enough.
+_CEILING = 4  # Times a trace's median. Rayleigh fading passes it once in 65,000.
 _ALIKE = 0.75  # Points whose amplitudes correlate so well can start each other's phases.
 _MAX_STEPS = 40  # At one point.
-_SETTLED = 0.02  # A step that takes a smaller share off the error is the last.
-_LOST = 2  # A point with so many times the middle's error is in a local minimum.
 _MAX_ROUNDS = 12  # Over the whole band.
-_LEAST_EVIDENCE = 3  # A component must be predicted so many standard deviations over chance.
+_SETTLED = 0.02  # A step or round that takes a smaller share off the error is the last.
+_LOST = 2  # A point with so many times the middle's error is in a local minimum.
+_STRONG_DIRECT = 4  # Times the power that random tables add. Continuation is safe up to 3.
+_NEWTON_STEPS = 4
+_TINY = np.float32(1e-20)
 
 
 class BandFit(NamedTuple):
@@ -40,130 +41,110 @@ def fit_band(
     design: Design, observed: Observed, apertures: Sequence[Aperture], middle: UserFits
 ) -> BandFit:
     """`middle` is the fit of the column F // 2 of `observed`, (T, F)."""
-    design, observed = design[middle.kept], observed[middle.kept]
+    design, observed, fit = design[middle.kept], observed[middle.kept], middle.best
+    sizes, centre = np.abs(observed).astype(np.float32), observed.shape[1] // 2
     # The antennas' own response would otherwise set each point's weight.
-    scales = np.median(np.abs(observed), axis=0)
-    scales /= scales[scales.size // 2]
-    observed = (observed / scales).astype(np.complex64 if np.iscomplexobj(observed) else "f4")
-    sizes = np.abs(observed)
-    regression = _Regression(design, sizes[:, scales.size // 2], apertures, middle.best)
+    scales = np.median(sizes[:: 1 + len(sizes) // _SAMPLE], axis=0)
+    scales /= scales[centre]
+    sizes /= scales
+    regression = SharedRegression(design, mean_power(sizes[:, centre]), apertures, fit)
+    # A spike must not become a component before it can be told from one.
+    ceilings = _CEILING * np.median(sizes[:, :: 1 + len(scales) // _SAMPLE], axis=1)[:, None]
+    capped = np.minimum(sizes, ceilings)
     if middle.uses_phase:
-        # A spike must not become a component before it can be told from one.
-        fields = observed * np.minimum(1, 4 * np.median(sizes, axis=1)[:, None] / sizes)
+        observed = observed.astype(np.complex64) * (1 / scales)
+        fields = observed * (capped / sizes)
+    elif design.is_real and _has_strong_reference(design, fit):
+        fields = capped * _phasors(_with_quadrature(design, capped, regression))
     else:
-        fields = _continue_phases(design, sizes, regression, middle.best)
+        fields = _continued(design, sizes, regression, fit)
 
-    error, components = np.inf, None
+    error, found = np.inf, None
     for _ in range(_MAX_ROUNDS):
-        components, predicted = _predictable_components(fields, regression, components)
-        kept = trusted_by(sizes, np.abs(predicted))
-        read = observed if middle.uses_phase else sizes * _phasors(predicted)
-        fields = np.where(kept, read, predicted)
-        error, before = mean_power(fields - predicted), error
-        if error > (1 - _SETTLED) * before:
+        found = components_of(fields, regression, found and found.basis)
+        kept = trusted_by(sizes, np.abs(found.left_out))
+        read = observed if middle.uses_phase else sizes * _phasors(found.left_out)
+        fields = np.where(kept, read, found.left_out)
+        error, before = mean_power(fields - found.left_out), error
+        if error > (1 - _SETTLED) * before or (middle.uses_phase and kept.mean() > 0.998):
             break
-    assert components is not None
-    paths = (
-        regression.paths(fields @ components.basis) * components.gains
-    ) @ components.basis.conj().T
-    everywhere = np.zeros((len(middle.kept), scales.size), bool)
-    everywhere[middle.kept] = kept
+    assert found is not None
+    paths = found.paths @ found.basis.conj().T
     direct = fields.mean(axis=0) - regression.mean_row @ paths
+    everywhere = np.zeros((len(middle.kept), len(scales)), bool)
+    everywhere[middle.kept] = kept
     return BandFit(scales * direct.astype(complex), (scales * paths.astype(complex)).T, everywhere)
 
 
-class _Regression:
-    """The posterior mean under one fit's prior, as a matrix, equation (15)."""
-
-    def __init__(
-        self, design: Design, sizes: FloatArray, apertures: Sequence[Aperture], prior: ChannelFit
-    ) -> None:
-        dense = design.dense()
-        self.mean_row = dense.mean(axis=0)
-        self._design = dense = dense - self.mean_row
-        ends = np.cumsum([0, *(one.size for one in apertures)])
-        spread = np.float32(prior.scattered_power) * dense.conj().T  # V A^H
-        for one in prior.wavefronts:
-            span, basis = slice(*ends[one.board :][:2]), apertures[one.board].basis(one.shape)
-            basis = (basis * np.sqrt(one.power * BASIS_VARIANCES)).astype(np.complex64)
-            spread[span] += basis @ (dense[:, span] @ basis).conj().T
-        noise = np.float32(2 * (prior.relative_noise * mean_power(sizes) + prior.noise_floor))
-        if design.units < len(design):
-            normal = spread @ dense + noise * np.eye(design.units, dtype="f4")
-            self._solver = np.linalg.inv(normal) @ spread
-        else:
-            kernel = dense @ spread + noise * np.eye(len(design), dtype="f4")
-            self._solver = spread @ np.linalg.inv(kernel)
-        self._leverages = np.einsum("tn,nt->t", dense, self._solver).real[:, None]
-
-    def paths(self, fields: _Matrix) -> _Matrix:
-        """(T, C) -> (N, C)."""
-        return self._solver @ (fields - fields.mean(axis=0))
-
-    def left_out(self, fields: _Matrix) -> _Matrix:
-        """Each field as all the others predict it. (T, C) -> (T, C)."""
-        mean = fields.mean(axis=0)
-        own = self._leverages * (fields - mean)
-        return mean + (self._design @ self.paths(fields) - own) / (1 - self._leverages)
+def _has_strong_reference(design: Design, fit: ChannelFit) -> bool:
+    fields = predict(design, fit)
+    # A fit that has only the paths' parts in phase with it has half of their power.
+    in_phase = (fields * np.exp(-1j * np.angle(fields.mean()))).real
+    return bool(in_phase.mean() ** 2 > _STRONG_DIRECT * 2 * in_phase.var())
 
 
-class _Components(NamedTuple):
-    basis: _Matrix  # (F, R), orthonormal.
-    gains: NDArray[np.float32]  # (R,): the share of each that is no noise.
+def _with_quadrature(design: Design, sizes: Matrix, regression: SharedRegression) -> Matrix:
+    """Fields beside a strong direct path, equation (17). (T, F) -> (T, F).
+
+    An amplitude then shows little but the part in phase with it. Yet across the band each path
+    turns against it, so those parts span the other ones too, which leaves few unknowns at a point.
+    """
+    found = components_of(sizes, regression)
+    varying = regression.centred @ found.paths
+    in_phase = sizes.mean(axis=0) + varying @ found.basis.T
+    excess = np.where(trusted_by(sizes, in_phase), sizes**2 - in_phase**2, 0)
+    excess -= excess.mean(axis=0)
+    # A path as late as the direct one never turns, but it adds up over the points.
+    still = leading_eigenvectors(design, excess.mean(axis=1))[-1, 1:].real.astype(np.float32)
+    span = np.linalg.qr(np.column_stack([varying, regression.centred @ still]))[0]
+    count, rank = span.shape
+    pairs = (span[:, :, None] * span[:, None]).reshape(count, -1)
+
+    def moments(weights: Matrix) -> Matrix:
+        return (weights.T @ pairs).reshape(-1, rank, rank)
+
+    values, vectors = np.linalg.eigh(moments(excess))
+    parts = vectors[..., -1] * np.sqrt(np.abs(values[:, -1:]) * count / 2)
+    for _ in range(_NEWTON_STEPS):
+        squares = (quadrature := span @ parts.T) ** 2
+        slopes = (quadrature * (excess - squares + squares.mean(axis=0))).T @ span
+        curvatures = 2 * moments(squares) + _TINY * np.eye(rank, dtype=np.float32)
+        parts += np.linalg.solve(curvatures, slopes[..., None])[..., 0]
+    # Either sign fits. Those that run on smoothly leave the fewest components.
+    agrees = np.sum(parts[1:] * parts[:-1], axis=1) >= 0
+    parts[1:] *= np.cumprod(np.where(agrees, 1, -1))[:, None]
+    return np.asarray(in_phase + np.complex64(1j) * (span @ parts.T))
 
 
-def _predictable_components(
-    fields: _Matrix, regression: _Regression, before: _Components | None
-) -> tuple[_Components, _Matrix]:
-    """Those that the tables foretell, and the fields that they give, equation (16)."""
-    mean = fields.mean(axis=0)
-    varying = fields - mean
-    if before is None:
-        basis = np.linalg.eigh(varying.conj().T @ varying)[1][:, -len(fields) :]
-    else:  # One step of subspace iteration, since the fields have changed little.
-        basis = np.linalg.qr(varying.conj().T @ (varying @ before.basis))[0]
-    own = varying @ basis
-    predicted = regression.left_out(own)
-    agreement = np.sum(own.conj() * predicted, axis=0).real
-    energies = [np.sum(np.abs(one) ** 2, axis=0) + np.float32(1e-20) for one in (own, predicted)]
-    evidence = agreement / np.sqrt(energies[0]) / np.sqrt(energies[1]) * np.sqrt(2 * len(fields))
-    chosen = np.argsort(-energies[0] * (evidence > _LEAST_EVIDENCE))[
-        : max(1, (evidence > _LEAST_EVIDENCE).sum())
-    ]
-    found = _Components(basis[:, chosen], np.clip(agreement / energies[1], 0, 1)[chosen])
-    return found, mean + (predicted[:, chosen] * found.gains) @ found.basis.conj().T
-
-
-def _continue_phases(
-    design: Design, sizes: FloatArray, regression: _Regression, middle: ChannelFit
-) -> _Matrix:
-    """Fields with these magnitudes, from the middle outwards. (T, F) -> (T, F)."""
+def _continued(
+    design: Design, sizes: Matrix, regression: SharedRegression, middle: ChannelFit
+) -> Matrix:
+    """Fields with these magnitudes, each point's from its neighbour's. (T, F) -> (T, F)."""
     points = sizes.shape[1]
-    centred = (sizes - sizes.mean(axis=0)).T
-    centred /= np.linalg.norm(centred, axis=1)[:, None] + 1e-20
+    shapes = np.minimum(sizes, np.quantile(sizes, 0.9)).T
+    shapes = shapes - shapes.mean(axis=1, keepdims=True)
+    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + _TINY
     fields = np.empty(sizes.shape, np.complex64)
     first, usual_error = _settle(regression, sizes[:, points // 2], predict(design, middle))
     for outwards in range(points // 2, points), range(points // 2, -1, -1):
         predicted, last = first, points // 2
         for point in outwards:
-            if centred[point] @ centred[last] < _ALIKE:
+            if shapes[point] @ shapes[last] < _ALIKE:
                 predicted, error = _settle(regression, sizes[:, point], predicted)
                 if error > _LOST * usual_error and len(design) > 2 * design.units:
                     anew = predict(design, retrieve(design, sizes[:, point].astype(float)))
-                    again = _settle(regression, sizes[:, point], anew)
-                    predicted = again[0] if again[1] < error else predicted
+                    anew, new_error = _settle(regression, sizes[:, point], anew)
+                    predicted = anew if new_error < error else predicted
                 last = point
             fields[:, point] = predicted
     return np.where(trusted_by(sizes, np.abs(fields)), sizes * _phasors(fields), fields)
 
 
-def _settle(
-    regression: _Regression, sizes: FloatArray, start: ComplexArray
-) -> tuple[ComplexArray, float]:
+def _settle(regression: SharedRegression, sizes: Matrix, start: Matrix) -> tuple[Matrix, float]:
     """Give each reading the phase that the others predict, until the error settles. (T,), (T,)."""
     predicted, error = start.astype(np.complex64), np.inf
+    kept = trusted_by(sizes, np.abs(predicted))
     for _ in range(_MAX_STEPS):
-        kept = trusted_by(sizes, np.abs(predicted))
         fields = np.where(kept, sizes * _phasors(predicted), predicted)
         predicted = regression.left_out(fields[:, None])[:, 0]
         error, before = mean_power(np.abs(fields) - np.abs(predicted)), error
@@ -172,5 +153,5 @@ def _settle(
     return predicted, error
 
 
-def _phasors(fields: _Matrix) -> _Matrix:
-    return fields / (np.abs(fields) + np.float32(1e-20))
+def _phasors(fields: Matrix) -> Matrix:
+    return fields * (1 / (np.abs(fields) + _TINY))

@@ -195,17 +195,18 @@ def _observed(
 ) -> list[Observed]:
     """Each user's amplitudes at these points, (T, F), or else at the middle one, (T,).
 
-    They are complex if nearly all have a phase. The others then count as drop-outs.
+    They are complex if nearly all have a phase. The others then count as drop-outs, as do values
+    out of range.
     """
     at = record.power_dbm.shape[2] // 2 if points is None else points
     observed = []
     for user, reference in enumerate(reference_dbm):
-        levels_db = lift_nulls(record.power_dbm[:, user, at]) - reference
-        sizes = 10 ** (np.clip(levels_db, -_RANGE_DB, _RANGE_DB) / 20)
-        if record.amplitude is not None:
-            lacking = np.isnan(amplitude := record.amplitude[:, user, at])
-            if np.isnan(record.amplitude[:, user, 0]).mean() < _MOST_DROP_OUTS:
-                silence = 10 ** (-_RANGE_DB / 20)
-                sizes = np.where(lacking, silence, sizes * np.exp(1j * np.angle(amplitude)))
-        observed.append(sizes)
+        amplitude = None if record.amplitude is None else record.amplitude[:, user, at]
+        if amplitude is not None and np.isnan(amplitude).mean() < _MOST_DROP_OUTS:
+            values = amplitude * 10 ** (-reference / 20)
+            sizes, least = np.abs(values), 10 ** (-_RANGE_DB / 20)
+            observed.append(np.where((least < sizes) & (sizes < 1 / least), values, least))
+        else:
+            levels_db = lift_nulls(record.power_dbm[:, user, at]) - reference
+            observed.append(10 ** (np.clip(levels_db, -_RANGE_DB, _RANGE_DB) / 20))
     return observed

@@ -64,7 +64,8 @@ def trusted(
 
 def trusted_by(sizes: FloatArray, predicted: FloatArray) -> Mask:
     """The amplitudes that agree with what was predicted without them. They may have any shape."""
-    high, low = _gross_errors(sizes, predicted, _variance(sizes - predicted))
+    step = 1 if sizes.size < 20_000 else 13  # A sample is as good. A prime meets every point.
+    high, low = _gross_errors(sizes, predicted, _variance((sizes - predicted).ravel()[::step]))
     return ~(high | low)
 
 

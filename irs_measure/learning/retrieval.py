@@ -64,14 +64,14 @@ def _spectral_starts(design: Design, amplitudes: FloatArray) -> list[ChannelFit]
     prior, size = _direct_only(amplitudes, design.units), np.sqrt(mean_power(amplitudes))
     # The paths lie in the directions that the weakest readings avoid.
     weights = -1 / ((amplitudes / size) ** 2 + _SPECTRAL_OFFSET)
-    second, first = _leading_eigenvectors(design, weights - weights.mean())
+    second, first = leading_eigenvectors(design, weights - weights.mean())
     # A real design has real eigenvectors, and a real start would stay real for ever.
     weak = (first + 1j * second) / np.sqrt(2) if design.is_real else first
     strong = np.append(1, 0.1j * second[1:])
     return [replace(prior, direct=size * x[0], paths=size * x[1:]) for x in (weak, strong)]
 
 
-def _leading_eigenvectors(design: Design, weights: FloatArray) -> ComplexArray:
+def leading_eigenvectors(design: Design, weights: FloatArray) -> ComplexArray:
     """Two of A^H diag(weights) A, for A = [1, design], by a Krylov method. -> (2, N + 1)."""
 
     def times(vector: ComplexArray) -> ComplexArray:
