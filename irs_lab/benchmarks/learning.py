@@ -33,7 +33,7 @@ _RIVALS = {
     "sample mean": lab_methods.sample_mean,
 }
 _LIMIT_MB = 400
-_FIRST_SEED = 1000  # The method's constants were chosen in other rooms.
+FIRST_SEED = 1000  # The method's constants were chosen in other rooms.
 
 
 class Curves(NamedTuple):
@@ -74,7 +74,7 @@ def learning() -> Iterator[Figure]:
 @functools.cache
 def curves(conditions: Conditions, readings: tuple[int, ...], rooms: int) -> Curves:
     """Every method meets the same rooms. A rival counts with its best variant for each budget."""
-    plan, seeds = Plan([Mount("native")], [BOARD]), range(_FIRST_SEED, _FIRST_SEED + rooms)
+    plan, seeds = Plan([Mount("native")], [BOARD]), range(FIRST_SEED, FIRST_SEED + rooms)
     ours = [[tuned(conditions, count, seed)[0] for seed in seeds] for count in readings]
     losses_db = {OURS: np.array(ours)}
     for name, method in _RIVALS.items():
@@ -94,7 +94,7 @@ def curves(conditions: Conditions, readings: tuple[int, ...], rooms: int) -> Cur
 def tuned(conditions: Conditions, readings: ReadingBudget, seed: int) -> tuple[float, int]:
     """The loss of what `tune` leaves on one board, and the readings that it took."""
     board = InstantBoard()
-    with _without_notes(), Surface([Mount("native")], [board]) as surface:
+    with without_notes(), Surface([Mount("native")], [board]) as surface:
         room = SimulatedRoom(surface.plan, conditions, seed)
         found = tune(surface, lambda: room.read([board.table]), readings=readings, seed=seed)
     return room.loss_db([board.table]), found.readings
@@ -160,7 +160,7 @@ def fit_s(record: Record) -> float:
 
 def tuning_record(boards: int, readings: int, conditions: Conditions) -> Record:
     instant = [InstantBoard() for _ in range(boards)]
-    with _without_notes(), Surface([Mount("native")] * boards, instant) as surface:
+    with without_notes(), Surface([Mount("native")] * boards, instant) as surface:
         room = SimulatedRoom(surface.plan, conditions, seed=0)
         found = tune(
             surface, lambda: room.read([one.table for one in instant]), readings=readings, seed=0
@@ -170,11 +170,11 @@ def tuning_record(boards: int, readings: int, conditions: Conditions) -> Record:
 
 
 @contextmanager
-def _without_notes() -> Iterator[None]:
+def without_notes() -> Iterator[None]:
     """Tuning says when readings are too few, and here they are so on purpose."""
-    logger = logging.getLogger("irs_measure.tuning.run")
-    was, logger.disabled = logger.disabled, True
+    was = logging.root.manager.disable
+    logging.disable(logging.WARNING)
     try:
         yield
     finally:
-        logger.disabled = was
+        logging.disable(was)

@@ -24,7 +24,12 @@ _MAX_STEPS = 40  # At one point.
 _MAX_ROUNDS = 12  # Over the whole band.
 _SETTLED = 0.02  # A step or round that takes a smaller share off the error is the last.
 _LOST = 2  # A point with so many times the middle's error is in a local minimum.
-_STRONG_DIRECT = 4  # Times the power that random tables add. Continuation is safe up to 3.
+_MAX_FAILURES = 3  # Where new starts do not help, the points are just noisy.
+_ENOUGH_PER_UNIT = 2  # Readings, for a start that needs no wavefronts.
+# A reference is strong from so many times the power that the tables add. Beside one of 3,
+# continuation loses 4 dB at worst. With few readings it is mostly an anchor, and weak elsewhere.
+_STRONG_REFERENCE = 1
+_STRONG_FOR_FEW_READINGS = 4
 _NEWTON_STEPS = 4
 _TINY = np.float32(1e-20)
 
@@ -76,11 +81,16 @@ def fit_band(
     return BandFit(scales * direct.astype(complex), (scales * paths.astype(complex)).T, everywhere)
 
 
+def _has_enough(design: Design) -> bool:
+    return len(design) > _ENOUGH_PER_UNIT * design.units
+
+
 def _has_strong_reference(design: Design, fit: ChannelFit) -> bool:
     fields = predict(design, fit)
     # A fit that has only the paths' parts in phase with it has half of their power.
     in_phase = (fields * np.exp(-1j * np.angle(fields.mean()))).real
-    return bool(in_phase.mean() ** 2 > _STRONG_DIRECT * 2 * in_phase.var())
+    least = _STRONG_REFERENCE if _has_enough(design) else _STRONG_FOR_FEW_READINGS
+    return bool(in_phase.mean() ** 2 > least * 2 * in_phase.var())
 
 
 def _with_quadrature(design: Design, sizes: Matrix, regression: SharedRegression) -> Matrix:
@@ -126,15 +136,17 @@ def _continued(
     shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + _TINY
     fields = np.empty(sizes.shape, np.complex64)
     first, usual_error = _settle(regression, sizes[:, points // 2], predict(design, middle))
+    tries = _MAX_FAILURES * _has_enough(design)
     for outwards in range(points // 2, points), range(points // 2, -1, -1):
         predicted, last = first, points // 2
         for point in outwards:
             if shapes[point] @ shapes[last] < _ALIKE:
                 predicted, error = _settle(regression, sizes[:, point], predicted)
-                if error > _LOST * usual_error and len(design) > 2 * design.units:
+                if error > _LOST * usual_error and tries:
                     anew = predict(design, retrieve(design, sizes[:, point].astype(float)))
                     anew, new_error = _settle(regression, sizes[:, point], anew)
                     predicted = anew if new_error < error else predicted
+                    tries -= new_error > _LOST * usual_error
                 last = point
             fields[:, point] = predicted
     return np.where(trusted_by(sizes, np.abs(fields)), sizes * _phasors(fields), fields)
