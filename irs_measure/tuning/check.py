@@ -25,6 +25,7 @@ _NOISE_DB = 2.0
 _OUTLIER_DEVIATIONS = 10  # Median absolute ones: about 7 standard deviations.
 # With a meter that may lag, a reading of another table would pass for a smaller outlier.
 _LEAST_OUTLIER_DB, _LEAST_WITHOUT_PROOF_DB = 3.0, 30.0
+_SPUR_DB = 10.0  # Noise moves a point so far only at the meter's floor.
 
 
 def prove_meter(recorder: Recorder, first: int, until: int) -> None:
@@ -67,6 +68,21 @@ def read_both(recorder: Recorder, new: Table, first: int, end: int) -> NDArray[n
         recorder.write(new if turn else recorder.start)
         recorder.read(stage=GAIN_STAGE)
     return is_new
+
+
+def without_spurs(traces: FloatArray, is_new: NDArray[np.bool_]) -> FloatArray:
+    """Traces in which a point that is far from that table's other readings has their median.
+
+    Else one such point would be the weakest of its band. (readings, users, points), in dBm.
+    """
+    if traces.shape[2] == 1:
+        return traces
+    usual = np.empty_like(traces)
+    for group in _groups(is_new):
+        usual[group] = np.median(traces[group], axis=0)
+    is_far = np.abs(traces - usual) > _SPUR_DB
+    # A trace that is far off as a whole is left to the tests for lag and for outliers.
+    return np.where(is_far & (is_far.mean(axis=2, keepdims=True) < 0.25), usual, traces)
 
 
 def usable(recorder: Recorder, levels: FloatArray, is_new: NDArray[np.bool_]) -> NDArray[np.bool_]:
