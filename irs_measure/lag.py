@@ -11,13 +11,15 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from irs_core.array_types import FloatArray, IntArray
 from irs_core.errors import OutOfStepError
 
 UNCLEAR = (
     "tables that were read again did not give their earlier levels, so a lag cannot be ruled out. "
-    "Is the meter noisy or slow, or does something in the room move?"
+    "Is the meter noisy, or does something in the room move? If it averages or buffers, switch "
+    "that off, or give `discard=` or `settle_s=`."
 )
 MAX_READINGS = 40
 
@@ -27,8 +29,8 @@ _BLOCK = 4  # Readings between two verdicts.
 _TOLERATED_SHARE = 1 / 6  # Of the contrast between strong and weak tables.
 _LEAST_DEGREES = 4  # Of freedom, for a fit to count.
 # In nats. Some hundred models of a lag are tried, but only one of a prompt meter.
-_LAG_EVIDENCE, _PROMPT_EVIDENCE, _SUSPICIOUS_EVIDENCE = 12.0, 5.0, 1.0
-_WINDOWS = 2, 3, 4, 6, 8, 12, 16  # Of the moving averages that are tried.
+_LAG_EVIDENCE, _PROMPT_EVIDENCE, _SUSPICIOUS_EVIDENCE = 12.0, 7.0, 2.5
+_WINDOWS = 2, 3, 4, 5, 6, 8, 10, 12, 16  # Of the moving averages that are tried.
 _MEMORIES = 0.25, 0.5, 0.75  # Of the exponential ones.
 DEEPEST_DB = 20  # Under the weakest table. A null would outweigh all other readings.
 _NEGLIGIBLE = 0.01  # An older reading's weight in an exponential average.
@@ -79,19 +81,18 @@ def pick(levels: FloatArray) -> list[int]:
 
 
 def prove(
-    read: Callable[[int], FloatArray], earlier: FloatArray, effort: Effort, noise_db: float
+    read: Callable[[int], FloatArray], earlier: FloatArray, effort: Effort, noise_db: ArrayLike
 ) -> bool:
     """Read the picked tables again. False means that this shows neither a sound meter nor a lag.
 
     `read` applies the table of that number, and gives each user's level. `earlier` has those
-    levels from before, (tables, users). Differences under `noise_db` need no explanation, unless
-    the tables differ by little more.
+    levels from before, (tables, users). Differences under `noise_db` need no explanation.
 
     Raises:
         LagError: The readings clearly belong to earlier tables.
     """
     contrast = np.nan_to_num(np.ptp(earlier, axis=0))
-    tolerance = np.clip(noise_db, _TOLERATED_SHARE * contrast, 2 * _TOLERATED_SHARE * contrast)
+    tolerance = np.maximum(noise_db, _TOLERATED_SHARE * contrast)
     taken: list[FloatArray] = []
     for count in [*range(effort.least, effort.most, _BLOCK), effort.most]:
         order = _ORDER[:count] % len(earlier)
@@ -105,6 +106,11 @@ def prove(
         if count >= effort.usual and max(lags) < _SUSPICIOUS_EVIDENCE:
             break
     return False
+
+
+def telling_noise_db(earlier: FloatArray, noise_db: float) -> FloatArray:
+    """`noise_db`, or less where the tables differ by so little that a lag would hide in it."""
+    return np.minimum(noise_db, 2 * _TOLERATED_SHARE * np.nan_to_num(np.ptp(earlier, axis=0)))
 
 
 def refuse_lag(order: IntArray, levels: FloatArray, users: Iterable[int]) -> list[float]:

@@ -75,7 +75,8 @@ def _is_prompt(read: _Rereader, levels: FloatArray) -> bool:
         if np.array_equal(read.tables[0], read.tables[-1]):
             return True  # Every reading is of that table, however old.
         picked, earlier = [*picked, len(levels)], np.vstack([earlier, np.nan * earlier])
-    return lag.prove(lambda at: read(picked[at]), earlier, _EFFORT, _NOISE_DB)
+    noise_db = lag.telling_noise_db(earlier, _NOISE_DB)
+    return lag.prove(lambda at: read(picked[at]), earlier, _EFFORT, noise_db)
 
 
 def _best(read: _Rereader, levels: FloatArray, scores: FloatArray, names: list[str]) -> int | None:

@@ -22,6 +22,8 @@ _IS_NEW = np.array([one == "N" for one in "NOONONNOONNONOON"])
 _FALSE_GAIN_CHANCE = 0.005
 # Three times the usual noise of a difference. A lag within it is left to the final check.
 _NOISE_DB = 2.0
+_READINGS_FOR_STRICT_TEST = 128  # From so many, the 16 that a faint surface needs cost little.
+_AVERAGED_CORRELATION = 0.3  # Of successive readings. One sound meter in ten shows it by chance.
 _OUTLIER_DEVIATIONS = 10  # Median absolute ones: about 7 standard deviations.
 # With a meter that may lag, a reading of another table would pass for a smaller outlier.
 _LEAST_OUTLIER_DB, _LEAST_WITHOUT_PROOF_DB = 3.0, 30.0
@@ -48,8 +50,10 @@ def prove_meter(recorder: Recorder, first: int, until: int) -> None:
 
     # A short run can spare few readings. It spends more only if those show something amiss.
     most = min(lag.MAX_READINGS, until - first) if is_test.all() else int(is_test.sum())
-    effort = lag.Effort(min(int(np.clip(until // 14, 2, 4)), most), max(16, until // 4), most)
-    recorder.is_meter_proved = lag.prove(read, levels[picked], effort, _NOISE_DB)
+    effort = lag.Effort(min(int(np.clip(until // 14, 2, 4)), most), max(16, until // 8), most)
+    is_strict = until >= _READINGS_FOR_STRICT_TEST or _look_averaged(levels)
+    noise_db = lag.telling_noise_db(levels[picked], _NOISE_DB) if is_strict else _NOISE_DB
+    recorder.is_meter_proved = lag.prove(read, levels[picked], effort, noise_db)
     if not recorder.is_meter_proved:
         _log.warning("%s", lag.UNCLEAR)
 
@@ -115,6 +119,12 @@ def is_higher(new_dbm: ArrayLike, old_dbm: ArrayLike) -> bool:
     variance = (new.size * new.var() + old.size * old.var()) / degrees
     error = np.sqrt(variance * (1 / new.size + 1 / old.size))
     return bool(new.mean() - old.mean() > stdtrit(degrees, 1 - _FALSE_GAIN_CHANCE) * error)
+
+
+def _look_averaged(levels: FloatArray) -> bool:
+    swings = levels - levels.mean(axis=0)
+    together, alone = (swings[1:] * swings[:-1]).sum(axis=0), (swings**2).sum(axis=0)
+    return bool((together > _AVERAGED_CORRELATION * alone).any())
 
 
 def _groups(is_new: NDArray[np.bool_]) -> Iterator[NDArray[np.intp]]:
