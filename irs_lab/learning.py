@@ -128,7 +128,7 @@ class Learnt:
         from irs_measure.learning.picture import draw_paths
 
         if user not in range(len(self.users)):
-            raise InputError(f"`user=` must be 0 to {len(self.users) - 1}, not {user!r}.")
+            raise InputError(f"there are the users 0 to {len(self.users) - 1}, not {user!r}.")
         ax, one = axes_or_new(ax), self.users[user]
         draw_paths(ax, self.plan, one.paths, f"User {user}: {one.explained:.0%} explained")
         return ax

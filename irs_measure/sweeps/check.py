@@ -55,15 +55,17 @@ def check(
     read = _Rereader(recorder, [*tables, recorder.start], levels.min(axis=0) - lag.DEEPEST_DB)
     try:
         recorder.is_meter_proved = _is_prompt(read, levels)
-        if recorder.is_meter_proved:
-            return _best(read, levels.mean(axis=1), scores, names)
-        _log.warning("%s", lag.UNCLEAR)
+        if not recorder.is_meter_proved:
+            _log.warning("%s", lag.UNCLEAR)
+        best = _best(read, levels.mean(axis=1), scores, names) if recorder.is_meter_proved else None
+        recorder.verify_meter()
     except (BoardError, OutOfStepError):
         raise
     except Exception as error:  # A meter may be any function of the user's.
         reason = str(error).partition("\n")[0].rstrip(".") or type(error).__name__
-        _log.warning("the meter gave no more readings (%s), so it is not tested for lag.", reason)
-    return None
+        _log.warning("the meter gave no more readings (%s), so the last test is cut short.", reason)
+        return None
+    return best
 
 
 def _is_prompt(read: _Rereader, levels: FloatArray) -> bool:

@@ -155,7 +155,6 @@ def carry_out(
         if len(schedule.entries) > 2:
             warn_if_constant(recorder.record.mean_dbm)
         confirmed = _check_last_position(schedule, recorder, movers)
-        recorder.verify_meter()
         confirmed = confirmed if schedule.axes.count == 1 else None
         best = result(schedule, recorder, confirmed).best if keep_best else None
         table = flatten(best.tables) if best else recorder.start

@@ -81,8 +81,9 @@ def test_noise_seldom_passes_for_a_gain():
 def test_nonsense_ends_the_run_and_restores_the_table(nonsense):
     lab = Lab()
     with pytest.raises(RunError, match="not a power"):
-        lab.tune(lambda call, power_dbm: nonsense if call == 5 else power_dbm)
+        lab.tune(lambda call, power_dbm: nonsense if call >= 5 else power_dbm)
     assert lab.is_restored()
+    assert lab.calls == 4 + (1 if nonsense == "overload" else 10)
 
 
 def test_a_deep_null_counts_as_the_lowest_level_seen_also_after_a_resume(tmp_path):

@@ -14,6 +14,7 @@ import pytest
 
 from controller import Controller
 from irs_core.errors import RunError
+from irs_core.journal import Journal
 from irs_lab import cli
 from tests.radio_world import small_channels, true_rates
 
@@ -159,7 +160,8 @@ def test_a_full_disk_under_log_and_report_costs_no_frame(irs_here, bs):
 
 
 def test_a_full_disk_under_the_log_costs_neither_a_play_nor_a_tuning(irs_here, monkeypatch):
-    monkeypatch.setattr("irs_core.journal.write_whole", lambda *_: None)  # The header still fitted.
+    write = Journal._write  # The header still fitted.
+    monkeypatch.setattr(Journal, "_write", lambda log, data: b"format" in data or write(log, data))
     np.save("book.npy", [np.eye(16), 1 - np.eye(16)])
     options = "--board opensourceris:emulated --log /dev/full --json"
     played = json.loads(irs_here(f"flash book.npy --play --dwell-s 0 {options}", status=1).out)

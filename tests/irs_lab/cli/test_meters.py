@@ -145,4 +145,4 @@ def test_each_reading_waits_for_the_settling_time(irs_here, monkeypatch):
     pauses_s, sleep = [], time.sleep
     monkeypatch.setattr(time, "sleep", lambda s: pauses_s.append(s) or sleep(min(s, 0.001)))
     irs_here("sweep --board opensourceris:emulated --meter emulated --random 3 --settle-s 77")
-    assert pauses_s.count(77) == 3
+    assert pauses_s.count(77) == 3 + 6  # The last ones test the meter.

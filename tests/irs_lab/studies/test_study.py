@@ -172,7 +172,7 @@ def test_fallbacks_and_mixed_groups_are_told_once(caplog):
     ],
 )
 def test_values_are_read_as_people_write_them(text, values):
-    assert Variation().convert(text, None, None) == ("k", values)
+    assert Variation(256, "").convert(text, None, None) == ("k", values)
 
 
 @pytest.mark.parametrize(
