@@ -17,9 +17,9 @@ from irs_core.array_types import FloatArray, IntArray
 from irs_core.errors import OutOfStepError
 
 UNCLEAR = (
-    "tables that were read again did not give their earlier levels, so a lag cannot be ruled out. "
-    "Is the meter noisy, or does something in the room move? If it averages or buffers, switch "
-    "that off, or give `discard=` or `settle_s=`."
+    "tables that were read again do not clearly show their own levels, so a lag cannot be ruled "
+    "out. Do they differ by little more than the noise, or does something in the room move? If the "
+    "meter averages or buffers, switch that off, or give `discard=` or `settle_s=`."
 )
 MAX_READINGS = 40
 

@@ -17,7 +17,7 @@ from irs_measure.meters.bands import Band, Trace, user_traces
 from irs_measure.meters.meter import TIMEOUT_S, Meter, Value
 
 _MINUS_INFINITY = re.compile(r"-(inf|infinity|∞)")
-_NO_VALUE = re.compile(r"(?<![a-z])(nan|none|null)j?(?![a-z])")
+_NO_VALUE = re.compile(r"(?<![a-z])(nan|none|null)(?=[ij]?(?![a-z]))")
 _SPACED_SIGN = re.compile(r" ([+-]) ")  # Within a complex number, as in MATLAB's 1 - 2i.
 _MARGIN_S = 0.1
 

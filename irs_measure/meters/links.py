@@ -141,8 +141,8 @@ def _explained(resource: str) -> Iterator[None]:
             raise InputError(f"the VISA resource {resource} needs a driver: {reason}.") from None
         if is_usb:
             raise RunError(
-                f"cannot reach {resource}: {reason}.\nIs it plugged in, and are its IDs "
-                "and serial number right? On Linux, a udev rule must let you open it."
+                f"cannot reach {resource}: {reason}.\nIs it plugged in, and are "
+                "its IDs and serial number right? On Linux, a udev rule must let you open it."
             ) from None
         raise
 

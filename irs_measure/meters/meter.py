@@ -20,8 +20,8 @@ _LEAST_SWING_DB = 0.01
 
 Value: TypeAlias = float | complex
 """A power in dBm, or a complex amplitude whose power is 20 log10 of its magnitude."""
-Values: TypeAlias = Value | Sequence[Value] | NDArray[Any]
-"""One user's value, or one for each of several."""
+Values: TypeAlias = Value | Sequence[Value] | NDArray[Any] | Sequence[NDArray[Any]]
+"""One user's value, or one for each of several. For a band, each is an array."""
 MeterFunction: TypeAlias = Callable[[], Values]
 
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.projections.polar import PolarAxes
+from matplotlib.ticker import MultipleLocator
 from numpy.typing import NDArray
 
 from irs_core.array_types import FloatArray
@@ -127,6 +128,7 @@ def _draw_curves(ax: Axes, data: SweepData, curves: list[_Curve], unit: str) -> 
     if isinstance(ax, PolarAxes):
         ax.set_theta_zero_location("N")
         ax.set_theta_direction(-1)
+        ax.yaxis.set_major_locator(MultipleLocator(10))
         if max(np.abs(one.x).max() for one in curves) <= 90:
             ax.set_thetalim(-np.pi / 2, np.pi / 2)
     labels.add_legend(ax, shown)

@@ -16,9 +16,9 @@ _log = logging.getLogger(__name__)
 
 METER_STAGE, GAIN_STAGE = "repeat", "check"
 
-# N is the new table and O the old one. A steady drift favours neither in any four readings, and no
-# shift of the order resembles it or its opposite.
-_IS_NEW = np.array([one == "N" for one in "NOONONNOONNONOON"])
+# N is the new table and O the old one. A steady drift favours neither in 8, 12 or 16 readings. Of
+# such orders, this is the one that a delay can least turn into its opposite.
+_IS_NEW = np.array([one == "N" for one in "NONOONONNOONNOON"])
 _FALSE_GAIN_CHANCE = 0.005
 # Three times the usual noise of a difference. A lag within it is left to the final check.
 _NOISE_DB = 2.0

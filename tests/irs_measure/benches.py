@@ -5,7 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 
 from irs_core.errors import OutOfStepError
-from irs_hw import Direction, Layout, steer
+from irs_hw import Direction, Layout, Mount, Surface, steer
+from irs_lab.benchmarks.rooms import InstantBoard
 from irs_measure import Meter, Room
 from irs_measure.meters.description import BUILT_IN
 from irs_measure.meters.meter import powers_dbm
@@ -22,6 +23,35 @@ class Doubtful(Meter):
 
     def verify(self):
         raise OutOfStepError("it was out of step.")
+
+
+class Rig:
+    """An open surface in a room. `counted` is its meter, and notes each reading's `missing`."""
+
+    def __init__(self, shape=(4, 16), states=None, **room):
+        self.board = InstantBoard(Layout(*shape, 1, 0.02, 0.02))
+        mounts = [Mount("native", states=states)]
+        self.surface = Surface(mounts, [self.board])
+        self.room = Room([self.board], mounts=mounts, **{"frequency_hz": CARRIER_HZ} | room)
+        self.missing, self._missing = np.array([], int), 0
+
+    def beams(self, angles_deg=range(-60, 61, 10)):
+        ends = {"source": self.room.transmitter, "target": list(map(Direction, angles_deg))}
+        return steer(self.surface.plan, frequency_hz=CARRIER_HZ, **ends)
+
+    def true_dbm(self, entries):
+        held, levels = self.board.table, []
+        for entry in entries:
+            [self.board.table] = entry.tables
+            levels.append(self.room.true_dbm()[0])
+        self.board.table = held
+        return np.array(levels)
+
+    def counted(self):
+        self._missing += np.isnan(value := self.room())
+        if not np.isnan(value):
+            self.missing, self._missing = np.append(self.missing, self._missing), 0
+        return value
 
 
 def cells(rows=4, columns=16, bits=1):
