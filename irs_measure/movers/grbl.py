@@ -17,7 +17,7 @@ from irs_core.readers.text import quoted
 from irs_core.signals import signals_deferred
 from irs_hw.errors import BoardError
 from irs_hw.ports.port import Port
-from irs_measure.movers.addresses import split_options
+from irs_measure.meters.address import split_address
 from irs_measure.movers.arrival import POLL_S
 from irs_measure.movers.mover import ANSWER_TIMEOUT_S, MORE_TIME, Mover, exact
 from irs_measure.movers.sharing import SharedDevice, claimed
@@ -45,6 +45,7 @@ _MEANINGS = {
     "ALARM:8": "homing did not clear the switch",
     "ALARM:9": "homing found no switch",
 }
+_USAGE = "This mover's options are axis (a letter), feed, baud, home and unlock."
 
 
 class _GrblOptions(Struct, forbid_unknown_fields=True):
@@ -78,9 +79,10 @@ class _Grbl(SharedDevice):
 
     def travel(self, index: int) -> tuple[float, float] | None:
         """Its soft limits in work coordinates, if they are on."""
-        if not self.settings.get(_SOFT_LIMITS):
+        length = self.settings.get(_TRAVEL + index)
+        if not (length and self.settings.get(_SOFT_LIMITS)):
             return None
-        length, offset = self.settings[_TRAVEL + index], self._coordinate("WCO", index)
+        offset = self._coordinate("WCO", index)
         homes_downwards = int(self.settings.get(_HOMING_DIRECTIONS, 0)) >> index & 1
         low = 0 if self._homing_sets_origin and homes_downwards else -length
         return round(low - offset, 6), round(low + length - offset, 6)
@@ -101,9 +103,10 @@ class _Grbl(SharedDevice):
 
     def _start(self, timeout_s: float) -> None:
         has_restarted = self._await_banner()
+        state = self._state()
         if self.options.home:
             self._home(timeout_s)
-        elif self.options.unlock and self._state() == "Alarm":
+        elif self.options.unlock and state == "Alarm":
             self._command("$X")
         self._await_idle(timeout_s)  # A run that was killed may have left it moving.
         found = map(_SETTING.match, self._command("$$"))
@@ -222,7 +225,7 @@ class GrblMover(Mover):
 
     def __init__(self, address: str, *, name: str, timeout_s: float) -> None:
         super().__init__(name)
-        place, options = split_options(address, _GrblOptions)
+        place, options = split_address(address, _GrblOptions, name=address, usage=_USAGE)
         self._letter, self._timeout_s = options.axis.upper(), timeout_s
         self._index = index = _LETTERS.index(self._letter)
         key = ("grbl", os.path.realpath(place))

@@ -15,7 +15,6 @@ from irs_hw.layout import Table
 from irs_hw.surfaces.cells import unflatten
 from irs_hw.surfaces.surface import Surface
 from irs_hw.tables.load import AnyTables, as_tables
-from irs_measure import lag
 from irs_measure.goals import Goal, GoalName
 from irs_measure.learning.fitting import FittedChannels
 from irs_measure.learning.units import Units
@@ -134,7 +133,8 @@ def tune_for(
         probes = max(budget - check.readings_for(budget), len(recorder))
         probes = int(checked[0]) if checked.size else probes
         fitted = probe(recorder, units, probes, check_goal, auto=auto)
-        _warn_of_a_poor_fit(fitted, budget, auto=auto)
+        if recorder.is_meter_proved is not False:  # More readings would not help then.
+            _warn_of_a_poor_fit(fitted, budget, auto=auto)
         objective = goal.objective(len(fitted.users), fitted.points)
         new = choose(fitted) if choose else fitted.best_table(objective)
         if len(recorder) > fitted.readings:
@@ -210,9 +210,7 @@ def _finish(
     """Leave the better table on the boards."""
     traces = check.without_spurs(lift_nulls(recorder.record.power_dbm)[fitted.readings :], is_new)
     levels = mean_db(traces, axis=2)
-    for user, own in enumerate(levels.T):
-        lag.follows(is_new.astype(int), own, user, len(fitted.users))
-    kept = check.without_outliers(levels, is_new)
+    kept = check.usable(recorder, levels, is_new)
     levels, is_new, values = levels[kept], is_new[kept], goal.value_dbm(traces[kept])
     improved = check.is_higher(values[is_new], values[~is_new])
     recorder.finish(new if improved else recorder.start, improved=improved)
