@@ -15,6 +15,7 @@ from irs_core.array_types import ComplexArray, FloatArray, IntArray
 _TINY = 1e-60  # Keeps the logarithm of a user who receives nothing finite.
 _SOFT_MINIMUM_ORDER = 10
 _LEAK_COST = 100
+_STEP = 1e-3  # Of a finite difference, in single precision.
 
 
 class Objective(Protocol):
@@ -99,10 +100,12 @@ class Nulling:
         served = fields[..., self.served, :]
         wanted, leak = (x[..., None, None] for x in (self.wanted.value(served), self._leak(fields)))
         rising = self.wanted.gradient(served)
-        # Its length follows from Euler's theorem, since a power grows as the fields squared.
+        # Its length is open, and follows from how the value grows if all fields do.
+        growth = self.wanted.value(served * (1 + _STEP))[..., None, None] / wanted - 1
         along = (rising.conj() * served).real.sum(axis=(-2, -1), keepdims=True) + _TINY
+        rising = rising * growth / (2 * _STEP * along)
         gradient = np.zeros(fields.shape, complex)
-        gradient[..., self.served, :] = rising / along * (wanted + 2 * leak)
+        gradient[..., self.served, :] = rising * (wanted + 2 * leak)
         gradient[..., self.nulled, :] = -self._cost * fields[..., self.nulled, :]
         return gradient / wanted
 

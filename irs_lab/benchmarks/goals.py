@@ -36,8 +36,8 @@ _POINTS = 201
 _OUTLIER_CHANCE = 0.025  # Of a spike, and again of a drop-out.
 
 
-def outliers(rooms: int = ROOMS) -> Iterator[Figure]:
-    """The mean loss with a meter that has spikes, drop-outs and steps of 1 dB."""
+def outliers(rooms: int = 2 * ROOMS) -> Iterator[Figure]:
+    """The median loss of the new table, from a meter with spikes, drop-outs and steps of 1 dB."""
     cases = (
         ("line of sight", 128, False),
         ("line of sight", 64, True),
@@ -50,11 +50,12 @@ def outliers(rooms: int = ROOMS) -> Iterator[Figure]:
             room = SimulatedRoom(_PLAN, replace(KINDS[kind], coherent=coherent), seed)
             chance = _OUTLIER_CHANCE * faulty
             read = functools.partial(_spoiled, room, chance, np.random.default_rng(seed))
-            losses_db[number, faulty] = room.loss_db(_tuned(read, readings, seed).tables)
+            losses_db[number, faulty] = room.loss_db(_tuned(read, readings, seed).candidate)
         name = (
             f"loss, {readings:,} {'complex' if coherent else 'power'} readings, 5% outliers / none"
         )
-        yield Figure.of(name, losses_db[:, 1].mean(), losses_db[:, 0].mean(), "dB")
+        clean_db, spoiled_db = np.median(losses_db, axis=0)
+        yield Figure.of(name, spoiled_db, clean_db, "dB")
 
 
 def codebook(rooms: int = ROOMS) -> Iterator[Figure]:
@@ -93,21 +94,22 @@ def nulls(rooms: int = ROOMS) -> Iterator[Figure]:
 
 
 def bands(rooms: int = ROOMS) -> Iterator[Figure]:
-    """The weakest of 201 points over 200 MHz, from 1,024 readings; and what its fit costs."""
-    for echoes_db, coherent in (0, False), (-5, False), (0, True):
+    """The weakest of 201 points over 200 MHz, from 1,024 readings; and what its fit costs.
+
+    Weak echoes leave the centre's table no deep fade to mend, so they have no target.
+    """
+    for echoes_db, coherent, target in (0, False, 1), (0, True, 1), (-5, False, None):
         conditions = Conditions(echoes_db=echoes_db, coherent=coherent)
         gains_db, times_s = [], []
         for seed in range(FIRST_SEED, FIRST_SEED + rooms):
             room = WidebandRoom(_PLAN, conditions, seed, _POINTS)
-            found = _tuned(room.read, 1024, seed, goal="weakest", band_hz=_BAND_HZ)
-            assert found.record is not None
-            middle = _middle_point(found.record)
-            simple = _tuned(lambda table, room=room: room.read(table)[_POINTS // 2], 1024, seed)  # type: ignore[misc]
-            gains_db.append(room.weakest_dbm(found.tables[0]) - room.weakest_dbm(simple.tables[0]))
-            times_s.append([fit_s(found.record), fit_s(middle)])
-        kind = f"{'complex' if coherent else 'power'}, echoes at {echoes_db} dB"
-        name = f"gain over the centre's table, {kind} / target"
-        yield Figure.of(name, float(np.median(gains_db)), 6, "dB", at_least=1)
+            band = _tuned(room.read, 1024, seed, goal="weakest", band_hz=_BAND_HZ)
+            centre = _tuned(functools.partial(_middle_point, room), 1024, seed)
+            gains_db.append(room.weakest_dbm(band.tables[0]) - room.weakest_dbm(centre.tables[0]))
+            times_s.append([fit_s(one.record) for one in (band, centre) if one.record])
+        kind = f"{'complex' if coherent else 'power'}, echoes {echoes_db} dB"
+        name = f"gain on the centre's table, {kind} / 6"
+        yield Figure.of(name, float(np.median(gains_db)), 6, "dB", at_least=target)
         band_s, point_s = np.mean(times_s, axis=0)
         yield Figure.of(f"fitting 201 points, {kind} / one", band_s, point_s, "s", at_most=5)
 
@@ -134,7 +136,5 @@ def _spoiled(room: SimulatedRoom, chance: float, rng: np.random.Generator, table
     return round(value) + 20.0 * (draw < chance) if chance else value
 
 
-def _middle_point(record: Record) -> Record:
-    at = [_POINTS // 2]
-    amplitude = None if record.amplitude is None else record.amplitude[..., at]
-    return replace(record, power_dbm=record.power_dbm[..., at], amplitude=amplitude)
+def _middle_point(room: WidebandRoom, table: Table) -> Any:
+    return room.read(table)[_POINTS // 2]

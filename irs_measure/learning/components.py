@@ -102,4 +102,6 @@ def _product(matrix: Matrix, columns: Matrix) -> Matrix:
     """NumPy would copy a real matrix into a complex one, and take four times as long."""
     if np.iscomplexobj(matrix) or not np.iscomplexobj(columns):
         return matrix @ columns
+    if columns.shape[1] == 1:  # Two products with a vector are quicker than one with a matrix.
+        return matrix @ columns.real.copy() + 1j * (matrix @ columns.imag.copy())
     return (matrix @ np.ascontiguousarray(columns, np.complex64).view("f4")).view(np.complex64)

@@ -26,6 +26,7 @@ _PLENTY_PER_UNIT = 2.9
 _LEAST_BATCH = 8  # Fewer readings cannot judge a fit.
 _RANGE_DB = 100  # Single precision holds no wider range around the first readings.
 _MOST_DROP_OUTS = 0.2  # Of the readings. The search for outliers bears a quarter.
+_ODD_POINT_DB = 10  # From the median of its band.
 _BLOCK = 1024  # Tables at once, to bound the memory that a large codebook takes.
 
 
@@ -59,7 +60,7 @@ class LearntUser:
 class FittedChannels:
     """The fits of K users. Their amplitudes count from each user's `reference_dbm`.
 
-    Of a band, `users` fit the middle point, and `bands` all F points.
+    Of a band, `users` fit one point near the middle, and `bands` all F points.
     """
 
     units: Units
@@ -147,7 +148,7 @@ def fit_record(record: Record, units: Units) -> FittedChannels:
 def fit_batch(record: Record, units: Units, before: FittedChannels | None) -> FittedChannels:
     """Go on from the fit `before`, which saw the first readings of the same record.
 
-    Of a band, it fits only the middle point.
+    Of a band, it fits only one point.
     """
     design, reference_dbm = units.design(record.tables), _reference_dbm(record)
     users = [
@@ -158,12 +159,15 @@ def fit_batch(record: Record, units: Units, before: FittedChannels | None) -> Fi
 
 
 def over_band(record: Record, fitted: FittedChannels) -> FittedChannels:
-    """Add the other points to the fit of the middle one, if the record has any."""
+    """Add the other points to the fit of one, if the record has any."""
     if record.power_dbm.shape[2] == 1:
         return fitted
     design, apertures = fitted.units.design(record.tables), fitted.units.apertures
-    pairs = zip(_observed(record, fitted.reference_dbm, slice(None)), fitted.users, strict=True)
-    return replace(fitted, bands=[fit_band(design, one, apertures, fits) for one, fits in pairs])
+    bands = []
+    for user, point in enumerate(_first_points(record)):
+        observed = _amplitudes(record, user, slice(None), fitted.reference_dbm[user])
+        bands.append(fit_band(design, observed, apertures, fitted.users[user], point))
+    return replace(fitted, bands=bands)
 
 
 def is_plenty(readings: int, units: Units) -> bool:
@@ -186,27 +190,33 @@ def _are_beams(design: Design, units: Units) -> bool:
     return bool(np.median(beam_gains(design, some, units.apertures)) > BEAM_GAIN)
 
 
-def _reference_dbm(record: Record) -> FloatArray:
-    return record.power_dbm[:_LEAST_BATCH, :, record.power_dbm.shape[2] // 2].max(axis=0)
+def _first_points(record: Record) -> list[int]:
+    """For each user, the point of a band that is fitted first: the usual one nearest the middle.
 
-
-def _observed(
-    record: Record, reference_dbm: FloatArray, points: slice | None = None
-) -> list[Observed]:
-    """Each user's amplitudes at these points, (T, F), or else at the middle one, (T,).
-
-    They are complex if nearly all have a phase. The others then count as drop-outs, as do values
-    out of range.
+    Many radios have a notch or a spur in the very middle.
     """
-    at = record.power_dbm.shape[2] // 2 if points is None else points
-    observed = []
-    for user, reference in enumerate(reference_dbm):
-        amplitude = None if record.amplitude is None else record.amplitude[:, user, at]
-        if amplitude is not None and np.isnan(amplitude).mean() < _MOST_DROP_OUTS:
-            values = amplitude * 10 ** (-reference / 20)
-            sizes, least = np.abs(values), 10 ** (-_RANGE_DB / 20)
-            observed.append(np.where((least < sizes) & (sizes < 1 / least), values, least))
-        else:
-            levels_db = lift_nulls(record.power_dbm[:, user, at]) - reference
-            observed.append(10 ** (np.clip(levels_db, -_RANGE_DB, _RANGE_DB) / 20))
-    return observed
+    levels = np.median(record.power_dbm[:_LEAST_BATCH], axis=0)
+    is_odd = np.abs(levels - np.median(levels, axis=1, keepdims=True)) > _ODD_POINT_DB
+    points = levels.shape[1]
+    return list((np.abs(np.arange(points) - points // 2) + points * is_odd).argmin(axis=1))
+
+
+def _reference_dbm(record: Record) -> FloatArray:
+    return record.power_dbm[:_LEAST_BATCH, range(record.users), _first_points(record)].max(axis=0)
+
+
+def _observed(record: Record, reference_dbm: FloatArray) -> list[Observed]:
+    """Each user's amplitudes at one frequency, (T,)."""
+    points = enumerate(_first_points(record))
+    return [_amplitudes(record, user, point, reference_dbm[user]) for user, point in points]
+
+
+def _amplitudes(record: Record, user: int, points: int | slice, reference_dbm: float) -> Observed:
+    """Complex if nearly all have a phase. The others, and any out of range, count as drop-outs."""
+    amplitude = None if record.amplitude is None else record.amplitude[:, user, points]
+    if amplitude is not None and np.isnan(amplitude).mean() < _MOST_DROP_OUTS:
+        values = amplitude * 10 ** (-reference_dbm / 20)
+        sizes, least = np.abs(values), 10 ** (-_RANGE_DB / 20)
+        return np.where((least < sizes) & (sizes < 1 / least), values, least)
+    levels_db = lift_nulls(record.power_dbm[:, user, points]) - reference_dbm
+    return np.asarray(10 ** (np.clip(levels_db, -_RANGE_DB, _RANGE_DB) / 20))

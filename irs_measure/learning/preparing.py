@@ -10,6 +10,7 @@ from irs_core.errors import InputError
 from irs_core.readers.text import listed
 from irs_measure.learning.fitting import FIRST_BATCH
 from irs_measure.learning.units import Units
+from irs_measure.meters.meter import warn_if_constant
 from irs_measure.record import Record
 
 _MANY_REPEATS = 1.25  # Readings for each table. A tuning has fewer, and is fitted as it was.
@@ -27,6 +28,7 @@ def readings_to_fit(record: Record, units: Units, at: Mapping[str, float]) -> tu
             f"learning needs {FIRST_BATCH} different tables or more, but the record's "
             f"{len(record)} readings are of {tables}."
         )
+    warn_if_constant(record.mean_dbm)
     return _merge_repeats(record), len(record)
 
 

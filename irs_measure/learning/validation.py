@@ -11,6 +11,7 @@ from irs_measure.record import Record
 
 _FOLDS = 8  # Each fit then lacks an eighth of the readings, which costs it little.
 _ENOUGH_UNSEEN = 100  # They tell the share to about 0.05, so further folds are left out.
+_ROUNDING = 1e-12  # Of the power. Readings that vary less leave nothing to explain.
 
 
 def explained(record: Record, fitted: FittedChannels, progress: Progress) -> FloatArray:
@@ -34,4 +35,7 @@ def explained(record: Record, fitted: FittedChannels, progress: Progress) -> Flo
     errors = np.sum((read - predicted) ** 2, axis=(0, 2), where=asked)
     means = np.sum(read, axis=0, where=asked) / np.maximum(asked.sum(axis=0), 1)
     spreads = np.sum((read - means) ** 2, axis=(0, 2), where=asked)
-    return 1 - np.divide(errors, spreads, out=np.ones(len(errors)), where=errors < spreads)
+    varies = spreads > _ROUNDING * np.sum(read**2, axis=(0, 2), where=asked)
+    return 1 - np.divide(
+        errors, spreads, out=np.ones(len(errors)), where=varies & (errors < spreads)
+    )

@@ -132,6 +132,6 @@ def test_the_command_learns_from_a_labs_own_file(irs_here):
     assert len(list(irs.load_channels("c.npz"))) == 1
 
     aims = [irs.Direction(40, 10), irs.Direction(-30)]
-    irs.save_codebook("b.npz", irs.steer(PLAN, frequency_hz=HZ, source=HORN, target=aims))
+    irs.save_codebook("b.npz", irs.steer(PLAN, frequency_hz=HZ, source=HORN, target=aims), PLAN)
     said = irs_here("learn lab.npz --surface s.toml --among b.npz --weights 0,1").out
     assert "Entry 1 (azimuth -30, elevation 0) is the best for user 1." in said

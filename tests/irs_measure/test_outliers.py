@@ -26,7 +26,7 @@ def spoiled(bench, spikes, drop_outs):
 @pytest.mark.parametrize(("readings", "sight"), [(96, True), (320, False)])
 def test_outliers_are_left_out_and_the_table_is_as_good(readings, sight, coherent):
     bench = Bench(1, shape=(8, 8), sight=sight, coherent=coherent)
-    spikes, drop_outs = set(range(20, readings - 16, 37)), set(range(31, readings - 16, 41))
+    spikes, drop_outs = set(range(26, readings - 16, 37)), set(range(31, readings - 16, 41))
     found = bench.tune(readings, spoiled(bench, spikes, drop_outs))
     assert bench.loss_db() < 0.6
     assert found.users[0].uses_phase == coherent

@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from irs_hw.beams.objectives import SumRate, WeakestUser
+from irs_hw.beams.objectives import Nulling, SumRate, WeakestUser
 from irs_hw.beams.search import PathModel, StateSets, best_phases, best_table, random_starts
 
 TWO, THREE = np.array([1, -0.5 + 0.3j]), np.array([1, 0.8j, -0.9 - 0.2j])
@@ -55,3 +55,23 @@ def test_for_one_user_free_phases_put_every_path_in_phase():
     found = best_phases(model, SumRate(noise=1), np.ones((1, 64), complex))
     in_phase = np.abs(model.paths).sum() + np.abs(model.direct).sum()
     assert abs(model.fields(found[None]).item()) == pytest.approx(in_phase, rel=1e-2)
+
+
+@pytest.mark.parametrize(
+    "objective",
+    [
+        SumRate(2.0, (3, 1, 0.5)),
+        Nulling(SumRate(2.0, (3, 1)), np.array([0, 2]), np.array([1])),
+        Nulling(SumRate(), np.array([2]), np.array([], int)),
+    ],
+)
+def test_a_gradient_points_where_finite_differences_do(objective):
+    fields = np.random.default_rng(0).normal(size=(3, 2, 2)) @ [1, 1j]
+    steps = 1e-6 * np.eye(6).reshape(6, 3, 2)
+    slopes = [
+        objective.value(fields + x * steps) - objective.value(fields - x * steps) for x in (1, 1j)
+    ]
+    expected, found = slopes[0] + 1j * slopes[1], objective.gradient(fields).ravel()
+    assert found / np.linalg.norm(found) == pytest.approx(
+        expected / np.linalg.norm(expected), abs=1e-3
+    )
