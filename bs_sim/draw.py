@@ -1,29 +1,34 @@
 """Drawing channels from a scenario."""
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from bs_sim import geometry, limits
+from bs_sim.fading import FadedLinks
+from bs_sim.motion import Origin, Walk
 from bs_sim.rays.links import trace_links
 from bs_sim.rays.scenes import check_scene, open_scene
-from bs_sim.scenario import Link, Scenario
+from bs_sim.scenario import Scenario, surfaces_of
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from irs_core.errors import InputError
 from protocol.channels import Channels, check_size
 from protocol.tiles import MountedTile, Tile, as_tile, check_band, describe
 
 Seed = int | Sequence[int] | np.random.SeedSequence | None
-_LinksAt = Callable[[FloatArray], list[ComplexArray]]
-"""The users' places, (K, 3) -> `direct`, `tile_user` and `bs_tile`."""
+_LinksAt = Callable[[FloatArray, float], list[ComplexArray]]
+"""The users' places, (K, 3), and how far they have walked -> `direct`, `tile_user`, `bs_tile`."""
 
 
 def draw_frames(
     scenario: Scenario, *, seed: Seed = None, tiles: Sequence[Tile | MountedTile] | None = None
 ) -> Iterator[Channels]:
     """Frames without end, traced if the scenario names a scene, and else drawn at random.
+
+    With `users.speed_m_s` they are `frame_s` apart, and `channels_after` gives any other time.
 
     Args:
         scenario: From `load_scenario`.
@@ -46,10 +51,10 @@ def draw_frames(
     surface, rng = _surface(scenario, tiles), np.random.default_rng(seed)
     if scenario.scene is None:
         limits.check_path_loss(scenario, surface)
-        return _frames(scenario, surface, rng, _faded_links(scenario, surface, rng))
+        return _frames(scenario, surface, rng, FadedLinks(scenario, surface, rng))
     scene = open_scene(scenario.scene.name, scenario.frequency_hz)
 
-    def links(users: FloatArray) -> list[ComplexArray]:
+    def links(users: FloatArray, _walked_m: float) -> list[ComplexArray]:
         return [link.copy() for link in _trace_once(scene, scenario, (*surface,), users.tobytes())]
 
     return _frames(scenario, surface, rng, links)
@@ -84,27 +89,33 @@ def trace_frames(
     scenario = scenario.changed(scene={})
     surface = _surface(scenario, tiles)
     check_scene(scene, scenario.frequency_hz)
-    links = partial(trace_links, scene, scenario, surface)
+
+    def links(users: FloatArray, _walked_m: float) -> list[ComplexArray]:
+        return trace_links(scene, scenario, surface, users)
+
     return _frames(scenario, surface, np.random.default_rng(seed), links)
 
 
 def _surface(scenario: Scenario, given: Sequence[Tile | MountedTile] | None) -> Sequence[Tile]:
-    if given is None:
-        return geometry.own_tiles(scenario)
-    _check_surface(scenario, tiles := list(map(as_tile, given)))
-    return geometry.own_tiles(scenario) if scenario.surface.fixed else tiles
-
-
-def _check_surface(scenario: Scenario, tiles: Sequence[Tile]) -> None:
     own = geometry.own_tiles(scenario)
-    if scenario.surface.fixed and [tile.cells for tile in tiles] != [tile.cells for tile in own]:
-        raise InputError(
-            f"the scenario needs {describe(own)}, but the controller's surface has "
-            f"{describe(tiles)}. The scenario `lab` takes its tiles from the controller."
-        )
+    if given is None:
+        return own
+    tiles, surfaces = list(map(as_tile, given)), surfaces_of(scenario)
+    if any(surface.fixed for surface in surfaces):
+        fixed = [surface.fixed for surface in surfaces for _ in range(surface.tiles)]
+        pairs = list(zip(own, tiles, fixed, strict=False))
+        if len(own) != len(tiles) or any(kept and a.cells != b.cells for a, b, kept in pairs):
+            raise InputError(
+                f"the scenario needs {describe(own)}, but the controller's surface has "
+                f"{describe(tiles)}. The scenario `lab` takes its tiles from the controller."
+            )
+        used = [ours if kept else theirs for ours, theirs, kept in pairs]
+    else:
+        used = tiles
     check_band(scenario.frequency_hz, tiles, "scenario")
     cells, users = max(tile.cells for tile in tiles), scenario.users.count
     check_size(tiles=len(tiles), users=users, cells=cells, antennas=scenario.bs.antennas)
+    return used
 
 
 def _frames(
@@ -112,8 +123,9 @@ def _frames(
 ) -> Iterator[Channels]:
     cells = np.array([tile.cells for tile in tiles])
     present = np.arange(cells.max()) < cells[:, None, None]
-    for users in geometry.user_positions(scenario, rng):
-        direct, tile_user, bs_tile = links(users)
+
+    def frame(users: FloatArray, walked_m: float = 0.0) -> Channels:
+        direct, tile_user, bs_tile = links(users, walked_m)
         channels = Channels(
             direct,
             tile_user * present,
@@ -126,47 +138,19 @@ def _frames(
             else scenario.tiles_per_user,
             scenario.frequency_hz,
         )
-        yield limits.capped(channels, scenario)
+        return limits.capped(channels, scenario)
 
+    if (speed_m_s := scenario.users.speed_m_s) is None:
+        frames = map(frame, geometry.user_positions(scenario, rng))
+        yield from map(Origin(scenario).mark, frames) if scenario.surfaces else frames
+        return
+    walk = Walk(scenario, rng)
 
-def _faded_links(scenario: Scenario, tiles: Sequence[Tile], rng: np.random.Generator) -> _LinksAt:
-    cells = geometry.cell_positions(scenario, tiles)
-    antennas = geometry.antenna_positions(scenario)
-    centers = geometry.tile_centers(scenario, tiles)[:, None, None]
-    bs = antennas.mean(axis=0)
-    if not (is_lit := limits.bs_in_front(scenario)):
-        limits.warn_of_unlit_surface(scenario)
+    def at(time_s: float) -> Channels:
+        channels = frame(walk.places(speed_m_s * time_s), speed_m_s * time_s)
+        return Origin(scenario, lambda later_s: at(time_s + later_s)).mark(channels)
 
-    def draw(link: Link, span: FloatArray, one: FloatArray, other: FloatArray) -> ComplexArray:
-        """Path loss and shadowing over the centres' `span`; fading for each pair of elements."""
-        distance_m = np.linalg.norm(span, axis=-1)
-        level_db = link.shadowing_db * rng.standard_normal(distance_m.shape) - link.loss_db
-        amplitude = scenario.wavelength_m / (4 * np.pi * distance_m) * 10 ** (level_db / 20)
-        shape = np.broadcast_shapes(one.shape[:-1], other.shape[:-1])
-        fading = rng.standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0]
-        fading *= 0.5**0.5
-        if link.rician_k_db is not None:
-            sight = limits.sight_share(link)
-            cycles = np.linalg.norm(one - other, axis=-1) / scenario.wavelength_m
-            fading = np.sqrt(1 - sight) * fading + np.sqrt(sight) * np.exp(-2j * np.pi * cycles)
-        return (amplitude.astype(np.float32) * fading).astype(np.complex64, copy=False)
-
-    def draw_all(users: FloatArray) -> list[ComplexArray]:
-        links, user = scenario.links, users[:, None]
-        direct = draw(links.direct, user - bs, user, antennas)
-        tile_user = draw(links.tile_user, user - centers, user, cells[:, None])
-        bs_tile = draw(links.bs_tile, centers - bs, cells[:, :, None], antennas)
-        # Links to the back are drawn all the same, so that a seed's other links do not change.
-        for behind in np.flatnonzero(~limits.users_in_front(scenario, users)):
-            tile_user[:, behind] = 0
-            limits.warn_once(
-                scenario,
-                f"user {behind} is behind the surface in a frame, and gets nothing from it. "
-                "Check its place, and the surface's facing_deg and tilt_deg.",
-            )
-        return [direct, tile_user, bs_tile if is_lit else np.zeros_like(bs_tile)]
-
-    return draw_all
+    yield from (at(number * scenario.frame_s) for number in itertools.count())
 
 
 @lru_cache(1)

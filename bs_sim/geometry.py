@@ -4,34 +4,58 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bs_sim.scenario import Scenario
-from irs_core.array_types import FloatArray
+from bs_sim.scenario import Scenario, Surface, surfaces_of
+from irs_core.array_types import FloatArray, IntArray
+from irs_core.errors import InputError
 from protocol.tiles import Tile
 
 _TURN_PER_STEP_RAD = 0.3
 
 
 def own_tiles(scenario: Scenario) -> list[Tile]:
-    """The row of tiles that the scenario describes. No state matters to a channel."""
-    surface = scenario.surface
-    pitch_m = surface.pitch_m or (scenario.wavelength_m / 2, scenario.wavelength_m / 2)
-    return [
-        Tile(
-            rows=surface.tile_rows,
-            columns=surface.tile_columns,
-            pitch_m=pitch_m,
-            center_m=(float(x_m), 0.0),
-            states=(),
+    """The row of tiles on each of the scenario's surfaces. No state matters to a channel."""
+    tiles = []
+    for surface in surfaces_of(scenario):
+        pitch_m = surface.pitch_m or (scenario.wavelength_m / 2, scenario.wavelength_m / 2)
+        tiles += [
+            Tile(
+                rows=surface.tile_rows,
+                columns=surface.tile_columns,
+                pitch_m=pitch_m,
+                center_m=(float(x_m), 0.0),
+                states=(),
+            )
+            for x_m in _centered(surface.tiles) * surface.tile_columns * pitch_m[0]
+        ]
+    return tiles
+
+
+def surface_numbers(scenario: Scenario, tiles: int) -> IntArray:
+    """The surface of each of so many tiles, which they share as they do their own. -> (I,)."""
+    own = np.array([surface.tiles for surface in surfaces_of(scenario)])
+    counts, rests = np.divmod(own * tiles, own.sum())
+    if rests.any():
+        raise InputError(
+            f"the scenario's {len(own)} surfaces have {' + '.join(map(str, own))} tiles, and cannot "
+            f"share the controller's {tiles} in that ratio. Set each surface's `tiles`."
         )
-        for x_m in _centered(surface.tiles) * surface.tile_columns * pitch_m[0]
-    ]
+    return np.repeat(np.arange(len(own)), counts)
+
+
+def tile_axes(scenario: Scenario, tiles: int) -> FloatArray:
+    """`surface_axes` for each of so many tiles. -> (I, 3, 3)."""
+    axes = np.array(list(map(surface_axes, surfaces_of(scenario))))
+    return axes[surface_numbers(scenario, tiles)]
 
 
 def tile_centers(scenario: Scenario, tiles: Sequence[Tile]) -> FloatArray:
-    """-> (I, 3), with the middle of the surface at the scenario's position."""
-    front = np.array([tile.center_m for tile in tiles], float)
-    front -= (front.min(axis=0) + front.max(axis=0)) / 2
-    return point(scenario.surface.position_m) + front @ surface_axes(scenario)[:2]
+    """-> (I, 3), with the middle of each surface at its position."""
+    numbers, centers = surface_numbers(scenario, len(tiles)), []
+    for number, surface in enumerate(surfaces_of(scenario)):
+        front = np.array([tile.center_m for tile in tiles], float)[numbers == number]
+        front -= (front.min(axis=0) + front.max(axis=0)) / 2
+        centers.append(point(surface.position_m) + front @ surface_axes(surface)[:2])
+    return np.concatenate(centers)
 
 
 def cell_positions(scenario: Scenario, tiles: Sequence[Tile]) -> FloatArray:
@@ -40,11 +64,11 @@ def cell_positions(scenario: Scenario, tiles: Sequence[Tile]) -> FloatArray:
     for cells, tile in zip(front, tiles, strict=True):
         x, y = np.meshgrid(_centered(tile.columns), -_centered(tile.rows))
         cells[: tile.cells] = np.column_stack([x.ravel(), y.ravel()]) * tile.pitch_m
-    return tile_centers(scenario, tiles)[:, None] + front @ surface_axes(scenario)[:2]
+    return tile_centers(scenario, tiles)[:, None] + front @ tile_axes(scenario, len(tiles))[:, :2]
 
 
 def antenna_positions(scenario: Scenario) -> FloatArray:
-    """A level line of antennas half a wavelength apart, broadside to the surface. -> (M, 3)."""
+    """A level line of antennas half a wavelength apart, broadside to surface 0. -> (M, 3)."""
     bs = point(scenario.bs.position_m)
     dx, dy, _ = point(scenario.surface.position_m) - bs
     if dx == dy == 0:  # Straight above or below, every level line is broadside.
@@ -53,8 +77,11 @@ def antenna_positions(scenario: Scenario) -> FloatArray:
     return bs + _centered(scenario.bs.antennas)[:, None] * along
 
 
-def user_positions(scenario: Scenario, rng: np.random.Generator) -> Iterator[FloatArray]:
+def user_positions(
+    scenario: Scenario, rng: np.random.Generator, step_m: float | None = None
+) -> Iterator[FloatArray]:
     """Each frame's users, (K, 3): placed anew, or walking `step_m` within their sector or disc."""
+    step_m = step_m or scenario.users.step_m
     users, height_m = scenario.users, scenario.users.height_m or 0
     if users.positions_m is None:
         centers = point(scenario.surface.position_m[:2], height_m)
@@ -71,7 +98,7 @@ def user_positions(scenario: Scenario, rng: np.random.Generator) -> Iterator[Flo
         return polar
 
     distance, azimuth = place()
-    heading = None if users.step_m is None else rng.uniform(0, 2 * np.pi, users.count)
+    heading = None if step_m is None else rng.uniform(0, 2 * np.pi, users.count)
     across, _, ahead = _axes(scenario.surface.facing_deg, 0)
     while True:
         spot = distance * np.exp(1j * azimuth)
@@ -80,7 +107,7 @@ def user_positions(scenario: Scenario, rng: np.random.Generator) -> Iterator[Flo
             distance, azimuth = place()
             continue
         heading += rng.normal(0, _TURN_PER_STEP_RAD, users.count)
-        spot += users.step_m * np.exp(1j * heading)
+        spot += step_m * np.exp(1j * heading)
         wanted = np.array([np.abs(spot), np.angle(spot)])
         distance, azimuth = inside = wanted.clip(low, high)
         heading += np.pi * (inside != wanted).any(axis=0)  # Turn round at the edge.
@@ -91,9 +118,9 @@ def point(position_m: Sequence[float], height_m: float = 0) -> FloatArray:
     return np.array([*position_m, height_m][:3], float)
 
 
-def surface_axes(scenario: Scenario) -> FloatArray:
+def surface_axes(surface: Surface) -> FloatArray:
     """Unit vectors towards higher columns, towards row 0, and straight ahead. -> (3, 3)."""
-    return _axes(scenario.surface.facing_deg, scenario.surface.tilt_deg)
+    return _axes(surface.facing_deg, surface.tilt_deg)
 
 
 def _axes(facing_deg: float, tilt_deg: float) -> FloatArray:

@@ -3,13 +3,13 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bs_sim import geometry
-from bs_sim.scenario import Link, Scenario
+from bs_sim.scenario import Link, Scenario, surfaces_of
 from irs_core.array_types import FloatArray
 from irs_core.errors import InputError
 from protocol.channels import Channels
@@ -24,21 +24,32 @@ def warn_once(_scenario: Scenario, message: str) -> None:
     logging.getLogger(__name__).warning("%s", message)
 
 
-def warn_of_unlit_surface(scenario: Scenario) -> None:
-    warn_once(
-        scenario,
-        "no path leads from the BS to the front of the surface. "
-        "Check their position_m, and surface.facing_deg.",
-    )
+def warn_of_unlit_surfaces(scenario: Scenario, lit: NDArray[np.bool_]) -> None:
+    for number in np.flatnonzero(~lit):
+        name = f"surface {number}" if len(lit) > 1 else "the surface"
+        warn_once(
+            scenario,
+            f"no path leads from the BS to the front of {name}. "
+            "Check their position_m, and surface.facing_deg.",
+        )
 
 
-def bs_in_front(scenario: Scenario) -> bool:
-    return bool(_ahead_m(scenario, geometry.point(scenario.bs.position_m)) > _PLANE_M)
+def bs_in_front(scenario: Scenario) -> NDArray[np.bool_]:
+    """For each surface. -> (S,)."""
+    return _ahead_m(scenario, geometry.point(scenario.bs.position_m)) > _PLANE_M
 
 
 def users_in_front(scenario: Scenario, users: FloatArray) -> NDArray[np.bool_]:
-    """(K, 3) -> (K,). A sector of +-90 degrees ends in the plane, and a walk turns round there."""
+    """(K, 3) -> (K, S). A sector of +-90 degrees ends in the plane, and a walk turns there."""
     return _ahead_m(scenario, users) > (_PLANE_M if scenario.users.positions_m else -_PLANE_M)
+
+
+def path_amplitude(
+    scenario: Scenario, link: Link, distance_m: FloatArray, shadows_db: FloatArray | float = 0.0
+) -> FloatArray:
+    """What is left after free space and the link's own loss."""
+    level = 10 ** ((shadows_db - link.loss_db) / 20)
+    return np.asarray(scenario.wavelength_m / (4 * np.pi * distance_m) * level)
 
 
 def sight_share(link: Link) -> float:
@@ -57,14 +68,13 @@ def check_path_loss(scenario: Scenario, tiles: Sequence[Tile]) -> None:
         for span in (centers - bs, users[:, :, None] - centers, users - bs)
     )
 
-    def amplitude(link: Link, distance_m: FloatArray) -> FloatArray:
-        return scenario.wavelength_m / (4 * np.pi * distance_m) * 10 ** (-link.loss_db / 20)
-
+    amplitude = partial(path_amplitude, scenario)
     # One beam serves all cells only as far as they share a line of sight.
     array_gain = 1 + (antennas - 1) * sight_share(links.bs_tile)
     lit = amplitude(links.bs_tile, to_bs_m) * np.sqrt(array_gain) * [one.cells for one in tiles]
     served = users_in_front(scenario, users) & bs_in_front(scenario)
-    reflected = served * (amplitude(links.tile_user, to_users_m) @ lit)
+    served = served[..., geometry.surface_numbers(scenario, len(tiles))]
+    reflected = (served * amplitude(links.tile_user, to_users_m)) @ lit
     typical = np.median(reflected + np.sqrt(antennas) * amplitude(links.direct, direct_m), axis=0)
     if typical.max() > 1:
         raise InputError(
@@ -117,6 +127,9 @@ def _placements(scenario: Scenario) -> FloatArray:
 
 
 def _ahead_m(scenario: Scenario, places: FloatArray) -> FloatArray:
-    """How far they are in front of the surface's plane. (..., 3) -> (...)."""
-    surface = geometry.point(scenario.surface.position_m)
-    return (places - surface) @ geometry.surface_axes(scenario)[2]
+    """How far they are in front of each surface's plane. (..., 3) -> (..., S)."""
+    ahead_m = [
+        (places - geometry.point(one.position_m)) @ geometry.surface_axes(one)[2]
+        for one in surfaces_of(scenario)
+    ]
+    return np.stack(ahead_m, axis=-1)

@@ -7,13 +7,14 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct, to_builtins
 from msgspec.structs import asdict
 
+from bs_sim.changes import laid_over
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.readers.settings import read_toml, validate
 from protocol.channels import MAX_FREQUENCY_HZ, MAX_LEVEL_DBM, check_quotas, check_size
 
 FORMAT_VERSION = 1
-BUILT_IN = ("paper", "lab")
+BUILT_IN = ("paper", "lab", "hall")
 
 _LIGHT_M_PER_S = 299_792_458.0
 _THERMAL_DBM_PER_HZ = -174.0
@@ -81,6 +82,7 @@ class Users(_Section, frozen=True, kw_only=True):
         height_m: Their z. None is 0.
         positions_m: In place of the sector, (x, y) or (x, y, z) for each user.
         radius_m: That of the disc around each of `positions_m` in which the user may stand.
+        speed_m_s: How fast each walks, in place of `step_m`. The channels then change with time.
     """
 
     count: _Count
@@ -90,6 +92,7 @@ class Users(_Section, frozen=True, kw_only=True):
     height_m: _Coordinate | None = None
     positions_m: tuple[_Position, ...] | None = None
     radius_m: _Distance = 0.0
+    speed_m_s: Annotated[float, Meta(ge=0, le=100)] | None = None
 
     def __post_init__(self) -> None:
         for name, (low, high) in ("distance_m", self.distance_m), ("azimuth_deg", self.azimuth_deg):
@@ -162,10 +165,12 @@ class Scenario(_Section, frozen=True, kw_only=True):
         tiles_per_user: The least number of tiles for each user; or "equation-5", to have the
             paper's equation set them from each frame's distances. None is tiles // users each.
         bs: The base station's antennas and place.
-        surface: The surface's tiles and place.
+        surface: The surface's tiles and place. Of several, the first.
         users: How many there are, where they stand, and how they move.
         links: The loss and fading between those three.
         scene: What to trace rays in; or None, for channels that are drawn at random.
+        surfaces: All of them, if there are several. Tiles are numbered surface by surface.
+        frame_s: The time between two frames of users with a speed, where no clock runs.
     """
 
     frequency_hz: _Frequency
@@ -178,18 +183,26 @@ class Scenario(_Section, frozen=True, kw_only=True):
     users: Users
     links: Links
     scene: Scene | None = None
+    surfaces: Annotated[tuple[Surface, ...], Meta(min_length=1)] | None = None
+    frame_s: Annotated[float, Meta(gt=0, le=100)] = 0.02
 
     def __post_init__(self) -> None:
-        surface, users = self.surface, self.users.count
-        cells = surface.tile_rows * surface.tile_columns
-        check_size(tiles=surface.tiles, users=users, cells=cells, antennas=self.bs.antennas)
-        if surface.fixed and isinstance(self.tiles_per_user, tuple):
-            check_quotas(self.tiles_per_user, tiles=surface.tiles, users=users)
+        surfaces, users = surfaces_of(self), self.users.count
+        if surfaces[0] != self.surface:
+            raise ValueError("surface must be the first of surfaces")
+        tiles, cells = size_of(self)
+        check_size(tiles=tiles, users=users, cells=cells, antennas=self.bs.antennas)
+        if all(one.fixed for one in surfaces) and isinstance(self.tiles_per_user, tuple):
+            check_quotas(self.tiles_per_user, tiles=tiles, users=users)
+        if len(surfaces) > 1 and self.tiles_per_user == "equation-5":
+            raise ValueError("equation (5) is for one surface, so give tiles_per_user as a list")
         if self.frequency_hz < 1e6:
             raise ValueError("frequency_hz is in Hz, such as 28e9")
-        ends = {(*placed.position_m, 0)[:3] for placed in (self.bs, surface)}
-        if len(ends) == 1:
+        bs, *places = ((*one.position_m, 0)[:3] for one in (self.bs, *surfaces))
+        if bs in places:
             raise ValueError("bs.position_m and surface.position_m are the same place")
+        if len(ends := {bs, *places}) <= len(places):
+            raise ValueError("two surfaces are in the same place, so give each its own position_m")
         standing = () if self.users.radius_m else self.users.positions_m or ()
         if ends & {(*position, self.users.height_m or 0)[:3] for position in standing}:
             raise ValueError("users.positions_m puts a user in the place of the BS or the surface")
@@ -198,7 +211,7 @@ class Scenario(_Section, frozen=True, kw_only=True):
 
     def _check_for_tracing(self) -> None:
         # Without a height they would lie in the ground, where rays are lost by chance.
-        for name, placed in ("bs", self.bs), ("surface", self.surface):
+        for name, placed in ("bs", self.bs), *(("surface", one) for one in surfaces_of(self)):
             if len(placed.position_m) < 3:
                 raise ValueError(f"in a scene, {name}.position_m needs a height: [x, y, z]")
         if self.users.height_m is None and min(map(len, self.users.positions_m or [()])) < 3:
@@ -239,8 +252,9 @@ def load_scenario(name: StrPath = "paper") -> Scenario:
     """A built-in scenario, or one of your own.
 
     Args:
-        name: "paper" (28 GHz, Rayleigh links), "lab" (a room at 5.53 GHz), or the path of a TOML
-            file. What a file leaves out comes from its `base`, or else from `paper`.
+        name: "paper" (28 GHz, Rayleigh links), "lab" (a room at 5.53 GHz), "hall" (four surfaces
+            that stand apart), or the path of a TOML file. What a file leaves out comes from its
+            `base`, or else from `paper`.
 
     Returns:
         The scenario, for `draw_frames`, `study` or `train`.
@@ -256,17 +270,29 @@ def load_scenario(name: StrPath = "paper") -> Scenario:
     if name in BUILT_IN:
         return validate(_built_in(str(name)), Scenario, source=name)
     if not Path(name).exists():
-        raise InputError(f"there is no scenario {name}. Name `paper`, `lab` or a TOML file.")
+        raise InputError(
+            f"there is no scenario {name}. Name `paper`, `lab`, `hall` or a TOML file."
+        )
     wanted = (
         "a scenario in TOML. A file of channels goes to `irs solve FILE` or `irs bs --channels`"
     )
     keys = read_toml(name, version=FORMAT_VERSION, wanted=wanted)
     if (base := keys.pop("base", "paper")) not in BUILT_IN:
-        raise InputError(f"{name}: base must be `paper` or `lab`, not {base!r}.")
+        raise InputError(f"{name}: base must be `paper`, `lab` or `hall`, not {base!r}.")
     match keys:
         case {"scene": {"name": str(scene)}} if is_scene_file(scene):
             keys["scene"]["name"] = str(Path(name).absolute().parent / Path(scene).expanduser())
     return _changed(_built_in(base), keys, source=name)
+
+
+def surfaces_of(scenario: Scenario) -> tuple[Surface, ...]:
+    return scenario.surfaces or (scenario.surface,)
+
+
+def size_of(scenario: Scenario) -> tuple[int, int]:
+    """I, the tiles of all its surfaces; and N, the cells of the largest."""
+    each = surfaces_of(scenario)
+    return sum(one.tiles for one in each), max(one.tile_rows * one.tile_columns for one in each)
 
 
 def is_scene_file(name: str) -> bool:
@@ -275,27 +301,17 @@ def is_scene_file(name: str) -> bool:
 
 
 def _built_in(name: str) -> dict[str, Any]:
-    return read_toml(Path(__file__).parent / "scenarios" / f"{name}.toml", version=FORMAT_VERSION)
+    path = Path(__file__).parent / "scenarios" / f"{name}.toml"
+    return laid_over({}, read_toml(path, version=FORMAT_VERSION), name)
 
 
 def _changed(base: dict[str, Any], changes: dict[str, Any], *, source: StrPath) -> Scenario:
-    if changes.get("scene") is not None and base.get("scene") is None:
-        base = base | {"links": {}}  # Their blockage and fading stood in for a scene.
-    match changes:
-        case {"users": {"positions_m": [_, *_] as positions}}:
-            base = _merged(base, {"users": {"count": len(positions)}})
-    scenario = validate(_merged(base, changes), Scenario, source=source)
+    scenario = validate(laid_over(base, changes, source), Scenario, source=source)
+    if scenario.users.speed_m_s is not None and changes.get("users", {}).get("step_m"):
+        raise InputError(f"{source}: give users.step_m or users.speed_m_s, not both.")
     if scenario.users.positions_m and {"distance_m", "azimuth_deg"} & {*changes.get("users", ())}:
         raise InputError(
             f"{source}: users.positions_m places the users, so distance_m and azimuth_deg would "
             "do nothing. Give one or the other."
         )
     return scenario
-
-
-def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    for key, value in changes.items():
-        nested = isinstance(value, dict) and isinstance(base.get(key), dict)
-        merged[key] = _merged(base[key], value) if nested else value
-    return merged

@@ -5,15 +5,39 @@ from collections import Counter
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import astuple
 
 from irs_core.array_types import FloatArray
 from protocol.messages import UNCONFIRMED
 
 _BINS_PER_E_FOLD = 200  # Percentiles come out within 0.25%.
+_MOMENT_S = 1e-12  # The weight of a frame that took no time, so that one alone has a mean.
+
+
+class Losses(Struct, frozen=True):
+    """What a loop in time loses against an instant controller, in Mbit/s of the sum rate.
+
+    A table loses as its channels age, and each cause bears its share of that age.
+
+    Attributes:
+        probing: By holding random tables, by the time to estimate, and by the estimate's error.
+        deciding: By the controller's time to decide.
+        backhaul: By the way to the controller and back, and by frames without an answer.
+        boards: By the time to write and verify, and by writes that failed.
+        serving: By the time for which a table is left to serve.
+    """
+
+    probing: float
+    deciding: float
+    backhaul: float
+    boards: float
+    serving: float
 
 
 class Score(Struct, frozen=True, kw_only=True):
     """What one frame achieved. What only a controller can tell is None if no answer came.
+
+    For users with a speed, rates are means over the frame's time. Else the last four are None.
 
     Attributes:
         frame: Its number in the run, from 0.
@@ -30,6 +54,10 @@ class Score(Struct, frozen=True, kw_only=True):
         probes: From how many tables the channels were learnt; None if they were given.
         probe_ms: How long it took to have all of those tables applied.
         estimate_ms: How long it took to estimate the channels from their pilots.
+        duration_s: The time that the rates are means over.
+        instant_rate_mbps: The sum rate of a controller that takes no time, and knows the channels.
+        fresh_rate_mbps: That of the frame's table, on the channels that it was decided for.
+        loss_mbps: The instant rate less the sum rate, by cause.
     """
 
     frame: int
@@ -46,6 +74,10 @@ class Score(Struct, frozen=True, kw_only=True):
     probes: int | None = None
     probe_ms: float | None = None
     estimate_ms: float | None = None
+    duration_s: float | None = None
+    instant_rate_mbps: float | None = None
+    fresh_rate_mbps: float | None = None
+    loss_mbps: Losses | None = None
 
 
 class Percentiles(Struct, frozen=True):
@@ -63,6 +95,8 @@ class Percentiles(Struct, frozen=True):
 class Summary(Struct, frozen=True, kw_only=True):
     """The totals of a run. Rates are means over all frames, the failed ones too.
 
+    For users with a speed, they are means over time. Else the last four attributes are None.
+
     Attributes:
         frames: How many were played.
         frames_failed: In how many no answer came, or a board proved less than it can.
@@ -75,9 +109,14 @@ class Summary(Struct, frozen=True, kw_only=True):
         frame_ms: Likewise, from sending the channels to the answer.
         first_error: Why the first failed frame did; or None.
         status: For each status, how often a tile had it, over all tiles and frames.
-        probes: From how many tables each frame was learnt; None if the channels were given.
+        probes: From how many tables the first frame was learnt; None if the channels were given.
         probe_ms: The time to have a frame's probes applied, as `p50` and `p99`.
         estimate_ms: Likewise, the time to estimate its channels.
+        later_probes: From how many tables a later frame was learnt, on average; or None.
+        duration_s: The time that the rates are means over.
+        instant_rate_mbps: The sum rate of a controller that takes no time, and knows the channels.
+        fresh_rate_mbps: That of the decided tables, on the channels that they were decided for.
+        loss_mbps: The instant rate less the sum rate, by cause.
     """
 
     frames: int
@@ -94,6 +133,11 @@ class Summary(Struct, frozen=True, kw_only=True):
     probes: int | None = None
     probe_ms: Percentiles = Percentiles(None, None)
     estimate_ms: Percentiles = Percentiles(None, None)
+    later_probes: float | None = None
+    duration_s: float | None = None
+    instant_rate_mbps: float | None = None
+    fresh_rate_mbps: float | None = None
+    loss_mbps: Losses | None = None
 
 
 def assumption(summary: Summary) -> str:
@@ -115,14 +159,28 @@ class Tally:
         self._decision_ms, self._frame_ms = _Durations(), _Durations()
         self._probe_ms, self._estimate_ms = _Durations(), _Durations()
         self._probes: int | None = None
+        self._later_probes = 0
         self._first_error: str | None = None
+        self._weight = self._fresh = 0.0
+        self._duration_s: float | None = None
+        self._lost = np.zeros(len(Losses.__struct_fields__))
 
     def add(self, score: Score) -> None:
         users = len(score.rate_mbps)
         if users > len(self._rates):
             self._rates = np.pad(self._rates, (0, users - len(self._rates)))
-        self._rates[:users] += score.rate_mbps
-        self._no_irs += score.no_irs_rate_mbps
+        weight = 1 if score.duration_s is None else max(score.duration_s, _MOMENT_S)
+        self._rates[:users] += weight * np.array(score.rate_mbps)
+        self._no_irs += weight * score.no_irs_rate_mbps
+        self._weight += weight
+        if score.loss_mbps:
+            self._duration_s = (self._duration_s or 0) + (score.duration_s or 0)
+            self._fresh += weight * (score.fresh_rate_mbps or 0)
+            self._lost += weight * np.array(astuple(score.loss_mbps))
+        if self._frames:
+            self._later_probes += score.probes or 0
+        else:
+            self._probes = score.probes
         self._frames += 1
         if score.error:
             self._failed += 1
@@ -134,18 +192,18 @@ class Tally:
         self._statuses.update(score.status or ())
         self._decision_ms.add(score.decision_ms)
         self._frame_ms.add(score.frame_ms)
-        self._probes = score.probes
         self._probe_ms.add(score.probe_ms)
         self._estimate_ms.add(score.estimate_ms)
 
     def summary(self) -> Summary:
-        frames = max(self._frames, 1)
+        weight, is_timed = self._weight or 1, self._duration_s is not None
+        rates, lost = self._rates / weight, self._lost / weight
         return Summary(
             frames=self._frames,
             frames_failed=self._failed,
-            sum_rate_mbps=float(self._rates.sum()) / frames,
-            no_irs_rate_mbps=self._no_irs / frames,
-            user_rate_mbps=(self._rates / frames).tolist(),
+            sum_rate_mbps=float(self._rates.sum()) / weight,
+            no_irs_rate_mbps=self._no_irs / weight,
+            user_rate_mbps=rates.tolist(),
             source=dict(self._sources.most_common()),
             fallbacks=dict(self._fallbacks.most_common()),
             decision_ms=self._decision_ms.percentiles(),
@@ -155,6 +213,11 @@ class Tally:
             probes=self._probes,
             probe_ms=self._probe_ms.percentiles(),
             estimate_ms=self._estimate_ms.percentiles(),
+            later_probes=self._later_probes / (self._frames - 1) if self._later_probes else None,
+            duration_s=self._duration_s,
+            instant_rate_mbps=float(rates.sum() + lost.sum()) if is_timed else None,
+            fresh_rate_mbps=self._fresh / weight if is_timed else None,
+            loss_mbps=Losses(*lost.tolist()) if is_timed else None,
         )
 
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from bs_sim import trace_frames as trace_frames
     from bs_sim.channel_files import load_channels as load_channels
     from bs_sim.channel_files import save_channels as save_channels
+    from bs_sim.motion import channels_after as channels_after
     from controller import Controller as Controller
     from controller import Decider as Decider
     from controller import Decision as Decision
@@ -102,6 +103,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "bs_sim": "Scenario Summary draw_frames estimate_channels load_scenario run trace_frames",
     "bs_sim.channel_files": "load_channels save_channels",
+    "bs_sim.motion": "channels_after",
     "controller": "Controller Decider Decision load_model",
     "irs_core.errors": "InputError IrsError RunError",
     "irs_hw.beams.farfield": "Direction FarField Point",

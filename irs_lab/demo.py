@@ -8,7 +8,7 @@ from irs_core.packages import require_ours
 require_ours("bs_sim")
 
 from bs_sim.geometry import own_tiles
-from bs_sim.scenario import Scenario
+from bs_sim.scenario import Scenario, surfaces_of
 from irs_hw.kinds import default_layout
 from irs_lab.processes import Service
 
@@ -34,11 +34,19 @@ def emulated_boards(scenario: Scenario) -> Iterator[list[str]]:
 
 
 def _boards(scenario: Scenario) -> list[list[str]]:
-    """The arguments of `irs emulate`: OpenSourceRIS boards if they fit, else one native board."""
-    tiles = own_tiles(scenario)
-    tile, stock = tiles[0], default_layout("opensourceris")
+    """The arguments of `irs emulate`.
+
+    Each surface is of OpenSourceRIS boards if they fit, and else one native board.
+    """
+    tiles, stock = own_tiles(scenario), default_layout("opensourceris")
     low_hz, high_hz = stock.band_hz or (0, 0)
-    if (tile.rows, tile.columns) == stock.shape and low_hz <= scenario.frequency_hz <= high_hz:
-        return [["opensourceris", f"--serial-number={number + 1}"] for number in range(len(tiles))]
-    layout = [f"--tiles=1x{len(tiles)}", f"--cells={tile.rows}x{tile.columns}"]
-    return [["native", *layout, f"--pitch-m={tile.pitch_m[0]}"]]
+    boards, first = [], 0
+    for surface in surfaces_of(scenario):
+        tile, numbers = tiles[first], range(first, first + surface.tiles)
+        if (tile.rows, tile.columns) == stock.shape and low_hz <= scenario.frequency_hz <= high_hz:
+            boards += [["opensourceris", f"--serial-number={number + 1}"] for number in numbers]
+        else:
+            layout = [f"--tiles=1x{surface.tiles}", f"--cells={tile.rows}x{tile.columns}"]
+            boards.append(["native", *layout, f"--pitch-m={tile.pitch_m[0]}"])
+        first = numbers.stop
+    return boards

@@ -10,6 +10,7 @@ from irs_core.packages import require_ours
 
 require_ours("bs_sim", "controller", "protocol")
 
+from bs_sim.motion import channels_after, check_latency, moves
 from bs_sim.playback import score
 from bs_sim.scores import Score, Summary, Tally
 from controller.decider import Decider, Decision
@@ -76,6 +77,7 @@ def solve(
     *,
     score_on: Iterable[Channels] | Channels | None = None,
     on_progress: Callable[[int], None] | None = None,
+    latency_s: float | None = None,
 ) -> Solution:
     """Decide every frame, and score it as if the boards held exactly that.
 
@@ -86,6 +88,8 @@ def solve(
         score_on: The true channels, frame for frame, if `frames` are only estimates. Beams and
             rates then come from these, with their power, noise and bandwidth.
         on_progress: Called with the number of frames done.
+        latency_s: Score each decision on the channels of that much later. The true frames must be
+            drawn from a scenario with `users.speed_m_s`.
 
     Returns:
         Every frame's decision, beams and rates, and their summary.
@@ -102,7 +106,7 @@ def solve(
     """
     truth = None if score_on is None else as_frames(score_on)
     solved = []
-    for frame in solve_each(as_frames(frames), decider or Decider(), truth):
+    for frame in solve_each(as_frames(frames), decider or Decider(), truth, latency_s):
         solved.append(frame)
         if on_progress:
             on_progress(len(solved))
@@ -110,10 +114,15 @@ def solve(
 
 
 def solve_each(
-    frames: Sequence[Channels], decider: Decider, score_on: Sequence[Channels] | None = None
+    frames: Sequence[Channels],
+    decider: Decider,
+    score_on: Sequence[Channels] | None = None,
+    latency_s: float | None = None,
 ) -> Iterator[Solved]:
     if score_on is not None:
         _check_alike(frames, score_on)
+    if latency_s is not None:
+        check_latency(latency_s, is_timed=all(map(moves, score_on or frames)))
     surface = None
     for number, channels in enumerate(frames):
         surface = surface or (channels.tiles, channels.cells)
@@ -129,6 +138,8 @@ def solve_each(
         except PolicyError as error:
             raise PolicyError(f"frame {number}: {error}") from error.__cause__
         truth = channels if score_on is None else score_on[number]
+        if latency_s:
+            truth = channels_after(truth, latency_s)
         reflection = decision.reflection.astype(complex)
         facts = {key: getattr(decision, key) for key in ("source", "fallback", "decision_ms")}
         beam = mrt_beams(rows(truth, reflection))

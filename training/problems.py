@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from bs_sim.scenario import Scenario
+from bs_sim.scenario import Scenario, size_of
 from controller.network.features import Shape
 from controller.solver.association import best_association
 from controller.solver.gains import Gains, tuned_gains
@@ -63,7 +63,7 @@ class Problems:
 
 def shape_of(source: Scenario | Sequence[Channels]) -> Shape:
     if isinstance(source, Scenario):
-        return source.surface.tiles, source.users.count
+        return size_of(source)[0], source.users.count
     return source[0].tiles, source[0].users
 
 

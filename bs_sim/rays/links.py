@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bs_sim import geometry
-from bs_sim.limits import warn_of_unlit_surface, warn_once
+from bs_sim.limits import warn_of_unlit_surfaces, warn_once
 from bs_sim.rays.tracing import trace
 from bs_sim.scenario import Scenario
 from irs_core.array_types import ComplexArray, FloatArray
@@ -24,7 +24,7 @@ def trace_links(
     bs, antennas = geometry.point(scenario.bs.position_m), geometry.antenna_positions(scenario)
     centers = geometry.tile_centers(scenario, tiles)
     cells = geometry.cell_positions(scenario, tiles)
-    ahead, wavelength_m = geometry.surface_axes(scenario)[2], scenario.wavelength_m
+    ahead, wavelength_m = geometry.tile_axes(scenario, len(tiles))[:, 2], scenario.wavelength_m
     direct = np.zeros((len(users), len(antennas)), np.complex64)
     tile_user = np.zeros((len(tiles), len(users), cells.shape[1]), np.complex64)
     bs_tile = np.zeros((len(tiles), cells.shape[1], len(antennas)), np.complex64)
@@ -34,7 +34,7 @@ def trace_links(
     for source, tile, paths in trace(scene, scenario.scene, sources, targets):
         user = source - 1
         if tile < len(tiles):
-            front = paths.in_front_of(centers[tile], ahead)
+            front = paths.in_front_of(centers[tile], ahead[tile])
             if source == 0:
                 bs_tile[tile] = front.between(antennas, cells[tile], wavelength_m)
             else:
@@ -42,8 +42,8 @@ def trace_links(
         elif source > 0:
             direct[user] = paths.between(users[[user]], antennas, wavelength_m).T
 
-    if not bs_tile.any():
-        warn_of_unlit_surface(scenario)
+    numbers = geometry.surface_numbers(scenario, len(tiles))
+    warn_of_unlit_surfaces(scenario, np.bincount(numbers, bs_tile.any(axis=(1, 2))) > 0)
     for lost in np.flatnonzero(~tile_user.any(axis=(0, 2)) & ~direct.any(axis=1)):
         warn_once(scenario, f"no path reaches user {lost} in a frame. Is it inside a building?")
     losses = scenario.links

@@ -48,7 +48,7 @@ def trace_each_cell(scene: Any, scenario: Scenario, sources: FloatArray) -> Comp
     amplitude, _ = paths.cir(normalize_delays=False, out_type="numpy")
     zenith, azimuth = paths.theta_r.numpy(), paths.phi_r.numpy()
     whence = np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth), np.cos(zenith)
-    front = np.stack(whence, axis=-1) @ geometry.surface_axes(scenario)[2] > 0
+    front = np.stack(whence, axis=-1) @ geometry.surface_axes(scenario.surface)[2] > 0
     return (amplitude[..., 0] * front).sum(axis=-1)[0, :, :, 0].T.reshape(-1, *cells.shape[:2])
 
 

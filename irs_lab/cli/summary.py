@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+from msgspec.structs import asdict
+
 from bs_sim.scores import Percentiles, Summary, assumption
 
 
@@ -19,13 +21,12 @@ def summary_text(summary: Summary) -> str:
         "sum rate": f"{summary.sum_rate_mbps:.1f} Mbit/s{gain}",
         "without IRS": f"{without:.1f} Mbit/s",
         "per user": ", ".join(f"{rate:.1f}" for rate in summary.user_rate_mbps) + " Mbit/s",
+        **_time_lines(summary),
         "tiles": _writes(summary.status),
         "assumed": assumption(summary),
         "decided by": _deciders(summary.source),
         "fallbacks": f"\n{'':13}".join(_fallbacks(summary.fallbacks)) or "none",
-        "learnt from": f"{summary.probes} tables a frame; rates ignore the time spent probing"
-        if summary.probes
-        else "",
+        "learnt from": _learning(summary),
         "probing": _times(summary.probe_ms),
         "estimate": _times(summary.estimate_ms),
         "decision": _times(summary.decision_ms),
@@ -43,6 +44,28 @@ def why_declined(reason: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _time_lines(summary: Summary) -> dict[str, str]:
+    instant, fresh, losses = summary.instant_rate_mbps, summary.fresh_rate_mbps, summary.loss_mbps
+    if not (instant and fresh and losses):
+        return {}
+    parts = (f"{cause} {loss:z.1f}" for cause, loss in asdict(losses).items())
+    return {
+        "time": f"the rates are means over {summary.duration_s:.3g} s",
+        "if instant": f"{instant:.1f} Mbit/s",
+        "lost to": f"{', '.join(parts)} Mbit/s",
+        "when decided": f"{fresh:.1f} Mbit/s" if summary.probes else "",
+    }
+
+
+def _learning(summary: Summary) -> str:
+    if not summary.probes:
+        return ""
+    if summary.later_probes not in (None, summary.probes):
+        return f"{summary.probes} tables, then {summary.later_probes:.4g} a frame on average"
+    ignored = "; rates ignore the time spent probing" * (summary.duration_s is None)
+    return f"{summary.probes} tables a frame{ignored}"
 
 
 def _writes(statuses: Mapping[str, int]) -> str:

@@ -10,8 +10,9 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from bs_sim.motion import check_latency
 from bs_sim.probing import MAX_PROBES, check_effort
-from bs_sim.scenario import Scenario
+from bs_sim.scenario import Scenario, size_of, surfaces_of
 from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError
 from irs_hw.layout import check_group_fills
@@ -20,7 +21,7 @@ from protocol.channels import check_quotas
 
 MAX_VALUES = 256
 MAX_ERROR_DB = 200
-OWN_KEYS = ("bits", "csi_error_db", "probes")
+OWN_KEYS = ("bits", "csi_error_db", "probes", "latency_s")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,6 +32,7 @@ class Case:
     bits: int | None
     csi_error_db: float | None
     probes: int | None
+    latency_s: float | None
     measured: ComplexArray | None
     group: tuple[int, int] | None
 
@@ -40,7 +42,8 @@ class Case:
 
     @property
     def tile_shape(self) -> tuple[int, int]:
-        return self.scenario.surface.tile_rows, self.scenario.surface.tile_columns
+        """That of the largest tile. Tiles with groups are all alike."""
+        return max(_tile_shapes(self.scenario), key=math.prod)
 
 
 def plain_values(key: str, values: Iterable[Any]) -> list[Any]:
@@ -106,13 +109,21 @@ def _checked(case: Case) -> Case:
             raise InputError(
                 f"probes must be a whole number from 2 to {MAX_PROBES}, not {probes!r}."
             )
-        cells = scenario.surface.tiles * math.prod(case.tile_shape)
+        cells = math.prod(size_of(scenario))
         check_effort(probes, cells, scenario.users.count * scenario.bs.antennas)
+    if case.latency_s is not None:
+        check_latency(case.latency_s, is_timed=scenario.users.speed_m_s is not None)
     if case.group:
+        if len(set(_tile_shapes(scenario))) > 1:
+            raise InputError("`group=` needs tiles of one shape on all surfaces.")
         check_group_fills(case.tile_shape, case.group)
     if isinstance(quotas := scenario.tiles_per_user, tuple):
-        check_quotas(quotas, tiles=scenario.surface.tiles, users=scenario.users.count)
+        check_quotas(quotas, tiles=size_of(scenario)[0], users=scenario.users.count)
     return case
+
+
+def _tile_shapes(scenario: Scenario) -> list[tuple[int, int]]:
+    return [(one.tile_rows, one.tile_columns) for one in surfaces_of(scenario)]
 
 
 def is_count(value: Any, least: int, most: float) -> bool:

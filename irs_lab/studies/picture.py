@@ -39,6 +39,7 @@ _LABELS = {
     "bs.antennas": "Antennas at the base station",
     "csi_error_db": "Error of the channel estimates (dB)",
     "frequency_hz": "Carrier frequency (Hz)",
+    "latency_s": "Latency (s)",
     "noise_figure_db": "Noise figure (dB)",
     "power_dbm": "Transmit power per user (dBm)",
     "probes": "Probing tables per frame",
@@ -46,6 +47,7 @@ _LABELS = {
     "surface.tile_rows": "Rows per tile",
     "surface.tiles": "Tiles",
     "users.count": "Users",
+    "users.speed_m_s": "Speed of the users (m/s)",
 }
 _WITHOUT = {"bits": "continuous", "csi_error_db": "exact", "probes": "known"}
 _UNITS = {"db": "dB", "dbm": "dBm", "deg": "degrees", "hz": "Hz", "m": "m"}

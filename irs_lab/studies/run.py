@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bs_sim.scenario import Scenario, load_scenario
+from bs_sim.scenario import Scenario, load_scenario, size_of
 from controller.network.model import load_model
 from controller.own_policies.calling import Policy, name_of, policy_file
 from irs_core.array_types import ComplexArray, FloatArray
@@ -36,6 +36,7 @@ def study(
     group: tuple[int, int] | None = None,
     csi_error_db: float | None = None,
     probes: int | None = None,
+    latency_s: float | None = None,
     model: StrPath | None = None,
     share_cells: bool = False,
     seed: int = 0,
@@ -48,8 +49,9 @@ def study(
     which has no surface, and `random-table`.
 
     Args:
-        scenario: From `load_scenario`; or "paper", "lab" or the path of a TOML file.
-        key: A key of the scenario, such as `users.count`; or `bits`, `csi_error_db` or `probes`.
+        scenario: From `load_scenario`; or "paper", "lab", "hall" or the path of a TOML file.
+        key: A key of the scenario, such as `users.count`; or `bits`, `csi_error_db`, `probes`
+            or `latency_s`.
         values: The key's values. None stands for leaving it out, as in continuous `bits`.
         policies: Each a name such as "co", `FILE.py:FUNCTION`, or a function, as for `Decider`.
             A dict gives them the names that the results show.
@@ -60,6 +62,8 @@ def study(
         csi_error_db: Policies see each coefficient plus Gaussian error, whose power lies this far
             from the mean power of its link: -10 is a tenth.
         probes: Policies see only what pilots under this many random tables reveal.
+        latency_s: Score each decision on the channels of that much later. The scenario needs
+            `users.speed_m_s`.
         model: A .tflite file for the policy fnn.
         share_cells: After each policy, climb the sum rate with every cell serving every user.
         seed: For all that is random, `numpy.random` and `random` in your own policy included.
@@ -93,6 +97,7 @@ def study(
         bits=bits,
         csi_error_db=csi_error_db,
         probes=probes,
+        latency_s=latency_s,
         measured=None if states is None else np.asarray(states),
         group=group,
     )
@@ -181,7 +186,7 @@ def _check_model(path: StrPath, trials: Trials) -> None:
         raise InputError(f"only the policy {NETWORK} uses a model. Add it, or leave out `model=`.")
     model = load_model(path)
     scenarios = [case.scenario for case in trials.cases]
-    misfits = [model.misfit(one.surface.tiles, one.users.count) for one in scenarios]
+    misfits = [model.misfit(size_of(one)[0], one.users.count) for one in scenarios]
     if all(misfits):
         raise InputError(f"the model fits no value of {trials.key}: {misfits[0]}")
 

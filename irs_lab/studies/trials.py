@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bs_sim.draw import draw_frames
+from bs_sim.motion import channels_after
 from bs_sim.probing import estimate_channels
 from bs_sim.scenario import Scenario
 from controller.decider import Decider
@@ -73,27 +74,23 @@ class Trials:
     def _each_value(
         self, draw: int, policies: list[Policy], model: Model | None
     ) -> Iterator[list[tuple[float, bool]]]:
-        truth = None
+        first = None
         for value, case in zip(self.values, self.cases, strict=True):
             where = f"{self.key} = {spelled(value)}, draw {draw}"
             try:
-                truth = self._channels(draw, case, truth)
-                yield list(self._each_policy(draw, case, truth, policies, model))
+                if first is None or not self._shares_channels(case):
+                    first = self._drawn(draw, case.scenario)
+                later = channels_after(first, case.latency_s) if case.latency_s else first
+                now, later = (_with_budget(one, case.scenario) for one in (first, later))
+                yield list(self._each_policy(draw, case, now, later, policies, model))
             except InputError as error:
                 raise InputError(f"{where}: {error}") from None
             except PolicyError as error:
                 raise PolicyError(f"{where}: {error}") from error.__cause__
 
-    def _channels(self, draw: int, case: Case, before: Channels | None) -> Channels:
-        scenario = case.scenario
-        if before is None or not (self.key in _BUDGET or scenario is self.cases[0].scenario):
-            return self._drawn(draw, scenario)
-        return replace(  # Tracing rays again would take seconds.
-            before,
-            power_dbm=scenario.power_dbm,
-            noise_dbm=scenario.noise_dbm,
-            bandwidth_hz=scenario.bandwidth_hz,
-        )
+    def _shares_channels(self, case: Case) -> bool:
+        """Whether all values have the same. Tracing rays again would take seconds."""
+        return self.key in _BUDGET or case.scenario is self.cases[0].scenario
 
     def _drawn(self, draw: int, scenario: Scenario) -> Channels:
         """Always a run's first frame: where users walk, later ones would not be independent."""
@@ -105,10 +102,16 @@ class Trials:
         return channels
 
     def _each_policy(
-        self, draw: int, case: Case, truth: Channels, policies: list[Policy], model: Model | None
+        self,
+        draw: int,
+        case: Case,
+        truth: Channels,
+        later: Channels,
+        policies: list[Policy],
+        model: Model | None,
     ) -> Iterator[tuple[float, bool]]:
         def earned(reflection: ComplexArray | None) -> float:
-            return float(user_rates_mbps(truth, reflection).sum())
+            return float(user_rates_mbps(later, reflection).sum())
 
         seen, seed = self._as_seen(draw, case, truth), self._seed(draw, _Stream.POLICY)
         for policy in policies:
@@ -148,6 +151,15 @@ class Trials:
 
     def _rng(self, draw: int, stream: _Stream) -> np.random.Generator:
         return np.random.default_rng(self._seed(draw, stream))
+
+
+def _with_budget(channels: Channels, scenario: Scenario) -> Channels:
+    return replace(
+        channels,
+        power_dbm=scenario.power_dbm,
+        noise_dbm=scenario.noise_dbm,
+        bandwidth_hz=scenario.bandwidth_hz,
+    )
 
 
 def _with_error(channels: Channels, error_db: float, rng: np.random.Generator) -> Channels:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irs_core.array_types import IntArray
+from irs_core.array_types import FloatArray, IntArray
 from irs_measure.learning.wavefronts import Aperture
 
 _TABLES_PER_PANEL = 24  # About as many as it takes to find one wavefront.
@@ -33,17 +33,29 @@ class Panel(NamedTuple):
     """Their numbers, row by row."""
 
 
-def make_panels(tiles: Sequence[Lattice], tables: int) -> list[Panel]:
-    """As many panels as so many tables can tell apart."""
+def make_panels(
+    tiles: Sequence[Lattice], tables: int, surfaces: Sequence[int] | None = None
+) -> list[Panel]:
+    """As many panels as so many tables can tell apart. None spans two of the tiles' `surfaces`."""
+    together: dict[int, list[Lattice]] = {}
+    for tile, surface in zip(tiles, surfaces or [0] * len(tiles), strict=True):
+        together.setdefault(surface, []).append(tile)
     total = sum(tile.units.size for tile in tiles)
     size = max(total * _TABLES_PER_PANEL / tables, _SMALL_PANEL)
     return [
         Panel(
             Aperture(len(piece), piece.shape[1], whole.step_m[0] / whole.step_m[1]), piece.ravel()
         )
-        for whole in _joined(_joined(tiles, axis=1), axis=0)
+        for own in together.values()
+        for whole in _joined(_joined(own, axis=1), axis=0)
         for piece in _cut(whole.units, round(whole.units.size / size))
     ]
+
+
+def places_m(lattice: Lattice) -> FloatArray:
+    """Each unit's corner, as (right, down), row by row. -> (units, 2)."""
+    steps = np.indices(lattice.units.shape).reshape(2, -1).T
+    return np.asarray((lattice.corner_m + steps * lattice.step_m)[:, ::-1], float)
 
 
 def _joined(lattices: Sequence[Lattice], axis: int) -> list[Lattice]:

@@ -49,6 +49,7 @@ def test_in_the_lab_64_tables_reach_97_percent_of_the_rate(tiles):
 def test_pilots_have_the_noise_of_64_symbols_and_the_estimate_reads_no_link():
     true = replace(small_channels(users=8, antennas=8), power_dbm=10)
     prober = PilotProber(boards(2, side=2), [(1, 1)] * 2, 200, seed=0)
+    prober.prepare(true)
     held = 1 - 2 * np.stack(prober.draw_tables(), axis=1).astype(complex)
     pilots = prober.pilots(true, held)
     assert np.var(pilots - rows(true, held)) == pytest.approx(0.1 / 64, rel=0.05)

@@ -26,7 +26,7 @@ PACKAGES = [
 # Names that the manual shows, or that one of those hands to its caller.
 SHOWN = {
     "bs_sim.scenario": "Bs Link Links Scene Surface Users",
-    "bs_sim.scores": "Percentiles",
+    "bs_sim.scores": "Losses Percentiles",
     "controller.features": "preprocess",
     "controller.policies": "Choice POLICIES Problem best_association link_gains",
     "irs_hw.calibration.varactor": "VoltageCurve choose_volts load_voltage_curve",

@@ -25,7 +25,7 @@ NEW = {
         ideal_states list_boards load_codebook load_model load_scenario load_states load_surface
         load_table load_voltage_curve open_board open_meter play plot_tables preview_bytes
         quantize run save_codebook save_table steer sweep trace_frames train tune user_rates_mbps
-        wiring_pattern write_sketch open_mover
+        wiring_pattern write_sketch open_mover channels_after
         ExplainedUser Learnt Record learn load_record reference relative_db subtract
     """,
 }

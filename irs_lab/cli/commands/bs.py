@@ -4,14 +4,14 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing, nullcontext, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 from msgspec.structs import asdict
 
 from bs_sim.draw import draw_frames
 from bs_sim.frame_log import FrameLog
-from bs_sim.playback import play
+from bs_sim.playback import check_options, groups_of, play
 from bs_sim.report import Report
 from bs_sim.scores import Tally
 from irs_core.errors import InputError
@@ -28,6 +28,13 @@ from protocol.addresses import DEFAULT_ADDRESS
 from protocol.channels import Channels
 from protocol.client import DEFAULT_TIMEOUT_S, DEFAULT_WAIT_S, Client
 from protocol.tiles import Tile
+
+if TYPE_CHECKING:
+    from controller.decider import Decider
+
+
+class GroupedTile(Tile, frozen=True, kw_only=True):
+    group: tuple[int, int]
 
 
 @click.command()
@@ -60,6 +67,8 @@ def command(
     channels: Path | None,
     frames: int | None,
     probes: int | None,
+    later_probes: int | None,
+    serve_s: float | None,
     log: Path | None,
     report: Path | None,
     open_channels: ChannelOptions,
@@ -71,7 +80,10 @@ def command(
     Start `irs controller` first. Exits with 1 if any frame failed. Ctrl-C ends the run early,
     with its summary, and leaves no probing table on the boards.
     """
-    source, length = _source(scenario, channels, open_channels, seed, probes)
+    source, length, is_timed = _source(scenario, channels, open_channels, seed, probes)
+    check_options(probes, later_probes, serve_s or 0, is_timed=is_timed)
+    if is_timed and probes and serve_s is None:
+        output.note("note: without --serve-s, the boards hold probes nearly all of the time.")
     total, pause_s = frames or length, float(os.environ.get(PAUSE_VARIABLE, 0))
     tally, picture = Tally(), None
     try:
@@ -81,7 +93,8 @@ def command(
         ):
             stream = itertools.islice(source(client.tiles), total)
             picture = report and Report(client.tiles)
-            played = play(client, stream, probes=probes, seed=seed)
+            instant = _instant(client, probes) if is_timed else None
+            played = play(client, stream, probes, later_probes, serve_s or 0, instant, seed)
             with live_view(tally, total) as show, suppress(KeyboardInterrupt), closing(played):
                 for score, reflection in played:
                     tally.add(score)
@@ -108,14 +121,24 @@ def command(
         output.fail(f"{summary.frames_failed} frames failed, first {summary.first_error}")
 
 
+def _instant(client: Client, probes: int | None) -> "Decider":
+    """CO for the controller's tiles. Their groups are asked for only where probes need them too."""
+    from controller.decider import Decider  # Late: most base stations need no controller.
+
+    if not probes:
+        return Decider(policy="co").for_tiles(client.tiles)
+    grouped = zip(client.tiles, groups_of(client), strict=True)
+    return Decider(policy="co").for_tiles([GroupedTile(**asdict(a), group=b) for a, b in grouped])
+
+
 def _source(
     scenario: str | None,
     channels: Path | None,
     options: ChannelOptions,
     seed: int | None,
     probes: int | None,
-) -> tuple[Callable[[Sequence[Tile]], Iterable[Channels]], int]:
-    """Frames without end for a controller's tiles, and how many of them to play by default."""
+) -> tuple[Callable[[Sequence[Tile]], Iterable[Channels]], int, bool]:
+    """Frames without end for a controller's tiles, how many to play, and whether time counts."""
     if channels is None:
         world = options.scenario(scenario or "paper")
         draw_frames(world)  # A scene that cannot be traced is refused before we connect.
@@ -125,8 +148,10 @@ def _source(
                 "note: this scenario has no line of sight over the surface, so each cell's path is "
                 "independent.\nWith fewer probes than cells or groups, much of the gain is lost."
             )
-        return lambda tiles: draw_frames(world, seed=seed, tiles=tiles), DEFAULT_FRAMES
+        is_timed = world.users.speed_m_s is not None
+        return lambda tiles: draw_frames(world, seed=seed, tiles=tiles), DEFAULT_FRAMES, is_timed
     if scenario:
         raise InputError("give --scenario or --channels, not both.")
     recording = options(channels)
-    return lambda _: itertools.chain.from_iterable(itertools.repeat(recording)), len(recording)
+    endless = itertools.chain.from_iterable(itertools.repeat(recording))
+    return lambda _: endless, len(recording), False

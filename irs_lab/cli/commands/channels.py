@@ -14,7 +14,7 @@ from protocol.channels import Channels
 
 
 @click.command()
-@click.option("--scenario", default="paper", metavar="S", help="paper, lab, or a TOML file.")
+@click.option("--scenario", default="paper", metavar="S", help="paper, lab, hall, or a TOML file.")
 @frames_option
 @click.option(
     "--out",

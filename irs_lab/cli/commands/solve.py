@@ -12,7 +12,7 @@ from irs_lab.cli import output
 from irs_lab.cli.failures import attempt, spare_path
 from irs_lab.cli.options.channel import ChannelOptions, channel_options
 from irs_lab.cli.options.common import INPUT_FILE, OutputFile
-from irs_lab.cli.options.drawing import drawing, frames_option
+from irs_lab.cli.options.drawing import drawing, frames_option, latency_option
 from irs_lab.cli.options.policy import group_option, policy_options
 from irs_lab.cli.options.surface import states_options
 from irs_lab.cli.summary import summary_text
@@ -21,7 +21,9 @@ from irs_lab.solution import Solved, gather, solve_each
 
 @click.command()
 @click.argument("file", type=INPUT_FILE, required=False)
-@click.option("--scenario", metavar="S", help="In place of a FILE: paper, lab, or a TOML file.")
+@click.option(
+    "--scenario", metavar="S", help="In place of a FILE: paper, lab, hall, or a TOML file."
+)
 @frames_option
 @click.option(
     "--out",
@@ -35,6 +37,7 @@ from irs_lab.solution import Solved, gather, solve_each
     metavar="FILE",
     help="The true channels, if FILE holds estimates: beams and rates come from these.",
 )
+@latency_option
 @policy_options
 @states_options
 @group_option
@@ -51,6 +54,7 @@ def command(
     count: int | None,
     out: Path | None,
     score_on: Path | None,
+    latency_s: float | None,
     model: Path | None,
     group: str | None,
     tile_shape: str | None,
@@ -79,7 +83,7 @@ def command(
     decider = Decider(model=network, **options)
     solved: list[Solved] = []
     with attempt(once=lambda: solved), output.progress() as report:
-        for frame in solve_each(frames, decider, truth):
+        for frame in solve_each(frames, decider, truth, latency_s):
             solved.append(frame)
             report("solving", len(solved), len(frames))
     solution = gather(solved)

@@ -11,6 +11,7 @@ from irs_hw.layout import parse_grid
 from irs_lab.cli import output
 from irs_lab.cli.failures import attempt, spare_path
 from irs_lab.cli.options.common import COUNT, Number
+from irs_lab.cli.options.drawing import latency_option
 from irs_lab.cli.options.policy import PolicyName, decision_options, group_option
 from irs_lab.cli.options.surface import states_options
 from irs_lab.cli.options.vary import Variation
@@ -24,12 +25,12 @@ _USUAL_JOBS = 8
 
 
 @click.command()
-@click.option("--scenario", default="paper", metavar="S", help="paper, lab, or a TOML file.")
+@click.option("--scenario", default="paper", metavar="S", help="paper, lab, hall, or a TOML file.")
 @click.option(
     "--vary",
     type=Variation(MAX_VALUES, "power_dbm=10,20"),
     required=True,
-    help="A key of the scenario (users.count=2,4,8), or bits, csi_error_db or probes. "
+    help="A key of the scenario (users.count=2,4,8), or bits, csi_error_db, probes or latency_s. "
     "A value may be `none`, a list in brackets, or a range START:STEP:STOP.",
 )
 @click.option(
@@ -68,6 +69,7 @@ _USUAL_JOBS = 8
     metavar="P",
     help="Policies see channels that are estimated from pilots under P random tables.",
 )
+@latency_option
 @states_options
 @group_option
 @decision_options

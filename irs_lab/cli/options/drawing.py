@@ -7,8 +7,10 @@ import click
 
 from bs_sim.channel_files import check_frame_count
 from bs_sim.draw import draw_frames
+from bs_sim.motion import MAX_LATENCY_S
 from bs_sim.scenario import Scenario
 from irs_lab.cli import output
+from irs_lab.cli.options.common import Number
 from irs_lab.cli.options.run import DEFAULT_FRAMES, FRAME_COUNT
 from protocol.channels import Channels
 
@@ -18,6 +20,12 @@ frames_option = click.option(
     type=FRAME_COUNT,
     metavar="N",
     help=f"How many frames of the scenario to draw; {DEFAULT_FRAMES} by default.",
+)
+latency_option = click.option(
+    "--latency-s",
+    type=Number(0, MAX_LATENCY_S),
+    metavar="T",
+    help="With users.speed_m_s: score each decision on the channels of that much later.",
 )
 
 

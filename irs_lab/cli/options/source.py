@@ -12,7 +12,7 @@ from irs_lab.cli.options.channel import ChannelOptions, channel_options
 from irs_lab.cli.options.common import COUNT, INPUT_FILE, CommandFunction, with_options
 
 _OPTIONS = [
-    click.option("--scenario", metavar="S", help="paper (the default), lab, or a TOML file."),
+    click.option("--scenario", metavar="S", help="paper (the default), lab, hall, or a TOML file."),
     click.option("--channels", type=INPUT_FILE, help="A channel file instead of a scenario."),
     click.option("--users", type=COUNT, metavar="K", help="Override the scenario's user count."),
 ]
