@@ -51,8 +51,8 @@ class DealerConnection:
                 if reply := self._receive(request):
                     return reply
             elif self._monitor in ready:
-                if self._lost_connection() and sends < MAX_SENDS:
-                    send_at = now  # What was sent went down with it.
+                if self._has_reconnected() and sends < MAX_SENDS:
+                    send_at = now  # What was sent went down with the connection before.
             elif events & zmq.POLLOUT:
                 with suppress(zmq.Again):
                     self._socket.send(data, zmq.NOBLOCK)
@@ -78,14 +78,18 @@ class DealerConnection:
             reply if (reply.run, reply.number) in ((request.run, request.number), ("", 0)) else None
         )
 
-    def _lost_connection(self) -> bool:
+    def _has_reconnected(self) -> bool:
+        """The loss itself is too early a sign: the dying connection may still take a message."""
         event = recv_monitor_message(self._monitor)["event"]
-        if event != zmq.EVENT_DISCONNECTED:
-            self.handshake_failed = bool(event & _FAILED_HANDSHAKE)
-        return event == zmq.EVENT_DISCONNECTED
+        if event == zmq.EVENT_DISCONNECTED:
+            self._was_lost = True
+            return False
+        self.handshake_failed = bool(event & _FAILED_HANDSHAKE)
+        return self._was_lost and not self.handshake_failed
 
     def _connect(self) -> None:
         self._socket: zmq.Socket[bytes] = self._context.socket(zmq.DEALER)
+        self._was_lost = False
         self._socket.linger = 0
         self._socket.immediate = 1  # Nothing may sit in a queue through an outage.
         self._socket.sndhwm = 2

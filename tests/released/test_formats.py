@@ -31,6 +31,7 @@ from irs_hw import (
 from irs_lab import load_channels, study
 from irs_lab.cli.commands.controller import command as irs_controller
 from irs_measure import Room, open_meter, sweep
+from irs_measure.logs.load import load_record
 from protocol import Client
 from tests.tuning_lab import Bench
 
@@ -217,3 +218,30 @@ def test_a_play_log_keeps_its_keys(tmp_path):
     )
     assert [line["entry"] for line in old[1:]] == ["1", "7"]
     assert all(was.keys() <= now.keys() for was, now in zip(old, new, strict=True))
+
+
+def turned_sweep(surface, meter, **options):
+    book = load_codebook(FORMATS / "codebook-v1.json", surface.plan)[:2]
+    moving = {"axes": {"angle_deg": [-5, 5]}, "movers": {"angle_deg": float}}
+    return sweep(surface, book, meter, band_hz=(14e9, 16e9), **moving, **options)
+
+
+def test_a_record_over_a_band_and_an_axis_with_its_reference(tmp_path):
+    log = Path(shutil.copy(FORMATS / "record-v1-half.jsonl", tmp_path))
+    plate = load_record(FORMATS / "record-v1-reference.jsonl")
+    with Surface.open(SMALL) as surface:
+        found = turned_sweep(surface, lambda: [[-1, -2], [1j, 1]], log=log, reference=plate)
+    assert found.relative_db[:, 0, 0].tolist() == [[-10, -11], [-20, -21], [0, -1], [39, 38]]
+    assert found.record.missing.tolist() == [0, 1, 0, 0]
+    saved = load_record(FORMATS / "sweep-v1-band.mat")
+    assert np.array_equal(saved.amplitude, found.record.amplitude, equal_nan=True)
+    assert saved.coords["angle_deg"].tolist() == [-5, -5, 5, 5]
+    assert saved.frequencies_hz.tolist() == [14e9, 16e9]
+
+
+def test_a_meter_description_with_a_trace():
+    band = {"band_hz": (14e9, 16e9)}
+    with Surface.open(SMALL) as surface, Room(surface, points=3, noise_db=0, **band) as room:
+        address = room.serve("rigol").spec.partition(":")[2]
+        with open_meter(f"{FORMATS / 'meter-v2.toml'}:{address}", **band) as meter:
+            assert meter() == pytest.approx(20 * np.log10(abs(room())), abs=0.01)
