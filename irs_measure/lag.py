@@ -132,11 +132,16 @@ def refuse_lag(order: IntArray, levels: FloatArray, users: Iterable[int]) -> lis
 
 
 def _repeats(levels: FloatArray, expected: FloatArray, tolerance: FloatArray) -> np.ndarray:
-    """For each user, whether all but one in eight readings repeat, but for a common drift."""
-    errors = levels - expected
-    errors = errors[~np.isnan(errors).any(axis=1)]
-    drift = np.clip(np.median(errors, axis=0), -tolerance, tolerance) * (len(errors) >= _BLOCK)
-    return np.asarray((np.abs(errors - drift) > tolerance + 1e-9).sum(axis=0) <= len(errors) // 8)
+    """For each user, whether all but one in six readings repeat, but for a common drift."""
+    is_known = ~np.isnan(expected).any(axis=1)
+    levels, expected = levels[is_known], expected[is_known]
+    drift = np.clip(np.median(levels - expected, axis=0), -tolerance, tolerance)
+    levels = levels - drift * (len(levels) >= _BLOCK)
+    # Near the noise floor, a weak table errs by many dB but by little in amplitude.
+    fresh, earlier = 10 ** (levels / 20), 10 ** (expected / 20)
+    is_off = np.abs(fresh - earlier) > _TOLERATED_SHARE * np.ptp(earlier, axis=0)
+    is_off &= np.abs(levels - expected) > tolerance + 1e-9
+    return np.asarray(is_off.sum(axis=0) <= len(levels) // 6)
 
 
 def _responses(count: int) -> Iterator[_Response]:
