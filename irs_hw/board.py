@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from contextlib import suppress
-from typing import Literal, Self, get_args
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from irs_core.errors import InputError
+from irs_hw.beams.stored import StoredBeams
 from irs_hw.errors import RefusedError
 from irs_hw.layout import Layout, Table, check_groups
 
@@ -106,6 +107,14 @@ def reported_table(layout: Layout, table: ArrayLike, name: str) -> Table:
         return _as_states(layout, table)
     except InputError as error:
         raise RefusedError(f"{name} gave no table of its own cells back: {error}") from None
+
+
+def reported_beam(beams: StoredBeams, number: Any, name: str) -> Table:
+    """The table of the beam that a board says it holds."""
+    try:
+        return beams.table(number)
+    except InputError as error:
+        raise RefusedError(f"{name} gave no beam of its own back: {error}") from None
 
 
 def _as_states(layout: Layout, table: ArrayLike) -> Table:

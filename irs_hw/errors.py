@@ -5,9 +5,11 @@ import logging
 import numpy as np
 
 from irs_core.errors import IrsError
-from irs_hw.layout import Table
+from irs_hw.layout import Layout, Table
 
 _log = logging.getLogger(__name__)
+
+COUNTING_ADVICE = "Does it count its beams from 0?"
 
 
 class BoardError(IrsError):
@@ -31,7 +33,10 @@ class MismatchError(BoardError):
         self.held = held
 
 
-def mismatch(name: str, wanted: Table, held: Table, advice: str) -> MismatchError:
+def mismatch(name: str, layout: Layout, wanted: Table, held: Table, advice: str) -> MismatchError:
+    if beams := layout.beams:
+        found = f"beam {beams.number(held)}, not beam {beams.number(wanted)}"
+        return MismatchError(f"{name} holds {found}.\n{advice}", held)
     wrong = np.argwhere(held != wanted)
     return MismatchError(
         f"{name} holds another table: {len(wrong)} of {held.size} cells differ, the first at "

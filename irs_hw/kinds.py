@@ -11,6 +11,7 @@ from irs_hw.boards.kind import Cells as Cells
 from irs_hw.boards.kind import Firmware as Firmware
 from irs_hw.boards.kind import FullKind
 from irs_hw.boards.kind import Kind as Kind
+from irs_hw.boards.wrapped import stated_layout
 from irs_hw.layout import Layout
 
 # Each of these packages has a `KIND`. Probing asks in this order.
@@ -23,6 +24,9 @@ UNPROBED_KINDS = {
     "openris": "irs_hw.boards.openris",
     "command": "irs_hw.boards.command",
 }
+# Like those above, it is named and not imported: a kind may use all that a surface can, as this one
+# does to read a codebook.
+DESCRIBED = "irs_hw.boards.described.load"
 PLUG_INS = "irs_lab.boards"
 
 EMULATED = "emulated"
@@ -44,10 +48,9 @@ def is_description(kind: str) -> bool:
 def find_kind(name: str) -> FullKind:
     """A kind by its name, or by the path of its description."""
     if is_description(name):
-        from irs_hw.boards.described.load import load_description
-
         # A shell leaves the ~ of --board=~/board.toml alone.
-        return load_description(Path(name).expanduser() if name.startswith("~/") else name)
+        path = Path(name).expanduser() if name.startswith("~/") else name
+        return FullKind.of(import_module(DESCRIBED).load_description(path))
     if package := KINDS.get(name) or UNPROBED_KINDS.get(name):
         return FullKind.of(import_module(package).KIND)
     return _plug_in(name)
@@ -120,7 +123,6 @@ def _plug_in(name: str) -> FullKind:
         return FullKind.of(offered)
     if not callable(offered):
         raise InputError(f"the plug-in {name} ({entry.value}) is neither a Kind nor a class.")
-    layout = getattr(offered, "layout", None)
-    if isinstance(layout, Layout):
+    if layout := stated_layout(offered):
         return FullKind(layout=layout, open=offered)
     return FullKind(reports_layout=True, open=offered)

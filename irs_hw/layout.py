@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from irs_core.errors import InputError
+from irs_hw.beams.stored import STAND_IN_SHAPE, StoredBeams
 
 Table = NDArray[np.uint8]
 """One state number per cell, (rows, columns), as seen from the front."""
@@ -27,9 +28,12 @@ class Layout:
         states: How many states a cell has, where they are fewer than 2^bits; else None. To read
             their number, use `state_count`.
         group: The rows and columns of each block of cells that switch together.
+        beams: For a board that takes only a beam's number, its `StoredBeams`; else None. If their
+            tables are unknown, the cells are only those of the stand-in.
 
     Raises:
-        InputError: `states` needs other `bits`, or the groups do not fill each tile.
+        InputError: `states` needs other `bits`, the groups do not fill each tile, or the beams'
+            tables do not fit the cells.
 
     Example:
         >>> import irs_lab as irs
@@ -48,6 +52,7 @@ class Layout:
     _: KW_ONLY
     states: int | None = None
     group: tuple[int, int] = (1, 1)
+    beams: StoredBeams | None = None
 
     def __post_init__(self) -> None:
         if self.states is not None and not (self.states > 1 and bits_for(self.states) == self.bits):
@@ -56,6 +61,8 @@ class Layout:
             object.__setattr__(self, "states", None)
         if self.group != (1, 1):
             self._check_group()
+        if self.beams:
+            self._check_beams(self.beams)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -137,6 +144,32 @@ class Layout:
                 "Cut the tiles along the groups' edges."
             )
 
+    def _check_beams(self, beams: StoredBeams) -> None:
+        if self.tile_count > 1 or self.group != (1, 1):
+            raise InputError("a stored beam sets the whole board, so it has no tiles or groups.")
+        tables = beams.table(0) if beams.tables is None else beams.tables
+        if tables.shape[-2:] != self.shape or int(tables.max()) >= self.state_count:
+            raise InputError(
+                f"the beams need tables of {self.rows} x {self.columns} cells, with the states 0 "
+                f"to {self.state_count - 1}. A board whose tables are unknown has no layout."
+            )
+
+
+def stand_in_layout(beams: StoredBeams, band_hz: tuple[float, float] | None = None) -> Layout:
+    """That of a board whose beams' tables are unknown. Its pitch means nothing."""
+    return Layout(*STAND_IN_SHAPE, 8, 0.01, 0.01, band_hz=band_hz, beams=beams)
+
+
+def has_cells(layout: Layout) -> bool:
+    """False for a `stand_in_layout`."""
+    return layout.beams is None or layout.beams.tables is not None
+
+
+def idle_table(layout: Layout) -> Table:
+    """What a board counts as holding while nothing else is known."""
+    beams = layout.beams
+    return beams.table(beams.idle) if beams else np.zeros(layout.shape, np.uint8)
+
 
 def bits_for(state_count: int) -> int:
     return (state_count - 1).bit_length()
@@ -159,7 +192,12 @@ def check_group_fills(shape: tuple[int, int], group: tuple[int, int]) -> None:
 
 
 def check_groups(layout: Layout, table: Table, name: str = "the board") -> None:
-    """Refuse a (rows, columns) table in which the cells of one group differ."""
+    """Refuse a (rows, columns) table whose cells cannot switch so: by groups, or by beams."""
+    if layout.beams and layout.beams.number(table) is None:
+        raise InputError(
+            f"{name} takes only its {layout.beams}, and this table is none of them.\n"
+            "`irs steer` takes a beam by its angles, and `irs flash --beam N` by its number."
+        )
     if layout.group == (1, 1):
         return
     if (odd := np.argwhere(table != layout.per_cell(layout.per_group(table)))).size:

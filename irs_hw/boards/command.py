@@ -7,6 +7,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, NoReturn
 
@@ -19,21 +20,30 @@ from irs_core.errors import InputError
 from irs_core.programs import Program, ProgramError
 from irs_core.readers.text import printable, quoted
 from irs_core.signals import signals_deferred
-from irs_hw.board import Board, checked_table, reported_table, unreadable
+from irs_hw.beams.stored import StoredBeams
+from irs_hw.board import Board, checked_table, reported_beam, reported_table, unreadable
 from irs_hw.boards.kind import FullKind
-from irs_hw.errors import BoardError, RefusedError, mismatch, warn_of_echo
-from irs_hw.layout import Layout, Table, bits_for, parse_grid
+from irs_hw.errors import COUNTING_ADVICE, BoardError, RefusedError, mismatch, warn_of_echo
+from irs_hw.layout import Layout, Table, bits_for, parse_grid, stand_in_layout
 from irs_hw.layout_keys import Pitch, Side, StateCount
 
 _START_S = 60.0
 _MOST_LINE_BYTES = 8 << 20
 
 
+class _GreetedBeam(msgspec.Struct):
+    az_deg: float | None
+    el_deg: float = 0
+    table: list[list[int]] | None = None
+
+
 class _Greeting(msgspec.Struct):
-    rows: Side
-    columns: Side
-    states: StateCount
-    pitch_m: tuple[Pitch, Pitch]
+    rows: Side | None = None
+    columns: Side | None = None
+    states: StateCount | None = None
+    pitch_m: tuple[Pitch, Pitch] | None = None
+    beams: list[_GreetedBeam] | None = None
+    idle: int = 0
     readable: bool = False
     group: str = "1x1"
     serial_number: str | int = ""
@@ -55,8 +65,7 @@ class CommandBoard(Board):
         )
         try:
             with self._talking():
-                greeting = self._greeting(self._program.read())
-            self.layout = _layout(greeting)
+                greeting, self.layout = self._greeting(self._program.read())
         except BaseException:
             self.close()
             raise
@@ -70,6 +79,26 @@ class CommandBoard(Board):
 
     def write(self, table: ArrayLike) -> None:
         wanted = checked_table(self.layout, table)
+        held = self._select(wanted) if self.layout.beams else self._send(wanted)
+        if held is None:
+            self.proof = "sent" if self._echoes else "acknowledged"
+            return
+        self.proof = "sent" if self._echoes else "confirmed"
+        if not np.array_equal(held, wanted):
+            advice = "Does it give the cells back row by row?"
+            advice = COUNTING_ADVICE if self.layout.beams else advice
+            raise mismatch(self._name, self.layout, wanted, held, advice)
+
+    def _select(self, wanted: Table) -> Table | None:
+        """Apply a stored beam. -> What the board then reports, if it can."""
+        assert self.layout.beams
+        with signals_deferred():
+            if (answer := self._ask(f"beam {self.layout.beams.number(wanted)}")).lower() != "ok":
+                self._end_for(answer, "`ok` or `error`")
+            return self.read() if self.readable else None
+
+    def _send(self, wanted: Table) -> Table | None:
+        """Apply a table. -> What the board then reports, if it does."""
         request = ",".join(map(str, wanted.ravel().tolist()))
         with signals_deferred():
             answer = self._ask(request)
@@ -78,20 +107,21 @@ class CommandBoard(Board):
             elif answer == request and self._echoes is None:
                 answer = self._test_for_echo(request)
         if answer.lower() == "ok":
-            self.proof = "sent" if self._echoes else "acknowledged"
-            return
+            return None
         expected = "`ok`, `error` or a table"
         if answer != request and answer in request:  # The true answer follows a part of an echo.
             self._end_for(answer, expected)
-        held = self._table(answer, expected)
-        self.proof = "sent" if self._echoes else "confirmed"
-        if not np.array_equal(held, wanted):
-            raise mismatch(self._name, wanted, held, "Does it give the cells back row by row?")
+        return self._table(answer, expected)
 
     def read(self) -> Table:
         if not self.readable:
             raise unreadable(self._name)
-        return self._table(self._ask("read"), "a table")
+        answer = self._ask("read")
+        if not self.layout.beams:
+            return self._table(answer, "a table")
+        if not re.fullmatch(r"[0-9]{1,9}", answer):
+            self._end_for(answer, "a beam's number")
+        return reported_beam(self.layout.beams, int(answer), self._name)
 
     def _seems_intact(self) -> bool:
         with self._talking():
@@ -103,13 +133,16 @@ class CommandBoard(Board):
     def close(self) -> None:
         self._program.close()
 
-    def _greeting(self, line: str) -> _Greeting:
+    def _greeting(self, line: str) -> tuple[_Greeting, Layout]:
         try:
-            return msgspec.json.decode(line, type=_Greeting)
-        except msgspec.DecodeError as error:
+            greeting = msgspec.json.decode(line, type=_Greeting)
+            return greeting, _layout(greeting)
+        except (msgspec.DecodeError, InputError) as error:
+            reason = str(error).replace("`$.", "`").rstrip(".")
             raise InputError(
-                f"{self._name} began with {quoted(line)}: {str(error).replace('`$.', '`')}.\n"
-                "Its first line must be JSON with rows, columns, states and pitch_m ([x, y])."
+                f"{self._name} began with {quoted(line)}: {reason}.\n"
+                "Its first line must be JSON with rows, columns, states and pitch_m ([x, y]), or "
+                "with beams, each of which has az_deg."
             ) from None
 
     def _ask(self, request: str) -> str:
@@ -158,6 +191,23 @@ class CommandBoard(Board):
 
 
 def _layout(given: _Greeting) -> Layout:
+    if given.beams is None:
+        return _cells(given)
+    tables = [one.table for one in given.beams if one.table is not None]
+    beams = StoredBeams(
+        np.array([one.az_deg for one in given.beams], float),
+        [one.el_deg for one in given.beams],
+        tables=tables or None,
+        idle=given.idle,
+    )
+    return replace(_cells(given), beams=beams) if tables else stand_in_layout(beams)
+
+
+def _cells(given: _Greeting) -> Layout:
+    if not (given.rows and given.columns and given.states and given.pitch_m):
+        names = "rows", "columns", "states", "pitch_m"
+        missing = next(name for name in names if getattr(given, name) is None)
+        raise InputError(f"Object missing required field `{missing}`")
     return Layout(
         *(given.rows, given.columns, bits_for(given.states), *given.pitch_m),
         states=given.states,

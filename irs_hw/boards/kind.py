@@ -123,6 +123,7 @@ class FullKind(Kind):
         part: Which of the boards behind one port this is, if several share its connection.
         serves_one_client: Whether its server leaves a connection waiting, unread, until the one
             before has ended, and closes one that ends without a byte.
+        answer_port: The UDP port of this computer that the board answers to, if not the sender's.
         locate: Takes a port from a file, and that file's folder; makes paths in it absolute.
     """
 
@@ -132,6 +133,7 @@ class FullKind(Kind):
     configure: "Callable[[Mapping[str, str]], FullKind] | None" = None
     part: str | None = None
     serves_one_client: bool = False
+    answer_port: int | None = None
     locate: Callable[[str, Path], str] | None = None
 
     @classmethod

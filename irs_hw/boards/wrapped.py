@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from irs_core.errors import InputError
 from irs_core.signals import signals_deferred
-from irs_hw.board import Board, checked_table, reported_table, unreadable
-from irs_hw.errors import BoardError, RefusedError, mismatch
-from irs_hw.layout import Layout, Table
+from irs_hw.beams.stored import StoredBeams
+from irs_hw.board import Board, checked_table, reported_beam, reported_table, unreadable
+from irs_hw.errors import COUNTING_ADVICE, BoardError, RefusedError, mismatch
+from irs_hw.layout import Layout, Table, stand_in_layout
 
 _log = logging.getLogger(__name__)
 
@@ -31,13 +33,26 @@ def open_object(
 
 def layout_of(board: object) -> Layout:
     """That of an object which can serve as a board."""
-    layout = getattr(board, "layout", None)
-    if isinstance(board, type) or not isinstance(layout, Layout) or not hasattr(board, "write"):
+    layout = stated_layout(board)
+    if isinstance(board, type) or layout is None or not hasattr(board, "write"):
         raise InputError(
             f"{board!r:.60} is no board. Give KIND:PORT, a Mount, or an object with `layout` "
-            "(an irs.Layout) and `write(table)`."
+            "(an irs.Layout) and `write(table)`, or with `beams` (an irs.StoredBeams) and "
+            "`write(beam)`."
         )
     return layout
+
+
+def stated_layout(board: object) -> Layout | None:
+    """What an object or its class says with `layout`, `beams` or both."""
+    layout, beams = getattr(board, "layout", None), getattr(board, "beams", None)
+    if not isinstance(beams, StoredBeams):
+        return layout if isinstance(layout, Layout) else None
+    if beams.tables is None:
+        return stand_in_layout(beams)
+    if not isinstance(layout, Layout):
+        raise InputError("a board whose beams have tables needs the `layout` of their cells too.")
+    return replace(layout, beams=beams)
 
 
 class WrappedBoard(Board):
@@ -57,8 +72,9 @@ class WrappedBoard(Board):
 
     def write(self, table: ArrayLike) -> None:
         wanted = checked_table(self.layout, table)
+        beams = self.layout.beams
         # A copy, or an object that changed it in place and gave it back would pass.
-        answer = self._call("write", wanted.copy())
+        answer = self._call("write", beams.number(wanted) if beams else wanted.copy())
         is_yes_or_no = isinstance(answer, bool | np.bool_)
         if is_yes_or_no and not answer:
             raise RefusedError(f"{self._name} refused the table: its `write` returned False.")
@@ -67,20 +83,24 @@ class WrappedBoard(Board):
         elif answer is None or is_yes_or_no:
             self.proof = "acknowledged" if answer else "sent"
             return
-        elif np.isscalar(answer):
+        elif np.isscalar(answer) or beams:  # A beam's number looks like a return code.
+            report = "and give it a `read`" if beams else "or the table that the board reports"
             raise RefusedError(
                 f"the `write` of {self._name} returned {answer!r:.40}, which may mean yes or no.\n"
-                "Return True, False, None, or the table that the board reports."
+                f"Return True, False or None, {report}."
             )
         else:
             held = reported_table(self.layout, answer, self._name)
         self.proof = "confirmed"
         if not np.array_equal(held, wanted):
-            raise mismatch(self._name, wanted, held, "Does it give cells back in the same order?")
+            advice = COUNTING_ADVICE if beams else "Does it give cells back in the same order?"
+            raise mismatch(self._name, self.layout, wanted, held, advice)
 
     def read(self) -> Table:
         if not self.readable:
             raise unreadable(self._name)
+        if self.layout.beams:
+            return reported_beam(self.layout.beams, self._call("read"), self._name)
         return reported_table(self.layout, self._call("read"), self._name)
 
     def close(self) -> None:

@@ -70,7 +70,7 @@ class EmulatedBoard:
             raise InputError(f"the kind {kind} has no emulator.")
         self.kind, self.layout = kind, layout
         self.states = found.states
-        self._line, self._port_number = found.line, port_number
+        self._kind, self._port_number = found, port_number
         self._is_silent = found.driver is not None and found.driver().proof == "sent"
         self.serial_number = _DEFAULT_SERIAL_NUMBER if serial_number is None else serial_number
         self.on_answer: Callable[[Table], None] | None = None
@@ -250,7 +250,7 @@ class EmulatedBoard:
             self._plug.close()
         elif self._machine.plugged and not self._connector:
             self._connector = self._plug.enter_context(
-                closing(connector(self._line, self._device, self._port_number))
+                closing(connector(self._kind, self._device, self._port_number))
             )
             self._device = self._connector.port
             if self._listed:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Protocol
 
 from irs_core.errors import InputError
+from irs_hw.boards.kind import FullKind
 
 if sys.platform != "win32":
     import termios
@@ -34,12 +35,12 @@ class Connector(Protocol):
     def close(self) -> None: ...
 
 
-def connector(line: str, previous_port: str | None, number: int | None = None) -> Connector:
+def connector(kind: FullKind, previous_port: str | None, number: int | None = None) -> Connector:
     """A new port. A terminal gets another name than before; a socket, which has no link, not."""
-    if line != "serial" or number is not None or not hasattr(os, "openpty"):
+    if kind.line != "serial" or number is not None or not hasattr(os, "openpty"):
         number = int(previous_port.rpartition(":")[2]) if previous_port else number or 0
         try:
-            return Datagrams(number) if line == "udp" else Loopback(number)
+            return Datagrams(number, kind.answer_port) if kind.line == "udp" else Loopback(number)
         except (OSError, OverflowError) as error:
             raise InputError(f"cannot listen on port {number} ({error}). Choose another.") from None
     first = Terminal()
@@ -138,11 +139,12 @@ class Loopback:
 
 
 class Datagrams:
-    """Answers whoever spoke last."""
+    """Answers whoever spoke last: on `answer_port`, or else on the port that they spoke from."""
 
     opens = 0
 
-    def __init__(self, number: int) -> None:
+    def __init__(self, number: int, answer_port: int | None) -> None:
+        self._answer_port = answer_port
         self._socket = socket.socket(type=socket.SOCK_DGRAM)
         try:
             self._socket.bind(("127.0.0.1", number))
@@ -166,7 +168,7 @@ class Datagrams:
     def write(self, data: bytes) -> None:
         if self._peer:
             with suppress(OSError):
-                self._socket.sendto(data, self._peer)
+                self._socket.sendto(data, (self._peer[0], self._answer_port or self._peer[1]))
 
     def hang_up(self) -> None:
         pass

@@ -10,7 +10,7 @@ import numpy as np
 from irs_hw.boards.kind import FirmwareReply, FullKind
 from irs_hw.driver import wire_time_s
 from irs_hw.emulation.faults import Faults
-from irs_hw.layout import Layout, Table
+from irs_hw.layout import Layout, Table, idle_table
 
 # Bytes travel in bursts of this length, as over USB, so that pacing needs few wake-ups.
 _BURST_S = 0.01
@@ -77,7 +77,7 @@ class FaultyCells:
                 self.outputs = self.table
 
     def clear(self) -> None:
-        self._hold(np.zeros(self.layout.shape, np.uint8))
+        self._hold(idle_table(self.layout))
         self.outputs = self.table
 
     def _hold(self, table: Table) -> None:

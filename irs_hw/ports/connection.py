@@ -165,6 +165,8 @@ class Connection:
             await_turn(name)
         self._port = Port(name, self._kind.baud)
         self.openings += 1
+        if self._kind.answer_port:
+            self._port.hear_on(self._kind.answer_port)
         if self._closed:
             self._port.cancel()
         return self._port

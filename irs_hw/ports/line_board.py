@@ -47,7 +47,8 @@ class LineBoard(Board):
         self._note_history()
         if not np.array_equal(held, wanted):
             advice = "Check its power and its cable; if the cells never change, its firmware."
-            raise mismatch(f"after {_WRITE_ATTEMPTS} writes, {name}", wanted, held, advice)
+            name = f"after {_WRITE_ATTEMPTS} writes, {name}"
+            raise mismatch(name, self.layout, wanted, held, advice)
 
     def read(self) -> Table:
         if not self.readable:

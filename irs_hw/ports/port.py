@@ -23,6 +23,11 @@ class Port:
         self._cancelled = threading.Event()
         self._stream = SocketStream(name) if name.startswith(SCHEMES) else SerialStream(name, baud)
 
+    def hear_on(self, number: int) -> None:
+        """Over UDP, take answers on this port of ours, in place of the one that we send from."""
+        assert isinstance(self._stream, SocketStream)
+        self._stream.hear_on(number)
+
     def send(self, data: bytes) -> None:
         _log.debug("to %s: %r", self.name, data)
         try:

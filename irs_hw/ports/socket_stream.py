@@ -23,6 +23,7 @@ class SocketStream:
         except ValueError as error:
             raise not_a_port(name, error) from None
         self._is_udp = parts.scheme == "udp"
+        self._answers: socket.socket | None = None
         try:
             self._socket = (_udp if self._is_udp else _tcp)(parts.hostname, parts.port)
         except OSError as error:
@@ -33,18 +34,36 @@ class SocketStream:
                 f"cannot connect to {name} ({error.strerror or error}).\n{hint}"
             ) from None
 
+    def hear_on(self, number: int) -> None:
+        """It takes a socket of its own, since the board may answer from any of its ports."""
+        host, _, *scope = self._socket.getsockname()
+        self._answers = socket.socket(self._socket.family, socket.SOCK_DGRAM)
+        try:
+            self._answers.bind((host, number, *scope))
+        except OSError as error:
+            raise BoardError(
+                f"cannot hear answers on UDP port {number} ({error.strerror or error}).\n"
+                "Does another program have it, or another board with the same `line.answer_port`?"
+            ) from None
+
     def write(self, data: bytes) -> None:
         self._socket.sendall(data)
 
     def read(self, timeout_s: float) -> bytes:
-        if not readable([self._socket.fileno()], timeout_s):
+        sockets = filter(None, [self._socket, self._answers])
+        if not (ready := readable([one.fileno() for one in sockets], timeout_s)):
             return b""
+        if self._answers and self._answers.fileno() in ready:
+            data, sender = self._answers.recvfrom(1 << 16)
+            return data if sender[0] == self._socket.getpeername()[0] else b""
         if (data := self._socket.recv(1 << 16)) or self._is_udp:
             return data
         raise OSError("the other end has closed it")
 
     def close(self) -> None:
         self._socket.close()
+        if self._answers:
+            self._answers.close()
 
     def is_served(self) -> bool:
         """End our half of the connection, and return whether the server then ends its own."""

@@ -94,7 +94,8 @@ class Keeper:
         if given is None or np.array_equal(held, given):
             self._report = BoardReport("confirmed", held.copy())
         elif self._report.table is None or not np.array_equal(held, self._report.table):
-            lost = mismatch(self._name, given, held.copy(), "It has changed since it was written.")
+            advice = "It has changed since it was written."
+            lost = mismatch(self._name, self.board.layout, given, held.copy(), advice)
             self._report = BoardReport.of(lost, given)
         return held
 

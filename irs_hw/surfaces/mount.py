@@ -97,6 +97,8 @@ class Mount:
                 refusal, or the table that the hardware reports, which can make it `confirmed`.
                 If it has `read()`, that table decides. `close()` is optional. They are called
                 from several threads, one at a time. An exception makes the board `unreachable`.
+                One with `beams`, a StoredBeams, gets and reads a beam's number in place of a
+                table, and needs a `layout` only if the beams have tables.
             **placement: Other attributes, such as `position_m` or `states`.
 
         Returns:

@@ -10,6 +10,7 @@ import numpy as np
 
 from irs_core.array_types import ComplexArray, FloatArray
 from irs_core.errors import InputError
+from irs_hw.beams.stored import StoredBeams
 from irs_hw.layout import Layout, Table, check_groups
 from irs_hw.states import even_states
 from irs_hw.surfaces.mount import Boards, as_mounts, known_states, offline_layout
@@ -31,6 +32,7 @@ class Tile:
         measured: Whether those differ from ideal states.
         band_hz: The lowest and highest carrier that its board works at, if known.
         group: The rows and columns of each block of cells that switch together.
+        beams: If it takes only a beam's number, its `StoredBeams`. It is then a whole board.
     """
 
     board: int
@@ -43,6 +45,7 @@ class Tile:
     measured: bool
     band_hz: tuple[float, float] | None
     group: tuple[int, int] = (1, 1)
+    beams: StoredBeams | None = None
 
     @property
     def cell_count(self) -> int:
@@ -259,6 +262,11 @@ def _as_mounted(mount: Mount, layout: Layout) -> Layout:
             f"states in {layout.tile_count} tiles, unlike the layout stated for it. "
             "Correct or remove that."
         )
+    if layout.beams and (mount.rotation_deg or {mount.split, mount.group} - {None, (1, 1)}):
+        raise InputError(
+            f"{mount.name} has stored beams, so it cannot be split, grouped or turned. Give its "
+            "beams as it hangs."
+        )
     layout = turned(layout, mount.rotation_deg)
     grid = _tile_grid(mount, layout)
     # Blocks that are asked for take in whole groups of the board's own wiring.
@@ -322,6 +330,7 @@ def _whole_board(board: int, mount: Mount, layout: Layout, center: FloatArray) -
         measured=not np.array_equal(states, ideal),
         band_hz=layout.band_hz,
         group=layout.group,
+        beams=layout.beams,
     )
 
 

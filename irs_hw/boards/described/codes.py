@@ -3,11 +3,15 @@
 import math
 import re
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TypeVar
 
+from irs_hw.beams.stored import StoredBeams
 from irs_hw.boards.described import codings
 from irs_hw.boards.described.keys import StateCode, TableKeys, VaractorKeys, wrong
+from irs_hw.boards.described.summaries import SUMMARIES, TableSummary, spelled
 from irs_hw.boards.described.template import literal
+from irs_hw.layout import Table
 from irs_hw.wiring import Wiring
 
 _Code = TypeVar("_Code", int, bytes)
@@ -31,21 +35,64 @@ class Codings:
         codes: Sequence[StateCode],
         pad: StateCode,
         varactor: VaractorKeys | None,
+        stored: tuple[StoredBeams, list[bytes]] | None = None,
     ) -> None:
+        self._stored = stored
+        self._sent: codings.Coding | None = None  # The first that is asked for is the write's.
         self._dac_bits = varactor.dac_bits if varactor else None
         self._is_volts = varactor is not None and varactor.send == "volts"
         self._keys, self._wiring, self._codes, self._pad = keys, wiring, codes, pad
         self._asked: set[str] = set()
 
-    def __call__(self, name: str) -> codings.Coding | None:
-        """The coding for `{name}`, or None if there is no such placeholder."""
+    def __call__(self, name: str) -> codings.Coding | TableSummary | None:
+        """What `{name}` stands for in a write or a read, or None if it has no meaning there."""
         self._asked.add(name)
+        base, _, form = name.partition(":")
+        if base in SUMMARIES:
+            return TableSummary(base, form, self.payload)
+        coding = self._coding(name)
+        self._sent = self._sent or coding
+        return coding
+
+    def of_codebook(self, name: str) -> bytes | None:
+        """What `{name}` stands for in `open`, where a board gets all its beams' tables."""
+        if not (tables := self._codebook):
+            return None
+        data, (base, _, form) = b"".join(tables), name.partition(":")
+        if base == "codebook":
+            self._asked |= {base, "bytes"}
+            digits = data.hex().encode()
+            return {"": data, "hex": digits, "HEX": digits.upper()}.get(form)
+        if base in SUMMARIES:
+            width, compute = SUMMARIES[base]
+            return spelled(compute(data), 4 if base == "length" else width, form)
+        sizes = {"count": len(tables), "table_length": len(tables[0])}
+        return spelled(sizes[base], 2, form) if base in sizes else None
+
+    def payload(self, table: Table) -> bytes:
+        """What a length or a checksum is of: a packed table's bytes, or else the text."""
+        assert self._sent
+        if isinstance(self._sent, codings.Packed):
+            return bytes(self._sent.pack(table))
+        return self._sent.encode(table)
+
+    @cached_property
+    def _codebook(self) -> list[bytes]:
+        if not self._stored or (tables := self._stored[0].tables) is None:
+            return []
+        return list(map(self._packed("bytes").encode, tables))
+
+    def _coding(self, name: str) -> codings.Coding | None:
+        if self._stored:
+            return codings.BeamCode(*self._stored) if name == "beam" else None
         if name == "text":
             return self._text()
         return self._packed(name) if name in _PACKED else None
 
     def refuse_idle_keys(self) -> None:
         """A key that changes no byte is a misunderstanding, which would show only on the board."""
+        if self._stored and "codebook" not in self._asked and self._keys != TableKeys():
+            raise wrong("table", "says how to pack a {codebook}, which no step has. Drop it.")
         idle: dict[str, str] = {}
         if "text" not in self._asked:
             idle |= dict.fromkeys(["format", "separator", "line_separator", "label"], "{text}")

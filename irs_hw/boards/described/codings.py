@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from irs_hw.beams.stored import StoredBeams
 from irs_hw.layout import Table
 from irs_hw.wiring import PADDING, Wiring
 
@@ -22,6 +23,27 @@ class Coding(Protocol):
 
     def decode(self, groups: Sequence[bytes]) -> Table | None:
         """None if a code stands for no state."""
+
+
+class BeamCode:
+    """The word, number or angle that stands for a stored beam, and so for its table."""
+
+    def __init__(self, beams: StoredBeams, codes: Sequence[bytes]) -> None:
+        self._beams, self._codes = beams, codes
+        self._numbers = {code: number for number, code in enumerate(codes)}
+        letters = bytes(sorted(set(b"".join(codes))))
+        self.is_raw = b"\n" in letters or b"\r" in letters
+        self.sizes = min(map(len, codes)), max(map(len, codes))
+        self.pattern = b"([%b]{%d,%d})" % (re.escape(letters), *self.sizes)
+
+    def encode(self, table: Table) -> bytes:
+        number = self._beams.number(table)
+        assert number is not None
+        return self._codes[number]
+
+    def decode(self, groups: Sequence[bytes]) -> Table | None:
+        number = self._numbers.get(groups[0])
+        return None if number is None else self._beams.table(number)
 
 
 class Text:
@@ -106,11 +128,14 @@ class Packed:
         self.pattern, self.sizes = self._outline()
 
     def encode(self, table: Table) -> bytes:
+        return self._spell(self.pack(table))
+
+    def pack(self, table: Table) -> memoryview:
         codes = np.full(len(self._is_cell), self._padding)
         codes[self._is_cell] = self._codes[self._wiring.to_wire(table)]
         bits = np.zeros(8 * self._byte_count, np.uint8)
         bits[self._used()] = (codes[:, None] >> self._shifts & 1).ravel()
-        return self._spell(np.packbits(bits, None, "little" if self._lowest_first else "big").data)
+        return np.packbits(bits, None, "little" if self._lowest_first else "big").data
 
     def decode(self, groups: Sequence[bytes]) -> Table | None:
         if (data := self._read(groups[0])) is None:

@@ -1,19 +1,16 @@
 """What host and board say to each other, checked for sense. Driver and emulator share it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import takewhile
 from typing import NamedTuple, Self
 
 from irs_hw.board import PROOFS, Proof
-from irs_hw.boards.described.codings import Coding
+from irs_hw.boards.described.codes import Codings
 from irs_hw.boards.described.keys import DescriptionKeys, LineKeys, StepKeys, Steps, wrong
-from irs_hw.boards.described.template import Template
+from irs_hw.boards.described.template import Meanings, Template
 
 _MOST_DATAGRAM_BYTES = 65_507
-
-_Codings = Callable[[str], Coding | None]
 
 
 class Step(NamedTuple):
@@ -43,19 +40,22 @@ class Dialogue:
     proof: Proof
 
     @classmethod
-    def of(cls, keys: DescriptionKeys, codings: _Codings) -> Self:
+    def of(cls, keys: DescriptionKeys, codings: Codings) -> Self:
         line = keys.line
         _check_line(line)
         write = _steps(keys.write, "write", line, codings)
         read = _steps(keys.read, "read", line, codings)
         if read and ([one.gets_table for one in read].count(True) != 1 or _table_step(read)):
             raise wrong("read", "needs one step whose `expect` has the table, and sends none.")
+        for message in [one.expect for one in write + read] + [one.send for one in read]:
+            if message and message.has_summary:
+                raise wrong(message.key, "cannot have a length or a checksum. `write` sends those.")
         return cls(
             line=line,
             banner=Template(line.banner, "line.banner") if line.banner else None,
             refuse=_patterns(line.refuse, "line.refuse"),
             ignore=_patterns(line.ignore, "line.ignore"),
-            open=_steps(keys.open, "open", line),
+            open=_steps(keys.open, "open", line, codings.of_codebook),
             write=write,
             read=read,
             close=_steps(keys.close, "close", line),
@@ -84,6 +84,8 @@ def _check_line(line: LineKeys) -> None:
         raise wrong("line.baud", "is missing. Take it from the sketch's Serial.begin().")
     if line.type != "serial" and line.baud is not None:
         raise wrong("line.baud", "is only for a serial line. Drop it.")
+    if line.type != "udp" and line.answer_port:
+        raise wrong("line.answer_port", "is only for UDP. Drop it.")
     if line.type == "udp" and line.banner:
         raise wrong("line.banner", "cannot come over UDP, where the host speaks first.")
 
@@ -93,7 +95,7 @@ def _patterns(texts: str | list[str], key: str) -> list[Template]:
 
 
 def _steps(
-    given: Steps, name: str, line: LineKeys, codings: _Codings = lambda name: None
+    given: Steps, name: str, line: LineKeys, codings: Meanings = lambda name: None
 ) -> list[Step]:
     if isinstance(given, StepKeys):
         steps = [_step(given, name, line, codings)]
@@ -104,7 +106,7 @@ def _steps(
     return steps
 
 
-def _step(keys: StepKeys, name: str, line: LineKeys, codings: _Codings) -> Step:
+def _step(keys: StepKeys, name: str, line: LineKeys, codings: Meanings) -> Step:
     if not (keys.send or keys.expect):
         raise wrong(name, "needs `send`, `expect` or both.")
     send = Template(keys.send, f"{name}.send", codings) if keys.send else None
@@ -125,7 +127,11 @@ def _table_step(steps: list[Step]) -> list[int]:
 def _proof(stated: Proof | None, write: list[Step], read: list[Step]) -> Proof:
     """The best that the steps can prove, unless the description claims less."""
     if len(found := _table_step(write)) != 1:
-        raise wrong("write", 'needs one step that sends the table, as in send = "{text}\\n".')
+        raise wrong(
+            "write",
+            'needs one step that sends the table, as in send = "{text}\\n"; or with [beams], '
+            "the {beam}.",
+        )
     before, after = write[: found[0]], write[found[0] :]
     if any(step.gets_table for step in before):
         raise wrong("write", "expects the table before it has sent it.")

@@ -35,7 +35,7 @@ class DescribedDriver(Driver):
         self._inbox = Inbox(dialogue)
         self._repeated: list[Step] | None = None  # Steps that had to outnumber late answers.
         self._sent_at = self._busy_at = -math.inf  # When our last byte is out; the last traffic.
-        self._has_warned = False
+        self._has_warned = self._must_open = False
 
     def identify(self, line: Line) -> tuple[Layout, str]:
         if line is not self._line:
@@ -160,7 +160,9 @@ class DescribedDriver(Driver):
     def _run(self, line: Line, steps: list[Step], table: Table | None = None) -> list[HeardAnswer]:
         """Go through `steps` once. Of a write, only the answers from the table on are returned."""
         answers: list[HeardAnswer] = []
-        if self._drain(line) and steps is not self._dialogue.open:
+        # Until `open` has succeeded after a restart, the board may lack its codebook.
+        self._must_open |= self._drain(line)
+        if self._must_open and steps is not self._dialogue.open:
             self._run(line, self._dialogue.open)
         for at, step in enumerate(steps):
             if step.sends_table:
@@ -173,6 +175,7 @@ class DescribedDriver(Driver):
                 answers.append(self._expect(line, step.expect, timeout_s, can_repeat=is_reading))
             if step.wait_s:
                 self._finish(line, step.wait_s)
+        self._must_open = False
         return answers
 
     def _send(

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from irs_core.errors import InputError
 from irs_hw.boards.described.dialogue import Dialogue, Step
-from irs_hw.boards.described.template import FieldValues
+from irs_hw.boards.described.template import FieldValues, Template
 from irs_hw.boards.kind import Cells, Habits
-from irs_hw.layout import Layout
+from irs_hw.layout import Layout, Table, idle_table
 
 _SPARE_S = 0.25  # A board is ready a little before the time that its host allows it.
 _SHORTEST_PAUSE_S = 0.002
@@ -45,6 +45,9 @@ class DescribedFirmware:
         self._heard = b""
         self._is_open = not self._dialogue.open
         self._due: list[Step] = []  # The rest of the steps that are under way.
+        self._summaries: list[tuple[Template, bytes]] = []  # Those steps' lengths and checksums.
+        self._taken: Table | None = None  # Their table, once it has come.
+        self._shown = idle_table(self._cells.layout)
         banner = self._dialogue.banner
         is_serial = self._dialogue.line.type == "serial"
         return banner.render() if banner and is_serial else b""
@@ -80,25 +83,43 @@ class DescribedFirmware:
         return None
 
     def _carry_out(self, steps: list[Step], found: FieldValues) -> bytes:
-        self._heard = self._heard[found.end :]
+        said, self._heard = self._heard[: found.end], self._heard[found.end :]
+        if not self._checks_out(steps, said, found.table):
+            self._due = []
+            return b"".join(one.render() for one in self._dialogue.refuse[:1])
         if found.table is not None:
-            layout = self._cells.layout
+            layout, before = self._cells.layout, self._cells.table
             self._cells.latch(layout.per_cell(layout.per_group(found.table)))
+            self._shown = self._shown if self._cells.table is before else found.table
         end = next((at for at, step in enumerate(steps) if at and step.send), len(steps))
         self._due = steps[end:]
         answers = [step.expect for step in steps[:end] if step.expect]
         # A host must cope with what comes unasked, so some of it comes at the worst time.
         unasked = self._dialogue.ignore[:1] if answers else []
-        return b"".join(one.render(self._cells.table) for one in [*unasked, *answers])
+        return b"".join(one.render(self._reported) for one in [*unasked, *answers])
+
+    @property
+    def _reported(self) -> Table:
+        """A board with stored beams knows which one it has applied, and nothing of stuck cells."""
+        return self._shown if self._cells.layout.beams else self._cells.table
+
+    def _checks_out(self, steps: list[Step], said: bytes, table: Table | None) -> bool:
+        """Whether each length and checksum so far fits the table, which may be yet to come."""
+        if steps is not self._due:
+            self._summaries, self._taken = [], None
+        if (request := steps[0].send) and request.has_summary:
+            self._summaries.append((request, said))
+        self._taken = taken = self._taken if table is None else table
+        return taken is None or all(one.render(taken) == text for one, text in self._summaries)
 
     def _junk(self) -> int:
         """How many bytes are known to be no request, even before a pause."""
-        if self._by_pauses:
+        opening = (step.send.render() for step in self._dialogue.open if step.send)
+        if self._by_pauses or any(one.startswith(self._heard) for one in opening):
             return 0
         write, mark = self._write, self._write.end_mark[-1:]
-        assert write.coding
-        if mark and not write.coding.is_raw:
-            marks = write.render(self._cells.table).count(mark)
+        if mark and not write.is_raw:
+            marks = write.render(self._reported).count(mark)
             rest = self._heard.split(mark, marks)
             if len(rest) > marks:
                 return len(self._heard) - len(rest[-1])

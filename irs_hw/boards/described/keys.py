@@ -9,6 +9,7 @@ from msgspec import Meta, Struct, field
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.readers.settings import read_toml, validate
+from irs_hw.beams.stored import MAX_BEAMS
 from irs_hw.board import Proof
 from irs_hw.layout_keys import Side, StateCount
 
@@ -22,9 +23,12 @@ _Seconds = Annotated[float, Meta(ge=0, le=60)]
 _Count = Annotated[int, Meta(ge=0, le=1024)]
 _Short = Annotated[str, Meta(max_length=64)]
 _Message = Annotated[str, Meta(min_length=1, max_length=4096)]
+_Code = int | Annotated[str, Meta(min_length=1, max_length=256)]
+_Path = Annotated[str, Meta(min_length=1, pattern=r"^[^\x00]*$")]
 _Messages = _Message | Annotated[list[_Message], Meta(max_length=MAX_STEPS)]
 
 StateCode = int | float | _Short
+Angles = float | list[float] | _Short
 Corner = Literal["top-left", "top-right", "bottom-left", "bottom-right"]
 
 
@@ -41,6 +45,7 @@ class LineKeys(_Keys, frozen=True):
     settle_s: _Seconds = 0
     refuse: _Messages = []
     ignore: _Messages = []
+    answer_port: Annotated[int, Meta(ge=1, le=65535)] | None = None
 
 
 class PaddingKeys(_Keys, frozen=True):
@@ -76,7 +81,7 @@ class StepKeys(_Keys, frozen=True):
 
 
 class VaractorKeys(_Keys, frozen=True):
-    curve: Annotated[str, Meta(min_length=1, pattern=r"^[^\x00]*$")]
+    curve: _Path
     range_v: tuple[_Volts, _Volts]
     send: Literal["volts", "words"]
     frequency_hz: _Hertz | None = None
@@ -86,15 +91,40 @@ class VaractorKeys(_Keys, frozen=True):
     volts: Annotated[tuple[_Volts, ...], Meta(min_length=2, max_length=256)] | None = None
 
 
+class BeamKeys(_Keys, frozen=True):
+    az_deg: float | None = None
+    el_deg: float | None = None
+    code: _Code | None = None
+
+
+class CodebookKeys(_Keys, frozen=True):
+    file: _Path
+    variable: str | None = None
+    flat: Literal["rows", "columns"] | None = None
+    axes: str | None = None
+    first_state: Literal[0, 1] = 0
+
+
+class BeamsKeys(_Keys, frozen=True):
+    each: Annotated[list[BeamKeys], Meta(max_length=MAX_BEAMS)] = []
+    az_deg: Angles | None = None
+    el_deg: Angles | None = None
+    fastest: Literal["az", "el"] | None = None
+    code: Annotated[str, Meta(min_length=1, max_length=256)] = "{number}"
+    first: Annotated[int, Meta(ge=0, le=1 << 31)] = 0
+    idle: _Code | None = None
+    codebook: _Path | CodebookKeys | None = None
+
+
 Steps = StepKeys | Annotated[list[StepKeys], Meta(max_length=MAX_STEPS)]
 
 
 class DescriptionKeys(_Keys, frozen=True):
-    rows: Side
-    columns: Side
-    pitch_m: float | tuple[float, float]  # msgspec garbles ranges in this union.
     line: LineKeys
     write: Steps
+    rows: Side | None = None
+    columns: Side | None = None
+    pitch_m: float | tuple[float, float] | None = None  # msgspec garbles ranges in this union.
     states: StateCount | None = None
     group: str = "1x1"
     tiles: str = "1x1"
@@ -102,6 +132,7 @@ class DescriptionKeys(_Keys, frozen=True):
     proof: Proof | None = None
     table: TableKeys = field(default_factory=TableKeys)
     varactor: VaractorKeys | None = None
+    beams: BeamsKeys | None = None
     open: Steps = []
     read: Steps = []
     close: Steps = []
@@ -113,6 +144,9 @@ _SECTIONS: dict[str, type[_Keys]] = {
     "table": TableKeys,
     "table.padding": PaddingKeys,
     "varactor": VaractorKeys,
+    "beams": BeamsKeys,
+    "beams.each": BeamKeys,
+    "beams.codebook": CodebookKeys,
     **dict.fromkeys(["open", "write", "read", "close"], StepKeys),
 }
 

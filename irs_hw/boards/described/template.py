@@ -7,12 +7,18 @@ from typing import NamedTuple
 
 from irs_hw.boards.described.codings import Coding
 from irs_hw.boards.described.keys import wrong
+from irs_hw.boards.described.summaries import FORMS, SUMMARIES, TableSummary
 from irs_hw.layout import Table
 
 _MOST_WILDCARDS = 3  # Each more makes a failing match far slower.
-_PLACEHOLDER = re.compile(r"\{(\w+)\}")
+# Only some names take a form, so that JSON without quotes stays plain text.
+_WITH_FORM = "|".join([*SUMMARIES, "codebook", "count", "table_length"])
+_PLACEHOLDER = re.compile(rf"\{{(\w+|(?:{_WITH_FORM}):[A-Za-z]\w*)\}}")
 _ESCAPE = re.compile(rb"\\(x[0-9a-fA-F]{2}|[nrt\\])")
 _ESCAPED = {b"n": b"\n", b"r": b"\r", b"t": b"\t", b"\\": b"\\"}
+
+Meanings = Callable[[str], Coding | TableSummary | bytes | None]
+"""What a placeholder stands for, or None if it has no meaning here."""
 
 
 class FieldValues(NamedTuple):
@@ -22,29 +28,30 @@ class FieldValues(NamedTuple):
 
 
 class Template:
-    """`text` is a description's value for `key`. `codings` gives what a placeholder stands for."""
+    """`text` is a description's value for `key`."""
 
-    def __init__(
-        self, text: str, key: str, codings: Callable[[str], Coding | None] = lambda name: None
-    ) -> None:
+    def __init__(self, text: str, key: str, meanings: Meanings = lambda name: None) -> None:
         self.text, self.key = text, key
         if text.endswith("{any}"):
             text += "\n"  # Or it would match nothing, and leave the rest of the line.
-        self._parts: list[bytes | Coding | None] = []  # None is {any}.
+        self._parts: list[bytes | Coding | TableSummary | None] = []  # None is {any}.
         for index, piece in enumerate(_PLACEHOLDER.split(re.sub(r"(\{any\})+", "{any}", text))):
             if index % 2:
-                self._parts.append(None if piece == "any" else self._coding(piece, codings))
+                self._parts.append(None if piece == "any" else self._meaning(piece, meanings))
             elif piece:
                 self._parts.append(literal(piece, key))
-        tables = [part for part in self._parts if not isinstance(part, bytes | None)]
+        self._fields = [part for part in self._parts if not isinstance(part, bytes | None)]
+        tables = [part for part in self._fields if not isinstance(part, TableSummary)]
         if len(tables) > 1:
             raise wrong(key, "holds the table twice.")
         if self._parts.count(None) > _MOST_WILDCARDS:
             raise wrong(key, f"has {{any}} more than {_MOST_WILDCARDS} times.")
         self.coding = tables[0] if tables else None
         self.has_wildcard = None in self._parts
+        self.has_summary = len(self._fields) > len(tables)
+        self.is_raw = any(part.is_raw for part in self._fields)
         self.longest = sum(len(part) for part in self._parts if isinstance(part, bytes))
-        self.longest += self.coding.sizes[1] if self.coding else 0
+        self.longest += sum(part.sizes[1] for part in self._fields)
 
     @property
     def end_mark(self) -> bytes:
@@ -54,12 +61,15 @@ class Template:
     @property
     def is_open_ended(self) -> bool:
         """Whether only a pause can tell that it is whole."""
-        return bool(self.coding and not self.end_mark and len(set(self.coding.sizes)) > 1)
+        return not self.end_mark and any(len(set(part.sizes)) > 1 for part in self._fields)
 
     def render(self, table: Table | None = None) -> bytes:
         """Its bytes, with nothing for {any}. Only a message that holds a table needs one."""
-        coded = b"" if self.coding is None or table is None else self.coding.encode(table)
-        return b"".join(part if isinstance(part, bytes) else coded for part in self._parts if part)
+        return b"".join(
+            part if isinstance(part, bytes) else b"" if table is None else part.encode(table)
+            for part in self._parts
+            if part
+        )
 
     def as_request(self, data: bytes) -> FieldValues | None:
         """Match the start of `data` byte for byte, as a board would."""
@@ -101,14 +111,18 @@ class Template:
                 pieces.append(escape(part) if isinstance(part, bytes) else part.pattern)
         return re.compile(b"".join(pieces), re.DOTALL)
 
-    def _coding(self, name: str, codings: Callable[[str], Coding | None]) -> Coding:
-        if (coding := codings(name)) is None:
+    def _meaning(self, name: str, meanings: Meanings) -> Coding | TableSummary | bytes:
+        if name.partition(":")[2] not in ("", *FORMS):
+            raise wrong(self.key, f"cannot have {{{name}}}. The forms are {', '.join(FORMS)}.")
+        if (meaning := meanings(name)) is None:
             raise wrong(
                 self.key,
                 f"cannot have {{{name}}}. In a step of `write` or `read`, the table is {{text}}, "
-                "{bytes}, {hex}, {HEX} or {number}. In an answer, {any} is any text.",
+                "{bytes}, {hex}, {HEX} or {number}; with [beams], it is {beam}. In an answer, "
+                "{any} is any text. {length} and checksums are for what `write` sends, and for a "
+                "{codebook} in `open`.",
             )
-        return coding
+        return meaning
 
 
 def literal(text: str, key: str) -> bytes:
