@@ -19,10 +19,12 @@ from controller.solver.cell_groups import CellGroups, TileGroups
 from controller.solver.gains import Gains
 from controller.solver.links import ScaledLinks
 from controller.solver.set_rates import check_work
+from controller.solver.stored_beams import choose_beams, closest_beams
 from controller.solver.tile_sets import batches, cell_weights, tune, tune_thoroughly
 from irs_core.array_types import ComplexArray, IntArray
 from irs_core.errors import InputError
 from irs_hw.beams.quantizer import quantize_part, reflect
+from irs_hw.beams.stored import StoredBeams, unknown_tables
 from irs_hw.layout import Table
 from protocol.channels import Channels
 from protocol.tiles import MountedTile, Tile, group_of, reflections_of
@@ -96,6 +98,7 @@ class Decider:
         if group and tile_shape and tuple(group) != (1, 1):
             self._every_tile = CellGroups([TileGroups(tile_shape, group)])
         self._groups: CellGroups | None = None
+        self._beams: dict[int, StoredBeams] = {}  # By their tiles.
         self._states = None if states is None else _distinct(states)
         self._share_cells = share_cells
         self._rng = np.random.default_rng(seed)
@@ -104,8 +107,11 @@ class Decider:
     def for_tiles(self, tiles: Sequence[Tile | MountedTile]) -> Self:
         """A decider for a surface: with its groups, and with its states unless this one has some.
 
+        A tile with stored beams gets the one that is best for its user, or with `share_cells` for
+        the sum rate.
+
         Args:
-            tiles: From `Plan.tiles`; or from `Client.tiles`, which tell no groups.
+            tiles: From `Plan.tiles`; or from `Client.tiles`, which tell no groups or beams.
 
         Returns:
             This decider if it lacks nothing, and else a copy.
@@ -129,11 +135,12 @@ class Decider:
                     f"the decider has {states.size} states, but tile {number} has {count}. "
                     "Leave its states out, and it takes the surface's."
                 )
-        if own and not groups and not self._groups:
+        beams = {at: one for at, tile in enumerate(tiles) if (one := getattr(tile, "beams", None))}
+        if own and not groups and not self._groups and beams == self._beams:
             return self
         fitted = copy.copy(self)
         fitted._states = self._states or _distinct(list(map(reflections_of, tiles)))
-        fitted._groups = groups
+        fitted._groups, fitted._beams = groups, beams
         return fitted
 
     def decide(self, channels: Channels) -> Decision:
@@ -148,10 +155,11 @@ class Decider:
         Raises:
             InputError: The frame does not fit the states or the groups, is too large for
                 exhaustive search, or could give an SNR above 300 dB. Or your own policy
-                returned no decision.
+                returned no decision, or the tables of a tile's stored beams are unknown.
             RunError: Your own policy raised.
         """
         started = time.perf_counter()
+        stored = {tile: _flat_tables(beams, tile) for tile, beams in self._beams.items()}
         links = ScaledLinks(channels, groups := self._groups_for(channels))
         network = self.model.associate if self.model else _no_network
         choice = self._policy(Problem(channels, links, network, self._rng))
@@ -168,6 +176,14 @@ class Decider:
         if groups:
             reflection = groups.spread(reflection)
             tables = None if tables is None else groups.spread(tables)
+        if stored and tables is not None:
+            if isinstance(choice, CellChoice) and not self._share_cells:
+                wanted = groups.spread(choice.values) if groups else choice.values
+                tables = closest_beams(wanted, tables, states, stored)
+            else:
+                users = None if self._share_cells else choice.association
+                tables = choose_beams(links.channels, tables, states, stored, users)
+            reflection = reflect(tables, states)
         return Decision(
             association=choice.association,
             reflection=reflection,
@@ -220,6 +236,12 @@ def _set_cells(
                 values = np.array(list(map(each_set, weights, sets, offsets)))
         settings[batch.tiles.ravel()] = values.reshape(-1, links.units)
     return settings
+
+
+def _flat_tables(beams: StoredBeams, tile: int) -> Table:
+    if beams.tables is None:
+        raise unknown_tables(f"tile {tile}", "no frame's channels can tell which is best")
+    return beams.tables.reshape(len(beams), -1)
 
 
 def _distinct(states: ComplexArray | Sequence[ComplexArray]) -> list[ComplexArray]:

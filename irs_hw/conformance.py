@@ -9,6 +9,7 @@ A real one can only be held to its answers, and a warning says so.
 """
 
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 
@@ -27,13 +28,17 @@ from irs_hw.opening import open_board
 from irs_hw.ports.port import Port
 
 
-def _grouped(layout: Layout, table: Table) -> Table:
+def _feasible(layout: Layout, table: Table) -> Table:
+    """With one state in each group. A board with stored beams gets some beam for each table."""
+    if (beams := layout.beams) and beams.number(table) is None:
+        return beams.table(zlib.crc32(table.tobytes()) % len(beams))
     return layout.per_cell(layout.per_group(table))
 
 
 def _random_table(layout: Layout, seed: int) -> Table:
     random = np.random.default_rng(seed)
-    return layout.per_cell(random.integers(layout.state_count, size=layout.group_grid, dtype="u1"))
+    groups = random.integers(layout.state_count, size=layout.group_grid, dtype="u1")
+    return _feasible(layout, layout.per_cell(groups))
 
 
 def _with_own_line(spec: str) -> tuple[FullKind, str]:
@@ -99,7 +104,7 @@ class TestBoardConformance:
             assert board._seems_intact(), "the board has restarted"
 
     def _write_and_check(self, board: Board, table: Table) -> None:
-        board.write(table)
+        board.write(table := _feasible(board.layout, table))
         assert board.proof in PROOFS
         self._check(board, table)
 
@@ -149,7 +154,7 @@ class TestBoardConformance:
         special = np.unpackbits(np.frombuffer(b"\x7e\x7d\x5e\x7e\x7e\n\r\x11\x13\0", np.uint8))
         bits = np.resize(special, (layout.rows * layout.columns, layout.bits))
         states = bits @ (1 << np.arange(layout.bits)[::-1]) % layout.state_count
-        self._write_and_check(board, _grouped(layout, layout.join(states.astype(np.uint8))))
+        self._write_and_check(board, layout.join(states.astype(np.uint8)))
 
     def test_keeps_its_table_when_closed_opened_and_read(self, spec: str) -> None:
         with open_board(spec) as board:

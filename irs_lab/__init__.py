@@ -30,11 +30,13 @@ if TYPE_CHECKING:
     from irs_core.errors import InputError as InputError
     from irs_core.errors import IrsError as IrsError
     from irs_core.errors import RunError as RunError
+    from irs_hw.beams.choosing import stored_codebook as stored_codebook
     from irs_hw.beams.farfield import Direction as Direction
     from irs_hw.beams.farfield import FarField as FarField
     from irs_hw.beams.farfield import Point as Point
     from irs_hw.beams.quantizer import quantize as quantize
     from irs_hw.beams.steering import steer as steer
+    from irs_hw.beams.stored import StoredBeams as StoredBeams
     from irs_hw.calibration.load import load_states as load_states
     from irs_hw.calibration.varactor import choose_volts as choose_volts
     from irs_hw.calibration.varactor import load_voltage_curve as load_voltage_curve
@@ -100,9 +102,11 @@ _HOMES = {
     "bs_sim.channel_files": "load_channels save_channels",
     "controller": "Controller Decider Decision load_model",
     "irs_core.errors": "InputError IrsError RunError",
+    "irs_hw.beams.choosing": "stored_codebook",
     "irs_hw.beams.farfield": "Direction FarField Point",
     "irs_hw.beams.quantizer": "quantize",
     "irs_hw.beams.steering": "steer",
+    "irs_hw.beams.stored": "StoredBeams",
     "irs_hw.calibration.load": "load_states",
     "irs_hw.calibration.varactor": "choose_volts load_voltage_curve",
     "irs_hw.driver": "Driver Line",

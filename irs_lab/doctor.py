@@ -166,6 +166,8 @@ def _describe_board(mount: Mount) -> str:
     kind, text = kind_of(mount), _describe_access(mount)
     if kind.driver and (proof := kind.driver().proof) != "confirmed":
         text += f"; its writes can only be {proof}, never confirmed"
+    if kind.layout and kind.layout.beams:
+        text += f"; it takes only its {kind.layout.beams}"
     if mount.states is not None:
         text += f"; it is given {len(mount.states)} states"
     if kind.volts is not None:

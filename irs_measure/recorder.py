@@ -18,7 +18,7 @@ from irs_core.files import StrPath, check_writable
 from irs_core.journal import Journal
 from irs_core.progress import Progress, no_progress
 from irs_hw.errors import BoardError
-from irs_hw.layout import Table
+from irs_hw.layout import Table, idle_table
 from irs_hw.surfaces.cells import flatten, unflatten
 from irs_hw.surfaces.flashing import require_served
 from irs_hw.surfaces.surface import Status, Surface
@@ -183,11 +183,14 @@ class Recorder:
             _log.warning("the table from before the run is not restored: %s", error)
 
     def _warn_of_assumed_tables(self, advice: str) -> None:
-        for mount, origin in zip(self.plan.mounts, self.header.start_from, strict=True):
-            if origin in _ASSUMED:
+        boards = zip(self.plan.mounts, self.plan.layouts, self.header.start_from, strict=True)
+        for mount, layout, origin in boards:
+            if assumed := _ASSUMED.get(origin):
+                if layout.beams and origin == "zeros":
+                    assumed = f"beam {layout.beams.idle}, its idle one"
                 _log.warning(
                     "%s cannot be read, so its old table counts as %s.%s",
-                    *(mount.name, _ASSUMED[origin], advice and f" {advice}"),
+                    *(mount.name, assumed, advice and f" {advice}"),
                 )
 
 
@@ -199,7 +202,7 @@ def _new_header(
     if not given:
         boards = zip(surface.last_known(), surface.readable, surface.plan.layouts, strict=True)
         for table, readable, layout in boards:
-            tables.append(np.zeros(layout.shape, np.uint8) if table is None else table)
+            tables.append(idle_table(layout) if table is None else table)
             origins.append("read" if readable else "zeros" if table is None else "written")
     return LogHeader(
         experiment=experiment,

@@ -22,6 +22,24 @@ class CellOrder(Struct, frozen=True):
     blocks: tuple[Annotated[int, Meta(ge=0)], ...]
 
 
+class BeamList(Struct, frozen=True):
+    """The beams of a board that takes only those, in the order of their numbers.
+
+    Attributes:
+        az_deg: Each one's azimuth, or None if it aims nowhere.
+        el_deg: Its elevation, likewise.
+        idle: The number of the one to fall back on.
+        tables: A byte for each cell, beam after beam and row by row; None if they are unknown.
+            Then the board's cells are a stand-in: the letters "beam", and its number in two bytes,
+            the high one first.
+    """
+
+    az_deg: tuple[float | None, ...]
+    el_deg: tuple[float | None, ...]
+    idle: int = 0
+    tables: bytes | None = None
+
+
 class BoardDescription(Struct, frozen=True, kw_only=True):
     """One board of a controller, as it is mounted and seen from the front.
 
@@ -45,6 +63,7 @@ class BoardDescription(Struct, frozen=True, kw_only=True):
             did not open.
         readable: Whether it can tell its table.
         order: That of a described board's cells on its line; None for other kinds.
+        beams: Its stored beams, if it takes no other tables.
     """
 
     name: str
@@ -65,3 +84,4 @@ class BoardDescription(Struct, frozen=True, kw_only=True):
     proof: str | None
     readable: bool
     order: CellOrder | None = None
+    beams: BeamList | None = None

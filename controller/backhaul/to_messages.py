@@ -1,13 +1,16 @@
 """A surface in the backhaul's words: its tiles, its boards, and how a write went."""
 
+import math
+
 from msgspec.structs import replace
 
+from irs_hw.beams.stored import StoredBeams
 from irs_hw.states import STATES_HOLD
 from irs_hw.surfaces.mount import kind_of, known_states
 from irs_hw.surfaces.plan import Tile as MountedTile
 from irs_hw.surfaces.plan import turned
 from irs_hw.surfaces.surface import Surface, TileReport, own_layout
-from protocol.boards import BoardDescription, CellOrder
+from protocol.boards import BeamList, BoardDescription, CellOrder
 from protocol.messages import TileResult
 from protocol.tiles import Tile, as_tile
 
@@ -42,7 +45,17 @@ def advertise_board(surface: Surface, index: int) -> BoardDescription:
         proof=surface.proofs[index],
         readable=surface.readable[index],
         order=CellOrder(wiring.block, tuple(wiring.cells.tolist())) if wiring else None,
+        beams=_advertise_beams(layout.beams) if layout.beams else None,
     )
+
+
+def _advertise_beams(beams: StoredBeams) -> BeamList:
+    az_deg, el_deg = (
+        tuple(None if math.isnan(one) else one for one in angles.tolist())
+        for angles in (beams.az_deg, beams.el_deg)
+    )
+    tables = None if beams.tables is None else beams.tables.tobytes()
+    return BeamList(az_deg, el_deg, beams.idle, tables)
 
 
 def result(report: TileReport) -> TileResult:

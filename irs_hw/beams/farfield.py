@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from irs_core.array_types import ComplexArray, FloatArray
 from irs_core.errors import InputError
 from irs_core.files import PICTURES, StrPath, check_ending, write_whole
+from irs_hw.beams.choosing import require_cells
 from irs_hw.beams.places import Direction as Direction
 from irs_hw.beams.places import Lobe as Lobe
 from irs_hw.beams.places import Place as Place
@@ -57,7 +58,8 @@ class FarField:
             angle from its normal, both towards the source and towards the target.
 
     Raises:
-        InputError: A table does not fit, or the carrier is outside a board's band.
+        InputError: A table does not fit, the carrier is outside a board's band, or the tables of
+            a board's stored beams are unknown.
 
     Example:
         >>> import numpy as np
@@ -79,6 +81,7 @@ class FarField:
     ) -> None:
         if cell_pattern not in get_args(CellPattern):
             raise InputError(f"`cell_pattern=` is 'isotropic' or 'cosine', not {cell_pattern!r}.")
+        require_cells(plan, "its field cannot be predicted")
         self.plan, self.frequency_hz, self.source = plan, frequency_hz, source
         self.tables, self.cell_pattern = as_tables(tables, plan), cell_pattern
         cells = sum(board.cell_count for board in plan.boards)

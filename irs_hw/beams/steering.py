@@ -10,10 +10,11 @@ import numpy as np
 from irs_core.array_types import ComplexArray, FloatArray
 from irs_core.errors import InputError
 from irs_core.progress import Progress
+from irs_hw.beams.choosing import nearest_beams, require_cells, stored_beams, takes_only_beams
 from irs_hw.beams.farfield import decibels, responses
 from irs_hw.beams.places import Place, Places, each, is_one
 from irs_hw.beams.quantizer import quantize
-from irs_hw.layout import Table
+from irs_hw.layout import Table, has_cells
 from irs_hw.surfaces.cells import flatten, group_counts, per_cell, pool
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.entry import Entry
@@ -23,21 +24,28 @@ _SLACK_STEPS = 1e-6  # 0:0.1:0.3 has 2.9999999999999996 steps.
 
 
 @overload
-def steer(plan: Plan, *, frequency_hz: float, source: Place, target: Place) -> list[Table]: ...
+def steer(
+    plan: Plan, *, frequency_hz: float | None = None, source: Place | None = None, target: Place
+) -> list[Table]: ...
 @overload
 def steer(
-    plan: Plan, *, frequency_hz: float, source: Places, target: Iterable[Place]
+    plan: Plan,
+    *,
+    frequency_hz: float | None = None,
+    source: Places | None = None,
+    target: Iterable[Place],
 ) -> list[Entry]: ...
 @overload
 def steer(
-    plan: Plan, *, frequency_hz: float, source: Iterable[Place], target: Place
+    plan: Plan, *, frequency_hz: float | None = None, source: Iterable[Place], target: Place
 ) -> list[Entry]: ...
 def steer(
-    plan: Plan, *, frequency_hz: float, source: Places, target: Places
+    plan: Plan, *, frequency_hz: float | None = None, source: Places | None = None, target: Places
 ) -> list[Table] | list[Entry]:
     """The tables that send the most from `source` to `target`; for many places, a codebook.
 
-    They are the exact best of all that the boards' states and groups allow.
+    They are the exact best of all that the boards' states and groups allow. A board with stored
+    beams gets the one that aims nearest to the target, and needs no carrier and no source.
 
     Args:
         plan: The boards, from `Plan.offline` or `Surface.plan`.
@@ -47,10 +55,12 @@ def steer(
 
     Returns:
         For two single places, one (rows, columns) table per board, as mounted. Otherwise an
-        Entry for each source and target, numbered from 0, for `sweep` or `save_codebook`.
+        Entry for each source and target, numbered from 0, for `sweep` or `save_codebook`. Of
+        stored beams alone, each that is nearest to some target comes once, as in `stored_codebook`.
 
     Raises:
-        InputError: The carrier is outside a board's band, or there are too many beams.
+        InputError: The carrier is outside a board's band, there are too many beams, or a target
+            is out of the stored beams' reach.
 
     Example:
         >>> import irs_lab as irs
@@ -60,29 +70,66 @@ def steer(
         ...     print(irs.flash(surface, tables)[0].status)
         confirmed
     """
-    entries = beams(plan, frequency_hz, each(source), each(target))
-    return entries[0].tables if is_one(source) and is_one(target) else entries
+    entries = beams(plan, frequency_hz, [] if source is None else each(source), each(target))
+    return entries[0].tables if (source is None or is_one(source)) and is_one(target) else entries
 
 
 def beams(
     plan: Plan,
-    frequency_hz: float,
+    frequency_hz: float | None,
     sources: Sequence[Place],
     targets: Sequence[Place],
     progress: Progress | None = None,
 ) -> list[Entry]:
     """An entry for each pair. The target changes fastest."""
+    if takes_only_beams(plan):
+        return _nearest_entries(plan, frequency_hz, sources, targets)
+    if frequency_hz is None or not sources:
+        raise InputError("steering needs the carrier, `frequency_hz=`, and the source.")
     check_count(count := len(sources) * len(targets), plan, "beams")
-    states, entries = [board.states for board in plan.boards], []
+    entries = []
     for number, (source, target) in enumerate(product(sources, targets)):
-        paths = pool(plan, _paths(plan, frequency_hz, source, target))
-        tables = per_cell(plan, focus(plan, paths, states))
+        tables = _focused(plan, _paths(plan, frequency_hz, source, target), target)
         entries.append(
             Entry(str(number), tables, source=source, target=target, frequency_hz=frequency_hz)
         )
         if progress:
             progress("steering", number + 1, count)
     return entries
+
+
+def _focused(plan: Plan, paths: list[ComplexArray], target: Place) -> list[Table]:
+    """Boards with stored beams take their nearest, and the others add to that in phase."""
+    stored, field = stored_beams(plan), 0j
+    fixed = {at: stored[at].table(beam) for at, beam in nearest_beams(plan, target).items()}
+    for at, table in fixed.items():
+        if has_cells(plan.layouts[at]):
+            field += (paths[at] * plan.boards[at].states[table]).sum()
+        paths[at] = 0 * paths[at]
+    states = [board.states for board in plan.boards]
+    tables = per_cell(plan, focus(plan, pool(plan, paths), states, field))
+    return [fixed.get(at, table) for at, table in enumerate(tables)]
+
+
+def _nearest_entries(
+    plan: Plan, frequency_hz: float | None, sources: Sequence[Place], targets: Sequence[Place]
+) -> list[Entry]:
+    """Each has the angles of its beam, which are not quite those that were asked for."""
+    if len(sources) > 1:
+        raise InputError("stored beams are made for one source. Give one angle for it, or none.")
+    if frequency_hz is not None:
+        plan.check_band(frequency_hz)
+    stored = stored_beams(plan)
+    return [
+        Entry(
+            str(chosen[0]),
+            [stored[at].table(beam) for at, beam in enumerate(chosen)],
+            source=sources[0] if sources else None,
+            target=stored[0].direction(chosen[0]),
+            frequency_hz=frequency_hz,
+        )
+        for chosen in dict.fromkeys(tuple(nearest_beams(plan, one).values()) for one in targets)
+    ]
 
 
 def angle_range(start: float, step: float, stop: float) -> list[float]:
@@ -102,6 +149,7 @@ def gains_db(
     plan: Plan, entries: Sequence[Entry], *, frequency_hz: float, source: Place, target: Place
 ) -> FloatArray:
     """What each entry sends from `source` to `target`, as `FarField` has it. -> (entries,)."""
+    require_cells(plan, "its gain cannot be predicted")
     paths = flatten(_paths(plan, frequency_hz, source, target))
 
     def field(entry: Entry) -> complex:

@@ -80,7 +80,8 @@ class StoredBeams:
         return f"<{self}>"
 
     def __str__(self) -> str:
-        reach = Direction(self.az_deg[self.aimed], self.el_deg[self.aimed])
+        angles = np.unique(self.az_deg[self.aimed]), np.unique(self.el_deg[self.aimed])
+        reach = Direction(*map(np.squeeze, angles))
         return f"{len(self):,} stored beam{'s' * (len(self) > 1)} ({reach})"
 
     def table(self, beam: int) -> NDArray[np.uint8]:
@@ -167,6 +168,14 @@ class StoredBeams:
 def digest_of(beams: StoredBeams) -> str:
     """Short, and the same only for the same angles, tables and idle beam."""
     return beams._digest[:12]
+
+
+def unknown_tables(name: str, consequence: str) -> InputError:
+    return InputError(
+        f"the tables of the beams that {name} stores are not known, so {consequence}.\n"
+        "Give them as `beams.codebook` in its description. `irs steer`, `irs sweep` and `irs tune` "
+        "need only their angles."
+    )
 
 
 def _checked_angles(az_deg: ArrayLike, el_deg: ArrayLike) -> tuple[FloatArray, FloatArray]:

@@ -59,7 +59,9 @@ class SerialStream:
 
     def write(self, data: bytes) -> None:
         if self._descriptor is None:
-            self._serial.write(data)
+            size = self._serial.baudrate // 20  # Half a second's worth, so an upload is in time.
+            for start in range(0, len(data), size):
+                self._serial.write(data[start : start + size])
             return
         while data:
             with suppress(BlockingIOError):

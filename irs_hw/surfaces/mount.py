@@ -180,6 +180,12 @@ def must_be_asked(mount: Mount) -> bool:
     return kind.reports_layout and mount.layout is None and (has_board or kind.layout is None)
 
 
+def may_store_beams(mount: Mount) -> bool:
+    """False where that is ruled out without opening the board."""
+    layout = mount.layout or kind_of(mount).layout
+    return layout is None or layout.beams is not None
+
+
 def known_states(mount: Mount) -> ComplexArray | None:
     """What its states reflect, unless they count as ideal."""
     return kind_of(mount).states if mount.states is None else mount.states

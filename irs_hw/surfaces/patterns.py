@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from irs_core.errors import InputError
 from irs_hw.layout import Layout, Table
 from irs_hw.surfaces.mount import kind_of
 from irs_hw.surfaces.plan import Plan
@@ -34,7 +35,16 @@ def wiring_pattern(plan: Plan) -> list[Table]:
 
     Returns:
         One (rows, columns) table for each board, as mounted.
+
+    Raises:
+        InputError: A board takes only stored beams.
     """
+    for mount, layout in zip(plan.mounts, plan.layouts, strict=True):
+        if layout.beams:
+            raise InputError(
+                f"{mount.name} takes only stored beams, so it has no order of cells to check. "
+                "Try it with `irs steer`."
+            )
     return [
         one.per_cell(_letter(*one.group_grid) * np.uint8(one.state_count - 1))
         for one in plan.layouts

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from irs_core.errors import InputError
 from irs_core.readers.text import printable
+from irs_hw.beams.choosing import beam_facts, beam_words
+from irs_hw.beams.places import Place
 from irs_hw.errors import BoardError
-from irs_hw.layout import Table
+from irs_hw.layout import Table, has_cells
 from irs_hw.surfaces.mount import HostedMount, Mount, kind_of, must_be_asked, offline_layout
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.text_grids import format_tables
@@ -32,6 +34,14 @@ def offline_plan(mounts: Sequence[Mount]) -> Plan:
             "another layout."
         )
     return plan
+
+
+def as_table_file(plan: Plan, tables: Sequence[Table], facts: dict[str, Any]) -> str:
+    """With a comment for each stored beam in `facts`."""
+    comments = beam_words(facts)
+    if not all(map(has_cells, plan.layouts)):
+        comments.append("six cells stand for the number of a beam whose table is unknown")
+    return "".join(f"# {one}\n" for one in comments) + format_tables(tables).rstrip()
 
 
 class LazySurface:
@@ -59,18 +69,22 @@ class LazySurface:
         self._surface = self._surface or Surface.open(self._mounts, partial=True)
         return self._surface
 
-    def apply(self, tables: Sequence[Table], **facts: Any) -> None:
-        """Write the tables and report on each tile. `facts` join the JSON result."""
+    def apply(self, tables: Sequence[Table], target: Place | None = None, **facts: Any) -> None:
+        """Write the tables and report on each tile. `facts` join the JSON result.
+
+        Stored beams are named, with how far they are off the `target` that they were chosen for.
+        """
+        plan = Plan.offline(self._mounts) if self._dry_run else self.surface().plan
+        facts |= beam_facts(plan, tables, target)
         if self._dry_run:
-            text = format_tables(tables).rstrip()
+            text = as_table_file(plan, tables, facts)
             if self._show_bytes:
-                facts["exchanges"], listing = _exchanges(Plan.offline(self._mounts), tables)
+                facts["exchanges"], listing = _exchanges(plan, tables)
                 text += f"\n{listing}"
             self.report_all("dry-run", text, tables=[one.tolist() for one in tables], **facts)
             return
         from irs_hw.surfaces.flashing import require_served, tile_facts
 
-        plan = self.surface().plan
         reports = self.surface().write(plan.split(tables))
         tiles = tile_facts(plan, reports)
         lines = [
@@ -78,7 +92,9 @@ class LazySurface:
             + _MEANINGS.get(one["status"], "")
             for one in tiles
         ]
-        output.result({"tiles": tiles, **facts}, "\n".join(lines))
+        if "beam" in facts and not all(one.served for one in reports):
+            facts["beam"] = None  # It names only a beam that the board was left with.
+        output.result({"tiles": tiles, **facts}, "\n".join([*beam_words(facts), *lines]))
         require_served(reports)
 
     def report_all(self, status: str, text: str, **facts: Any) -> None:

@@ -4,6 +4,7 @@ from typing import Any
 
 from irs_hw.beams.places import Direction, Place
 from irs_hw.beams.steering import beams, gains_db, group_loss_db
+from irs_hw.layout import has_cells
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.entry import Entry
 from irs_lab.cli import output
@@ -12,7 +13,7 @@ _NOTABLE_LOSS_DB = 1.0
 
 
 def steered(
-    plan: Plan, frequency_hz: float, sources: list[Place], targets: list[Place]
+    plan: Plan, frequency_hz: float | None, sources: list[Place], targets: list[Place]
 ) -> list[Entry]:
     """An entry for each pair, with a note on the one that the wiring serves worst."""
     with output.progress() as report:
@@ -35,6 +36,9 @@ def _loss_db(plan: Plan, entry: Entry) -> float:
 
 
 def gain_facts(plan: Plan, entry: Entry) -> dict[str, float]:
+    """Nothing for stored beams that lack their tables, or for which no source was given."""
+    if not (entry.frequency_hz and entry.source and all(map(has_cells, plan.layouts))):
+        return {}
     [gain_db] = gains_db(plan, [entry], **_ends(entry))
     return {"gain_db": float(gain_db), "group_loss_db": round(_loss_db(plan, entry), 3)}
 

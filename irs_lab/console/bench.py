@@ -10,10 +10,11 @@ import numpy as np
 from msgspec import Struct
 
 from irs_core.errors import InputError, IrsError
+from irs_hw.beams.choosing import beam_facts, stored_codebook, takes_only_beams
 from irs_hw.beams.farfield import FarField, Place
 from irs_hw.beams.steering import group_loss_db, steer
 from irs_hw.errors import BoardError
-from irs_hw.layout import Table
+from irs_hw.layout import Table, has_cells, idle_table
 from irs_hw.states import STATES_HOLD
 from irs_hw.surfaces.flashing import require_served, tile_facts
 from irs_hw.surfaces.mount import check_hosted_states
@@ -38,18 +39,23 @@ class Cell(Struct, forbid_unknown_fields=True):
 
 
 class Bench:
-    """Each write gives what `irs flash --json` prints. `codebook` is a file that a page opened."""
+    """Each write gives what `irs flash --json` prints. `codebook` is a file that a page opened.
+
+    Until one is, it has the boards' stored beams, if they take only those.
+    """
 
     def __init__(self, surface: Surface, frequency_hz: float | None) -> None:
         self.surface, self.plan = surface, surface.plan
         self.remote = surface if isinstance(surface, RemoteSurface) else None
         self.frequency_hz = frequency_hz or (self.remote.frequency_hz if self.remote else None)
         self.codebook: Codebook | None = None
+        if takes_only_beams(self.plan):
+            self.codebook = Codebook("the stored beams", stored_codebook(self.plan), True)
         self._turn = threading.RLock()
         self._job: str | None = None
         self._claimed = False
         # The last table that each tile was seen to hold. One that is away gets it back.
-        self._seen = [np.zeros(tile.cell_count, np.uint8) for tile in self.plan.tiles]
+        self._seen = self.plan.split(list(map(idle_table, self.plan.layouts)))
         if frequency_hz is not None:
             self.plan.check_band(frequency_hz)
         self.note(surface.look(ask=not self.remote))
@@ -72,9 +78,12 @@ class Bench:
             raise InputError("no codebook is open. Open a file with several tables first.")
         return self.codebook.entries
 
-    def flash(self, tables: Sequence[Table], *, take_over: bool = False) -> dict[str, Any]:
+    def flash(
+        self, tables: Sequence[Table], target: Place | None = None, *, take_over: bool = False
+    ) -> dict[str, Any]:
         with self._writing(take_over):
-            return self._facts(self.surface.write(self.plan.split(tables)))
+            facts = self._facts(self.surface.write(self.plan.split(tables)))
+        return facts if "error" in facts else facts | beam_facts(self.plan, tables, target)
 
     def fill(self, state: int) -> dict[str, Any]:
         grids = [np.full(layout.shape, state) for layout in self.plan.layouts]
@@ -95,10 +104,12 @@ class Bench:
     ) -> dict[str, Any]:
         self.check_carrier(frequency_hz)
         tables = steer(self.plan, frequency_hz=frequency_hz, source=source, target=target)
+        if not all(map(has_cells, self.plan.layouts)):
+            return self.flash(tables, target, take_over=take_over)
         field = FarField(self.plan, tables, frequency_hz=frequency_hz, source=source)
         loss_db = group_loss_db(self.plan, frequency_hz=frequency_hz, source=source, target=target)
         gains = {"gain_db": field.gain_db(target), "group_loss_db": round(loss_db, 3)}
-        return self.flash(tables, take_over=take_over) | gains
+        return self.flash(tables, target, take_over=take_over) | gains
 
     def check_carrier(self, frequency_hz: float) -> None:
         """States were read from their files once, at the console's own carrier."""

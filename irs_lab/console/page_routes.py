@@ -7,6 +7,7 @@ from flask import Blueprint, Response, render_template, request, send_from_direc
 from msgspec import Meta
 
 from irs_core.errors import InputError
+from irs_hw.beams.choosing import require_cells, takes_only_beams
 from irs_hw.beams.places import Direction
 from irs_hw.beams.steering import angle_range
 from irs_lab.console.bench import Bench, Cell
@@ -74,6 +75,7 @@ def page_routes(token: str, bench: Bench, jobs: Jobs, view: PageState) -> Bluepr
     @routes.post("/page/field")
     def field() -> Response:
         given = body(Lighting)
+        require_cells(bench.plan, "its field cannot be predicted")
         bench.check_carrier(given.frequency_hz)
         return answer(predict(bench.plan, bench.held(), given.frequency_hz, given.source))
 
@@ -89,7 +91,8 @@ def page_routes(token: str, bench: Bench, jobs: Jobs, view: PageState) -> Bluepr
     def file() -> Response:
         book = read_upload(request.get_data(), request.args.to_dict(), bench.plan)
         is_one = len(book.entries) == 1
-        bench.codebook = None if is_one else book
+        if not (is_one and takes_only_beams(bench.plan)):
+            bench.codebook = None if is_one else book
         return outcome(bench.flash(book.entries[0].tables) if is_one else {})
 
     @routes.post("/page/entry")

@@ -4,6 +4,7 @@ from typing import Any
 
 from flask import Blueprint, Response
 
+from irs_hw.beams.choosing import beam_facts
 from irs_hw.beams.places import Direction
 from irs_hw.tables.grid import Unit
 from irs_hw.tables.load import as_tables
@@ -26,7 +27,8 @@ def public_routes(bench: Bench) -> Blueprint:
 
     @routes.get("/tables")
     def read() -> Response:
-        return answer({"tables": [table.tolist() for table in bench.surface.read()]})
+        tables = bench.surface.read()
+        return answer({"tables": [one.tolist() for one in tables]} | beam_facts(bench.plan, tables))
 
     @routes.post("/tables")
     def flash() -> Response:

@@ -21,6 +21,7 @@ from irs_lab.console.messages import Body
 class Codebook(NamedTuple):
     name: str
     entries: list[Entry]
+    is_stored: bool = False
 
 
 class _Options(Body):

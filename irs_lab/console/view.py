@@ -8,7 +8,8 @@ import numpy as np
 
 from irs_core.files import StrPath
 from irs_hw.errors import BoardError
-from irs_hw.surfaces.plan import Plan
+from irs_hw.layout import has_cells
+from irs_hw.surfaces.plan import Plan, Tile
 from irs_hw.surfaces.surface import TileReport
 from irs_lab.console.bench import Bench
 from irs_lab.console.jobs import Jobs
@@ -48,7 +49,8 @@ class PageState:
 
     def state(self) -> dict[str, Any]:
         remote = self._bench.remote
-        boards = self._watched(remote) if remote else {"tiles": _tiles(self._bench.look())}
+        plan = self._bench.plan
+        boards = self._watched(remote) if remote else {"tiles": _tiles(plan, self._bench.look())}
         return boards | {
             "codebook": _listed(self._bench.codebook),
             "power": self._power and self._power.recent(),
@@ -73,7 +75,7 @@ class PageState:
         except (BoardError, TimeoutError) as error:
             reason = str(error) or f"it has not answered for {_PATIENCE_S:g} s."
             away = [TileReport("unreachable", None, reason)] * len(remote.plan.tiles)
-            return {"tiles": _tiles(away), "controller": {"error": reason}}
+            return {"tiles": _tiles(remote.plan, away), "controller": {"error": reason}}
 
     def _ask(self, remote: RemoteSurface) -> dict[str, Any]:
         from controller.network.model import REASONS  # Late: local boards need no controller.
@@ -84,21 +86,35 @@ class PageState:
             users = None
         keys = "holder", "frame", "sources", "fallbacks"
         return {
-            "tiles": _tiles(self._bench.note(reports_in(view, remote)), users),
+            "tiles": _tiles(remote.plan, self._bench.note(reports_in(view, remote)), users),
             "controller": {key: getattr(view, key) for key in keys} | {"reasons": REASONS},
         }
 
 
-def _tiles(reports: list[TileReport], users: list[int] | None = None) -> list[dict[str, Any]]:
+def _tiles(
+    plan: Plan, reports: list[TileReport], users: list[int] | None = None
+) -> list[dict[str, Any]]:
     return [
         {
             "status": report.status,
             "states": None if report.states is None else report.states.tolist(),
             "detail": report.detail,
             "user": users[number] if users else None,
+            "beam": _beam(plan.tiles[number], report),
         }
         for number, report in enumerate(reports)
     ]
+
+
+def _beam(tile: Tile, report: TileReport) -> str | None:
+    if not tile.beams or report.states is None:
+        return None
+    beam = tile.beams.number(report.states)
+    return None if beam is None else _label(f"beam {beam}", tile.beams.direction(beam))
+
+
+def _label(name: str, target: object) -> str:
+    return f"{name}: {target}" if target else name
 
 
 def _board(plan: Plan, number: int) -> dict[str, Any]:
@@ -113,6 +129,8 @@ def _board(plan: Plan, number: int) -> dict[str, Any]:
         "rotation_deg": mount.rotation_deg,
         "phases_deg": (np.angle(whole.states, deg=True).round(1) % 360).tolist(),
         "measured": whole.measured,
+        "beams": layout.beams and str(layout.beams),
+        "has_cells": has_cells(layout),
     }
 
 
@@ -120,7 +138,9 @@ def _listed(book: Codebook | None) -> dict[str, Any] | None:
     if book is None:
         return None
     ids = [
-        f"position {entry.id}" if entry.id_doubt else entry.id
+        f"position {entry.id}"
+        if entry.id_doubt
+        else _label(entry.id, book.is_stored and entry.target)
         for entry in book.entries[:_LISTED_ENTRIES]
     ]
-    return {"name": book.name, "count": len(book.entries), "ids": ids}
+    return {"name": book.name, "count": len(book.entries), "ids": ids, "stored": book.is_stored}

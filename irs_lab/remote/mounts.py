@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from irs_core.errors import InputError
+from irs_hw.beams.stored import StoredBeams
 from irs_hw.boards.kind import FullKind
 from irs_hw.layout import Layout, bits_for
 from irs_hw.states import even_states
@@ -66,5 +67,18 @@ def layout_described(board: BoardDescription) -> Layout:
         board.band_hz,
         states=len(board.states),
         group=board.own_group,
+        beams=_beams(board),
     )
     return turned(mounted, board.rotation_deg)
+
+
+def _beams(board: BoardDescription) -> StoredBeams | None:
+    if not (listed := board.beams):
+        return None
+    tables = None
+    if listed.tables is not None:
+        if len(listed.tables) != len(listed.az_deg) * board.rows * board.columns:
+            raise InputError(f"the beams of {board.name} do not each have a table.")
+        tables = np.frombuffer(listed.tables, np.uint8).reshape(-1, board.rows, board.columns)
+    az_deg, el_deg = np.array(listed.az_deg, float), np.array(listed.el_deg, float)
+    return StoredBeams(az_deg, el_deg, tables=tables, idle=listed.idle)

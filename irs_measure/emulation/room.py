@@ -14,6 +14,7 @@ from irs_hw.layout import Layout, Table
 from irs_hw.surfaces.plan import Mount, Plan
 from irs_hw.surfaces.surface import Surface
 from irs_measure.emulation.antenna import Antenna
+from irs_measure.emulation.imagined import with_cells
 from irs_measure.emulation.servers import EmulatedInstrument, serve
 from irs_measure.emulation.waves import Waves
 from irs_measure.meters.meter import Meter, Value
@@ -97,13 +98,14 @@ class Room(Meter):
     ) -> None:
         if not receivers:
             raise InputError("a room needs at least one receiver.")
-        self.plan, self._tables = _look_at(boards, mounts)
+        self.plan, tables = _look_at(boards, mounts)
         self.frequency_hz = usual_carrier_hz(self.plan) if frequency_hz is None else frequency_hz
         self.plan.check_band(self.frequency_hz)
         self.transmitter, self.receivers = transmitter, list(receivers)
         self._noise_db, self._rng = noise_db, np.random.default_rng(seed)
+        self._cells, self._tables = with_cells(self.plan, tables, self.frequency_hz, transmitter)
         self._waves = Waves(
-            self.plan,
+            self._cells,
             self.frequency_hz,
             transmitter,
             self.receivers,
@@ -165,7 +167,7 @@ class Room(Meter):
 
     def _reflections(self) -> ComplexArray:
         reflections = []
-        for board, table in zip(self.plan.boards, self._tables(), strict=True):
+        for board, table in zip(self._cells.boards, self._tables(), strict=True):
             if table is None:
                 raise InputError(
                     f"{self.plan.mounts[board.board].name} is not an emulator of this program, so "

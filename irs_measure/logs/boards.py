@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import Struct
 
-from irs_hw.layout import Layout, bits_for
+from irs_hw.beams.stored import StoredBeams, digest_of
+from irs_hw.layout import Layout, bits_for, has_cells
 from irs_hw.surfaces.plan import Mount, Plan
 from irs_hw.surfaces.surface import Surface
 
@@ -15,8 +16,8 @@ _SIZE = re.compile(r".*, (\d{1,5}) x (\d{1,5}) cells of (\d{1,3}) states, turned
 _GROUPS = re.compile(r", in groups of \d+x\d+$")
 
 
-class BoardGeometry(Struct):
-    """One board, as mounted."""
+class BoardGeometry(Struct, omit_defaults=True):
+    """One board, as mounted. `beams_deg` has the angles of stored beams without known tables."""
 
     kind: str
     rows: int
@@ -27,6 +28,7 @@ class BoardGeometry(Struct):
     group: tuple[int, int]
     band_hz: tuple[float, float] | None
     states: list[tuple[float, float]]
+    beams_deg: list[tuple[float, float] | None] = []
 
 
 class BoardSize(NamedTuple):
@@ -41,6 +43,7 @@ def identify(surface: Surface) -> list[str]:
     return [
         f"{Path(mount.kind).name} no. {serial_number or 'unknown'}, {layout.rows} x "
         f"{layout.columns} cells of {layout.state_count} states, turned by {mount.rotation_deg}"
+        + (f", with the stored beams {digest_of(layout.beams)}" if layout.beams else "")
         + ("" if layout.group == (1, 1) else ", in groups of {}x{}".format(*layout.group))
         for mount, layout, serial_number in boards
     ]
@@ -75,9 +78,15 @@ def geometry_of(plan: Plan) -> list[BoardGeometry]:
             board.group,
             board.band_hz,
             [(state.real, state.imag) for state in board.states.tolist()],
+            [] if has_cells(layout) else _angles_deg(layout.beams),
         )
         for mount, layout, board in zip(plan.mounts, plan.layouts, plan.boards, strict=True)
     ]
+
+
+def _angles_deg(beams: StoredBeams | None) -> list[tuple[float, float] | None]:
+    directions = map(beams.direction, range(len(beams))) if beams else ()
+    return [one and (one.az_deg, one.el_deg) for one in directions]
 
 
 def plan_of(geometry: list[BoardGeometry]) -> Plan:
@@ -87,10 +96,12 @@ def plan_of(geometry: list[BoardGeometry]) -> Plan:
         if min(one.rows, one.columns, *one.tile_grid, *one.pitch_m) <= 0:
             raise ValueError("a board's size must be positive")
         count = len(one.states)
+        angles_deg = np.array([pair or (None, None) for pair in one.beams_deg], float)
         layout = Layout(
             *(one.rows, one.columns, bits_for(count), *one.pitch_m, one.tile_grid, one.band_hz),
             states=count,
             group=one.group,
+            beams=StoredBeams(*angles_deg.T) if one.beams_deg else None,
         )
         states = np.array(one.states).view(complex)[:, 0]
         mounts.append(Mount(one.kind, position_m=one.center_m, states=states, layout=layout))

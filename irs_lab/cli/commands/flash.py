@@ -19,11 +19,19 @@ from irs_lab.cli.options.surface import (
     check_states,
     states_and_frequency_options,
 )
-from irs_lab.cli.options.table import TableFile, bytes_option, dry_run_option, table_options
+from irs_lab.cli.options.table import (
+    TableFile,
+    beam_option,
+    beam_tables,
+    bytes_option,
+    dry_run_option,
+    optional_table_options,
+)
 
 
 @click.command()
-@table_options
+@optional_table_options
+@beam_option
 @board_options
 @states_and_frequency_options
 @dry_run_option
@@ -43,7 +51,8 @@ from irs_lab.cli.options.table import TableFile, bytes_option, dry_run_option, t
 )
 @output.json_option
 def command(
-    table: TableFile,
+    table: TableFile | None,
+    beam: int | None,
     boards: NamedBoards,
     states: ComplexArray | None,
     frequency_hz: float | None,
@@ -57,25 +66,29 @@ def command(
 
     TABLE is a grid in text or .xlsx, hex patterns, a JSON codebook, a C array, or a NumPy,
     MATLAB, Octave or HDF5 file. It holds one table for all boards, or one for each, as seen
-    from the front.
+    from the front. A board with stored beams takes --beam in its place.
     """
-    if play and table.entry is not None:
+    if table is None and beam is None:
+        raise click.UsageError("Missing argument 'TABLE'.", click.get_current_context())
+    if beam is not None and (table or play):
+        raise InputError("--beam names what to write. Drop it, or TABLE and --play.")
+    if play and table and table.entry is not None:
         raise InputError("--play applies every entry. Drop --entry or --play.")
     if play and show_bytes:
         raise InputError("--bytes shows one table. Choose it with --entry, in place of --play.")
     if not play and (dwell_s is not None or log):
         raise InputError("--dwell-s and --log are for playing a codebook. Add --play.")
     # State numbers need no calibration, and so no frequency to read it at.
-    mounts = boards.mounts(states, frequency_hz, calibrated=table.may_hold_phases)
+    mounts = boards.mounts(states, frequency_hz, calibrated=bool(table and table.may_hold_phases))
     with LazySurface(mounts, dry_run=dry_run, show_bytes=show_bytes) as late:
         plan = late.plan()
-        entries = table.entries(plan)
+        entries = table.entries(plan) if table else [Entry("", beam_tables(plan, beam or 0))]
         if entries[0].from_phases:
             check_states(plan, frequency_hz)
         elif frequency_hz is not None:
             plan.check_band(frequency_hz)
         if not play:
-            late.apply(table.choose(entries).tables)
+            late.apply((table.choose(entries) if table else entries[0]).tables)
         elif dry_run:
             text = "\n".join(
                 f"# entry {printable(one.id)}\n{format_tables(one.tables)}" for one in entries

@@ -1,19 +1,21 @@
 """irs steer"""
 
+from dataclasses import replace
 from pathlib import Path
 
 import click
 
 from irs_core.errors import InputError
+from irs_hw.beams.choosing import stored_beams, takes_only_beams
 from irs_hw.beams.places import Place, each
-from irs_hw.surfaces.plan import Mount
+from irs_hw.surfaces.mount import Mount, may_store_beams
 from irs_hw.tables.entry import Entry, angles_deg
 from irs_hw.tables.load import save_table
 from irs_lab.cli import output
 from irs_lab.cli.failures import saving
 from irs_lab.cli.lazy_surface import LazySurface
 from irs_lab.cli.options.common import OutputFile
-from irs_lab.cli.options.place import place_options
+from irs_lab.cli.options.place import missing_place, place_options
 from irs_lab.cli.options.surface import check_states, surface_options
 from irs_lab.cli.options.table import bytes_option, dry_run_option, required_frequency
 from irs_lab.cli.steering import gain_facts, steered
@@ -23,7 +25,7 @@ _CODEBOOKS = ".npz", ".json", ".mat"
 
 @click.command()
 @surface_options
-@place_options("from", "source", ranges=True)
+@place_options("from", "source", ranges=True, required=False)
 @place_options("to", "target", ranges=True)
 @click.option(
     "--out",
@@ -37,7 +39,7 @@ _CODEBOOKS = ".npz", ".json", ".mat"
 def command(
     mounts: list[Mount],
     frequency_hz: float | None,
-    source: Place | list[Place],
+    source: Place | list[Place] | None,
     target: Place | list[Place],
     out: Path | None,
     dry_run: bool,
@@ -50,8 +52,12 @@ def command(
 
     With a range of angles, such as --to-az -60:5:60, it only saves a codebook to --out, and
     writes to no board.
+
+    A board with stored beams gets the one that aims nearest to the target. It needs a source and
+    a carrier only to predict the gain, if the beams' tables are known.
     """
-    frequency_hz = required_frequency(frequency_hz)
+    if not all(map(may_store_beams, mounts)):
+        _require_lighting(frequency_hz, source)
     is_range = isinstance(source, list) or isinstance(target, list)
     book = out if out and out.suffix.lower() in _CODEBOOKS else None
     if is_range and not book:
@@ -61,9 +67,11 @@ def command(
         )
     if is_range and show_bytes:
         raise InputError("--bytes shows one table. Give one angle in place of the range.")
-    sources, targets = each(source), each(target)
+    sources, targets = each(source or ()), each(target)
     with LazySurface(mounts, dry_run=dry_run, show_bytes=show_bytes) as late:
         plan = late.plan()
+        if not takes_only_beams(plan):
+            _require_lighting(frequency_hz, source)
         check_states(plan, frequency_hz)
         if book:
             from irs_hw.tables.codebooks import check_size, save_codebook
@@ -75,15 +83,27 @@ def command(
                 save_codebook(book, entries, plan)
             elif out:
                 save_table(out, entries[0].tables)
-        facts = [gain_facts(plan, entry) for entry in entries]
         if is_range:
+            facts = [gain_facts(plan, entry) for entry in entries]
             _report_book(entries, facts, None if unwritten else book)
-        else:
-            gain_db = facts[0]["gain_db"]
+            return
+        if gains := gain_facts(plan, replace(entries[0], target=targets[0])):
+            gain_db = gains["gain_db"]
             output.note(
                 f"predicted gain at the target: {gain_db:z.1f} dB (0 dB: all cells in phase)"
             )
-            late.apply(entries[0].tables, **facts[0])
+        if source and stored_beams(plan):
+            output.note(
+                "note: a stored beam is chosen by the target alone. It aims there only from the "
+                "source that it was made for."
+            )
+        late.apply(entries[0].tables, target=targets[0], **gains)
+
+
+def _require_lighting(frequency_hz: float | None, source: object) -> None:
+    if source is None:
+        raise missing_place("from")
+    required_frequency(frequency_hz)
 
 
 def _report_book(entries: list[Entry], facts: list[dict[str, float]], saved: Path | None) -> None:
@@ -91,9 +111,10 @@ def _report_book(entries: list[Entry], facts: list[dict[str, float]], saved: Pat
         {"entry": entry.id, **angles_deg(entry), **more}
         for entry, more in zip(entries, facts, strict=True)
     ]
-    gains = [one["gain_db"] for one in facts]
+    gains = [one["gain_db"] for one in facts if one]
+    span = gains and f", with predicted gains of {min(gains):z.1f} to {max(gains):z.1f} dB"
     output.result(
         {"entries": rows},
-        f"{len(rows)} beam{'s' * (len(rows) > 1)}{f' saved in {saved}' if saved else ''}, with "
-        f"predicted gains of {min(gains):z.1f} to {max(gains):z.1f} dB. No board was written to.",
+        f"{len(rows)} beam{'s' * (len(rows) > 1)}{f' saved in {saved}' if saved else ''}"
+        f"{span or ''}. No board was written to.",
     )

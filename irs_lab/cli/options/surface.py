@@ -11,7 +11,7 @@ import click
 
 from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError
-from irs_hw.layout import parse_grid
+from irs_hw.layout import has_cells, parse_grid
 from irs_hw.states import MAX_BITS, ideal_states
 from irs_hw.surfaces.mount import (
     HostedMount,
@@ -154,6 +154,8 @@ class NamedBoards:
 
 
 def _has_own_tiles(mount: Mount) -> bool:
+    if (layout := kind_of(mount).layout) and layout.beams:
+        return True
     if isinstance(mount, HostedMount):
         return offline_layout(mount).tile_count > 1
     return kind_of(mount).reports_tiles
@@ -265,7 +267,10 @@ def check_states(plan: Plan, frequency_hz: float | None) -> None:
         plan.check_band(frequency_hz)
         for mount in plan.mounts:
             check_hosted_states(mount, frequency_hz)
-    if names := dict.fromkeys(mount.name for mount in plan.mounts if known_states(mount) is None):
+    with_cells = (
+        one for one, layout in zip(plan.mounts, plan.layouts, strict=True) if has_cells(layout)
+    )
+    if names := dict.fromkeys(mount.name for mount in with_cells if known_states(mount) is None):
         output.note(
             f"note: the states of {', '.join(names)} count as ideal (no loss, evenly spaced "
             "phases); --states gives measured ones."

@@ -9,6 +9,8 @@ from typing import Any
 import click
 
 from irs_core.errors import InputError
+from irs_hw.beams.stored import MAX_BEAMS
+from irs_hw.layout import Table, has_cells
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.forms import may_hold_reflections
 from irs_hw.tables.load import Entry, choose, load_codebook
@@ -29,6 +31,12 @@ bytes_option = click.option(
     "show_bytes",
     is_flag=True,
     help="With --dry-run: also show the bytes that each board would get and answer.",
+)
+beam_option = click.option(
+    "--beam",
+    type=Whole(0, MAX_BEAMS - 1),
+    metavar="N",
+    help="In place of TABLE: the stored beam with this number, from 0.",
 )
 _ENTRY = click.option(
     "--entry",
@@ -74,15 +82,26 @@ class TableFile:
         return self.reading["unit"] is not None or may_hold_reflections(self.path)
 
     def entries(self, plan: Plan) -> list[Entry]:
-        return load_codebook(self.path, plan, **self.reading)
+        try:
+            return load_codebook(self.path, plan, **self.reading)
+        except InputError as error:
+            if all(map(has_cells, plan.layouts)):
+                raise
+            raise InputError(
+                f"{error}\nA board with stored beams takes no table, and those cells only stand "
+                "for a beam's number. Use `irs steer`, or `irs flash --beam N`."
+            ) from None
 
     def choose(self, entries: list[Entry]) -> Entry:
         return choose(entries, self.entry, self.path)
 
 
-def table_options(command: CommandFunction) -> CommandFunction:
-    """Passes `table: TableFile`."""
-    return _file_options(command, click.argument("table", type=INPUT_FILE), _ENTRY)
+def beam_tables(plan: Plan, beam: int) -> list[Table]:
+    """What --beam names, for each board."""
+    if not all(stored := [layout.beams for layout in plan.layouts]):
+        name = plan.mounts[stored.index(None)].name
+        raise InputError(f"{name} has no stored beams. Give a TABLE in place of --beam.")
+    return [beams.table(beam) for beams in stored if beams]
 
 
 def optional_table_options(command: CommandFunction) -> CommandFunction:

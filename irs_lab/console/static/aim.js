@@ -27,10 +27,14 @@ export function aimPanel({ frequency_hz, frequency_guessed }) {
     act(async () => {
       const wanted = aim();
       say(byId("steered"), "");
-      const { gain_db, group_loss_db } = await post("/api/steer", wanted);
+      const { gain_db, group_loss_db, beam, off_deg } = await post("/api/steer", wanted);
       const loss = group_loss_db >= 1 ? `; groups cost ${fixed(group_loss_db)} dB` : "";
       const target = `${fixed(wanted.to_az)}°, ${fixed(wanted.to_el)}°`;
-      say(byId("steered"), `Last steered to ${target}: ${fixed(gain_db)} dB${loss}`);
+      const outcome = [
+        beam !== undefined && `beam ${beam}, ${fixed(off_deg)}° off`,
+        gain_db !== undefined && `${fixed(gain_db)} dB${loss}`,
+      ];
+      say(byId("steered"), `Last steered to ${target}: ${outcome.filter(Boolean).join("; ")}`);
     }),
   );
   for (const id of ["from-az", "from-el", "to-az", "to-el"]) {

@@ -3,8 +3,12 @@
 import { byId, counted, html, say, sayOrHide } from "./dom.js";
 import { Tile } from "./tile.js";
 
-function describe({ rows, columns, phases_deg, measured, group, rotation_deg }) {
+const BLANKING = " Setting any cell sends state 0 to its others.";
+
+function describe({ rows, columns, phases_deg, measured, group, rotation_deg, beams, has_cells }) {
+  if (!has_cells) return beams;
   return [
+    beams,
     `${rows} × ${columns} cells`,
     `${phases_deg.length} ${measured ? "measured" : "ideal"} states`,
     String(group) !== "1,1" && `groups of ${group.join(" × ")}`,
@@ -38,15 +42,15 @@ export function boardsPanel({ boards }) {
     byId("boards").classList.add("alike");
     byId("boards").style.setProperty("--aspect", aspectOf(boards[0]));
   }
-  const cells = boards.reduce((sum, board) => sum + board.rows * board.columns, 0);
-  const sizes = [counted(boards.length, "board"), counted(tiles.length, "tile"), counted(cells, "cell")];
-  say(byId("summary"), sizes.join(" · "));
+  const cells = boards.reduce((sum, board) => sum + board.has_cells * board.rows * board.columns, 0);
+  const sizes = [counted(boards.length, "board"), counted(tiles.length, "tile"), cells && counted(cells, "cell")];
+  say(byId("summary"), sizes.filter(Boolean).join(" · "));
 
   function show(state) {
     state.tiles.forEach((report, number) => tiles[number].show(report));
     const lines = (statuses, line) => {
       const all = state.tiles.map(
-        (report, number) => statuses.includes(report.status) && line(tiles[number].board.name, report),
+        (report, number) => statuses.includes(report.status) && line(tiles[number].board.name, report, tiles[number].board),
       );
       return [...new Set(all.filter(Boolean))];
     };
@@ -59,7 +63,7 @@ export function boardsPanel({ boards }) {
     sayOrHide(byId("away"), alarms.join("\n"));
     const assumptions = [
       ...lines(["sent", "acknowledged"], (name) => `${name} cannot be read. It is assumed to hold what it was sent.`),
-      ...lines(["unknown"], (name) => `What ${name} holds is not known. Setting any cell sends state 0 to its others.`),
+      ...lines(["unknown"], (name, _, { beams }) => `What ${name} holds is not known.${beams ? "" : BLANKING}`),
     ];
     sayOrHide(byId("assumed"), assumptions.join("\n"));
   }

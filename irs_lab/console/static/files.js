@@ -53,8 +53,10 @@ export function filesPanel({ max_body_bytes }) {
   const showCodebook = onChange((book) => {
     byId("codebook").hidden = byId("over-file").disabled = !book;
     if (!book) return;
+    say(byId("over-file"), book.stored ? book.name : "the open file");
+    if (book.stored) byId("over-file").selected = true;
     const listed = book.ids.length < book.count ? `, of which the first ${book.ids.length} are listed` : "";
-    say(byId("codebook-name"), `${book.name}: ${counted(book.count, "table")}${listed}`);
+    say(byId("codebook-name"), `${book.name}: ${counted(book.count, book.stored ? "beam" : "table")}${listed}`);
     entry.replaceChildren(
       html("option", { disabled: "", selected: "" }, "Choose an entry to apply"),
       ...book.ids.map((id, value) => html("option", { value }, id)),

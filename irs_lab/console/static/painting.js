@@ -8,7 +8,15 @@ const ARROWS = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowR
 const HINT = "Click or drag, use the arrows and Space, or drop a table file here.";
 const STRIDE_PX = 2;
 
-export function painting(tiles) {
+export function painting(all) {
+  const tiles = all.filter((tile) => !tile.board.beams);
+  byId("fill").hidden = tiles.length < all.length;
+  if (!tiles.length) {
+    byId("boards").classList.add("locked");
+    byId("brush").parentElement.hidden = true;
+    say(byId("readout"), "Steer to the nearest stored beam, or choose one from the list.");
+    return () => {};
+  }
   const chosen = brush(Math.max(...tiles.map((tile) => tile.board.phases_deg.length)));
   const waiting = [];
   const send = oneAtATime(() => act(() => post("/page/cells", { cells: waiting.splice(0) })));

@@ -22,9 +22,9 @@ export class Tile {
     Object.assign(this, { number, board, top, left });
     [this.rows, this.columns] = board.tile_shape;
     this.canvas = html("canvas", {
-      tabindex: 0,
-      role: "application",
-      "aria-label": `The cells of tile ${number}. Arrows move, and Space sets a cell.`,
+      tabindex: board.beams ? -1 : 0,
+      role: board.beams ? "img" : "application",
+      "aria-label": `The cells of tile ${number}.${board.beams ? "" : " Arrows move, and Space sets a cell."}`,
     });
     this.cover = html("span");
     this.user = html("span", { class: "user" });
@@ -34,7 +34,7 @@ export class Tile {
     const aspect = Math.min((this.columns * pitchX) / (this.rows * pitchY), 16);
     this.element = html(
       "figure",
-      { class: "tile", "--tile-aspect": aspect },
+      { class: board.has_cells ? "tile" : "tile no-cells", "--tile-aspect": aspect },
       html("figcaption", {}, html("span", {}, `tile ${number}`), this.user),
       html("div", { class: "cells" }, this.canvas, html("div", { class: "cover" }, this.cover)),
       this.status,
@@ -42,12 +42,12 @@ export class Tile {
     new ResizeObserver(() => this.draw()).observe(this.canvas);
   }
 
-  show({ status, states, detail, user }) {
+  show({ status, states, detail, user, beam }) {
     const [words, meaning] = STATUSES[status] ?? [status, ""];
     this.element.dataset.status = status;
     this.status.title = detail || meaning;
-    say(this.status, words);
-    say(this.cover, COVERS[status] ?? "");
+    say(this.status, beam && this.board.has_cells ? `${words} · ${beam}` : words);
+    say(this.cover, COVERS[status] ?? beam ?? "");
     say(this.user, user === null ? "" : user < 0 ? "shared" : `user ${user}`);
     this.user.style.setProperty("--colour", user < 0 ? "var(--quiet)" : seriesColour(user));
     if (String(states) === String(this.states)) return;
@@ -71,6 +71,7 @@ export class Tile {
     const { canvas, rows, columns, board } = this;
     canvas.width = Math.round(canvas.clientWidth * devicePixelRatio);
     canvas.height = Math.round(canvas.clientHeight * devicePixelRatio);
+    if (!board.has_cells) return;
     const pen = canvas.getContext("2d");
     const x = (column) => Math.round((column * canvas.width) / columns);
     const y = (row) => Math.round((row * canvas.height) / rows);
