@@ -7,7 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+import irs_hw
+from irs_hw.beams.stored import StoredBeams
+
 EXAMPLES = Path(__file__).parents[1] / "examples" / "boards"
+BEAM_EXAMPLES = EXAMPLES.with_name("beams")
 
 
 class Server:
@@ -42,6 +46,31 @@ class Server:
             self._socket.shutdown(socket.SHUT_RDWR)
         self._socket.close()
         self._thread.join(5)
+
+
+class BeamPanel:
+    """A user's object with stored beams."""
+
+    def __init__(self, *angles_deg, **more):
+        self.beams, self.written = StoredBeams(*angles_deg, **more), []
+
+    def write(self, beam):
+        self.written.append(beam)
+        return True
+
+
+def panel_with_tables(az_deg):
+    """Its 4 x 8 cells of two bits are steered from -45 degrees, at 5 GHz."""
+    layout = irs_hw.Layout(4, 8, 2, 0.03, 0.03)
+    entries = irs_hw.steer(
+        irs_hw.Plan.offline([irs_hw.Mount("native", layout=layout)]),
+        frequency_hz=5e9,
+        source=irs_hw.Direction(-45),
+        target=irs_hw.Direction(np.array(az_deg)),
+    )
+    panel = BeamPanel(az_deg, tables=[one.tables[0] for one in entries])
+    panel.layout = layout
+    return panel
 
 
 def random_table(layout, seed=0):

@@ -87,7 +87,7 @@ def beam_facts(plan: Plan, tables: Sequence[Table], target: Place | None = None)
         fact: dict[str, Any] = {"board": board, "beam": beam}
         if target:  # Of beams with equal tables the first is sent, whose angles may be others.
             aimed = beams.nearest(seen := _seen_from(plan, board, target))
-            fact["off_deg"] = round(float(beams.off_deg(seen)[aimed]), 3)
+            fact |= {"nearest": aimed, "off_deg": round(float(beams.off_deg(seen)[aimed]), 3)}
         own = None if aimed is None else beams.direction(aimed)
         facts.append(fact | {"az_deg": own and own.az_deg, "el_deg": own and own.el_deg})
     if not facts:
@@ -100,6 +100,8 @@ def beam_words(facts: dict[str, Any]) -> list[str]:
     phrases = []
     for one in facts.get("beams", ()):
         words = f"beam {one['beam']}" + f" of board {one['board']}" * (len(facts["beams"]) > 1)
+        if one.get("nearest", one["beam"]) != one["beam"]:
+            words += f", which has the table of beam {one['nearest']}"
         if one["az_deg"] is not None:
             words += f", at {Direction(one['az_deg'], one['el_deg'])}"
         if "off_deg" in one:

@@ -50,7 +50,7 @@ class Bench:
         self.frequency_hz = frequency_hz or (self.remote.frequency_hz if self.remote else None)
         self.codebook: Codebook | None = None
         if takes_only_beams(self.plan):
-            self.codebook = Codebook("the stored beams", stored_codebook(self.plan), True)
+            self.codebook = Codebook("what the board stores", stored_codebook(self.plan), True)
         self._turn = threading.RLock()
         self._job: str | None = None
         self._claimed = False

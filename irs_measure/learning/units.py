@@ -4,6 +4,7 @@ import numpy as np
 
 from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError
+from irs_hw.beams.choosing import require_cells
 from irs_hw.beams.objectives import Objective
 from irs_hw.beams.search import PathModel, StateSets, best_table, random_starts
 from irs_hw.beams.steering import focus
@@ -24,6 +25,7 @@ class Units:
     """
 
     def __init__(self, plan: Plan) -> None:
+        require_cells(plan, "nothing can be learnt of its cells")
         self.plan, self._counts = plan, group_counts(plan)
         self.size, self.cells = sum(self._counts), sum(one.cell_count for one in plan.boards)
         if self.size > MAX_UNITS:

@@ -86,7 +86,7 @@ def geometry_of(plan: Plan) -> list[BoardGeometry]:
 
 def _angles_deg(beams: StoredBeams | None) -> list[tuple[float, float] | None]:
     directions = map(beams.direction, range(len(beams))) if beams else ()
-    return [one and (one.az_deg, one.el_deg) for one in directions]
+    return [(one.az_deg, one.el_deg) if one else None for one in directions]
 
 
 def plan_of(geometry: list[BoardGeometry]) -> Plan:

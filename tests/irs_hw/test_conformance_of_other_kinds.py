@@ -5,7 +5,7 @@ import pytest
 
 from irs_hw import conformance
 from irs_hw.emulation.machine import FaultyCells
-from tests.scripted_peers import EXAMPLES
+from tests.scripted_peers import BEAM_EXAMPLES, EXAMPLES
 
 PROGRAM = "command:" + shlex.join([sys.executable, "-S", str(EXAMPLES / "program.py")])
 
@@ -22,8 +22,9 @@ class TestOtherKinds(conformance.TestBoardConformance):
             f"{EXAMPLES}/varactor-columns.toml:emulated",
             "openris:emulated?tile=2",
             PROGRAM,
+            f"{BEAM_EXAMPLES}/http.toml:emulated",
         ],
-        ids=["echo", "silent", "openris", "command"],
+        ids=["echo", "silent", "openris", "command", "beams"],
     )
     def irs_conformance_board(self, request):
         return request.param

@@ -17,6 +17,7 @@ from irs_measure import Room
 from protocol import Client
 from tests.irs_lab.console.boards import F, Mute, Readable
 from tests.radio_world import paper_frames
+from tests.scripted_peers import BeamPanel
 
 pytestmark = pytest.mark.browser
 
@@ -256,3 +257,16 @@ def test_the_demo_shows_its_rates_and_reports_when_it_is_ended(page, start_irs):
     assert "Mbit/s" in demo.communicate(timeout=60)[0]
     assert demo.returncode == 0
     page.says("#lost", "Lost the server")
+
+
+def test_stored_beams_are_steered_listed_and_never_painted(page, serve):
+    page.open(serve(panel := BeamPanel(range(-60, 61, 15))).url)
+    page.says("#boards", "9 stored beams (azimuth -60 to 60, elevation 0)")
+    page["#to-az-number"].send_keys(Keys.END, Keys.BACKSPACE, "33", Keys.TAB)
+    page.says("#steered", "beam 6, 3.0° off")
+    page.says(".cover", "beam 6: azimuth 30")
+    page.says("#no-field", "are not known")
+    page.at_cell(0, 2, shape=(1, 6)).click().perform()
+    Select(page["#entry"]).select_by_visible_text("1: azimuth -45, elevation 0")
+    page.says(".cover", "beam 1")
+    assert (panel.written, page["#fill"].is_displayed()) == ([6, 1], False)

@@ -15,6 +15,7 @@ from protocol import Client, InUseError
 from tests.irs_lab.console.boards import F, Mute, Readable
 from tests.irs_lab.console.conftest import Caller
 from tests.radio_world import paper_frames
+from tests.scripted_peers import BeamPanel
 
 AIM = {"frequency_hz": 5.53e9, "from_az": -10, "from_el": 5, "to_az": 30, "to_el": -15}
 FORM = {"Content_Type": "application/x-www-form-urlencoded"}
@@ -170,3 +171,15 @@ def test_the_command_writes_again_once_another_client_has_left(
     monkeypatch.setattr("irs_lab.cli.commands.console.sleep_until_stopped", use)
     irs_here(f"console --connect {controller.address} --timeout-s 30 --port 0")
     assert (controller.surface.read()[0] == 3).all()
+
+
+def test_steering_takes_the_nearest_stored_beam(serve):
+    call = serve(panel := BeamPanel(range(-60, 61, 15)))
+    facts = call("/api/steer", {"frequency_hz": 5e9, "from_az": 0, "to_az": 33})
+    assert (facts["beam"], facts["off_deg"], facts["tiles"][0]["status"]) == (6, 3, "acknowledged")
+    assert (
+        "out of reach"
+        in call("/api/steer", {"frequency_hz": 5e9, "from_az": 0, "to_az": 80}, 400)["error"]
+    )
+    assert call("/page/state")["tiles"][0]["beam"] == "beam 6: azimuth 30, elevation 0"
+    assert panel.written == [6]

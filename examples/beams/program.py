@@ -1,4 +1,4 @@
-"""A board with stored beams as a program: --board "command:python examples/boards/beam_program.py".
+"""A board with stored beams as a program: --board "command:python examples/beams/program.py".
 
 Any Python will do, since it imports nothing of IRS Lab. Put your SDK's calls in `apply`.
 """
