@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 
 from protocol.tiles import StatePairs, TileSide
 
@@ -63,7 +63,7 @@ class BoardDescription(Struct, frozen=True, kw_only=True):
             did not open.
         readable: Whether it can tell its table.
         order: That of a described board's cells on its line; None for other kinds.
-        beams: Its stored beams, if it takes no other tables.
+        beams: Its stored beams, if it takes no other tables; else `msgspec.UNSET`, which is false.
     """
 
     name: str
@@ -84,4 +84,4 @@ class BoardDescription(Struct, frozen=True, kw_only=True):
     proof: str | None
     readable: bool
     order: CellOrder | None = None
-    beams: BeamList | None = None
+    beams: BeamList | UnsetType = UNSET

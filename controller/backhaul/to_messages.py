@@ -2,6 +2,7 @@
 
 import math
 
+from msgspec import UNSET
 from msgspec.structs import replace
 
 from irs_hw.beams.stored import StoredBeams
@@ -45,7 +46,7 @@ def advertise_board(surface: Surface, index: int) -> BoardDescription:
         proof=surface.proofs[index],
         readable=surface.readable[index],
         order=CellOrder(wiring.block, tuple(wiring.cells.tolist())) if wiring else None,
-        beams=_advertise_beams(layout.beams) if layout.beams else None,
+        beams=_advertise_beams(layout.beams) if layout.beams else UNSET,
     )
 
 

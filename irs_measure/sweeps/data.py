@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from irs_core.array_types import ComplexArray, FloatArray
 from irs_hw.beams.places import Direction
+from irs_hw.layout import has_cells
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.entry import Entry, angles_deg
 from irs_measure.logs.lines import as_columns
@@ -69,7 +70,8 @@ class SweepData:
 
         An antenna whose place was not given stands where that user's strongest entry has it; with
         a turntable, a receiver stands at azimuth 0. For a band, it is the mean gain. None if the
-        carrier or a place is unknown, or if another axis moves, since it may move an antenna.
+        carrier, a place or a stored beam's table is unknown, or if another axis moves, since it may
+        move an antenna.
         """
         gains = self.predicted_trace_db
         return None if gains is None else mean_db(gains, axis=2)
@@ -78,6 +80,8 @@ class SweepData:
     def predicted_trace_db(self) -> FloatArray | None:
         """As `predicted_db`, at each frequency, (entries, users, frequencies)."""
         known, columns = self._geometry, []
+        if not all(map(has_cells, self.plan.layouts)):
+            return None
         if any(np.ptp(values) for name, values in self.coords.items() if name != known.turntable):
             return None
         turns_deg = self.coords.get(known.turntable or "", np.zeros(len(self.entries)))

@@ -13,6 +13,7 @@ import numpy as np
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.readers.text import quoted
+from irs_hw.beams.choosing import stored_beams, stored_codebook
 from irs_hw.layout import Table
 from irs_hw.surfaces.cells import flatten, group_counts, per_cell
 from irs_hw.surfaces.plan import Plan
@@ -112,10 +113,13 @@ def check_size(entries: int, repeats: int, plan: Plan) -> None:
 
 
 def random_entries(plan: Plan, count: int, seed: int) -> list[Entry]:
-    """Each group takes one of its states, all equally likely."""
+    """Each group takes one of its states, all equally likely; or the boards take a stored beam."""
     states = np.repeat([board.states.size for board in plan.boards], group_counts(plan))
     # The word keeps this stream apart from that of an emulated room with the same seed.
     rng = np.random.default_rng([seed, int.from_bytes(b"sweep")])
+    if stored_beams(plan):
+        book = stored_codebook(plan)
+        return [book[at] for at in np.resize(rng.permutation(len(book)), count)]
     drawn = (rng.integers(states).astype(np.uint8) for _ in range(count))
     return [Entry(str(number), per_cell(plan, groups)) for number, groups in enumerate(drawn)]
 

@@ -125,3 +125,28 @@ def test_a_sweep_in_a_room_finds_the_receiver_and_logs_each_beams_angles(tmp_pat
     )
     with pytest.raises(irs.InputError, match="nothing can be learnt of its cells"):
         irs.learn(record)
+
+
+def test_sweep_plays_every_stored_beam_or_those_nearest_to_a_range(irs_here):
+    line = f"sweep --meter emulated --json --board {UPLOAD}:emulated"
+    facts = json.loads(irs_here(line + " --from-az -30 --frequency-hz 5.5e9").out)
+    assert [one["az_deg"] for one in facts["entries"]] == list(range(-60, 61, 10))
+    assert (facts["best"], len(facts["entries"][0]["predicted_db"])) == ("8", 1)  # At 20 degrees.
+    line = f"sweep --meter emulated --json --board {BEAM_EXAMPLES}/http.toml:emulated"
+    facts = json.loads(irs_here(line + " --to-az 19.5:0.4:22 --from-az 0 --frequency-hz 28e9").out)
+    assert [(one["az_deg"], "predicted_db" in one) for one in facts["entries"]] == [
+        (20, False),
+        (22, False),
+    ]
+    facts = json.loads(irs_here(line + " --random 5 --seed 1").out)
+    assert [int(one["entry"]) % 61 * 2 - 60 for one in facts["entries"]] == [
+        one["az_deg"] for one in facts["entries"]
+    ]
+
+
+def test_pattern_predicts_a_stored_beam_only_from_its_table(irs_here):
+    line = "pattern --from-az -30 --frequency-hz 5.5e9 --json"
+    [lobe, *_] = json.loads(irs_here(f"{line} --beam 8 --board {UPLOAD}").out)["lobes"]
+    assert lobe["az_deg"] == pytest.approx(20, abs=2)
+    for more in ["--board", f"{PROMPT}:emulated"], ["--beam", 0, "--board", PROGRAM]:
+        assert "are not known" in irs_here(line, *more, status=2).err

@@ -5,20 +5,31 @@ from typing import get_args
 
 import click
 
+from irs_core.errors import InputError
+from irs_hw.beams.choosing import require_cells
 from irs_hw.beams.farfield import CellPattern, FarField, Place
-from irs_hw.surfaces.mount import Mount
+from irs_hw.surfaces.mount import Mount, kind_of, must_be_asked
+from irs_hw.surfaces.plan import Plan
+from irs_hw.tables.entry import Entry
 from irs_lab.cli import output
 from irs_lab.cli.failures import attempt
 from irs_lab.cli.held_tables import read_boards
-from irs_lab.cli.lazy_surface import offline_plan
+from irs_lab.cli.lazy_surface import LazySurface, offline_plan
 from irs_lab.cli.options.common import OutputFile, report_option
 from irs_lab.cli.options.place import missing_place, place_options
 from irs_lab.cli.options.surface import check_states, surface_options
-from irs_lab.cli.options.table import TableFile, optional_table_options, required_frequency
+from irs_lab.cli.options.table import (
+    TableFile,
+    beam_option,
+    beam_tables,
+    optional_table_options,
+    required_frequency,
+)
 
 
 @click.command()
 @optional_table_options
+@beam_option
 @surface_options
 @place_options("from", "source", required=False)
 @click.option(
@@ -45,6 +56,7 @@ from irs_lab.cli.options.table import TableFile, optional_table_options, require
 @output.json_option
 def command(
     table: TableFile | None,
+    beam: int | None,
     mounts: list[Mount],
     frequency_hz: float | None,
     source: Place | None,
@@ -57,7 +69,17 @@ def command(
 
     With TABLE no port is opened, so a kind alone names a board: --board opensourceris.
     A codebook from `irs steer` knows its own --frequency-hz and source.
+    A stored beam can be predicted if its table is known.
     """
+    if table and beam is not None:
+        raise InputError("--beam names what to predict. Drop it, or TABLE.")
+    if beam is not None:
+        with LazySurface(mounts, dry_run=False) as late:  # A program must tell its beams.
+            plan = late.plan()
+        require_cells(plan, "its field cannot be predicted")
+        entry = Entry(str(beam), beam_tables(plan, beam))
+    elif all(kind_of(one).layout and not must_be_asked(one) for one in mounts):
+        require_cells(Plan.offline(mounts), "its field cannot be predicted")
     if table:
         plan = offline_plan(mounts)
         entry = table.choose(table.entries(plan))
@@ -65,7 +87,7 @@ def command(
     if source is None:
         raise missing_place("from")
     frequency_hz = required_frequency(frequency_hz)
-    plan, tables = (plan, entry.tables) if table else read_boards(mounts)
+    plan, tables = (plan, entry.tables) if table or beam is not None else read_boards(mounts)
     check_states(plan, frequency_hz)
     field = FarField(
         plan, tables, frequency_hz=frequency_hz, source=source, cell_pattern=cell_pattern

@@ -9,8 +9,9 @@ from pathlib import Path
 import click
 
 from irs_core.errors import InputError, OutOfStepError
+from irs_hw.beams.choosing import stored_codebook, takes_only_beams
 from irs_hw.beams.places import Place, each
-from irs_hw.surfaces.mount import Mount
+from irs_hw.surfaces.mount import Mount, may_store_beams
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.entry import Entry
 from irs_lab.cli import output
@@ -95,6 +96,8 @@ def command(
 ) -> None:
     """Apply each entry of CODEBOOK, each beam of a range, or random tables, and measure it.
 
+    Of a board with stored beams it plays them all, unless a range or --random picks some.
+
     The boards then get back the table that they held before. With real meters, --transmitter and
     --receiver say where the antennas stand, for the predicted curve. To try it with no hardware:
 
@@ -102,13 +105,14 @@ def command(
     irs sweep --board opensourceris:emulated --meter emulated --frequency-hz 5.53e9 \\
         --from-az -45 --to-az -60:5:60 --report sweep.png
     """
-    _check_choice(table, source, target, count)
+    _check_choice(table, source, target, count, is_stored=all(map(may_store_beams, mounts)))
     check_keeping(keep_best, movers.axes)
     if polar and not (report and movers.turntable):
         raise InputError("--polar needs --report, and a turntable: an --axis called angle_deg.")
     references = References(*(load_record(x) if x else None for x in (background, reference)))
     with LazySurface(mounts, dry_run=False) as late:
         plan = late.plan()
+        _check_choice(table, source, target, count, is_stored=takes_only_beams(plan))
         entries = count or _entries(plan, table, frequency_hz, source, target, repeats)
         first = None if isinstance(entries, int) else entries[0]
         frequency_hz = _carrier_hz(frequency_hz, first)
@@ -178,13 +182,17 @@ def _doubting(recorder: Recorder) -> Iterator[None]:
         raise
 
 
-def _check_choice(table: TableFile | None, source: _Ends, target: _Ends, count: int | None) -> None:
-    if sum(one is not None for one in (table, target, count)) != 1:
+def _check_choice(
+    table: TableFile | None, source: _Ends, target: _Ends, count: int | None, *, is_stored: bool
+) -> None:
+    if (ways := sum(one is not None for one in (table, target, count))) > 1 or not (
+        ways or is_stored
+    ):
         raise InputError(
             "say what to sweep, in one way: a CODEBOOK, beams such as --to-az -60:5:60, or "
             "--random N."
         )
-    if target is not None and source is None:
+    if target is not None and source is None and not is_stored:
         raise InputError(
             "a beam needs the place of the transmitter too. Give --from-az and perhaps --from-el, "
             "or --from-m X,Y,Z."
@@ -204,6 +212,8 @@ def _entries(
     if table:
         return table.entries(plan)
     sources, targets = each(source or []), each(target or [])
+    if takes_only_beams(plan):
+        return steered(plan, frequency_hz, sources, targets) if targets else stored_codebook(plan)
     check_size(len(sources) * len(targets), repeats, plan)
     return steered(plan, required_frequency(frequency_hz), sources, targets)
 

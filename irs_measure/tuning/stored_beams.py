@@ -1,0 +1,78 @@
+"""Which stored beams to read in order to find the best, when only their angles are known.
+
+First come beams that are spread over all directions, and then those whose amplitude has the highest
+upper confidence bound. Each step depends only on the seed and on earlier readings, so a run that
+was interrupted goes on as it would have.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from irs_core.array_types import FloatArray
+from irs_hw.beams.choosing import stored_beams, stored_codebook
+from irs_hw.beams.places import cosines
+from irs_hw.layout import Table
+from irs_hw.surfaces.cells import flatten
+from irs_hw.surfaces.plan import Plan
+from irs_measure.learning.gaussian_process import posterior, spread_out
+from irs_measure.meters.meter import lift_nulls, warn_if_constant
+from irs_measure.recorder import Recorder
+from irs_measure.tuning.check import prove_meter
+
+MAX_READINGS = 512  # Each step costs the cube of their number.
+_USUAL_READINGS = 96
+_READINGS_PER_BEAM, _READINGS_TO_PROVE = 2, 16  # Where there are only a few beams.
+_FIRST_BATCH = 8  # The meter is tested after so many.
+# In simulated rooms, a large loss came from a beam that fell between those first read, and climbing
+# one took only about 20 readings. So most are spread out, and the bound is a wide one.
+_SPREAD_SHARE = 0.75
+_BOUND_DEVIATIONS = 3.0
+
+
+def usual_readings(plan: Plan) -> int:
+    count = len(next(iter(stored_beams(plan).values())).aimed)
+    return min(_USUAL_READINGS, _READINGS_PER_BEAM * count + _READINGS_TO_PROVE)
+
+
+def find_beam(
+    recorder: Recorder, readings: int, value_dbm: Callable[[FloatArray], FloatArray]
+) -> Table:
+    """The best beam after so many readings. `value_dbm` is the goal's: (T, users, F) -> (T,)."""
+    entries = stored_codebook(recorder.plan)
+    tables = [flatten(entry.tables) for entry in entries]
+    beams = stored_beams(recorder.plan)[0]
+    points = np.column_stack(cosines(beams.az_deg[beams.aimed], beams.el_deg[beams.aimed]))
+    # The meter's test logs no entry. Of beams with one table, the first then stands for all.
+    numbers = {table.tobytes(): at for at, table in reversed(list(enumerate(tables)))}
+    named = {entry.id: at for at, entry in enumerate(entries)}
+
+    def read(at: int) -> None:
+        recorder.write(tables[at])
+        recorder.read(entry=entries[at])
+        if len(recorder) == 1:
+            value_dbm(recorder.record.power_dbm)  # It refuses a goal that does not fit the users.
+
+    def belief() -> tuple[list[int], FloatArray, FloatArray]:
+        record = recorder.record[:readings]
+        pairs = zip(record.entry, record.tables, strict=True)
+        known = [named.get(name, numbers[table.tobytes()]) for name, table in pairs]
+        amplitudes = 10 ** (value_dbm(lift_nulls(record.power_dbm)) / 20)
+        return known, *posterior(points, np.array(known), amplitudes)
+
+    rng = np.random.default_rng([recorder.header.seed or 0, int.from_bytes(b"beams")])
+    spread = spread_out(points, int(_SPREAD_SHARE * readings), int(rng.integers(len(points))))
+    first = min(_FIRST_BATCH, len(spread))
+    for at in spread[len(recorder) : first]:
+        read(at)
+    prove_meter(recorder, first, readings - len(spread) + first)
+    done = set(recorder.record.entry)
+    for at in [at for at in spread if entries[at].id not in done][: readings - len(recorder)]:
+        read(at)
+    if len(spread) > 2:
+        warn_if_constant(recorder.record.mean_dbm)
+    while len(recorder) < readings:
+        _, mean, deviation = belief()
+        read(int((mean + _BOUND_DEVIATIONS * deviation).argmax()))
+    known, mean, _ = belief()
+    return tables[known[mean[known].argmax()]]
