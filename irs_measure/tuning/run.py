@@ -11,19 +11,21 @@ from numpy.typing import NDArray
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.progress import Progress
+from irs_hw.beams.choosing import stored_beams
 from irs_hw.beams.objectives import Objective, SumRate
 from irs_hw.layout import Table
 from irs_hw.surfaces.cells import unflatten
+from irs_hw.surfaces.plan import Plan
 from irs_hw.surfaces.surface import Surface
 from irs_hw.tables.load import AnyTables, as_tables
 from irs_measure import lag
 from irs_measure.goals import GoalName, objective_for
-from irs_measure.learning.fitting import FittedChannels
+from irs_measure.learning.fitting import FittedChannels, LearntUser
 from irs_measure.learning.units import Units
 from irs_measure.logs.resuming import other_run
 from irs_measure.meters.meter import MeterFunction, lift_nulls
 from irs_measure.recorder import Recorder
-from irs_measure.tuning import check
+from irs_measure.tuning import beam_search, check
 from irs_measure.tuning.probing import probe
 from irs_measure.tuning.result import TunedUser, Tuning
 
@@ -61,6 +63,7 @@ def tune(
     ones read clearly better, also after an error or Ctrl-C.
 
     This is `irs.tune` without the controller's policies: among several users it shares every cell.
+    Of a board with stored beams it finds the best one by their angles, and learns no channel.
 
     Args:
         surface: Open boards, from `Surface.open` or `connect`.
@@ -107,9 +110,9 @@ def tune_for(
 
     `check_users` raises as soon as it is known that `choose` could not serve so many.
     """
-    units = Units(surface.plan)
-    recorder = _recorder(surface, units, readings, start, log, seed, frequency_hz)
-    auto, budget = recorder.header.readings == "auto", _budget(recorder.header.readings, units)
+    plan = surface.plan
+    recorder = _recorder(surface, readings, start, log, seed, frequency_hz)
+    auto, budget = recorder.header.readings == "auto", _budget(recorder.header.readings, plan)
     advice = (
         "It is left with that unless a better one is found, also after an interruption. "
         "`start=` names another."
@@ -119,7 +122,9 @@ def tune_for(
         checked = np.flatnonzero(recorder.record.stage == check.GAIN_STAGE)
         probes = max(budget - check.readings_for(budget), len(recorder))
         probes = int(checked[0]) if checked.size else probes
-        fitted = probe(recorder, units, probes, check_users, auto=auto)
+        if stored_beams(plan):
+            return _tune_beams(recorder, objective, probes, budget)
+        fitted = probe(recorder, Units(plan), probes, check_users, auto=auto)
         _warn_of_a_poor_fit(fitted, budget, auto=auto)
         new = choose(fitted) if choose else fitted.best_table(objective)
         if len(recorder) > fitted.readings:
@@ -127,21 +132,31 @@ def tune_for(
         end = fitted.readings + check.readings_for(fitted.readings) if auto else budget
         is_new = check.read_both(recorder, new, fitted.readings, min(end, budget))
         recorder.verify_meter()
-        found = _finish(recorder, fitted, objective, new, is_new)
+        found = _finish(recorder, fitted.as_users(), objective, new, is_new)
     _warn_of_surprises(found, objective)
     return found
 
 
+def _tune_beams(recorder: Recorder, objective: Objective, probes: int, budget: int) -> Tuning:
+    def value_dbm(power_dbm):
+        return 10 * np.log10(objective.value(10 ** (power_dbm / 20) + 0j))
+
+    new = beam_search.find_beam(recorder, probes, value_dbm)
+    is_new = check.read_both(recorder, new, probes, budget)
+    recorder.verify_meter()
+    unlearnt = LearntUser(method="beams", uses_phase=False, direct=np.nan, paths=np.empty(0, complex))
+    return _finish(recorder, [unlearnt] * recorder.record.users, objective, new, is_new)
+
+
 def _recorder(
     surface: Surface,
-    units: Units,
     readings: ReadingBudget | None,
     start: AnyTables | None,
     log: StrPath | None,
     seed: int | None,
     frequency_hz: float | None,
 ) -> Recorder:
-    budget = _budget(readings, units)
+    budget = _budget(readings, surface.plan)
     recorder = Recorder(
         surface,
         "tune",
@@ -163,13 +178,18 @@ def _recorder(
     return recorder
 
 
-def _budget(readings: ReadingBudget | None, units: Units) -> int:
+def _budget(readings: ReadingBudget | None, plan: Plan) -> int:
     """How many readings a run takes, or with `auto` may take."""
-    # A run keeps every cell of every table, whatever the groups.
-    most = min(MAX_READINGS, MAX_READINGS_TIMES_CELLS // units.cells)
-    if readings is None or readings == "auto":
+    if stored_beams(plan):
+        usual, most = beam_search.usual_readings(plan), beam_search.MAX_READINGS
+    else:
+        units = Units(plan)
         wanted = _READINGS_PER_UNIT * units.size + _MORE_FOR_GROUPS * (units.size < units.cells)
-        readings = min(max(wanted, _LEAST_BY_DEFAULT), most)
+        # A run keeps every cell of every table, whatever the groups.
+        most = min(MAX_READINGS, MAX_READINGS_TIMES_CELLS // units.cells)
+        usual = min(max(wanted, _LEAST_BY_DEFAULT), most)
+    if readings is None or readings == "auto":
+        readings = usual
     if not isinstance(readings, int | np.integer) or not MIN_READINGS <= readings <= most:
         raise InputError(
             f"`readings=` must be {MIN_READINGS} to {most:,} for this surface, or auto, "
@@ -187,19 +207,19 @@ def _table_under_check(recorder: Recorder, fitted: FittedChannels, chosen: Table
 
 def _finish(
     recorder: Recorder,
-    fitted: FittedChannels,
+    learnt: list[LearntUser],
     objective: Objective,
     new: Table,
     is_new: NDArray[np.bool_],
 ) -> Tuning:
     """Leave the better table on the boards."""
-    levels = lift_nulls(recorder.record.mean_dbm)[fitted.readings :]
+    levels = lift_nulls(recorder.record.mean_dbm)[-len(is_new) :]
     for user, own in enumerate(levels.T):
-        lag.follows(is_new.astype(int), own, user, len(fitted.users))
+        lag.follows(is_new.astype(int), own, user, len(learnt))
     kept = check.without_outliers(levels, is_new)
     levels, is_new = levels[kept], is_new[kept]
     values = levels[:, 0]
-    if len(fitted.users) > 1:
+    if len(learnt) > 1:
         values = 10 * np.log10(objective.value(10 ** (levels[..., None] / 20) + 0j))
     improved = check.is_higher(values[is_new], values[~is_new])
     recorder.finish(new if improved else recorder.start, improved=improved)
@@ -207,7 +227,7 @@ def _finish(
     olds, news = levels[~is_new].mean(axis=0).tolist(), levels[is_new].mean(axis=0).tolist()
     users = [
         TunedUser(start_dbm=old, candidate_dbm=now, best_dbm=now if improved else old, **vars(one))
-        for old, now, one in zip(olds, news, fitted.as_users(), strict=True)
+        for old, now, one in zip(olds, news, learnt, strict=True)
     ]
     record = recorder.record
     return Tuning(

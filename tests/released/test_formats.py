@@ -140,6 +140,14 @@ def test_a_board_description_and_its_curve():
     assert b"".join(one.sent for one in exchanges) == expected
 
 
+def test_a_description_with_stored_beams():
+    plan = Plan.offline([str(FORMATS / "board-v1-beams.toml")])
+    beams = plan.layouts[0].beams
+    [[exchange]] = preview_bytes(plan, [beams.table(1)])
+    assert exchange.sent == b"\x052:+30*20"  # 32 ^ 3A ^ 2B ^ 33 ^ 30
+    assert (beams.el_deg[1], beams.idle) == (10, 2)
+
+
 def test_a_configuration_with_a_board_and_a_policy_of_ones_own():
     arguments = ["--config", str(FORMATS / "controller-v1-own.toml")]
     given = irs_controller.make_context("controller", arguments).params

@@ -31,8 +31,7 @@ _BOUND_DEVIATIONS = 3.0
 
 
 def usual_readings(plan: Plan) -> int:
-    count = len(next(iter(stored_beams(plan).values())).aimed)
-    return min(_USUAL_READINGS, _READINGS_PER_BEAM * count + _READINGS_TO_PROVE)
+    return min(_USUAL_READINGS, _READINGS_PER_BEAM * len(stored_codebook(plan)) + _READINGS_TO_PROVE)
 
 
 def find_beam(
