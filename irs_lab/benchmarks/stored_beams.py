@@ -68,7 +68,14 @@ def losses_db(side: int, bits: int, rooms: int) -> dict[str, FloatArray]:
     for number in range(rooms):
         rng = np.random.default_rng(seed := _FIRST_SEED + number)
         receiver = Direction(rng.uniform(-55, 55), rng.uniform(-25, 25))
-        room = Room([cells], frequency_hz=_CARRIER_HZ, receivers=[receiver], direct_db=_DIRECT_DB, echo_db=_ECHO_DB, seed=seed)
+        room = Room(
+            [cells],
+            frequency_hz=_CARRIER_HZ,
+            receivers=[receiver],
+            direct_db=_DIRECT_DB,
+            echo_db=_ECHO_DB,
+            seed=seed,
+        )
         true_dbm = np.empty(len(book))
         for beam, entry in enumerate(book):
             [cells.table] = entry.tables

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from irs_core.readers.text import printable
+from irs_hw.beams.choosing import takes_only_beams
 from irs_hw.tables.entry import angles_deg
 from irs_lab.cli import proofs
 from irs_lab.cli.summary import counted
@@ -55,6 +56,8 @@ def as_text(found: Sweep, *, is_kept: bool, is_in_doubt: bool) -> str:
         taken += f" of random tables from seed {found.seed}"
     lines.append(f"{taken}. {'They may be of other entries.' if is_in_doubt else _best(found)}")
     old = "A table of zeros" if set(found.start_from) == {"zeros"} else "The old table"
+    if takes_only_beams(found.plan):
+        old = "The idle beam" if set(found.start_from) == {"zeros"} else "The old beam"
     if assumed := proofs.assumption([*found.tiles, *found.status.flat]):
         lines += [f"{'That entry' if is_kept else old} was written last."] * bool(found.tiles)
         lines.append(assumed)

@@ -5,8 +5,6 @@ upper confidence bound. Each step depends only on the seed and on earlier readin
 was interrupted goes on as it would have.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from irs_core.array_types import FloatArray
@@ -15,6 +13,8 @@ from irs_hw.beams.places import cosines
 from irs_hw.layout import Table
 from irs_hw.surfaces.cells import flatten
 from irs_hw.surfaces.plan import Plan
+from irs_measure.goals import Goal
+from irs_measure.learning.fitting import LearntUser
 from irs_measure.learning.gaussian_process import posterior, spread_out
 from irs_measure.meters.meter import lift_nulls, warn_if_constant
 from irs_measure.recorder import Recorder
@@ -31,13 +31,13 @@ _BOUND_DEVIATIONS = 3.0
 
 
 def usual_readings(plan: Plan) -> int:
-    return min(_USUAL_READINGS, _READINGS_PER_BEAM * len(stored_codebook(plan)) + _READINGS_TO_PROVE)
+    return min(
+        _USUAL_READINGS, _READINGS_PER_BEAM * len(stored_codebook(plan)) + _READINGS_TO_PROVE
+    )
 
 
-def find_beam(
-    recorder: Recorder, readings: int, value_dbm: Callable[[FloatArray], FloatArray]
-) -> Table:
-    """The best beam after so many readings. `value_dbm` is the goal's: (T, users, F) -> (T,)."""
+def find_beam(recorder: Recorder, readings: int, goal: Goal) -> tuple[Table, list[LearntUser]]:
+    """The best beam after so many readings, and for each user that no channel was learnt."""
     entries = stored_codebook(recorder.plan)
     tables = [flatten(entry.tables) for entry in entries]
     beams = stored_beams(recorder.plan)[0]
@@ -48,15 +48,13 @@ def find_beam(
 
     def read(at: int) -> None:
         recorder.write(tables[at])
-        recorder.read(entry=entries[at])
-        if len(recorder) == 1:
-            value_dbm(recorder.record.power_dbm)  # It refuses a goal that does not fit the users.
+        goal.served(len(recorder.read(entry=entries[at]).power_dbm))  # It refuses a misfit.
 
     def belief() -> tuple[list[int], FloatArray, FloatArray]:
         record = recorder.record[:readings]
         pairs = zip(record.entry, record.tables, strict=True)
         known = [named.get(name, numbers[table.tobytes()]) for name, table in pairs]
-        amplitudes = 10 ** (value_dbm(lift_nulls(record.power_dbm)) / 20)
+        amplitudes = 10 ** (goal.value_dbm(lift_nulls(record.power_dbm)) / 20)
         return known, *posterior(points, np.array(known), amplitudes)
 
     rng = np.random.default_rng([recorder.header.seed or 0, int.from_bytes(b"beams")])
@@ -64,14 +62,18 @@ def find_beam(
     first = min(_FIRST_BATCH, len(spread))
     for at in spread[len(recorder) : first]:
         read(at)
-    prove_meter(recorder, first, readings - len(spread) + first)
+    prove_meter(recorder, first, readings)
     done = set(recorder.record.entry)
-    for at in [at for at in spread if entries[at].id not in done][: readings - len(recorder)]:
-        read(at)
+    for at in spread:
+        if entries[at].id not in done and len(recorder) < readings:
+            read(at)
     if len(spread) > 2:
         warn_if_constant(recorder.record.mean_dbm)
     while len(recorder) < readings:
         _, mean, deviation = belief()
         read(int((mean + _BOUND_DEVIATIONS * deviation).argmax()))
     known, mean, _ = belief()
-    return tables[known[mean[known].argmax()]]
+    unlearnt = LearntUser(
+        method="beams", uses_phase=False, direct=np.nan, paths=np.empty(0, complex)
+    )
+    return tables[known[mean[known].argmax()]], [unlearnt] * recorder.record.users

@@ -7,6 +7,7 @@ import numpy as np
 
 from irs_core.array_types import FloatArray
 from irs_core.errors import InputError
+from irs_hw.beams.choosing import beam_facts
 from irs_hw.layout import Table
 from irs_hw.surfaces.surface import Status
 from irs_measure.learning.fitting import LearntUser
@@ -22,17 +23,21 @@ if TYPE_CHECKING:
 class TunedUser(LearntUser):
     """One user's mean powers in a tuning's final check, and the channel that was learnt.
 
-    The user receives `direct + paths @ reflections`, in the root of mW, as for a `LearntUser`.
+    The user receives `direct + paths @ reflections`, in the root of mW. Power readings leave a
+    common phase open, and with two states also a mirror image that no table tells apart.
 
     Attributes:
         start_dbm: With the old tables.
         candidate_dbm: With the new tables, whether or not they were kept.
         best_dbm: With the tables that the boards hold now.
         method: The fit that predicted best: a few `wavefronts` on each board, independent `cells`,
-            or phase `retrieval`.
+            or phase `retrieval`. It is `beams` after a search of stored beams, which learns no path.
         uses_phase: Whether that fit used the readings' phase too.
         direct: The path that misses the surface.
         paths: The path by way of each cell, (cells,), board by board and row by row.
+        band_direct: `direct` at each point of a band, (frequencies,). The one above is that of the
+            middle point.
+        band_paths: Likewise `paths`, (frequencies, cells).
     """
 
     start_dbm: float
@@ -49,8 +54,8 @@ class Tuning:
             new tables if `improved`, and else the old ones.
         improved: Whether the check found the new tables clearly better.
         readings: How many were taken in all.
-        start_dbm: The power with the old tables. For several users, the one that would do as well
-            for the goal if each of them had it.
+        start_dbm: The power with the old tables. For several users or a band, the one that would
+            do as well for the goal if each of them had it at each point, and none went to a null.
         candidate_dbm: Likewise with the new tables, whether or not they were kept.
         tiles: For each tile, what its board proved of `tables`. That is `confirmed`,
             `acknowledged` or `sent`.
@@ -79,6 +84,12 @@ class Tuning:
     def best_dbm(self) -> float:
         """The power with the tables that the boards hold now."""
         return self.candidate_dbm if self.improved else self.start_dbm
+
+    @property
+    def beam(self) -> int | None:
+        """The stored beam that the first such board holds now. None if no board stores any."""
+        plan = None if self.record is None else self.record.plan
+        return beam_facts(plan, self.tables).get("beam") if plan else None
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw every reading in turn, and each user's power with the old and the new tables.

@@ -27,7 +27,7 @@ NEW = {
         quantize run save_codebook save_table steer sweep trace_frames train tune user_rates_mbps
         wiring_pattern write_sketch open_mover
         StoredBeams stored_codebook
-        Learnt LearntUser Record learn load_record
+        ExplainedUser Learnt Record learn load_record
     """,
 }
 
