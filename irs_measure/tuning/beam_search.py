@@ -1,8 +1,8 @@
 """Which stored beams to read in order to find the best, when only their angles are known.
 
-First come beams that are spread over all directions, and then those whose amplitude has the highest
-upper confidence bound. Each step depends only on the seed and on earlier readings, so a run that
-was interrupted goes on as it would have.
+First come beams that are spread over all directions, and then the unread ones whose amplitude has
+the highest upper confidence bound. Each step depends only on the seed and on earlier readings, so a
+run that was interrupted goes on as it would have.
 """
 
 import numpy as np
@@ -25,9 +25,9 @@ _USUAL_READINGS = 96
 _READINGS_PER_BEAM, _READINGS_TO_PROVE = 2, 16  # Where there are only a few beams.
 _FIRST_BATCH = 8  # The meter is tested after so many.
 # In simulated rooms, a large loss came from a beam that fell between those first read, and climbing
-# one took only about 20 readings. So most are spread out, and the bound is a wide one.
+# one took only about 20 readings. So most are spread out, and the bound narrows as they run out.
 _SPREAD_SHARE = 0.75
-_BOUND_DEVIATIONS = 3.0
+_BOUND_DEVIATIONS = 4.0
 
 
 def usual_readings(plan: Plan) -> int:
@@ -70,8 +70,12 @@ def find_beam(recorder: Recorder, readings: int, goal: Goal) -> tuple[Table, lis
     if len(spread) > 2:
         warn_if_constant(recorder.record.mean_dbm)
     while len(recorder) < readings:
-        _, mean, deviation = belief()
-        read(int((mean + _BOUND_DEVIATIONS * deviation).argmax()))
+        known, mean, deviation = belief()
+        share_left = (readings - len(recorder)) / (readings - len(spread))
+        bounds = mean + _BOUND_DEVIATIONS * share_left * deviation
+        if len(set(known)) < len(points):  # Quantized beams differ more than their angles tell.
+            bounds[known] = -np.inf
+        read(int(bounds.argmax()))
     known, mean, _ = belief()
     unlearnt = LearntUser(
         method="beams", uses_phase=False, direct=np.nan, paths=np.empty(0, complex)

@@ -31,7 +31,7 @@ class TunedUser(LearntUser):
         candidate_dbm: With the new tables, whether or not they were kept.
         best_dbm: With the tables that the boards hold now.
         method: The fit that predicted best: a few `wavefronts` on each board, independent `cells`,
-            or phase `retrieval`. It is `beams` after a search of stored beams, which learns no path.
+            or phase `retrieval`. After a search of stored beams it is `beams`, with no paths.
         uses_phase: Whether that fit used the readings' phase too.
         direct: The path that misses the surface.
         paths: The path by way of each cell, (cells,), board by board and row by row.

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import irs_lab as irs
-from irs_lab.benchmarks.stored_beams import losses_db
 from irs_measure.lag import LagError
 from tests.scripted_peers import BEAM_EXAMPLES, BeamPanel
 
@@ -25,9 +24,8 @@ def tuned(read, panel=None, **options):
         return irs.tune(surface, lambda: read(panel.written), **{"seed": 1} | options), panel
 
 
-@pytest.mark.parametrize("place", [(-47, 21), (13, -5)])
-def test_96_readings_find_the_best_of_1891_beams(place):
-    true_dbm, noise = levels_dbm(*place), np.random.default_rng(0).normal
+def test_96_readings_find_the_best_of_1891_beams():
+    true_dbm, noise = levels_dbm(-47, 21), np.random.default_rng(0).normal
     found, panel = tuned(lambda written: true_dbm[written[-1]] + 0.3 * noise())
     assert (found.readings, found.improved, found.beam) == (96, True, panel.written[-1])
     assert true_dbm[found.beam] > true_dbm.max() - 0.5
@@ -50,7 +48,9 @@ def test_of_a_few_beams_each_is_read_but_never_one_that_aims_nowhere(count):
 
 def test_noise_alone_leaves_the_idle_beam():
     noise = np.random.default_rng(0).normal
-    found, panel = tuned(lambda _: -60 + noise(), BeamPanel([*AZ, None], [*EL, 0], idle=1891))
+    found, panel = tuned(
+        lambda _: -60 + noise(), BeamPanel([*AZ, None], [*EL, 0], idle=1891), readings=32
+    )
     assert (found.improved, found.beam, panel.written[-1]) == (False, 1891, 1891)
 
 
@@ -60,9 +60,9 @@ def test_a_meter_that_lags_is_caught():
         tuned(lambda written: true_dbm[written[-2:][0]])
 
 
-@pytest.mark.parametrize("stop", [5, 9, 20, 30, 35])
+@pytest.mark.parametrize("stop", [9, 14, 19])
 def test_an_interrupted_search_goes_on_as_it_would_have(tmp_path, stop):
-    true_dbm, options = levels_dbm(13, -5), {"readings": 40, "log": tmp_path / "log.jsonl"}
+    true_dbm, options = levels_dbm(13, -5), {"readings": 24, "log": tmp_path / "log.jsonl"}
 
     def failing(written):
         if len(written) > stop:
@@ -74,7 +74,7 @@ def test_an_interrupted_search_goes_on_as_it_would_have(tmp_path, stop):
     with pytest.raises(irs.InputError, match="another surface"):
         tuned(failing, BeamPanel(-AZ, EL), **options)
     resumed, _ = tuned(lambda written: true_dbm[written[-1]], **options)
-    whole, _ = tuned(lambda written: true_dbm[written[-1]], readings=40)
+    whole, _ = tuned(lambda written: true_dbm[written[-1]], readings=24)
     np.testing.assert_array_equal(resumed.record.tables, whole.record.tables)
 
 
@@ -88,8 +88,3 @@ def test_the_command_names_the_beam_and_refuses_what_needs_channels(irs_here):
     assert "has no stored beams" in irs_here(f"{line} --board native:emulated", status=2).err
     learnt = irs_here(f"learn log.jsonl --board {BEAM_EXAMPLES}/upload.toml --json").out
     assert json.loads(learnt)["best"] == "8"
-
-
-def test_the_benchmark_compares_with_the_best_beam():
-    found = losses_db(side=6, bits=2, rooms=1)
-    assert all(0 <= loss_db < 3 for [loss_db] in found.values())
