@@ -23,7 +23,6 @@ from irs_measure.tuning.check import prove_meter
 MAX_READINGS = 512  # Each step costs the cube of their number.
 _USUAL_READINGS = 96
 _READINGS_PER_BEAM, _READINGS_TO_PROVE = 2, 16  # Where there are only a few beams.
-_FIRST_BATCH = 8  # The meter is tested after so many.
 # In simulated rooms, a large loss came from a beam that fell between those first read, and climbing
 # one took only about 20 readings. So most are spread out, and the bound narrows as they run out.
 _SPREAD_SHARE = 0.75
@@ -59,16 +58,12 @@ def find_beam(recorder: Recorder, readings: int, goal: Goal) -> tuple[Table, lis
 
     rng = np.random.default_rng([recorder.header.seed or 0, int.from_bytes(b"beams")])
     spread = spread_out(points, int(_SPREAD_SHARE * readings), int(rng.integers(len(points))))
-    first = min(_FIRST_BATCH, len(spread))
-    for at in spread[len(recorder) : first]:
+    for at in spread[len(recorder) :]:
         read(at)
-    prove_meter(recorder, first, readings)
-    done = set(recorder.record.entry)
-    for at in spread:
-        if entries[at].id not in done and len(recorder) < readings:
-            read(at)
     if len(spread) > 2:
         warn_if_constant(recorder.record.mean_dbm)
+    # Most beams miss the user and read alike. Only now is there the contrast that shows a lag.
+    prove_meter(recorder, len(spread), readings)
     while len(recorder) < readings:
         known, mean, deviation = belief()
         share_left = (readings - len(recorder)) / (readings - len(spread))
