@@ -41,6 +41,12 @@ def test_of_two_beams_with_one_table_the_first_is_sent_and_named():
     assert panel.written == [1]
 
 
+def test_a_range_saves_its_stored_beams_as_a_codebook_that_plays(irs_here):
+    irs_here(f"steer --to-az -20:4:20 --out book.json --board {PROMPT}")
+    played = irs_here(f"flash book.json --play --dwell-s 0 --json --board {PROMPT}:emulated")
+    assert json.loads(played.out)["entries"] == ["3", "4", "5", "6", "7"]
+
+
 def test_a_dry_run_can_be_flashed_and_so_can_a_number_but_no_other_table(irs_here, tmp_path):
     printed = irs_here("steer --to-az 31 --dry-run --board", PROMPT).out
     assert printed.startswith("# beam 8, at azimuth 30, elevation 0: 1.0 degrees off")

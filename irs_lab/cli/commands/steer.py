@@ -76,7 +76,7 @@ def command(
         if book:
             from irs_hw.tables.codebooks import check_size, save_codebook
 
-            check_size(book, len(sources) * len(targets), plan)
+            check_size(book, max(len(sources), 1) * len(targets), plan)
         entries = steered(plan, frequency_hz, sources, targets)
         with saving() as unwritten:
             if book:
