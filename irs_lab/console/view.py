@@ -143,4 +143,5 @@ def _listed(book: Codebook | None) -> dict[str, Any] | None:
         else _label(entry.id, book.is_stored and entry.target)
         for entry in book.entries[:_LISTED_ENTRIES]
     ]
-    return {"name": book.name, "count": len(book.entries), "ids": ids, "stored": book.is_stored}
+    listed = {"name": book.name, "count": len(book.entries), "ids": ids}
+    return listed | {"stored": True} if book.is_stored else listed
