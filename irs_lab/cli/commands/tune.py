@@ -10,6 +10,7 @@ from bs_sim.channel_files import save_channels
 from controller.decider import Decider
 from controller.network.model import load_model
 from irs_core.errors import InputError
+from irs_hw.beams.choosing import beam_facts, beam_words, stored_beams
 from irs_hw.surfaces.plan import Mount, Plan
 from irs_hw.surfaces.surface import Surface
 from irs_hw.tables.load import load_table, save_table
@@ -22,7 +23,7 @@ from irs_lab.cli.options.policy import policy_options
 from irs_lab.cli.options.surface import check_states, surface_options
 from irs_lab.cli.options.table import channels_out_option, out_option
 from irs_lab.cli.summary import why_declined
-from irs_lab.tuning import Serving, tune
+from irs_lab.tuning import NO_CHANNELS, Serving, tune
 from irs_measure.goals import Goal
 from irs_measure.tuning.result import TunedUser
 
@@ -45,7 +46,7 @@ class _CountOrAuto(click.ParamType[int | str]):
     type=_CountOrAuto(),
     metavar="N|auto",
     help="How many readings to take in all; auto stops when more would gain little. "
-    "If absent, 4 per cell; with --group, 4 per group and 32 more.",
+    "If absent, 4 per cell; with --group, 4 per group and 32 more; for stored beams, up to 96.",
 )
 @click.option(
     "--start",
@@ -81,13 +82,16 @@ def command(
 
     Several users are served as the controller would serve them. The boards get their old table
     back unless repeated readings show that the new one is better. On a board that cannot be read,
-    the old table is --start, or else state 0 in every cell. To try it with no hardware:
+    the old table is --start, or else state 0 in every cell. Of a board with stored beams it finds
+    the best one, by their angles. To try it with no hardware:
 
     \b
     irs tune --board opensourceris:emulated --meter emulated --readings auto
     """
     with Surface.open(mounts) as surface:
         plan = surface.plan
+        if channels_out and stored_beams(plan):
+            raise InputError(NO_CHANNELS)
         check_states(plan, frequency_hz)
         options["start"] = load_table(start, plan) if start else None
         options["decider"] = _decider(plan, policy, model, share_cells, seed)
@@ -95,7 +99,8 @@ def command(
             found = tune(
                 surface, meter, frequency_hz=frequency_hz, seed=seed, progress=report, **options
             )
-    goal, points = goal_in(options), len(found.users[0].band_direct)
+    assert found.record is not None
+    goal, points = goal_in(options), found.record.power_dbm.shape[2]
     if found.decision and not share_cells and goal.is_plain_sum_rate(points):
         _say_who_has_no_tile(found.decision.association.tolist(), len(found.users))
     if out:
@@ -105,7 +110,9 @@ def command(
         with attempt():
             save_channels(channels_out, [found.channels])
     text = _text(found, goal, points, emulated=meters.emulated)
-    output.result(_data(found, plan) | meters.json_keys, text)
+    beams = beam_facts(plan, found.tables)
+    text += "".join(f"\nThat is {words}." for words in beam_words(beams))
+    output.result(_data(found, plan) | beams | meters.json_keys, text)
 
 
 def _decider(
@@ -149,6 +156,8 @@ def _change(of: Serving | TunedUser, old: str) -> str:
 
 def _text(found: Serving, goal: Goal, points: int, *, emulated: bool) -> str:
     old = "a table of zeros" if set(found.start_from) == {"zeros"} else "the old table"
+    if found.beam is not None:
+        old = "the idle beam" if set(found.start_from) == {"zeros"} else "the old beam"
     changes = [_change(user, old) for user in found.users]
     taken = f"{found.readings} {'emulated ' * emulated}readings"
     if len(changes) * points == 1:
