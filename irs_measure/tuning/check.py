@@ -25,8 +25,7 @@ _NOISE_DB = 2.0
 _READINGS_FOR_STRICT_TEST = 128  # From so many, the 16 that a faint surface needs cost little.
 _AVERAGED_CORRELATION = 0.3  # Of successive readings. One sound meter in ten shows it by chance.
 _OUTLIER_DEVIATIONS = 10  # Median absolute ones: about 7 standard deviations.
-# With a meter that may lag, a reading of another table would pass for a smaller outlier.
-_LEAST_OUTLIER_DB, _LEAST_WITHOUT_PROOF_DB = 3.0, 30.0
+_LEAST_OUTLIER_DB = 3.0
 _SPUR_DB = 10.0  # Noise moves a point so far only at the meter's floor.
 
 
@@ -89,19 +88,18 @@ def without_spurs(traces: FloatArray, is_new: NDArray[np.bool_]) -> FloatArray:
     return np.where(is_far & (is_far.mean(axis=2, keepdims=True) < 0.25), usual, traces)
 
 
-def usable(recorder: Recorder, levels: FloatArray, is_new: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def usable(levels: FloatArray, is_new: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Which of the check's readings count. At most a quarter of each table's are outliers.
 
     Raises:
         LagError: They clearly belong to earlier tables.
     """
     lag.refuse_lag(is_new.astype(int), levels, range(levels.shape[1]))
-    least_db = _LEAST_OUTLIER_DB if recorder.is_meter_proved else _LEAST_WITHOUT_PROOF_DB
-    deviations = np.empty_like(levels)
-    for group in _groups(is_new):
-        deviations[group] = np.abs(levels[group] - np.median(levels[group], axis=0))
-    limit = np.maximum(_OUTLIER_DEVIATIONS * np.median(deviations, axis=0), least_db)
-    excess, kept = (deviations / limit).max(axis=1), np.ones(len(levels), bool)
+    from_new, from_old = (np.abs(levels - np.median(levels[x], axis=0)) for x in _groups(is_new))
+    usual_db = np.median(np.where(is_new[:, None], from_new, from_old), axis=0)
+    limit = np.maximum(_OUTLIER_DEVIATIONS * usual_db, _LEAST_OUTLIER_DB)
+    # A reading at the other table's level is what a lag gives, so it must count.
+    excess, kept = (np.minimum(from_new, from_old) / limit).max(axis=1), np.ones(len(levels), bool)
     for group in _groups(is_new):
         worst = group[np.argsort(-excess[group])[: len(group) // 4]]
         kept[worst] = excess[worst] <= 1

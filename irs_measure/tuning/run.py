@@ -221,7 +221,7 @@ def _finish(
     """Leave the better table on the boards."""
     traces = check.without_spurs(lift_nulls(recorder.record.power_dbm)[-len(is_new) :], is_new)
     levels = mean_db(traces, axis=2)
-    kept = check.usable(recorder, levels, is_new)
+    kept = check.usable(levels, is_new)
     levels, is_new, values = levels[kept], is_new[kept], goal.value_dbm(traces[kept])
     improved = check.is_higher(values[is_new], values[~is_new])
     recorder.finish(new if improved else recorder.start, improved=improved)

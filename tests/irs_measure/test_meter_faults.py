@@ -1,12 +1,14 @@
 """Meters that lag, average, drop out or have no value, in sweeps and tunings."""
 
 import json
+from contextlib import suppress
 
 import numpy as np
 import pytest
 
 import irs_lab as irs
 from irs_core.errors import MissingValueError
+from irs_measure.lag import LagError
 from irs_measure.tuning import check
 from tests.irs_measure.benches import CARRIER_HZ, Rig
 
@@ -39,11 +41,13 @@ def test_a_lag_is_named_and_its_advice_works(tmp_path, experiment, faults, words
 @pytest.mark.parametrize("readings", [8, 12, 16])
 def test_no_delay_makes_the_checks_order_show_a_gain_for_a_worse_table(readings):
     is_new, rng = check._IS_NEW[:readings], np.random.default_rng(0)
-    for delay in range(1, 17):
-        for before_dbm in -40, -50, -60:  # What the meter still holds when the check begins.
+    for delay in range(1, readings):
+        for before_dbm in -30, -40, -50, -60, -70:  # What the meter holds as the check begins.
             true = np.append([before_dbm] * delay, np.where(is_new, -60, -40))[:readings]
             levels = true + rng.normal(0, 0.1, readings)
-            assert not check.is_higher(levels[is_new], levels[~is_new]), delay
+            with suppress(LagError):
+                kept = check.usable(levels[:, None], is_new)
+                assert not check.is_higher(levels[kept & is_new], levels[kept & ~is_new]), delay
 
 
 @pytest.mark.parametrize("faults", [{}, {"step_db": 1}, {"missing": 0.3}])
