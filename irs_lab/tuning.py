@@ -12,9 +12,11 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from irs_core.array_types import ComplexArray
+from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.packages import require_ours
 from irs_core.progress import Progress
+from irs_hw.beams.choosing import stored_beams
 from irs_hw.layout import Table
 from irs_hw.surfaces.cells import flatten
 from irs_hw.surfaces.surface import Surface
@@ -30,6 +32,11 @@ from irs_measure.tuning.run import tune_for
 if TYPE_CHECKING:
     from controller.decider import Decider, Decision
     from protocol.channels import Channels
+
+NO_CHANNELS = (
+    "tuning stored beams learns no channels. If their tables are known, `irs learn` fits channels "
+    "to the run's log."
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,7 +68,10 @@ class Serving(Tuning):
         """What was learnt, as one frame for `solve` or `save_channels`; of a band, its middle's.
 
         It has one antenna that sends 0 dBm in 1 MHz, so a squared magnitude is the meter's mW.
+        After a search of stored beams there is none, and this raises InputError.
         """
+        if self.beam is not None:
+            raise InputError(NO_CHANNELS)
         return self._frame(*stacked(self.users))
 
 
@@ -87,6 +97,9 @@ def tune(
     It needs no carrier and no positions. It reads mostly random tables, fits the channels, and
     then reads the new and the old tables in turn. The boards get the old ones back unless the new
     ones read clearly better, also after an error or Ctrl-C.
+
+    Of a board with stored beams it finds the best one by their angles, in 96 readings by default,
+    and learns no channel.
 
     Args:
         surface: Open boards, from `Surface.open` or `connect`.
@@ -130,6 +143,8 @@ def tune(
         True
     """
     plan, wanted = surface.plan, Goal(goal, noise_dbm, weights, null)
+    if decider and stored_beams(plan):
+        raise InputError("one stored beam serves all users, so no policy decides. Leave it out.")
     policy = decider and decider.for_tiles(plan.tiles)
     frame = functools.partial(as_channels, plan, noise_dbm=noise_dbm, frequency_hz=frequency_hz)
     decisions: dict[bytes, Decision] = {}  # By their tables.

@@ -97,6 +97,8 @@ class Mount:
                 refusal, or the table that the hardware reports, which can make it `confirmed`.
                 If it has `read()`, that table decides. `close()` is optional. They are called
                 from several threads, one at a time. An exception makes the board `unreachable`.
+                One with `beams`, a StoredBeams, gets and reads a beam's number in place of a
+                table, and needs a `layout` only if the beams have tables.
             **placement: Other attributes, such as `position_m` or `states`.
 
         Returns:
@@ -176,6 +178,12 @@ def must_be_asked(mount: Mount) -> bool:
     kind = kind_of(mount)
     has_board = port_of(mount) not in ("", EMULATED) or mount.serial_number is not None
     return kind.reports_layout and mount.layout is None and (has_board or kind.layout is None)
+
+
+def may_store_beams(mount: Mount) -> bool:
+    """False where that is ruled out without opening the board."""
+    layout = mount.layout or kind_of(mount).layout
+    return layout is None or layout.beams is not None
 
 
 def known_states(mount: Mount) -> ComplexArray | None:

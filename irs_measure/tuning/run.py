@@ -11,18 +11,20 @@ from numpy.typing import NDArray
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.progress import Progress
+from irs_hw.beams.choosing import stored_beams
 from irs_hw.layout import Table
 from irs_hw.surfaces.cells import unflatten
+from irs_hw.surfaces.plan import Plan
 from irs_hw.surfaces.surface import Surface
 from irs_hw.tables.load import AnyTables, as_tables
 from irs_measure.goals import Goal, GoalName
-from irs_measure.learning.fitting import FittedChannels
+from irs_measure.learning.fitting import FittedChannels, LearntUser
 from irs_measure.learning.units import Units
 from irs_measure.logs.resuming import other_run
 from irs_measure.meters.meter import MeterFunction, lift_nulls, mean_db
 from irs_measure.meters.together import for_band
 from irs_measure.recorder import Recorder
-from irs_measure.tuning import check
+from irs_measure.tuning import beam_search, check
 from irs_measure.tuning.probing import probe
 from irs_measure.tuning.result import TunedUser, Tuning
 
@@ -63,6 +65,7 @@ def tune(
     ones read clearly better, also after an error or Ctrl-C.
 
     This is `irs.tune` without the controller's policies: among several users it shares every cell.
+    Of a board with stored beams it finds the best one by their angles, and learns no channel.
 
     Args:
         surface: Open boards, from `Surface.open` or `connect`.
@@ -115,9 +118,9 @@ def tune_for(
 
     `check_users` raises as soon as it is known that `choose` could not serve so many.
     """
-    units = Units(surface.plan)
-    recorder = _recorder(surface, units, readings, start, log, seed, frequency_hz)
-    auto, budget = recorder.header.readings == "auto", _budget(recorder.header.readings, units)
+    plan = surface.plan
+    recorder = _recorder(surface, readings, start, log, seed, frequency_hz)
+    auto, budget = recorder.header.readings == "auto", _budget(recorder.header.readings, plan)
     advice = (
         "It is left with that unless a better one is found, also after an interruption. "
         "`start=` names another."
@@ -132,31 +135,34 @@ def tune_for(
         checked = np.flatnonzero(recorder.record.stage == check.GAIN_STAGE)
         probes = max(budget - check.readings_for(budget), len(recorder))
         probes = int(checked[0]) if checked.size else probes
-        fitted = probe(recorder, units, probes, check_goal, auto=auto)
-        if recorder.is_meter_proved is not False:  # More readings would not help then.
-            _warn_of_a_poor_fit(fitted, budget, auto=auto)
-        objective = goal.objective(len(fitted.users), fitted.points)
-        new = choose(fitted) if choose else fitted.best_table(objective)
-        if len(recorder) > fitted.readings:
-            new = _table_under_check(recorder, fitted, new)
-        end = fitted.readings + check.readings_for(fitted.readings) if auto else budget
-        is_new = check.read_both(recorder, new, fitted.readings, min(end, budget))
+        if stored_beams(plan):
+            new, learnt = beam_search.find_beam(recorder, probes, goal)
+        else:
+            fitted = probe(recorder, Units(plan), probes, check_goal, auto=auto)
+            if recorder.is_meter_proved is not False:  # More readings would not help then.
+                _warn_of_a_poor_fit(fitted, budget, auto=auto)
+            objective = goal.objective(len(fitted.users), fitted.points)
+            new = choose(fitted) if choose else fitted.best_table(objective)
+            probes, learnt = fitted.readings, fitted.as_users()
+        if len(recorder) > probes:
+            new = _table_under_check(recorder, probes, new)
+        end = probes + check.readings_for(probes) if auto else budget
+        is_new = check.read_both(recorder, new, probes, min(end, budget))
         recorder.verify_meter()
-        found = _finish(recorder, fitted, goal, new, is_new)
-    _warn_of_surprises(found, goal, fitted.points)
+        found = _finish(recorder, learnt, goal, new, is_new)
+    _warn_of_surprises(found, goal, recorder.record.power_dbm.shape[2])
     return found
 
 
 def _recorder(
     surface: Surface,
-    units: Units,
     readings: ReadingBudget | None,
     start: AnyTables | None,
     log: StrPath | None,
     seed: int | None,
     frequency_hz: float | None,
 ) -> Recorder:
-    budget = _budget(readings, units)
+    budget = _budget(readings, surface.plan)
     recorder = Recorder(
         surface,
         "tune",
@@ -178,13 +184,18 @@ def _recorder(
     return recorder
 
 
-def _budget(readings: ReadingBudget | None, units: Units) -> int:
+def _budget(readings: ReadingBudget | None, plan: Plan) -> int:
     """How many readings a run takes, or with `auto` may take."""
-    # A run keeps every cell of every table, whatever the groups.
-    most = min(MAX_READINGS, MAX_READINGS_TIMES_CELLS // units.cells)
-    if readings is None or readings == "auto":
+    if stored_beams(plan):
+        usual, most = beam_search.usual_readings(plan), beam_search.MAX_READINGS
+    else:
+        units = Units(plan)
         wanted = _READINGS_PER_UNIT * units.size + _MORE_FOR_GROUPS * (units.size < units.cells)
-        readings = min(max(wanted, _LEAST_BY_DEFAULT), most)
+        # A run keeps every cell of every table, whatever the groups.
+        most = min(MAX_READINGS, MAX_READINGS_TIMES_CELLS // units.cells)
+        usual = min(max(wanted, _LEAST_BY_DEFAULT), most)
+    if readings is None or readings == "auto":
+        readings = usual
     if not isinstance(readings, int | np.integer) or not MIN_READINGS <= readings <= most:
         raise InputError(
             f"`readings=` must be {MIN_READINGS} to {most:,} for this surface, or auto, "
@@ -193,24 +204,24 @@ def _budget(readings: ReadingBudget | None, units: Units) -> int:
     return int(readings)
 
 
-def _table_under_check(recorder: Recorder, fitted: FittedChannels, chosen: Table) -> Table:
-    logged = recorder.record.tables[fitted.readings]
-    if len(fitted.users) * fitted.points > 1 and not np.array_equal(chosen, logged):
+def _table_under_check(recorder: Recorder, probes: int, chosen: Table) -> Table:
+    logged = recorder.record.tables[probes]
+    if recorder.record.power_dbm[0].size > 1 and not np.array_equal(chosen, logged):
         _log.warning("the log's check had begun, so the table that was decided then stands.")
     return logged
 
 
 def _finish(
     recorder: Recorder,
-    fitted: FittedChannels,
+    learnt: list[LearntUser],
     goal: Goal,
     new: Table,
     is_new: NDArray[np.bool_],
 ) -> Tuning:
     """Leave the better table on the boards."""
-    traces = check.without_spurs(lift_nulls(recorder.record.power_dbm)[fitted.readings :], is_new)
+    traces = check.without_spurs(lift_nulls(recorder.record.power_dbm)[-len(is_new) :], is_new)
     levels = mean_db(traces, axis=2)
-    kept = check.usable(recorder, levels, is_new)
+    kept = check.usable(levels, is_new)
     levels, is_new, values = levels[kept], is_new[kept], goal.value_dbm(traces[kept])
     improved = check.is_higher(values[is_new], values[~is_new])
     recorder.finish(new if improved else recorder.start, improved=improved)
@@ -218,7 +229,7 @@ def _finish(
     olds, news = levels[~is_new].mean(axis=0).tolist(), levels[is_new].mean(axis=0).tolist()
     users = [
         TunedUser(start_dbm=old, candidate_dbm=now, best_dbm=now if improved else old, **vars(one))
-        for old, now, one in zip(olds, news, fitted.as_users(), strict=True)
+        for old, now, one in zip(olds, news, learnt, strict=True)
     ]
     record = recorder.record
     return Tuning(
@@ -260,7 +271,7 @@ def _warn_of_surprises(found: Tuning, goal: Goal, points: int) -> None:
     amplitude = None if found.record is None else found.record.amplitude
     for number, user in enumerate(found.users):
         has_phase = amplitude is not None and not np.isnan(amplitude[:, number]).any()
-        if has_phase and not user.uses_phase:
+        if has_phase and user.method != "beams" and not user.uses_phase:
             _log.warning(
                 "only the power of user %d's readings was used, since it fits better without "
                 "their phase. Do the transmitter and the receiver share a clock?",
