@@ -144,13 +144,15 @@ def _frames(
         frames = map(frame, geometry.user_positions(scenario, rng))
         yield from map(Origin(scenario).mark, frames) if scenario.surfaces else frames
         return
-    walk = Walk(scenario, rng)
+    # Frames and the times after them can lie far apart, so each keeps its own place in the walk.
+    walk_seed = int(rng.integers(2**63))
+    for_frames, for_later = Walk(scenario, walk_seed), Walk(scenario, walk_seed)
 
-    def at(time_s: float) -> Channels:
+    def at(time_s: float, walk: Walk) -> Channels:
         channels = frame(walk.places(speed_m_s * time_s), speed_m_s * time_s)
-        return Origin(scenario, lambda later_s: at(time_s + later_s)).mark(channels)
+        return Origin(scenario, lambda later_s: at(time_s + later_s, for_later)).mark(channels)
 
-    yield from (at(number * scenario.frame_s) for number in itertools.count())
+    yield from (at(number * scenario.frame_s, for_frames) for number in itertools.count())
 
 
 @lru_cache(1)

@@ -36,8 +36,8 @@ def surface_numbers(scenario: Scenario, tiles: int) -> IntArray:
     counts, rests = np.divmod(own * tiles, own.sum())
     if rests.any():
         raise InputError(
-            f"the scenario's {len(own)} surfaces have {' + '.join(map(str, own))} tiles, and cannot "
-            f"share the controller's {tiles} in that ratio. Set each surface's `tiles`."
+            f"the scenario's {len(own)} surfaces have {' + '.join(map(str, own))} tiles, and "
+            f"cannot share the controller's {tiles} in that ratio. Set each surface's `tiles`."
         )
     return np.repeat(np.arange(len(own)), counts)
 

@@ -28,8 +28,8 @@ _MAX_AGEING = 2**21  # Coefficients. Their waves take 512 MiB.
 class Walk:
     """The users' places after any distance, in memory that does not grow with it."""
 
-    def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
-        self._scenario, self._seed = scenario, rng.integers(2**63)
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        self._scenario, self._seed = scenario, seed
         self._start()
 
     def places(self, walked_m: float) -> FloatArray:

@@ -74,6 +74,9 @@ class Room(Meter):
         fixed_transmitter: Whether the transmitter stays in the room as the boards `turn`. By
             default it stands on the turntable too.
         stand_in: What takes the boards' place for a `reference`: "nothing", or a metal "plate".
+        stands: Boards that stand apart, by number. Each has its middle at x, y and z in metres,
+            as for a `Point`, and faces an azimuth in degrees: `{1: (2, 0, 1.5, -90)}`. The
+            `plan` does not know of this, so find their tables with `tune`.
 
     Attributes:
         plan: The boards' geometry and states, as `steer` takes them.
@@ -119,6 +122,7 @@ class Room(Meter):
         points: int = POINTS,
         fixed_transmitter: bool = False,
         stand_in: StandIn | None = None,
+        stands: Mapping[int, Sequence[float]] | None = None,
     ) -> None:
         if not receivers:
             raise InputError("a room needs at least one receiver.")
@@ -136,7 +140,12 @@ class Room(Meter):
         self._noise_db, self._rng = noise_db, np.random.default_rng(seed)
         cells, self._tables = with_cells(self.plan, tables, self.frequency_hz, transmitter)
         self._waves = Waves(
-            cells, self.frequency_hz, direct_db=direct_db, echo_db=echo_db, rng=self._rng
+            cells,
+            self.frequency_hz,
+            direct_db=direct_db,
+            echo_db=echo_db,
+            rng=self._rng,
+            stands=stands or {},
         )
         self._states = functools.lru_cache(2)(lambda one: states_over(cells, one.frequencies_hz))
         self._own_antennas: list[Antenna] = []

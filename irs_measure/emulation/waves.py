@@ -1,17 +1,20 @@
 """Spherical waves between antennas and cells. Time goes as exp(+j omega t), as in the far field."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple
 from typing import NamedTuple
 
 import numpy as np
 
 from irs_core.array_types import ComplexArray, FloatArray
+from irs_core.errors import InputError
 from irs_hw.beams.farfield import SPEED_OF_LIGHT_M_S, Place, Point
 from irs_hw.beams.places import turned_m
 from irs_hw.surfaces.plan import Plan
 
 _SENT_DBM = 20  # The transmitter's power and both antennas' gains.
 _NEAREST_M = 3.0
+_FURTHEST_M = 1000.0
 _SCATTERERS = 6
 _GRAZING_M = 1e-9  # So that a turn of just 90 degrees leaves an antenna in front.
 
@@ -40,6 +43,7 @@ class Waves:
         direct_db: float,
         echo_db: float,
         rng: np.random.Generator,
+        stands: Mapping[int, Sequence[float]],
     ) -> None:
         self._cells_m = np.array(
             [(x, y, 0) for board in plan.boards for y in board.y_m for x in board.x_m]
@@ -54,6 +58,9 @@ class Waves:
         turns = np.exp(2j * np.pi * rng.random(_SCATTERERS))
         self._echoes = turns * 10 ** (echo_db / 20) / np.sqrt(_SCATTERERS)
         self._direct = 10 ** (direct_db / 20)
+        self._normals = np.tile([0.0, 0, 1], (len(self._cells_m), 1))
+        for board, stand in stands.items():
+            self._stand_apart(plan, board, stand)
 
     def paths(
         self, placement: Placement, frequencies_hz: FloatArray
@@ -75,6 +82,19 @@ class Waves:
         delay = np.exp(-1j * wavenumbers[:, 0] * np.linalg.norm(ends_m[0] - ends_m[1]))
         return self._direct * in_phase * delay, scale * coming * going
 
+    def _stand_apart(self, plan: Plan, board: int, stand: Sequence[float]) -> None:
+        if board not in range(count := len(plan.boards)):
+            raise InputError(f"the room has the boards 0 to {count - 1}, not {board!r}.")
+        if np.shape(stand) != (4,) or not all(abs(one) <= _FURTHEST_M for one in stand):
+            raise InputError(
+                f"board {board} cannot stand at {stand}. Give X,Y,Z in metres and the azimuth "
+                f"that it faces in degrees, each within +-{_FURTHEST_M:g}."
+            )
+        own = np.repeat(range(count), [one.cell_count for one in plan.boards]) == board
+        about_middle_m = self._cells_m[own] - (*plan.boards[board].center_m, 0)
+        self._cells_m[own] = turned_m(about_middle_m, stand[3]) + stand[:3]
+        self._normals[own] = turned_m(self._normals[own], stand[3])
+
     def _wave(
         self, antenna_m: FloatArray, scatterers_m: FloatArray, wavenumbers: FloatArray
     ) -> ComplexArray:
@@ -88,7 +108,8 @@ class Waves:
 
     def _spherical(self, point_m: FloatArray, wavenumbers: FloatArray) -> ComplexArray:
         """Nothing reaches the cells from behind."""
-        distances_m, is_in_front = self._distances_m(point_m), point_m[2] > -_GRAZING_M
+        distances_m = self._distances_m(point_m)
+        is_in_front = ((point_m - self._cells_m) * self._normals).sum(axis=1) > -_GRAZING_M
         return np.asarray(is_in_front * np.exp(-1j * wavenumbers * distances_m) / distances_m)
 
     def _distances_m(self, point_m: FloatArray) -> FloatArray:

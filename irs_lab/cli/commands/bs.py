@@ -148,8 +148,13 @@ def _source(
                 "note: this scenario has no line of sight over the surface, so each cell's path is "
                 "independent.\nWith fewer probes than cells or groups, much of the gain is lost."
             )
-        is_timed = world.users.speed_m_s is not None
-        return lambda tiles: draw_frames(world, seed=seed, tiles=tiles), DEFAULT_FRAMES, is_timed
+        if world.users.speed_m_s is None:
+            return lambda tiles: draw_frames(world, seed=seed, tiles=tiles), DEFAULT_FRAMES, False
+
+        def from_the_first(tiles: Sequence[Tile]) -> Iterable[Channels]:
+            return itertools.repeat(next(draw_frames(world, seed=seed, tiles=tiles)))
+
+        return from_the_first, DEFAULT_FRAMES, True
     if scenario:
         raise InputError("give --scenario or --channels, not both.")
     recording = options(channels)

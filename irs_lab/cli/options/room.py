@@ -1,5 +1,6 @@
 """The options that place antennas, and that set up the emulated room."""
 
+import re
 from dataclasses import fields
 from typing import Any
 
@@ -18,6 +19,7 @@ ROOM_NUMBERS: dict[str, click.ParamType[Any]] = {
     "points": click.IntRange(2, MAX_POINTS),
 }
 _ROOM_NAMES = [*ROOM_NUMBERS, *(one.name for one in fields(MeterFaults))]
+_LISTED = ", ".join([*_ROOM_NAMES, "board0", "board1 and so on"])
 
 
 def _place(text: str) -> Place:
@@ -60,11 +62,14 @@ def _room(context: click.Context, option: click.Parameter, texts: list[str]) -> 
     for name, _, value in (text.partition("=") for text in texts):
         if name in ROOM_NUMBERS:
             room[name] = ROOM_NUMBERS[name].convert(value, option, context)
+        elif board := re.fullmatch(r"board([0-9]{1,4})", name):
+            stand = [Number().convert(part, option, context) for part in value.split(",")]
+            room.setdefault("stands", {})[int(board[1])] = stand
         elif name in _ROOM_NAMES:
             MeterFaults.of({name: value})
             room.setdefault("faults", {})[name] = value
         else:
-            raise click.BadParameter(f"the names are {', '.join(_ROOM_NAMES)}, not {name!r}.")
+            raise click.BadParameter(f"the names are {_LISTED}, not {name!r}.")
     return room
 
 
@@ -73,6 +78,7 @@ room_option = click.option(
     multiple=True,
     callback=_room,
     metavar="NAME=VALUE",
-    help=f"Set the emulated room, or a fault of its meters: {', '.join(_ROOM_NAMES)}. May repeat.",
+    help=f"Set the emulated room, or a fault of its meters: {_LISTED}. "
+    "board1=X,Y,Z,AZ stands board 1 there, facing that azimuth. May repeat.",
 )
 """Passes `room`, the arguments for `Room`."""

@@ -1,0 +1,59 @@
+"""At which speed does the policy change the rate, and when does the wire decide it instead?
+
+Each policy is timed here, and then scored on the channels of that much later.
+"""
+
+import sys
+import time
+from itertools import islice
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import irs_lab as irs
+
+DRAWS = int(sys.argv[1]) if sys.argv[1:] else 20
+SPEEDS_M_S = [0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30]
+POLICIES = {"CO": "co", "network": "fnn", "Algorithms 1 and 2": "paper"}
+# What a frame takes beyond its decision, by `irs bench --only wire`.
+WIRE_S = {"paper": 0.012, "hall": 0.016}
+BITS = {"paper": 2, "hall": 1}
+
+
+def decision_s(scenario, policy, bits):
+    decide = irs.Decider(policy=policy, states=irs.ideal_states(bits), seed=0).decide
+    times_s = []
+    for frame in islice(irs.draw_frames(scenario, seed=0), DRAWS):
+        started_s = time.process_time()
+        decide(frame)
+        times_s.append(time.process_time() - started_s)
+    return np.median(times_s)
+
+
+figure, panels = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
+rates_mbps = {}
+for panel, (name, wire_s) in zip(panels, WIRE_S.items(), strict=True):
+    scenario, bits = irs.load_scenario(name), BITS[name]
+    print(f"{name}, at {SPEEDS_M_S} m/s")
+    for (label, policy), mark, color in zip(
+        POLICIES.items(), "os^", ["C0", "C1", "C2"], strict=True
+    ):
+        own_s = decision_s(scenario, policy, bits)
+        for wire, latency_s, dashes in ("no wire", own_s, "--"), ("boards", own_s + wire_s, "-"):
+            options = {"bits": bits, "latency_s": latency_s, "draws": DRAWS}
+            found = irs.study(scenario, "users.speed_m_s", SPEEDS_M_S, [policy], **options)
+            rates = rates_mbps[name, policy, wire] = found.sum_rate_mbps[policy]
+            look = {"marker": mark, "color": color, "fillstyle": "none"}
+            panel.semilogx(SPEEDS_M_S, rates, dashes, label=f"{label}, {wire}", **look)
+            print(f"{label:>20}, {wire:8}{latency_s * 1000:6.2f} ms", rates.round())
+    rates = found.sum_rate_mbps["random-table"]
+    panel.semilogx(SPEEDS_M_S, rates, ":", color="0.4", label="a random table")
+    print(f"{'a random table':>39}", rates.round())
+    panel.set(title=f"{name}, {scenario.frequency_hz / 1e9:g} GHz", xlabel="Speed (m/s)")
+    panel.xaxis.set_major_formatter("{x:g}")
+    panel.grid(color="0.9")
+panels[0].set_ylabel("Sum rate (Mbit/s)")
+figure.legend(
+    *panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
+)
+figure.savefig("latency.png", dpi=110)
