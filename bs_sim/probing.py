@@ -166,6 +166,7 @@ class PilotProber:
         tables = self._probes // 2 if self._later_probes else self._probes
         self._panels = make_panels(self._lattices, tables, surfaces.tolist())
         if self._later_probes:
+            _check_window(self._probes, self._later_probes, self._present.size, channels)
             units = [one.units.size for one in self._lattices]
             places = np.vstack(list(map(places_m, self._lattices)))
             self._window = PilotWindow(self._panels, places, surfaces.repeat(units))
@@ -228,6 +229,16 @@ class PilotProber:
         cells = np.zeros((*self._present.shape, links.shape[1]), complex)
         cells[self._present] = links[self._unit_of]
         return cells
+
+
+def _check_window(probes: int, later_probes: int, cells: int, like: Channels) -> None:
+    """Each user keeps its own tables, and a search tries some 32 x 32 changes at once."""
+    searched = 32 * like.antennas * max(cells, 32 * later_probes)
+    if max(probes * cells * like.users, searched) > _MAX_VALUES:
+        raise InputError(
+            f"{probes} probes, {cells} cells, {like.users} users and {like.antennas} antennas are "
+            "too many to follow. Use fewer, or leave out `later_probes=`."
+        )
 
 
 def _noise_power(channels: Channels) -> float:

@@ -15,14 +15,14 @@ from irs_measure.learning.panels import Panel
 from irs_measure.learning.pilots import estimate_paths
 
 _REPEAT_EVERY = 4
-# What a frame may add to the phase at a surface's edge by the terms x, y, x^2 and y^2, and between
-# its own first and last pilot by the Doppler shift: standard deviations, in rad.
+_SMOOTHING = 0.15  # Of the first frame. With one Doppler shift for all of it, 0.2 m/s loses 5%.
+# How far a frame's change strays from the last: standard deviations of the phase at a surface's
+# edge by the terms x, y, x^2 and y^2, and of that between the frame's first and last pilot.
 _SHAPE_RAD = (1.5, 1.5, 0.5, 0.5)
 _DOPPLER_RAD = 0.7
-_KEEP = 0.6
 _GRID = np.linspace(-3, 3, 25)  # In standard deviations.
-_LOST_SHARE = 0.4
-_MEMORY = 0.7
+_MEMORY = 0.7  # The share of a frame's change, and of its fit, that carries over to the next.
+_LOST_SHARE = 0.4  # Of the pilots' power. A good estimate explains 0.75 in `lab`, and none 0.3.
 
 
 @dataclass
@@ -30,7 +30,7 @@ class _User:
     rows: ComplexArray  # (W, U) The tables, as they would act now, less each frame's mean.
     pilots: ComplexArray  # (W, M) Likewise less each frame's mean, which holds the direct link.
     paths: ComplexArray  # (U, M)
-    doppler: FloatArray  # (S,) In rad/s.
+    change: FloatArray  # (S, 5) The last frame's: each term's in rad, and the Doppler in rad/s.
     explained: float = 1.0
 
 
@@ -64,12 +64,14 @@ class PilotWindow:
         """
         ago_s, afresh = times_s - times_s[-1], self.is_lost
         if afresh:
-            self._users = [self._start(design, own, ago_s) for own in pilots.swapaxes(0, 1)]
+            nothing = np.zeros((design.shape[1], pilots.shape[2]), complex)
+            self._users = [
+                _User(design, own, nothing, np.zeros((len(self._members), len(_SHAPE_RAD) + 1)))
+                for own in pilots.swapaxes(0, 1)
+            ]
         direct = []
         for user, own in zip(self._users, pilots.swapaxes(0, 1), strict=True):
-            if not afresh:
-                self._carry_forward(user, design, own, ago_s)
-            rows = self._turning(design, user.doppler, ago_s)
+            rows = (self._first_rows if afresh else self._later_rows)(user, design, own, ago_s)
             user.rows = np.vstack([user.rows[len(rows) :], rows - rows.mean(axis=0)])
             user.pilots = np.vstack([user.pilots[len(rows) :], own - own.mean(axis=0)])
             _, paths = estimate_paths(user.rows, user.pilots[:, None], noise_power, self._panels)
@@ -77,42 +79,38 @@ class PilotWindow:
             direct.append((own - rows @ user.paths).mean(axis=0))
         return np.array(direct), np.stack([user.paths for user in self._users], axis=1)
 
-    def _start(self, design: ComplexArray, pilots: ComplexArray, ago_s: FloatArray) -> _User:
+    def _first_rows(
+        self, user: _User, design: ComplexArray, pilots: ComplexArray, ago_s: FloatArray
+    ) -> ComplexArray:
+        """With no estimate yet, the Doppler shift comes from the tables that came twice."""
         order, centred = self.first_order(len(pilots)), pilots - pilots.mean(axis=0)
         again = np.flatnonzero(order != np.arange(len(order)))
-        turn = np.angle(np.vdot(centred[order[again]], centred[again]))
-        doppler = turn / np.mean(ago_s[again] - ago_s[order[again]])
-        paths = np.zeros((design.shape[1], pilots.shape[1]), complex)
-        return _User(design, pilots, paths, np.full(len(self._members), doppler))
+        products = (centred[order[again]].conj() * centred[again]).sum(axis=1)
+        apart = (ago_s[:, None] - ago_s[again - 1]) / (_SMOOTHING * ago_s[0])
+        doppler = np.angle(np.exp(-(apart**2) / 2) @ products)
+        doppler /= np.mean(ago_s[again] - ago_s[order[again]])
+        user.change[:, -1] = doppler[-1]
+        phases = np.cumsum(doppler * np.diff(ago_s, prepend=ago_s[0]))
+        return np.asarray(design * np.exp(1j * (phases - phases[-1]))[:, None], complex)
 
-    def _turning(
-        self, design: ComplexArray, doppler: FloatArray, ago_s: FloatArray
-    ) -> ComplexArray:
-        rows = design.astype(complex)
-        for units, own in zip(self._members, doppler, strict=True):
-            rows[:, units] *= np.exp(1j * own * ago_s)[:, None]
-        return rows
-
-    def _carry_forward(
+    def _later_rows(
         self, user: _User, design: ComplexArray, pilots: ComplexArray, ago_s: FloatArray
-    ) -> None:
+    ) -> ComplexArray:
         """Find how the paths have changed on each surface, the strongest first."""
-        residual = pilots - pilots.mean(axis=0)
+        residual, rows = pilots - pilots.mean(axis=0), design.astype(complex)
         heard = np.vdot(residual, residual).real
         powers = [np.linalg.norm(user.paths[units]) for units in self._members]
         for surface in np.argsort(powers)[::-1]:
-            units = self._members[surface]
-            turns, user.doppler[surface], residual = _best_change(
-                design[:, units],
-                user.paths[units],
-                self._terms[surface],
-                residual,
-                ago_s,
-                user.doppler[surface],
+            units, change = self._members[surface], user.change[surface]
+            change *= _MEMORY
+            turns, residual = _best_change(
+                design[:, units], user.paths[units], self._terms[surface], residual, ago_s, change
             )
             user.rows[:, units] *= turns.conj()
+            rows[:, units] *= np.exp(1j * change[-1] * ago_s)[:, None]
         explained = 1 - np.vdot(residual, residual).real / heard
         user.explained += (1 - _MEMORY) * (explained - user.explained)
+        return rows
 
 
 def _best_change(
@@ -121,16 +119,16 @@ def _best_change(
     terms: FloatArray,
     pilots: ComplexArray,
     ago_s: FloatArray,
-    doppler: float,
-) -> tuple[ComplexArray, float, ComplexArray]:
-    """The likeliest factor on each path, the Doppler shift, and what they leave of the pilots.
+    change: FloatArray,
+) -> tuple[ComplexArray, ComplexArray]:
+    """The likeliest factor on each path, and what that leaves of the pilots: equation (15).
 
-    It searches one term after the other, each together with the Doppler shift.
+    `change` comes as expected, and is corrected in place, each term with the Doppler shift.
     """
-    dopplers = _KEEP * doppler + _GRID * _DOPPLER_RAD / -ago_s[0]
+    dopplers = change[-1] + _GRID * _DOPPLER_RAD / -ago_s[0]
     spins = np.exp(1j * dopplers[:, None, None] * ago_s[:, None])
-    turns, heard = np.ones(len(paths), complex), np.vdot(pilots, pilots).real
-    for term, deviation in zip(terms.T, _SHAPE_RAD, strict=True):
+    turns, heard = np.exp(1j * terms @ change[:-1]), np.vdot(pilots, pilots).real
+    for index, (term, deviation) in enumerate(zip(terms.T, _SHAPE_RAD, strict=True)):
         trials = turns * np.exp(1j * deviation * _GRID[:, None] * term)
         expected = (design @ (trials[:, :, None] * paths))[:, None] * spins  # (shape, spin, P, M)
         expected -= expected.mean(axis=2, keepdims=True)
@@ -140,8 +138,9 @@ def _best_change(
         cost = (len(pilots) - 2) * np.log(left) + (_GRID[:, None] ** 2 + _GRID**2) / 2
         best = np.unravel_index(cost.argmin(), cost.shape)
         turns = trials[best[0]]
-    gain = gains[best]
-    return turns * np.exp(1j * np.angle(gain)), dopplers[best[1]], pilots - gain * expected[best]
+        change[index] += deviation * _GRID[best[0]]
+    gain, change[-1] = gains[best], dopplers[best[1]]
+    return turns * np.exp(1j * np.angle(gain)), pilots - gain * expected[best]
 
 
 def _terms(places_m: FloatArray) -> FloatArray:
