@@ -63,7 +63,7 @@ class Scattering:
                 f"{count:,}. Use fewer of either."
             )
         # Waves from the left and from the right have the same Doppler shift, so half a turn does.
-        self._cosines = np.cos(np.pi * (np.arange(_WAVES) + rng.random()) / _WAVES)
+        self._cosines = np.cos(np.pi * (np.arange(_WAVES) + 0.5) / _WAVES)
         phases = 2 * np.pi * rng.random((count, _WAVES), np.float32)
         self._waves, self._shape = (np.cos(phases) + 1j * np.sin(phases)) / _WAVES**0.5, shape
 

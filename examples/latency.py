@@ -1,9 +1,9 @@
 """At which speed does the policy change the rate, and when does the wire decide it instead?
 
-Each policy is timed here, and then scored on the channels of that much later.
+Each policy is timed here, and then scored on the channels of that much later. It takes
+about two minutes.
 """
 
-import sys
 import time
 from itertools import islice
 
@@ -12,7 +12,7 @@ import numpy as np
 
 import irs_lab as irs
 
-DRAWS = int(sys.argv[1]) if sys.argv[1:] else 20
+DRAWS = 100
 SPEEDS_M_S = [0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30]
 POLICIES = {"CO": "co", "network": "fnn", "Algorithms 1 and 2": "paper"}
 # What a frame takes beyond its decision, by `irs bench --only wire`.
@@ -20,14 +20,14 @@ WIRE_S = {"paper": 0.012, "hall": 0.016}
 BITS = {"paper": 2, "hall": 1}
 
 
-def decision_s(scenario, policy, bits):
+def decision_s(scenario: irs.Scenario, policy: str, bits: int) -> float:
     decide = irs.Decider(policy=policy, states=irs.ideal_states(bits), seed=0).decide
     times_s = []
     for frame in islice(irs.draw_frames(scenario, seed=0), DRAWS):
         started_s = time.process_time()
         decide(frame)
         times_s.append(time.process_time() - started_s)
-    return np.median(times_s)
+    return float(np.median(times_s))
 
 
 figure, panels = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
