@@ -1,7 +1,6 @@
 """A scenario's random links: path loss, shadowing, a line of sight and scattering."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -79,11 +78,11 @@ class FadedLinks:
 
     def _link(self, ends: _Ends, shadows_db: FloatArray, fading: ComplexArray) -> ComplexArray:
         """Path loss and shadowing between the centres; fading for each pair of elements."""
-        link, length_m = ends.link, partial(np.linalg.norm, axis=-1)
-        amplitude = limits.path_amplitude(self._scenario, link, length_m(ends.span), shadows_db)
+        link, distance_m = ends.link, np.linalg.norm(ends.span, axis=-1)
+        amplitude = limits.path_amplitude(self._scenario, link, distance_m, shadows_db)
         if link.rician_k_db is not None:
             sight = limits.sight_share(link)
-            cycles = length_m(ends.one - ends.other) / self._scenario.wavelength_m
+            cycles = np.linalg.norm(ends.one - ends.other, axis=-1) / self._scenario.wavelength_m
             fading = np.sqrt(1 - sight) * fading + np.sqrt(sight) * np.exp(-2j * np.pi * cycles)
         return (amplitude.astype(np.float32) * fading).astype(np.complex64, copy=False)
 

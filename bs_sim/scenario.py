@@ -198,7 +198,7 @@ class Scenario(_Section, frozen=True, kw_only=True):
             raise ValueError("equation (5) is for one surface, so give tiles_per_user as a list")
         if self.frequency_hz < 1e6:
             raise ValueError("frequency_hz is in Hz, such as 28e9")
-        bs, *places = ((*one.position_m, 0)[:3] for one in (self.bs, *surfaces))
+        bs, places = (*self.bs.position_m, 0)[:3], [(*one.position_m, 0)[:3] for one in surfaces]
         if bs in places:
             raise ValueError("bs.position_m and surface.position_m are the same place")
         if len(ends := {bs, *places}) <= len(places):
@@ -211,8 +211,9 @@ class Scenario(_Section, frozen=True, kw_only=True):
 
     def _check_for_tracing(self) -> None:
         # Without a height they would lie in the ground, where rays are lost by chance.
-        for name, placed in ("bs", self.bs), *(("surface", one) for one in surfaces_of(self)):
-            if len(placed.position_m) < 3:
+        surfaces = [("surface", one.position_m) for one in surfaces_of(self)]
+        for name, position_m in ("bs", self.bs.position_m), *surfaces:
+            if len(position_m) < 3:
                 raise ValueError(f"in a scene, {name}.position_m needs a height: [x, y, z]")
         if self.users.height_m is None and min(map(len, self.users.positions_m or [()])) < 3:
             raise ValueError("in a scene, give users.height_m, or users.positions_m as [x, y, z]")

@@ -186,15 +186,19 @@ def test_options_that_do_not_go_together_are_refused_before_connecting(irs_here,
 
 
 if __name__ == "__main__":
-    for speed_m_s, serve_s, later, frames in [
-        (0.1, 0.5, None, 3),
-        (0.1, 0, 8, 20),
-        *((each, 0.5, 8, 20) for each in (0.05, 0.1, 0.2, 0.3, 0.5, 1)),
+    following = {"probes": 64, "later_probes": 8, "serve_s": 0.5}
+    for speed_m_s, frames, options in [
+        (0.1, 20, following),
+        (0.1, 20, following | {"serve_s": 0}),
+        (0.1, 3, following | {"later_probes": None}),
+        *((each, 20, following) for each in (0.2, 0.3)),
+        (0.5, 10, following),
+        *((each, 20, {}) for each in (0.1, 1, 10)),
     ]:
-        options = {"probes": 64, "later_probes": later, "serve_s": serve_s}
         runs = [Paced(walking(speed_m_s, LAB)).run(frames, seed, **options) for seed in range(6)]
         keys = "later_probes", "fresh_rate_mbps", "instant_rate_mbps", "sum_rate_mbps"
         tables, fresh, instant, rate = (
-            np.mean([getattr(one, key) for one in runs]) for key in keys
+            np.mean([getattr(one, key) or 0 for one in runs]) for key in keys
         )
-        print(speed_m_s, serve_s, f"{tables:.1f} {fresh / instant:.1%} {rate:.0f} {instant:.0f}")
+        print(speed_m_s, options, f"{tables:.1f} {fresh / instant:.1%} {rate:.0f} {instant:.0f}")
+    print(irs.study(LAB, "bits", [1], ["co"]))

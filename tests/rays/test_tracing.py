@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from bs_sim import draw_frames, geometry, load_scenario, trace_frames
+from bs_sim.motion import channels_after
 from bs_sim.rays import tracing
 from bs_sim.rays.runtime import sionna
 from irs_hw import load_table
@@ -223,3 +224,22 @@ def test_a_scene_that_cannot_be_used_is_named(tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             draw_frames(STREET.changed(**changes))
+
+
+def test_each_of_several_surfaces_is_traced_at_its_own_place_and_heading():
+    other = {"position_m": [1, -3, 2], "facing_deg": 80, "tilt_deg": 10}
+    traced = ROOM.changed(surface={"tiles": 1}, surfaces=[{}, other])
+    links = {name: {"rician_k_db": 200} for name in ("direct", "bs_tile", "tile_user")}
+    found, drawn = frame(traced), frame(traced.changed(scene=None, links=links))
+    for name in links:
+        assert getattr(found, name) == pytest.approx(getattr(drawn, name), rel=0.04)
+    away = frame(traced.changed(surfaces=[{}, other | {"facing_deg": 260}]))
+    assert away.bs_tile.any(axis=(1, 2)).tolist() == [True, False]
+
+
+def test_a_user_with_a_speed_is_traced_where_it_has_walked():
+    traced = ROOM.changed(users={"radius_m": 0.5, "speed_m_s": 1})
+    drawn = traced.changed(scene=None, links={"tile_user": {"rician_k_db": 200}})
+    found, expected = (channels_after(frame(one, seed=1), 0.3) for one in (traced, drawn))
+    assert correlation(found.tile_user, expected.tile_user) > 0.999
+    assert correlation(found.tile_user, frame(traced, seed=1).tile_user) < 0.99

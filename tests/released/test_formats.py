@@ -117,6 +117,13 @@ def test_a_tuning_run_of_several_users_that_was_left_half_finished(tmp_path):
     assert found.power_dbm[: len(logged)].tolist() == [line["power_dbm"] for line in logged]
 
 
+def test_a_scenario_with_several_surfaces_and_a_speed():
+    scenario = load_scenario(FORMATS / "scenario-v1-surfaces.toml")
+    found = [(one.position_m, one.tiles, one.tile_rows) for one in scenario.surfaces]
+    assert found == [((3, 1), 2, 16), ((1, -4), 2, 8)]
+    assert (scenario.users.speed_m_s, scenario.frame_s) == (0.5, 0.1)
+
+
 def test_a_scenario_with_a_scene_and_places():
     scenario = load_scenario(FORMATS / "scenario-v1-scene.toml")
     assert msgspec.structs.astuple(scenario.scene) == ("empty", 2, 1000, False, True)
