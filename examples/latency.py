@@ -4,7 +4,6 @@ Each policy is timed here, and then scored on the channels of that much later. I
 about two minutes.
 """
 
-import time
 from itertools import islice
 
 import matplotlib.pyplot as plt
@@ -22,12 +21,9 @@ BITS = {"paper": 2, "hall": 1}
 
 def decision_s(scenario: irs.Scenario, policy: str, bits: int) -> float:
     decide = irs.Decider(policy=policy, states=irs.ideal_states(bits), seed=0).decide
-    times_s = []
-    for frame in islice(irs.draw_frames(scenario, seed=0), DRAWS):
-        started_s = time.process_time()
-        decide(frame)
-        times_s.append(time.process_time() - started_s)
-    return float(np.median(times_s))
+    frames = list(islice(irs.draw_frames(scenario, seed=0), 30))
+    times_ms = [min(decide(frame).decision_ms for _ in range(5)) for frame in frames]
+    return float(np.median(times_ms)) / 1000
 
 
 figure, panels = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")

@@ -18,11 +18,12 @@ _REPEAT_EVERY = 4
 _SMOOTHING = 0.15  # Of the first frame. With one Doppler shift for all of it, 0.2 m/s loses 5%.
 # How far a frame's change strays from the last: standard deviations of the phase at a surface's
 # edge by the terms x, y, x^2 and y^2, and of that between the frame's first and last pilot.
-_SHAPE_RAD = (1.5, 1.5, 0.5, 0.5)
+_SHAPE_RAD = (1.2, 1.2, 0.4, 0.4)  # With twice these, false jumps cost 1% of the rate.
 _DOPPLER_RAD = 0.7
 _GRID = np.linspace(-3, 3, 25)  # In standard deviations.
-_MEMORY = 0.7  # The share of a frame's change, and of its fit, that carries over to the next.
-_LOST_SHARE = 0.4  # Of the pilots' power. A good estimate explains 0.75 in `lab`, and none 0.3.
+_MEMORY = 0.85  # The share of a frame's change, and of its fit, that carries over to the next.
+_USUAL_SHARE = 0.75  # Of the pilots' power, what a good estimate explains in `lab`.
+_LOST_SHARE = 0.4  # By chance, the search explains about 0.3.
 
 
 @dataclass
@@ -31,7 +32,7 @@ class _User:
     pilots: ComplexArray  # (W, M) Likewise less each frame's mean, which holds the direct link.
     paths: ComplexArray  # (U, M)
     change: FloatArray  # (S, 5) The last frame's: each term's in rad, and the Doppler in rad/s.
-    explained: float = 1.0
+    explained: float = _USUAL_SHARE
 
 
 class PilotWindow:

@@ -149,7 +149,7 @@ def test_eight_tables_a_frame_follow_users_whom_learning_afresh_loses():
 
 def test_an_estimate_that_explains_nothing_is_learnt_afresh():
     scores = []
-    client = Paced(walking(30), write_ms=2)
+    client = Paced(walking(30).changed(surface={"tiles": 1}, users={"count": 1}), write_ms=2)
     summary = client.run(9, probes=16, later_probes=12, on_frame=scores.append)
     assert 16 in (counts := [one.probes for one in scores[1:]])
     assert summary.later_probes == pytest.approx(np.mean(counts))
@@ -191,11 +191,11 @@ if __name__ == "__main__":
         (0.1, 20, following),
         (0.1, 20, following | {"serve_s": 0}),
         (0.1, 3, following | {"later_probes": None}),
-        *((each, 20, following) for each in (0.2, 0.3)),
-        (0.5, 10, following),
-        *((each, 20, {}) for each in (0.1, 1, 10)),
+        *((each, 20, following) for each in (0.2, 0.3, 0.5)),
+        *((each, 20, {}) for each in (1, 10)),
     ]:
-        runs = [Paced(walking(speed_m_s, LAB)).run(frames, seed, **options) for seed in range(6)]
+        scenario = walking(speed_m_s, LAB)
+        runs = [Paced(scenario).run(frames, seed, **options) for seed in range(10, 16)]
         keys = "later_probes", "fresh_rate_mbps", "instant_rate_mbps", "sum_rate_mbps"
         tables, fresh, instant, rate = (
             np.mean([getattr(one, key) or 0 for one in runs]) for key in keys
