@@ -21,8 +21,8 @@ NOT_MOVING = (
 _STRAIGHT_M = 0.05  # A user turns a little after so long a stretch, as in `lab` after each frame.
 _KEPT_TURNS = 4096
 # With so many, the correlation is within 0.01 of the Bessel function for eight wavelengths.
-_WAVES = 32
-_MAX_AGEING = 2**21  # Coefficients. Their waves take 512 MiB.
+_WAVES = 64
+_MAX_AGEING = 2**20  # Coefficients. Their waves take 512 MiB.
 
 
 class Walk:
@@ -62,8 +62,8 @@ class Scattering:
                 f"with users.speed_m_s, cells times users may be {_MAX_AGEING:,} at most, not "
                 f"{count:,}. Use fewer of either."
             )
-        # Waves from the left and from the right have the same Doppler shift, so half a turn does.
-        self._cosines = np.cos(np.pi * (np.arange(_WAVES) + 0.5) / _WAVES)
+        # The random turn makes the correlation right at any distance, in the mean over seeds.
+        self._cosines = np.cos(2 * np.pi * (np.arange(_WAVES) + rng.random()) / _WAVES)
         phases = 2 * np.pi * rng.random((count, _WAVES), np.float32)
         self._waves, self._shape = (np.cos(phases) + 1j * np.sin(phases)) / _WAVES**0.5, shape
 

@@ -1,7 +1,7 @@
 """At which speed does the policy change the rate, and when does the wire decide it instead?
 
 Each policy is timed here, and then scored on the channels of that much later. It takes
-about two minutes.
+a few minutes.
 """
 
 from itertools import islice
@@ -12,7 +12,7 @@ import numpy as np
 import irs_lab as irs
 
 DRAWS = 100
-SPEEDS_M_S = [0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30]
+SPEEDS_M_S = [0.01, 0.03, 0.1, 0.2, 0.3, 1, 2, 3, 10, 30]
 POLICIES = {"CO": "co", "network": "fnn", "Algorithms 1 and 2": "paper"}
 # What a frame takes beyond its decision, by `irs bench --only wire`.
 WIRE_S = {"paper": 0.012, "hall": 0.016}
