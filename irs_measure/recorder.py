@@ -6,7 +6,7 @@ with those readings, so the loop only has to go on from `len(recorder)`.
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Any
 
 import msgspec
@@ -64,7 +64,7 @@ class Recorder:
         is_meter_proved: Whether a test showed that the meter does not lag. None without a test.
         is_verified: Whether the readings have ended, and the meter gave no cause for doubt.
         is_finished: Whether the boards have got the table that they are to keep.
-        is_in_doubt: Whether the meter was out of step, so that readings may be of other tables.
+        is_in_doubt: Whether the meter or a mover was out of step, so that no reading is sure.
     """
 
     def __init__(
@@ -133,20 +133,29 @@ class Recorder:
                 yield
             except BaseException as error:
                 if isinstance(error, OutOfStepError):
-                    self.is_in_doubt = True
-                    self._add_line(in_doubt=True)
+                    self.doubt()
                 if not self.is_finished:
                     self._restore()
                 raise
             finally:
+                self._journal = None
                 self._warn_of_missing_values()
+
+    def doubt(self) -> None:
+        """Mark the run and its log as out of step. A program may show that only as it ends."""
+        was_in_doubt, self.is_in_doubt = self.is_in_doubt, True
+        if was_in_doubt or self.log is None or not len(self):
+            return
+        with nullcontext(self._journal) if self._journal else Journal(self.log) as log:
+            log.add(in_doubt=True)
 
     def move(self, movers: Movers, to: dict[str, float]) -> None:
         """Bring each axis to its position. One that this run has put there already stays."""
         for name, value in to.items():
             if self._coords.get(name) != value:
                 self._coords = {key: at for key, at in self._coords.items() if key != name}
-                movers[name](value)
+                if movers[name](value) is False:  # As a board's `write` says no.
+                    raise RunError(f"cannot set {name} to {value:.12g}: its mover returned False.")
         self._coords = to
 
     def write(self, table: Table) -> None:

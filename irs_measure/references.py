@@ -120,6 +120,8 @@ def relative_db(record: Record, reference: Record) -> FloatArray:
 
 def check_match(record: Record, other: Record, role: str) -> None:
     """Refuse the `other` record unless it has each reading's users, frequencies and position."""
+    if not isinstance(record, Record) or not isinstance(other, Record):
+        raise InputError(f"the readings and the {role} must be Records. A sweep has its `record`.")
     check_positions(other, role, list(record.coords), positions(record, list(record.coords)))
     if record.users != other.users:
         raise InputError(f"the {role} has {other.users} users, but the readings {record.users}.")

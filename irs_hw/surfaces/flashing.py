@@ -11,7 +11,7 @@ from irs_hw.errors import BoardError
 from irs_hw.surfaces.plan import Plan
 from irs_hw.surfaces.surface import Surface, TileReport
 from irs_hw.tables.grid import Unit
-from irs_hw.tables.load import AnyTables, Entry, as_tables
+from irs_hw.tables.load import AnyTables, Entry, as_entries, as_tables
 
 
 def flash(surface: Surface, tables: AnyTables, *, unit: Unit | None = None) -> list[TileReport]:
@@ -80,7 +80,7 @@ def play(
         BoardError: A board is away, or holds another table.
     """
     plan = surface.plan
-    checked = [(entry, plan.split(as_tables(entry.tables, plan))) for entry in entries]
+    checked = [(entry, plan.split(entry.tables)) for entry in as_entries(entries, plan)]
     header = {"boards": [mount.name for mount in plan.mounts], "dwell_s": dwell_s}
     with nullcontext() if log is None else Journal.start(log, "irs-play", **header) as journal:
         for entry, tables in checked:

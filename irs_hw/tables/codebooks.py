@@ -18,6 +18,8 @@ from irs_core.readers.versions import check_version
 from irs_core.saving import save_arrays
 from irs_hw.beams.places import Direction, Place, Point
 from irs_hw.board import checked_table
+from irs_hw.layout import Table
+from irs_hw.surfaces.cells import flat_as_grids
 from irs_hw.surfaces.plan import Plan
 from irs_hw.tables.entry import Entry, angles_deg
 from irs_hw.tables.grid import MAX_ENTRIES, Beam, FoundEntry, Grid, check_count
@@ -59,30 +61,41 @@ class _Document(Struct):
     entries: list[_JsonEntry]
 
 
-def save_codebook(path: StrPath, entries: Iterable[Entry], plan: Plan) -> None:
+def save_codebook(path: StrPath, entries: Iterable[Entry] | Iterable[Table], plan: Plan) -> None:
     """Write a codebook, which `load_codebook` reads back with its ids, places and carrier.
 
     Args:
         path: Ends in .npz, .mat or .json. Only JSON keeps ids other than whole numbers.
-        entries: From `steer` with many places, from `load_codebook`, or your own.
+        entries: From `steer` with many places, from `load_codebook`, or your own. Or the
+            `tables` of a record.
         plan: The boards that they are for.
 
     Raises:
         InputError: A table does not fit its board, or the file could not be read back.
     """
-    entries = list(entries)
-    check_size(path, len(entries), plan)
-    for entry in entries:
+    book = [_as_entry(one, number, plan) for number, one in enumerate(entries)]
+    check_size(path, len(book), plan)
+    for entry in book:
         plan.split(entry.tables)
         list(map(checked_table, plan.layouts, entry.tables))
     if check_ending(path, *ENDINGS) == ".json":
-        if len(text := _as_json(entries, plan)) > MAX_TEXT_BYTES:  # Long ids can still do that.
+        if len(text := _as_json(book, plan)) > MAX_TEXT_BYTES:  # Long ids can still do that.
             raise InputError(f"{path} would be over the limit for JSON. Save it as .npz or .mat.")
         write_whole(path, text)
-    elif "ids" in (arrays := as_arrays(entries, plan)):
+    elif "ids" in (arrays := as_arrays(book, plan)):
         save_arrays(path, arrays, compact=True)
     else:
         raise InputError(f"{path} can keep only ids that are whole numbers. Save it as .json.")
+
+
+def _as_entry(given: object, number: int, plan: Plan) -> Entry:
+    if isinstance(given, Entry):
+        return given
+    if (tables := flat_as_grids(plan, given)) is None:
+        raise InputError(
+            "a codebook takes entries, such as Entry('name', tables), not bare tables."
+        )
+    return Entry(str(number), tables)
 
 
 def check_size(path: StrPath, count: int, plan: Plan) -> None:

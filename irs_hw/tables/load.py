@@ -1,7 +1,9 @@
 """Any table file, or arrays in memory, as checked tables for a surface."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +23,7 @@ from irs_hw.tables.values import to_tables
 
 AnyTables = ArrayLike | Sequence[ArrayLike] | Entry
 """A grid for all boards or one for each, an entry, or a flat table that we returned."""
+AnyEntries = Entry | Iterable[Entry] | Iterable[Table]
 
 
 def load_codebook(
@@ -180,3 +183,17 @@ def save_table(path: StrPath, tables: Sequence[Table] | Entry) -> None:
             "from flat tables."
         )
     write_whole(path, format_tables(grids).encode())
+
+
+def as_entries(given: AnyEntries, plan: Plan) -> list[Entry]:
+    """Checked entries. Tables that have no id, such as a record's, are numbered."""
+    entries = []
+    for number, one in enumerate([given] if isinstance(given, Entry) else given):
+        if isinstance(one, np.ndarray) and one.ndim == 2:  # Is it one board's, or all boards'?
+            raise InputError("this takes entries, such as Entry('name', tables), not bare tables.")
+        entry = one if isinstance(one, Entry) else Entry(str(number), cast(list[Table], one))
+        try:
+            entries.append(replace(entry, id=str(entry.id), tables=as_tables(entry.tables, plan)))
+        except InputError as error:
+            raise InputError(f"entry {quoted(str(entry.id))}: {error}") from None
+    return entries

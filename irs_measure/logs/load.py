@@ -55,7 +55,9 @@ def load_record(path: StrPath) -> Record:
         log = read_log(path)
     if log.outcome.get("in_doubt"):
         logging.getLogger(__name__).warning(
-            "the readings in %s may belong to other tables, since the meter was out of step.", path
+            "the readings in %s may belong to other tables or positions, since the meter or a "
+            "mover was out of step.",
+            path,
         )
     return log.as_record()
 

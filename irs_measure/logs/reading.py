@@ -40,7 +40,9 @@ class RunLog:
 def read_log(path: StrPath) -> RunLog:
     """Every whole line, checked. A last line that a crash cut off is left out."""
     first, *rest = journal.read(path, {lines.FORMAT: lines.FORMAT_VERSION} | lines.OLDER_FORMATS)
-    outcome = rest.pop() if rest and {"finished", "in_doubt"} & rest[-1].keys() else {}
+    outcome: dict[str, Any] = {}
+    while rest and {"finished", "in_doubt"} & rest[-1].keys():
+        outcome |= rest.pop()
     with checking(path, 1):
         header = msgspec.convert(
             {"experiment": first["format"].removeprefix("irs-")} | first, LogHeader

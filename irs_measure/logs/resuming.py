@@ -24,8 +24,8 @@ def read_unfinished(
         )
     if log.outcome.get("in_doubt"):
         raise InputError(
-            f"the readings in {path} may belong to other tables, since the meter was out of step. "
-            "Name another log."
+            f"the readings in {path} may belong to other tables or positions, since the meter or a "
+            "mover was out of step. Name another log."
         )
     if log.outcome:
         raise InputError(f"the run in {path} is finished. Name another log for a new run.")

@@ -2,7 +2,7 @@
 
 import re
 
-from irs_core.errors import RunError
+from irs_core.errors import OutOfStepError, RunError
 from irs_core.programs import Program
 from irs_core.readers.text import printable, quoted
 from irs_measure.movers.mover import MORE_TIME, Mover, exact
@@ -23,7 +23,7 @@ class CommandMover(Mover):
         super().__exit__()
         # One that is a line ahead has reported each arrival before it happened.
         if not has_failed and "ok" in map(str.lower, self._program.leftovers()):
-            raise RunError(f"{self.name} is in doubt: {self._program.unasked('ok')}")
+            raise OutOfStepError(f"{self.name} is in doubt: {self._program.unasked('ok')}")
 
     def _move(self, value: float) -> None:
         answer = self._program.ask(exact(value))

@@ -8,7 +8,7 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
-from irs_core.errors import InputError, RunError
+from irs_core.errors import InputError, OutOfStepError, RunError
 from irs_core.signals import signals_as_exit
 from irs_hw.errors import BoardError
 
@@ -62,7 +62,8 @@ class Mover(ABC):
         except BaseException as error:
             self.close()  # A late answer must never pass for the next arrival.
             if isinstance(error, RunError | BoardError):
-                raise RunError(f"cannot set {self.name} to {value:.12g}: {error}") from None
+                kind = OutOfStepError if isinstance(error, OutOfStepError) else RunError
+                raise kind(f"cannot set {self.name} to {value:.12g}: {error}") from None
             raise
 
     def check(self, values: Iterable[float]) -> None:

@@ -1,11 +1,13 @@
 """The records that a sweep's levels are given against."""
 
+import logging
 from dataclasses import dataclass
 
 from irs_core.array_types import FloatArray
 from irs_core.errors import InputError
 from irs_measure import references
 from irs_measure.axes import Axes
+from irs_measure.meters.meter import MAX_DBM
 from irs_measure.record import Record
 
 
@@ -42,8 +44,18 @@ class References:
         reference = self._net_reference()
         return record, None if reference is None else references.relative_db(record, reference)
 
+    def warn_if_emulated(self, record: Record) -> None:
+        for role, other in vars(self).items():
+            if other is not None and other.emulated and not record.emulated:
+                logging.getLogger(__name__).warning("the %s is from an emulated room.", role)
+
     def _net_reference(self) -> Record | None:
         if self.reference is None or self.background is None:
             return self.reference
         references.amplitudes(self.reference, "the reference")
-        return references.subtract(self.reference, self.background)
+        net = references.subtract(self.reference, self.background)
+        if (net.power_dbm <= -MAX_DBM).any():
+            raise InputError(
+                "the reference is the same as the background, so nothing is left of it."
+            )
+        return net

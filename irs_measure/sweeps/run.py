@@ -1,6 +1,6 @@
 """Taking a sweep: apply and measure each entry, and leave the boards as they were."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,9 @@ from irs_core.readers.text import quoted
 from irs_hw.beams.places import Place
 from irs_hw.calibration.dispersion import warn_beyond_measured
 from irs_hw.errors import BoardError
-from irs_hw.layout import Table
 from irs_hw.surfaces.cells import flatten
 from irs_hw.surfaces.surface import Surface
-from irs_hw.tables.entry import Entry
+from irs_hw.tables.load import AnyEntries
 from irs_measure.axes import Axes, Movers
 from irs_measure.meters.meter import MeterFunction, mean_db, warn_if_constant
 from irs_measure.meters.together import for_band
@@ -31,7 +30,7 @@ from irs_measure.sweeps.schedule import Schedule, prepare
 
 def sweep(
     surface: Surface,
-    entries: Iterable[Entry] | Iterable[Table] | int,
+    entries: AnyEntries | int,
     meter: MeterFunction,
     *,
     repeats: int = 1,
@@ -205,6 +204,7 @@ def _check_first(schedule: Schedule, first: Record) -> None:
             "receivers are placed. Place one for each user, or none."
         )
     schedule.references.apply(first)
+    schedule.references.warn_if_emulated(first)
 
 
 def _check_last_position(schedule: Schedule, recorder: Recorder, movers: Movers) -> int | None:

@@ -4,7 +4,7 @@ import hashlib
 import logging
 import secrets
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -12,15 +12,13 @@ import numpy as np
 
 from irs_core.errors import InputError
 from irs_core.files import StrPath
-from irs_core.readers.text import quoted
 from irs_hw.beams.choosing import stored_beams, stored_codebook
-from irs_hw.layout import Table
 from irs_hw.surfaces.cells import flatten, group_counts, per_cell
 from irs_hw.surfaces.plan import Plan
 from irs_hw.surfaces.surface import Surface
 from irs_hw.tables.entry import Entry
 from irs_hw.tables.grid import check_count
-from irs_hw.tables.load import as_tables
+from irs_hw.tables.load import AnyEntries, as_entries
 from irs_measure.axes import Axes
 from irs_measure.logs.lines import to_hex
 from irs_measure.logs.reading import checking
@@ -59,7 +57,7 @@ class Schedule:
 
 def prepare(
     surface: Surface,
-    entries: Iterable[Entry] | Iterable[Table] | int,
+    entries: AnyEntries | int,
     geometry: Geometry,
     *,
     repeats: int,
@@ -72,8 +70,11 @@ def prepare(
     """Check all of a sweep's input. No board is written, and no file."""
     plan, book = surface.plan, []
     defaults: dict[str, Any] = {"meters": list(meters)}
+    entries = [entries] if isinstance(entries, Entry) else entries
     if isinstance(entries, Iterable):
-        book = _checked(entries, plan, repeats)
+        listed: list[Any] = list(entries)
+        check_size(len(listed), repeats, plan)
+        book = as_entries(listed, plan)
         source: dict[str, Any] = {"seed": None, "tables_sha256": _digest(book)}
     else:
         check_size(entries, repeats, plan)
@@ -122,22 +123,6 @@ def random_entries(plan: Plan, count: int, seed: int) -> list[Entry]:
         return [book[at] for at in np.resize(rng.permutation(len(book)), count)]
     drawn = (rng.integers(states).astype(np.uint8) for _ in range(count))
     return [Entry(str(number), per_cell(plan, groups)) for number, groups in enumerate(drawn)]
-
-
-def _checked(entries: Iterable[Entry] | Iterable[Table], plan: Plan, repeats: int) -> list[Entry]:
-    listed: list[Any] = list(entries)
-    check_size(len(listed), repeats, plan)
-    for number, given in enumerate(listed):
-        if isinstance(given, np.ndarray) and given.ndim == 2:  # Is it one board's, or all boards'?
-            raise InputError(
-                "a sweep takes entries, such as Entry('name', tables), not bare tables."
-            )
-        entry = given if isinstance(given, Entry) else Entry(str(number), given)
-        try:
-            listed[number] = replace(entry, id=str(entry.id), tables=as_tables(entry.tables, plan))
-        except InputError as error:
-            raise InputError(f"entry {quoted(str(entry.id))}: {error}") from None
-    return listed
 
 
 def _digest(entries: Sequence[Entry]) -> str:

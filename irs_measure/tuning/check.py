@@ -16,9 +16,9 @@ _log = logging.getLogger(__name__)
 
 METER_STAGE, GAIN_STAGE = "repeat", "check"
 
-# N is the new table and O the old one. A steady drift favours neither in 8, 12 or 16 readings. Of
-# such orders, this is the one that a delay can least turn into its opposite.
-_IS_NEW = np.array([one == "N" for one in "NONOONONNOONNOON"])
+# N is the new table and O the old one. A steady drift hardly favours either in 8, 12 or 16
+# readings. Of such orders, this is one in which no delay made a worse table look better.
+_IS_NEW = np.array([one == "N" for one in "NONOOONNONNOONNO"])
 _FALSE_GAIN_CHANCE = 0.005
 # Three times the usual noise of a difference. A lag within it is left to the final check.
 _NOISE_DB = 2.0
@@ -51,8 +51,7 @@ def prove_meter(recorder: Recorder, first: int, until: int) -> None:
     most = min(lag.MAX_READINGS, until - first) if is_test.all() else int(is_test.sum())
     effort = lag.Effort(min(int(np.clip(until // 14, 2, 4)), most), max(16, until // 8), most)
     is_strict = until >= _READINGS_FOR_STRICT_TEST or _look_averaged(levels)
-    noise_db = lag.telling_noise_db(levels[picked], _NOISE_DB) if is_strict else _NOISE_DB
-    recorder.is_meter_proved = lag.prove(read, levels[picked], effort, noise_db)
+    recorder.is_meter_proved = lag.prove(read, levels[picked], effort, _NOISE_DB, strict=is_strict)
     if not recorder.is_meter_proved:
         _log.warning("%s", lag.UNCLEAR)
 

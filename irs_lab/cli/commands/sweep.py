@@ -174,11 +174,11 @@ def _is_refused() -> bool:
 
 @contextmanager
 def _doubting(recorder: Recorder) -> Iterator[None]:
-    """A meter command may show its line too many only as it ends."""
+    """A meter or a mover may show its line too many only as it ends."""
     try:
         yield
     except OutOfStepError:
-        recorder.is_in_doubt = True
+        recorder.doubt()
         raise
 
 

@@ -10,6 +10,8 @@ from typing import NamedTuple
 from irs_core.readers.rows import parse_number
 
 _COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
+# Between digits, a comma is a decimal one if a unit follows. Else it may separate fields.
+_DECIMAL_COMMA = r"-?\d+,\d+(?=\s*dB)"
 _COMMENT = ("#", "//")
 _NO_VALUE = {"", "nan", "-nan", "inf", "n/a", "null", "none"}
 # OpenAirInterface prints the mean of no measurements as 0.
@@ -57,7 +59,8 @@ def plain(line: str) -> str:
 
 def split(line: str) -> list[str]:
     """At `;`, else at tabs, else at commas with no space after them, else at spaces."""
-    if separator := re.search(";", line) or re.search("\t", line) or re.search(r",(?=\S)", line):
+    commas = re.search(r",(?=\S)", re.sub(_DECIMAL_COMMA, "", line, flags=re.IGNORECASE))
+    if separator := re.search(";", line) or re.search("\t", line) or commas:
         fields = next(csv.reader([line], delimiter=separator[0], skipinitialspace=True))
         return [field.strip() for field in fields]
     return [field.removesuffix(",") for field in line.split()]
@@ -76,7 +79,8 @@ def _field(line: str, name: str) -> str | None:
     if re.fullmatch(r"-?\d{1,9}", name):
         fields = split(line)
         return fields[int(name)] if -len(fields) <= int(name) < len(fields) else None
-    after = re.search(rf"""(?<!\w){re.escape(name)}[\s:="']+([^\s,;"'}}]+)""", line, re.IGNORECASE)
+    value = rf"""{_DECIMAL_COMMA}|[^\s,;"'}}]+"""
+    after = re.search(rf"""(?<!\w){re.escape(name)}[\s:="']+({value})""", line, re.IGNORECASE)
     return after[1] if after else None
 
 

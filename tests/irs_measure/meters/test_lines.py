@@ -61,6 +61,8 @@ def scripted(monkeypatch):
         ("", "ets Jun  8 2016\r-67\r", -67),
         ("", "\ufeff-67 dBm\r\n", -67),
         ("", "-inf\n", -math.inf),
+        ("field=rssi", "RSSI: -62,9 dBm\n", -62.9),
+        ("field=1", "RSSI: -62,9 dBm\n", -62.9),
         ("field=rssi", "I (5320) wifi: RSSI:-67dBm, channel 6\r\n", -67),
         ("field=rssi", '{"max_rssi": -20, "rssi": -67}\n', -67),
     ],
