@@ -29,6 +29,7 @@ class Aperture:
 
     def __init__(self, rows: int, columns: int, aspect: float = 1.0) -> None:
         self.rows, self.columns, self.size = rows, columns, rows * columns
+        self.aspect = aspect
         half = max(rows * aspect, columns) / 2
         x, y = _centered(columns) / half, _centered(rows) * aspect / half
         across, down = np.tile(x, rows), np.repeat(y, columns)
