@@ -10,6 +10,7 @@ from irs_core.array_types import IntArray
 from irs_hw.layout import Table
 
 PADDING = -1
+CORNERS = "top-left", "top-right", "bottom-left", "bottom-right"
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,7 @@ import numpy as np
 from irs_hw.layout import Layout, Table
 from irs_hw.surfaces.mount import kind_of
 from irs_hw.surfaces.plan import Plan
-from irs_hw.wiring import Wiring
-
-_CORNERS = "top-left", "top-right", "bottom-left", "bottom-right"
+from irs_hw.wiring import CORNERS, Wiring
 
 
 class Appearance(NamedTuple):
@@ -47,7 +45,7 @@ def looks(plan: Plan, board: int, tables: list[Table]) -> list[Appearance]:
         return []
     sent = ours.to_wire(plan.to_boards(plan.split(tables))[board])
     found: dict[bytes, Appearance] = {}
-    for snake, order, start in product((False, True), ("rows", "columns"), _CORNERS):
+    for snake, order, start in product((False, True), ("rows", "columns"), CORNERS):
         real = Wiring.regular(ours.shape, ours.block, order=order, start=start, snake=snake)
         table = plan.mounted(board, real.from_wire(sent))
         found.setdefault(real.cells.tobytes(), Appearance(order, start, snake, table))

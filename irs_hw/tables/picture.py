@@ -38,8 +38,8 @@ def plot_tables(plan: Plan, tables: AnyTables, *, ax: "Axes | None" = None) -> "
     count = max(board.states.size for board in plan.boards)
     colors = colormaps["cividis"].resampled(count)
     for board, table in zip(plan.boards, grids, strict=True):
-        mesh = ax.pcolormesh(*_edges_m(board), table, cmap=colors, vmin=-0.5, vmax=count - 0.5)
-    for x_m, y_m in map(_edges_m, plan.tiles if len(plan.tiles) > 1 else ()):
+        mesh = ax.pcolormesh(*edges_m(board), table, cmap=colors, vmin=-0.5, vmax=count - 0.5)
+    for x_m, y_m in map(edges_m, plan.tiles if len(plan.tiles) > 1 else ()):
         ax.plot(x_m[[0, -1, -1, 0, 0]], y_m[[0, 0, -1, -1, 0]], color="tab:red", linewidth=1)
     ticks = range(0, count, max(1, count // 8))
     ax.figure.colorbar(mesh, ax=ax, label="state", ticks=ticks)
@@ -64,14 +64,14 @@ def save_picture(path: StrPath, plan: Plan, tables: Sequence[Table]) -> None:
 
 def _limits_m(plan: Plan) -> FloatArray:
     """Of x and of y, (2, 2). Axes as thin as a surface may be would have no room for ticks."""
-    x_m, y_m = map(np.concatenate, zip(*map(_edges_m, plan.boards), strict=True))
+    x_m, y_m = map(np.concatenate, zip(*map(edges_m, plan.boards), strict=True))
     width_m, height_m = np.ptp(x_m), np.ptp(y_m)
     size_m = np.array([max(width_m, height_m), max(height_m, width_m / 4)])
     middle_m = np.array([x_m.min() + width_m / 2, y_m.min() + height_m / 2])
     return np.column_stack([middle_m - size_m / 2, middle_m + size_m / 2])
 
 
-def _edges_m(tile: Tile) -> tuple[FloatArray, FloatArray]:
+def edges_m(tile: Tile) -> tuple[FloatArray, FloatArray]:
     """Those of its columns, left to right, and of its rows, top to bottom."""
     return (
         np.append(tile.x_m, tile.x_m[-1] + tile.pitch_x_m) - tile.pitch_x_m / 2,

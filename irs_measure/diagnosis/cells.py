@@ -45,7 +45,7 @@ def judge(aperture: Aperture, views: Sequence[Paths]) -> IntArray:
     """A verdict for each unit, from its path to each user. -> (N,)."""
     costs, misfits = np.empty((2, 3, aperture.size))
     for panel, units in panels(aperture):
-        seen = [Paths(one.values[units], one.variances) for one in views]
+        seen = [one.of(units) for one in views]
         costs[:, units], misfits[:, units] = _score(panel, seen)
     verdicts = _verdicts(Scores(costs, misfits))
     silent = _is_silent(views)
@@ -72,11 +72,11 @@ def lines(aperture: Aperture) -> list[IntArray]:
 
 
 def _score(aperture: Aperture, views: Sequence[Paths]) -> Scores:
-    trusted = trusted_units(aperture, views)
+    trusted = _trusted_units(aperture, views)
     return _compare(views, [cross_predict(aperture, one, trusted) for one in views], trusted)
 
 
-def trusted_units(aperture: Aperture, views: Sequence[Paths]) -> _Mask:
+def _trusted_units(aperture: Aperture, views: Sequence[Paths]) -> _Mask:
     """Those that may help to predict the others."""
     trusted = outside_runs = ~_silent_runs(aperture, views)
     models = [Kriging(aperture, one, trusted) for one in views]
@@ -91,7 +91,9 @@ def trusted_units(aperture: Aperture, views: Sequence[Paths]) -> _Mask:
 
 def _compare(views: Sequence[Paths], predictions: Sequence[Prediction], trusted: _Mask) -> Scores:
     each = [_compare_one(*pair, trusted) for pair in zip(views, predictions, strict=True)]
-    return Scores(np.sum([x.costs for x in each], axis=0), np.mean([x.misfits for x in each], axis=0))
+    return Scores(
+        np.sum([x.costs for x in each], axis=0), np.mean([x.misfits for x in each], axis=0)
+    )
 
 
 def _compare_one(paths: Paths, prediction: Prediction, trusted: _Mask) -> Scores:
@@ -125,7 +127,7 @@ def _is_silent(views: Sequence[Paths]) -> _Mask:
 
 def _silent_runs(aperture: Aperture, views: Sequence[Paths]) -> _Mask:
     """Dead lines and blocks, which would otherwise predict each other and pass for a shadow."""
-    from scipy.ndimage import binary_opening, uniform_filter
+    from scipy.ndimage import binary_opening
 
     shape = aperture.rows, aperture.columns
     found = np.zeros(shape, bool)

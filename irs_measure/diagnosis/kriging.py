@@ -87,8 +87,12 @@ class Kriging:
         explained = np.abs(self._transform(dual[:size] + 1j * dual[size:])) ** 2
         self._spectrum *= explained / by_chance / _SPARSITY
         self._spectrum += 1e-6 * self._power / self._spectrum.size  # So that one can come back.
-        squares, precisions = (x.reshape(2, size).sum(axis=1) for x in (dual**2, inverse.diagonal()))
-        self._nugget = np.maximum(self._nugget * squares / precisions, _LEAST_NUGGET * self._power / 2)
+        squares, precisions = (
+            x.reshape(2, size).sum(axis=1) for x in (dual**2, inverse.diagonal())
+        )
+        self._nugget = np.maximum(
+            self._nugget * squares / precisions, _LEAST_NUGGET * self._power / 2
+        )
 
     def _transform(self, values: ComplexArray) -> ComplexArray:
         grid = np.zeros(self._grid, complex)

@@ -5,11 +5,12 @@ one estimator fits both, in turn.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from irs_core.array_types import ComplexArray, FloatArray
+from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from irs_hw.layout import Table
 from irs_measure.learning.descent import descend
 from irs_measure.learning.model import (
@@ -26,6 +27,7 @@ _TURNS = 4  # Between states and paths. More move no state by a degree.
 # Of the mean variance. The fit bends to the quietest readings, so they seem better than they are.
 _LEAST_VARIANCE = 0.2
 _OPTIMISM = 1.25  # Stuck cells' paths scatter so much more than the Fisher information says.
+_CERTAIN = 6  # Standard deviations.
 _RESOLUTION = 1e-3  # Of the readings' size. No fit in single precision gets much closer.
 
 
@@ -37,6 +39,9 @@ class Paths(NamedTuple):
 
     values: ComplexArray  # (N,)
     variances: FloatArray  # (2,)
+
+    def of(self, units: IntArray) -> "Paths":
+        return Paths(self.values[units], self.variances)
 
     @property
     def significance(self) -> FloatArray:
@@ -58,7 +63,7 @@ class Response:
     def uses_phase(self) -> bool:
         return np.iscomplexobj(self.observed)
 
-    @property
+    @cached_property
     def fields(self) -> ComplexArray:
         return predict(self.design, self.fit)
 
@@ -67,7 +72,7 @@ class Response:
         """The direction in which a change of each field shows in its reading."""
         return np.exp(1j * np.angle(self.fields) * (not self.uses_phase))
 
-    @property
+    @cached_property
     def residuals(self) -> Observed:
         """What neither the fit nor a slow drift explains."""
         expected = self.fields if self.uses_phase else np.abs(self.fields)
@@ -79,23 +84,52 @@ class Response:
         """The inverse of each reading's variance, in each real number that it has."""
         return 1 / (self.fit.relative_noise * np.abs(self.fields) ** 2 + self.fit.noise_floor)
 
-    @property
+    @cached_property
     def explained(self) -> float:
         """The share of the variance that it would predict in new readings."""
         expected = self.fields if self.uses_phase else np.abs(self.fields)
         variance = np.var(expected + self.residuals)
-        error = mean_power(self.residuals) / self._spare() ** 2  # Generalized cross-validation.
+        error = mean_power(self.residuals) / self.spare**2  # Generalized cross-validation.
         return float(max(1 - error / variance, 0)) if variance else 0.0
 
     def of_board(self, board: int) -> ComplexArray:
         """Its paths, as the estimator gave them."""
-        ends = np.cumsum([one.shape[1] for one in self.tables])
-        return np.split(self.fit.paths, ends[:-1])[board]
+        return self._split(self.fit.paths)[board]
+
+    def state_columns(self, board: int) -> ComplexArray:
+        """The sum of the paths of the units in each state, for each reading. -> (T, S)."""
+        paths, count = self.of_board(board), self.states[board].size
+        return np.array(
+            [
+                np.bincount(row, paths.real, count) + 1j * np.bincount(row, paths.imag, count)
+                for row in self.tables[board]
+            ]
+        )
+
+    def state_variance(self, board: int) -> float:
+        """The mean square error of its states; infinite if it cannot tell them."""
+        columns = self.state_columns(board)
+        information = self.weights @ np.abs(columns - columns.mean(axis=0)) ** 2 * self.spare
+        values, variances = self.paths(board)
+        # With one part of each path unknown, the states' other part is unknown too.
+        if not information.all() or 4 * variances.max() > mean_power(values):
+            return np.inf
+        return float(np.mean((2 if self.uses_phase else 4) / information))
+
+    def missed_writes(self, board: int) -> float:
+        """The share of each reading that is the table's before, or 0 unless that is certain."""
+        own = self.state_columns(board) @ self.states[board]
+        # The table after is the control: it shares all with the one before, but for causing anything.
+        change = (np.roll(own, 1) - np.roll(own, -1)) / self.phasors
+        change = change if self.uses_phase else change.real
+        product, size = np.vdot(change, self.residuals).real, np.vdot(change, change).real
+        by_chance = np.linalg.norm(change * self.residuals)
+        return 2 * product / size / self.spare if product > _CERTAIN * by_chance else 0.0
 
     def paths(self, board: int) -> Paths:
         """Without the estimator's shrinking, and turned so that the real part is known best."""
         turn, information = self._information(board)
-        information = information * self._spare()
+        information = information * self.spare
         values = turn * self.of_board(board)
         growth = 1 + 2 / self.fit.scattered_power / information
         values = values.real * growth[0] + 1j * values.imag * growth[1]
@@ -103,17 +137,24 @@ class Response:
 
     def _information(self, board: int) -> tuple[complex, FloatArray]:
         """A turn of the paths, and then the Fisher information on each one's two parts."""
-        reflections = self.states[board][self.tables[board]]
-        reflections -= reflections.mean()
-        weights = self.weights
-        total = weights @ np.mean(np.abs(reflections) ** 2, axis=1)
+        states, tables, weights = self.states[board], self.tables[board], self.weights
+        shares = np.array([np.bincount(row, minlength=states.size) for row in tables])
+        shares = shares / tables.shape[1]
+        total = weights @ shares @ np.abs(states) ** 2
+        # What a unit reflects on average says nothing of its path, since the direct path takes it.
+        means = self._split(self.design.adjoint(weights + 0j))[board] / weights.sum()
+        varying = max(1 - weights.sum() * mean_power(means) / (total or 1), 0.01)
         if self.uses_phase:
-            return 1, np.array([total, total])
-        skew = (weights / self.phasors**2) @ np.mean(reflections**2, axis=1)
-        parts = np.array([total + abs(skew), total - abs(skew)]) / 2
+            return 1, varying * np.array([total, total])
+        skew = (weights / self.phasors**2) @ shares @ states**2
+        parts = varying * np.array([total + abs(skew), total - abs(skew)]) / 2
         return np.exp(0.5j * np.angle(skew)), np.maximum(parts, 1e-6 * total)
 
-    def _spare(self) -> float:
+    def _split(self, values: ComplexArray) -> list[ComplexArray]:
+        return np.split(values, np.cumsum([one.shape[1] for one in self.tables])[:-1])
+
+    @cached_property
+    def spare(self) -> float:
         """The share of the numbers that were read which the fit has not used up."""
         ridge, used = 2 / self.fit.scattered_power, 0.0
         for board, (tables, states) in enumerate(zip(self.tables, self.states, strict=True)):
@@ -164,7 +205,7 @@ def _with_measured_noise(response: Response) -> Response:
     """The estimator starts from a usual meter. Fit again, with the noise that this one shows."""
     for _ in range(2):
         powers, weights = np.abs(response.fields) ** 2, response.weights
-        squares = np.abs(response.residuals) ** 2 / (1 + response.uses_phase) / response._spare()
+        squares = np.abs(response.residuals) ** 2 / (1 + response.uses_phase) / response.spare
         terms = np.column_stack([powers, np.ones_like(powers)])
         slope = np.linalg.lstsq(terms * weights[:, None], squares * weights, rcond=None)[0][0]
         mean = squares.mean() + _RESOLUTION**2 * powers.mean()
@@ -175,19 +216,10 @@ def _with_measured_noise(response: Response) -> Response:
     return response
 
 
-def state_columns(response: Response, board: int) -> ComplexArray:
-    """The sum of the paths of the units in each state, for each reading. -> (T, S)."""
-    tables, count = response.tables[board], response.states[board].size
-    bins = (tables + count * np.arange(len(tables))[:, None]).ravel()
-    paths = np.tile(response.of_board(board), len(tables))
-    real, imaginary = (np.bincount(bins, x, count * len(tables)) for x in (paths.real, paths.imag))
-    return np.asarray(real + 1j * imaginary, complex).reshape(-1, count)
-
-
 def _with_measured_states(response: Response) -> Response:
     boards = range(len(response.tables))
-    for turn in range(_TURNS):
-        columns = np.hstack([state_columns(response, board) for board in boards])
+    for _ in range(_TURNS):
+        columns = np.hstack([response.state_columns(board) for board in boards])
         design = Design(np.array([columns.real, columns.imag], np.float32), 1.0)
         # The prior is as wide as the states are large, and centred on the present ones.
         old = np.concatenate(response.states)

@@ -1,0 +1,230 @@
+"""From a record of random tables to findings. These functions touch no board."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from irs_core.array_types import ComplexArray, IntArray
+from irs_hw.surfaces.cells import group_counts, per_cell
+from irs_hw.surfaces.plan import Plan
+from irs_measure.diagnosis import order as orders
+from irs_measure.diagnosis.cells import HEALTHY, INVERTED, STUCK, UNSURE, judge
+from irs_measure.diagnosis.response import Paths, Response, fit_response
+from irs_measure.diagnosis.result import CellAddress, Diagnosis
+from irs_measure.diagnosis.states import MAX_VARIANCE, compare
+from irs_measure.learning.fitting import _observed, _reference_dbm
+from irs_measure.learning.units import Units
+from irs_measure.record import Record
+
+_LEAST_EXPLAINED = 0.15  # A fit of pure noise seems to explain less.
+_DEAD_SHARE = 0.03  # Of another board's power for each cell: 15 dB less is no matter of place.
+_NOISE_ONLY = 3.0  # The mean significance of a board's paths; noise alone gives 2.
+_LEAST_MISSED = 0.03  # Of the writes.
+_MOST_LISTED = 6
+
+
+@dataclass
+class _BoardFindings:
+    verdicts: IntArray  # For each unit.
+    order: str = orders.AS_DESCRIBED
+    states: ComplexArray | None = None
+    faults: list[str] = field(default_factory=list)
+    assumed: list[str] = field(default_factory=list)
+
+
+def examine(record: Record, plan: Plan, sights: Sequence[ComplexArray] = ()) -> Diagnosis:
+    """`sights` has each user's line of sight by way of each unit, if the places are known."""
+    units, counts = Units(plan), group_counts(plan)
+    tables = np.split(units.from_cells(record.tables), np.cumsum(counts)[:-1], axis=1)
+    responses = [
+        fit_response(tables, observed, [one.states for one in plan.boards])
+        for observed in _observed(record, _reference_dbm(record))
+    ]
+    seeing = {user: x for user, x in enumerate(responses) if x.explained > _LEAST_EXPLAINED}
+    boards = [_BoardFindings(np.full(count, UNSURE)) for count in counts]
+    faults, assumed = [] if seeing else [_nothing_follows(record)], []
+    if seeing:
+        assumed += _notes_on_users(record, responses, seeing)
+        boards = [_examine_board(units, board, seeing, sights) for board in range(len(counts))]
+    for number, one in enumerate(boards):
+        name = f"board {number}" if len(boards) > 1 else "the board"
+        faults += [f"{name}: {words}" for words in one.faults]
+    assumed += _merged([one.assumed for one in boards])
+    grids = per_cell(plan, np.concatenate([one.verdicts for one in boards]))
+    return Diagnosis(
+        stuck=_cells(grids, STUCK),
+        inverted=_cells(grids, INVERTED),
+        unsure=_cells(grids, UNSURE),
+        order=[one.order for one in boards],
+        states=[one.states for one in boards],
+        faults=faults,
+        assumed=assumed,
+        explained=[one.explained for one in responses],
+        plan=plan,
+        record=record,
+    )
+
+
+def _examine_board(
+    units: Units, board: int, responses: dict[int, Response], sights: Sequence[ComplexArray]
+) -> _BoardFindings:
+    plan, aperture = units.plan, units.apertures[board]
+    views = {user: one.paths(board) for user, one in responses.items()}
+    views = {user: one for user, one in views.items() if _rises_above_noise(one)}
+    if not views:
+        return _silent_board(plan, board, list(responses.values()))
+    user = max(views, key=lambda user: views[user].significance.mean())
+    response, found = responses[user], _BoardFindings(np.empty(aperture.size, int))
+
+    images = orders.smoothest(orders.candidates(plan, board), aperture, views[user])
+    placed = None
+    if sights:
+        sight = np.split(sights[user], np.cumsum(group_counts(plan))[:-1])[board]
+        placed = orders.by_places(images, views[user], sight, uses_phase=response.uses_phase)
+    order = placed or images[0]
+    found.order = order.words
+    seen = [orders.arranged(one, order) for one in views.values()]
+    found.verdicts[order.units.ravel()] = judge(aperture, seen)
+
+    if order.words != orders.AS_DESCRIBED:
+        doubt = "" if order is images[0] else " That holds if the antennas stand where was said."
+        found.faults.append(f"its cells run {order.words}.{doubt}")
+    if response.missed_writes(board) > _LEAST_MISSED:
+        found.faults.append(
+            "readings often show the table before. Its latch misses writes, or else the cells or "
+            "the meter are slow: try `settle_s=`."
+        )
+    found.faults += _cell_faults(plan, board, found.verdicts, order.units)
+    found.assumed += _notes_on_order(found, placed is not None, bool(sights), response.uses_phase)
+    _measure_states(found, plan, board, response)
+    return found
+
+
+def _rises_above_noise(paths: Paths) -> bool:
+    by_chance = 8 / np.sqrt(paths.values.size)  # Four standard deviations of the mean.
+    return bool(paths.significance.mean() > _NOISE_ONLY + by_chance)
+
+
+def _silent_board(plan: Plan, board: int, responses: list[Response]) -> _BoardFindings:
+    """It counts as dead only beside a board that shows what a live one would give."""
+    count = group_counts(plan)[board]
+
+    def power(response: Response, number: int) -> float:
+        cells_in_unit = np.prod(plan.layouts[number].group)
+        return float(np.mean(np.abs(response.of_board(number)) ** 2) / cells_in_unit**2)
+
+    for one in responses:
+        if power(one, board) < _DEAD_SHARE * max(power(one, x) for x in range(len(plan.boards))):
+            fault = "it does not follow its tables. Check its latch, its power and its cable."
+            assumed = "the antennas see it about as well as the other boards."
+            return _BoardFindings(np.full(count, STUCK), faults=[fault], assumed=[assumed])
+    note = "too little of it reaches the meter to judge it. Aim at it, or take more readings."
+    return _BoardFindings(np.full(count, UNSURE), assumed=[note])
+
+
+def _measure_states(found: _BoardFindings, plan: Plan, board: int, response: Response) -> None:
+    described = plan.boards[board]
+    if described.states.size == 2:
+        found.states = described.states
+        found.assumed.append(
+            "the two states are as described, and not swapped: any two give the same readings."
+        )
+    elif (variance := response.state_variance(board)) > MAX_VARIANCE:
+        found.assumed.append("the states are as described: the readings are too noisy to tell.")
+    else:
+        states = response.states[board]
+        found.states, fault, reference = compare(
+            states, variance, described, uses_phase=response.uses_phase
+        )
+        found.faults += [f"{fault} `states_out=` saves the true ones."] * bool(fault)
+        found.assumed.append(
+            f"the states' phases and magnitudes hold if {reference}. State 0 keeps its described "
+            "phase, and the largest magnitude is the described one."
+        )
+        if not response.uses_phase:
+            found.assumed.append(
+                "the states' phases run the way that is nearer to the described one: "
+                "power alone cannot tell."
+            )
+
+
+def _cell_faults(plan: Plan, board: int, verdicts: IntArray, places: IntArray) -> Iterator[str]:
+    """Whole lines are named where they truly stand, and single cells as in a table."""
+    down, across = plan.layouts[board].group
+    for verdict, word in (STUCK, "stuck"), (INVERTED, "inverted"):
+        left = verdicts == verdict
+        for name, lines, size in ("row", places, down), ("column", places.T, across):
+            whole = np.flatnonzero((verdicts[lines] == verdict).all(axis=1))
+            if whole.size and (lines.shape[1] > 1 or down * across > 1):
+                numbers = [str(at * size + step) for at in whole for step in range(size)]
+                names = (
+                    f"{name} {numbers[0]} is"
+                    if len(numbers) == 1
+                    else f"{name}s {', '.join(numbers)} are"
+                )
+                yield f"{names} {word} from end to end."
+                left[lines[whole]] = False
+        cells = np.argwhere(plan.layouts[board].per_cell(left.reshape(places.shape))).tolist()
+        if cells:
+            listed = ", ".join(f"({row}, {column})" for row, column in cells[:_MOST_LISTED])
+            count = f"{len(cells)} cells are" if len(cells) > 1 else "1 cell is"
+            more = " and others" * (len(cells) > _MOST_LISTED)
+            yield f"{count} {word}, at (row, column) {listed}{more}."
+
+
+def _notes_on_order(
+    found: _BoardFindings, is_placed: bool, has_places: bool, uses_phase: bool
+) -> Iterator[str]:
+    if np.mean(found.verdicts == HEALTHY) < 0.5:
+        yield (
+            "most cells, and so their order, are not checked: their paths are noisy or not smooth. "
+            "Try more readings, a line of sight and a weaker direct path; or see `irs wiring`."
+        )
+    elif is_placed and not uses_phase:
+        yield "it is not turned by half: power alone can hardly tell."
+    elif has_places and not is_placed:
+        yield "the order is no mirror image: the paths fit the antennas' places in no order."
+    elif not has_places:
+        yield (
+            "the order is no mirror image, and not transposed. To check that, give `transmitter=`, "
+            "the receivers' places and `frequency_hz=`."
+        )
+
+
+def _notes_on_users(
+    record: Record, responses: list[Response], seeing: dict[int, Response]
+) -> Iterator[str]:
+    for user, one in enumerate(responses):
+        whose = f"user {user}'s" if len(responses) > 1 else "the"
+        has_phase = record.amplitude is not None and not np.isnan(record.amplitude[:, user]).any()
+        if user not in seeing:
+            yield f"{whose} readings do not follow the tables, and were left out."
+        elif has_phase and not one.uses_phase:
+            yield f"the phase of {whose} readings wanders, so only their power was used."
+
+
+def _nothing_follows(record: Record) -> str:
+    spread_db = record.power_dbm[..., 0].std(axis=0).max()
+    confirmed = ", which a read-back does not show" * (set(record.status) == {"confirmed"})
+    return (
+        f"the readings do not follow the tables; they scatter by {spread_db:.1f} dB. Either the "
+        f"latch is dead{confirmed}, or the meter does not see the surface above its noise and the "
+        "direct path. Hold a metal plate before the surface: if the level changes, suspect the board."
+    )
+
+
+def _merged(notes: list[list[str]]) -> Iterator[str]:
+    """Each note once, with its boards unless it holds for all."""
+    for note in dict.fromkeys(note for own in notes for note in own):
+        boards = [str(board) for board, own in enumerate(notes) if note in own]
+        names = f"board{'s' * (len(boards) > 1)} {', '.join(boards)}: "
+        yield names * (len(boards) < len(notes)) + note
+
+
+def _cells(grids: Sequence[IntArray], verdict: int) -> list[CellAddress]:
+    return [
+        (board, row, column)
+        for board, grid in enumerate(grids)
+        for row, column in np.argwhere(grid == verdict).tolist()
+    ]

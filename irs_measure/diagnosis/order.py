@@ -1,0 +1,147 @@
+"""Whether a board's cells are wired in the order that its description says.
+
+In the true order the paths are smooth. So are their mirror images, and on a square board the
+transposed ones. Only the antennas' places tell those apart.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from irs_core.array_types import ComplexArray, IntArray
+from irs_hw.kinds import is_description
+from irs_hw.surfaces.mount import kind_of
+from irs_hw.surfaces.plan import Plan, turned
+from irs_hw.wiring import CORNERS, Wiring
+from irs_measure.diagnosis.cells import panels
+from irs_measure.diagnosis.kriging import settle, strongest_wave, weighted
+from irs_measure.diagnosis.response import Paths
+from irs_measure.learning.wavefronts import Aperture
+
+AS_DESCRIBED = "as described"
+
+_RIVALS = 2  # So many orders get a full fit, of those whose spectra are sharpest.
+_LEAST_SHARPNESS = 0.8  # Of the described order's spectrum, for a rival to be tried.
+# A rival must be likelier by the sum of these, in nats. Random paths reach about half of it.
+_LEAST_EVIDENCE = 20.0
+_EVIDENCE_PER_UNIT = 0.15
+_LEAST_MATCH = (
+    0.25  # Of the paths' power, so much must be in the line of sight for places to count.
+)
+_MISMATCH = 0.2  # An order is ruled out if it matches so much less than another.
+
+
+class Order(NamedTuple):
+    units: IntArray  # The number of the unit that truly stands at each place, (rows, columns).
+    words: str
+
+
+def candidates(plan: Plan, board: int) -> list[list[Order]]:
+    """The usual orders, in sets of mirror images. The smallest change of each set comes first.
+
+    The very first is the described order. It is alone if `group=` joins cells that the wiring
+    could part.
+    """
+    mount, layout = plan.mounts[board], plan.layouts[board]
+    numbers = np.arange(np.prod(layout.group_grid)).reshape(layout.group_grid)
+    own = turned(layout, mount.rotation_deg)
+    ours = kind_of(mount).wiring or Wiring.regular(own.shape if mount.group else own.group_grid)
+    orders = {numbers.tobytes(): Order(numbers, AS_DESCRIBED)}
+    if ours.shape == own.group_grid:
+        sent = np.rot90(numbers, mount.rotation_deg // 90).ravel()[ours.cells]
+        for cells, words in _wirings(ours, layout.bits, is_description(mount.kind)):
+            real = np.rot90(sent[cells.argsort()].reshape(ours.shape), -mount.rotation_deg // 90)
+            orders.setdefault(real.tobytes(), Order(real, words))
+    sets: dict[bytes, list[Order]] = {}
+    for one in orders.values():
+        sets.setdefault(min(image.tobytes() for image in _images(one.units)), []).append(one)
+    return list(sets.values())
+
+
+def smoothest(sets: list[list[Order]], aperture: Aperture, paths: Paths) -> list[Order]:
+    """The described order's set, unless the paths are clearly smoother in another."""
+    sharpness = [_sharpness(aperture, arranged(paths, one[0])) for one in sets]
+    rivals = [
+        sets[at]
+        for at in 1 + np.argsort(np.negative(sharpness[1:]))[:_RIVALS]
+        if sharpness[at] > _LEAST_SHARPNESS * sharpness[0]
+    ]
+    if not rivals:
+        return sets[0]
+    evidence = [_evidence(aperture, arranged(paths, one[0])) for one in (sets[0], *rivals)]
+    evidence[0] += _LEAST_EVIDENCE + _EVIDENCE_PER_UNIT * aperture.size
+    return [sets[0], *rivals][np.argmax(evidence)]
+
+
+def by_places(
+    orders: list[Order], paths: Paths, sight: ComplexArray, *, uses_phase: bool
+) -> Order | None:
+    """The first of some mirror images that the line of `sight` allows; None if it fits none."""
+    waves = np.array([sight] if uses_phase else [sight, sight.conj()])
+    seen = np.array([weighted(arranged(paths, one)) for one in orders])
+    matches = np.abs(seen @ waves.conj().T).max(axis=1) ** 2
+    matches /= (np.linalg.norm(seen[0]) * np.linalg.norm(sight)) ** 2 or 1
+    if matches.max() < _LEAST_MATCH:
+        return None
+    return orders[np.argmax(matches > _MISMATCH * matches.max())]
+
+
+def arranged(paths: Paths, order: Order) -> Paths:
+    return paths.of(order.units.ravel())
+
+
+def _wirings(ours: Wiring, bits: int, is_described: bool) -> Iterator[tuple[IntArray, str]]:
+    """The cell that each place of a message may truly set, and what to do about it."""
+    regular = {
+        (order, start, snake): Wiring.regular(ours.shape, order=order, start=start, snake=snake)
+        for snake, order, start in product((False, True), ("rows", "columns"), CORNERS)
+    }
+    now = next((x for x, one in regular.items() if np.array_equal(one.cells, ours.cells)), None)
+    for keys in sorted(regular, key=lambda keys: _changes(keys, now or ())):
+        order, start, snake = keys
+        words = f"by {order} from the {start.replace('-', ' ')}"
+        words += f", with every other {order[:-1]} backwards (a snake)" * snake
+        yield (
+            regular[keys].cells,
+            f'{words}: under [table], set order = "{order}", start = "{start}" and '
+            f"snake = {str(snake).lower()}"
+            if is_described
+            else f"{words}: correct the driver or the firmware, or the `rotation_deg` of the board",
+        )
+    advice = "change `first` or `order` under [table]" if is_described else "correct the driver"
+    for run, what in (8 // bits, "byte"), (16 // bits, "16-bit word"):
+        if run > 1 and not 8 % bits and not ours.cells.size % run:
+            cells = ours.cells.reshape(-1, run)[:, ::-1].ravel()
+            yield cells, f"with the {run} cells of each {what} backwards: {advice}"
+    grid = np.arange(ours.cells.size).reshape(ours.shape)
+    for axes, what in (1, "mirrored left to right"), (0, "upside down"), (None, "turned by half"):
+        yield np.flip(grid, axes).ravel()[ours.cells], f"{what}: change the list in `table.order`"
+
+
+def _changes(keys: Sequence[object], now: Sequence[object]) -> int:
+    return sum(new != old for new, old in zip(keys, now, strict=False))
+
+
+def _images(grid: IntArray) -> Iterator[IntArray]:
+    for one in (grid, grid.T) if len(grid) == len(grid.T) else (grid,):
+        yield from (one, one[::-1], one[:, ::-1], one[::-1, ::-1])
+
+
+def _sharpness(aperture: Aperture, paths: Paths) -> float:
+    """Large where few directions hold the power."""
+    total = 0.0
+    for panel, units in panels(aperture):
+        seen = weighted(paths)[units]
+        flat = (seen / strongest_wave(panel, seen)).reshape(panel.rows, panel.columns)
+        total += np.sum(np.abs(np.fft.fft2(flat, (2 * panel.rows, 2 * panel.columns))) ** 4)
+    return total
+
+
+def _evidence(aperture: Aperture, paths: Paths) -> float:
+    """The log-likelihood of all paths, faulty ones included."""
+    return sum(
+        settle(panel, paths.of(units), np.ones(units.size, bool)).evidence
+        for panel, units in panels(aperture)
+    )
