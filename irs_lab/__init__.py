@@ -85,6 +85,8 @@ if TYPE_CHECKING:
     from irs_measure import Tuning as Tuning
     from irs_measure import open_meter as open_meter
     from irs_measure import sweep as sweep
+    from irs_measure.diagnosis.result import Diagnosis as Diagnosis
+    from irs_measure.diagnosis.run import diagnose as diagnose
     from irs_measure.logs.load import load_record as load_record
     from irs_measure.record import Record as Record
     from protocol import Channels as Channels
@@ -133,6 +135,8 @@ _HOMES = {
     "irs_lab.studies.run": "study",
     "irs_lab.tuning": "Serving tune tune_users",
     "irs_measure": "Meter Meters Room Sweep Tuning open_meter sweep",
+    "irs_measure.diagnosis.result": "Diagnosis",
+    "irs_measure.diagnosis.run": "diagnose",
     "irs_measure.logs.load": "load_record",
     "irs_measure.record": "Record",
     "protocol": "Channels Client InUseError user_rates_mbps",

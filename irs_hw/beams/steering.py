@@ -75,7 +75,7 @@ def beams(
     check_count(count := len(sources) * len(targets), plan, "beams")
     states, entries = [board.states for board in plan.boards], []
     for number, (source, target) in enumerate(product(sources, targets)):
-        paths = pool(plan, line_of_sight(plan, frequency_hz, source, target))
+        paths = pool(plan, _paths(plan, frequency_hz, source, target))
         tables = per_cell(plan, focus(plan, paths, states))
         entries.append(
             Entry(str(number), tables, source=source, target=target, frequency_hz=frequency_hz)
@@ -102,7 +102,7 @@ def gains_db(
     plan: Plan, entries: Sequence[Entry], *, frequency_hz: float, source: Place, target: Place
 ) -> FloatArray:
     """What each entry sends from `source` to `target`, as `FarField` has it. -> (entries,)."""
-    paths = flatten(line_of_sight(plan, frequency_hz, source, target))
+    paths = flatten(_paths(plan, frequency_hz, source, target))
 
     def field(entry: Entry) -> complex:
         pairs = zip(plan.boards, entry.tables, strict=True)
@@ -113,7 +113,7 @@ def gains_db(
 
 def group_loss_db(plan: Plan, *, frequency_hz: float, source: Place, target: Place) -> float:
     """What it costs at `target` that cells switch together, even with continuous phases."""
-    paths = line_of_sight(plan, frequency_hz, source, target)
+    paths = _paths(plan, frequency_hz, source, target)
     kept = np.abs(pool(plan, paths)).sum() / np.abs(flatten(paths)).sum()
     return max(0.0, -float(decibels(kept)))
 
@@ -129,8 +129,6 @@ def focus(
     return quantize(paths, runs, direct)
 
 
-def line_of_sight(
-    plan: Plan, frequency_hz: float, source: Place, target: Place
-) -> list[ComplexArray]:
+def _paths(plan: Plan, frequency_hz: float, source: Place, target: Place) -> list[ComplexArray]:
     incoming, outgoing = (responses(plan, frequency_hz, place) for place in (source, target))
     return [there * back for there, back in zip(incoming, outgoing, strict=True)]

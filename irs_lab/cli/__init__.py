@@ -34,6 +34,7 @@ _GROUPS = {
     },
     "Your own hardware, or none": {
         "wiring": "Show a test pattern that reveals the order of the cells.",
+        "diagnose": "Check cells, their order and their states with a meter.",
         "firmware": "Write out the Arduino sketch for home-made boards.",
         "emulate": "Run an emulated board on a serial or network port.",
         "meter": "Emulate a meter or an instrument in front of emulated boards.",

@@ -10,9 +10,8 @@ from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.progress import Progress
-from irs_hw.beams.farfield import Place
-from irs_hw.beams.steering import line_of_sight
-from irs_hw.surfaces.cells import pool
+from irs_hw.beams.farfield import Place, responses
+from irs_hw.surfaces.cells import flatten, pool, unflatten
 from irs_hw.surfaces.plan import Plan
 from irs_hw.surfaces.surface import Surface
 from irs_hw.tables.load import AnyTables, as_tables
@@ -154,4 +153,5 @@ def _sights(
             "`frequency_hz=`, or no place."
         )
     plan.check_band(frequency_hz)
-    return [pool(plan, line_of_sight(plan, frequency_hz, transmitter, one)) for one in receivers]
+    lit, *heard = (flatten(responses(plan, frequency_hz, one)) for one in (transmitter, *receivers))
+    return [pool(plan, unflatten(plan, lit * one)) for one in heard]
