@@ -12,16 +12,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from irs_core.array_types import FloatArray, IntArray
+from irs_hw.layout import bits_for
 from irs_measure.diagnosis.kriging import ROUNDS, Kriging, Prediction, cross_predict
-from irs_measure.diagnosis.response import Paths
+from irs_measure.diagnosis.response import Paths, Response
 from irs_measure.learning.wavefronts import Aperture
 
 HEALTHY, STUCK, INVERTED, UNSURE = range(4)
 
 _FACTORS = np.array([1, 0, -1])  # Of the predicted path, for the first three.
+_PRIORS = np.array([0.96, 0.02, 0.02])
 _PANEL_SIDE = 20  # A round costs the cube of the units, so a larger board is judged in panels.
 _LEAK = 0.01  # Of a path's power, so much may reach the meter by way of a stuck cell's neighbours.
 _SHORTEST_RUN = 6  # So many paths in line are hardly all near zero by chance.
+_LEAST_UNEXPLAINED = 0.2  # Of a unit's response. Less may be a varactor's tolerance.
 # Log-likelihood ratios, in nats.
 _SUSPECT = 2.0  # From here on, a unit no longer helps to predict the others.
 _FAULTY = 7.0
@@ -41,8 +44,13 @@ class Scores(NamedTuple):
     misfits: FloatArray  # Chi-squares, as a mean over the users.
 
 
-def judge(aperture: Aperture, views: Sequence[Paths]) -> IntArray:
-    """A verdict for each unit, from its path to each user. -> (N,)."""
+class Judgement(NamedTuple):
+    verdicts: IntArray  # (N,)
+    evidence: float  # The log-likelihood of the paths, each as the others predict it.
+
+
+def judge(aperture: Aperture, views: Sequence[Paths]) -> Judgement:
+    """A verdict for each unit, from its path to each user."""
     costs, misfits = np.empty((2, 3, aperture.size))
     for panel, units in panels(aperture):
         seen = [one.of(units) for one in views]
@@ -53,7 +61,26 @@ def judge(aperture: Aperture, views: Sequence[Paths]) -> IntArray:
         # The units of a dead line that lie in a fade are as dead as the others.
         if np.mean(verdicts[line] == STUCK) > 0.5 and silent[line].all():
             verdicts[line] = STUCK
-    return verdicts
+    likelihoods = np.logaddexp.reduce(np.log(_PRIORS)[:, None] - costs)
+    return Judgement(verdicts, float(likelihoods.sum()))
+
+
+def with_wrong_bits(verdicts: IntArray, response: Response, board: int) -> IntArray:
+    """Add the units of more than two states that follow with all bits inverted, or one stuck.
+
+    Their own readings tell, so this needs no prediction.
+    """
+    numbers = np.arange(response.states[board].size)
+    bits = 1 << np.arange(bits_for(numbers.size))[:, None]
+    maps = np.vstack([numbers, numbers[::-1], numbers & ~bits, numbers | bits]).clip(
+        max=numbers[-1]
+    )
+    explained = response.explained_by(board, maps)
+    best = explained.max(axis=1)
+    # One that is known to be faulty needs less proof of how.
+    least = np.where(verdicts == STUCK, _UNLIKELY, _UNLIKELY + _IMPOSSIBLE)
+    is_proved = best - explained[:, 0] > np.maximum(least, _LEAST_UNEXPLAINED * best)
+    return np.where(is_proved, np.where(explained.argmax(axis=1) == 1, INVERTED, STUCK), verdicts)
 
 
 def panels(aperture: Aperture) -> Iterator[tuple[Aperture, IntArray]]:

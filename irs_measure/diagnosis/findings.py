@@ -9,8 +9,9 @@ from irs_core.array_types import ComplexArray, IntArray
 from irs_hw.surfaces.cells import group_counts, per_cell
 from irs_hw.surfaces.plan import Plan
 from irs_measure.diagnosis import order as orders
-from irs_measure.diagnosis.cells import HEALTHY, INVERTED, STUCK, UNSURE, judge
-from irs_measure.diagnosis.response import Paths, Response, fit_response
+from irs_measure.diagnosis.cells import HEALTHY, INVERTED, STUCK, UNSURE, with_wrong_bits
+from irs_measure.diagnosis.fitting import fit_response
+from irs_measure.diagnosis.response import Paths, Response
 from irs_measure.diagnosis.result import CellAddress, Diagnosis
 from irs_measure.diagnosis.states import MAX_VARIANCE, compare
 from irs_measure.learning.fitting import _observed, _reference_dbm
@@ -21,7 +22,7 @@ _LEAST_EXPLAINED = 0.15  # A fit of pure noise seems to explain less.
 _DEAD_SHARE = 0.03  # Of another board's power for each cell: 15 dB less is no matter of place.
 _NOISE_ONLY = 3.0  # The mean significance of a board's paths; noise alone gives 2.
 _LEAST_MISSED = 0.03  # Of the writes.
-_MOST_LISTED = 6
+_MOST_LISTED = 8
 
 
 @dataclass
@@ -41,15 +42,14 @@ def examine(record: Record, plan: Plan, sights: Sequence[ComplexArray] = ()) -> 
         fit_response(tables, observed, [one.states for one in plan.boards])
         for observed in _observed(record, _reference_dbm(record))
     ]
-    seeing = {user: x for user, x in enumerate(responses) if x.explained > _LEAST_EXPLAINED}
+    seeing = {user: one for user, one in enumerate(responses) if _follows_tables(one)}
     boards = [_BoardFindings(np.full(count, UNSURE)) for count in counts]
     faults, assumed = [] if seeing else [_nothing_follows(record)], []
     if seeing:
         assumed += _notes_on_users(record, responses, seeing)
         boards = [_examine_board(units, board, seeing, sights) for board in range(len(counts))]
     for number, one in enumerate(boards):
-        name = f"board {number}" if len(boards) > 1 else "the board"
-        faults += [f"{name}: {words}" for words in one.faults]
+        faults += [f"board {number}: {words}" for words in one.faults]
     assumed += _merged([one.assumed for one in boards])
     grids = per_cell(plan, np.concatenate([one.verdicts for one in boards]))
     return Diagnosis(
@@ -74,19 +74,18 @@ def _examine_board(
     views = {user: one for user, one in views.items() if _rises_above_noise(one)}
     if not views:
         return _silent_board(plan, board, list(responses.values()))
-    user = max(views, key=lambda user: views[user].significance.mean())
-    response, found = responses[user], _BoardFindings(np.empty(aperture.size, int))
-
-    images = orders.smoothest(orders.candidates(plan, board), aperture, views[user])
+    users = sorted(views, key=lambda user: -views[user].significance.mean())
+    user, response = users[0], responses[users[0]]
+    sets = orders.candidates(plan, board)
+    images, verdicts = orders.smoothest(sets, aperture, [views[one] for one in users])
+    if response.states[board].size > 2:
+        verdicts = with_wrong_bits(verdicts, response, board)
     placed = None
     if sights:
         sight = np.split(sights[user], np.cumsum(group_counts(plan))[:-1])[board]
         placed = orders.by_places(images, views[user], sight, uses_phase=response.uses_phase)
     order = placed or images[0]
-    found.order = order.words
-    seen = [orders.arranged(one, order) for one in views.values()]
-    found.verdicts[order.units.ravel()] = judge(aperture, seen)
-
+    found = _BoardFindings(verdicts[order.units.ravel()], order.words)
     if order.words != orders.AS_DESCRIBED:
         doubt = "" if order is images[0] else " That holds if the antennas stand where was said."
         found.faults.append(f"its cells run {order.words}.{doubt}")
@@ -95,10 +94,16 @@ def _examine_board(
             "readings often show the table before. Its latch misses writes, or else the cells or "
             "the meter are slow: try `settle_s=`."
         )
-    found.faults += _cell_faults(plan, board, found.verdicts, order.units)
+    found.faults += _cell_faults(plan, board, found.verdicts)
     found.assumed += _notes_on_order(found, placed is not None, bool(sights), response.uses_phase)
     _measure_states(found, plan, board, response)
     return found
+
+
+def _follows_tables(response: Response) -> bool:
+    return response.explained > _LEAST_EXPLAINED and any(
+        _rises_above_noise(response.paths(board)) for board in range(len(response.tables))
+    )
 
 
 def _rises_above_noise(paths: Paths) -> bool:
@@ -149,28 +154,24 @@ def _measure_states(found: _BoardFindings, plan: Plan, board: int, response: Res
             )
 
 
-def _cell_faults(plan: Plan, board: int, verdicts: IntArray, places: IntArray) -> Iterator[str]:
-    """Whole lines are named where they truly stand, and single cells as in a table."""
-    down, across = plan.layouts[board].group
+def _cell_faults(plan: Plan, board: int, verdicts: IntArray) -> Iterator[str]:
+    cells = plan.layouts[board].per_cell(verdicts.reshape(plan.layouts[board].group_grid))
     for verdict, word in (STUCK, "stuck"), (INVERTED, "inverted"):
-        left = verdicts == verdict
-        for name, lines, size in ("row", places, down), ("column", places.T, across):
-            whole = np.flatnonzero((verdicts[lines] == verdict).all(axis=1))
-            if whole.size and (lines.shape[1] > 1 or down * across > 1):
-                numbers = [str(at * size + step) for at in whole for step in range(size)]
-                names = (
-                    f"{name} {numbers[0]} is"
-                    if len(numbers) == 1
-                    else f"{name}s {', '.join(numbers)} are"
-                )
-                yield f"{names} {word} from end to end."
-                left[lines[whole]] = False
-        cells = np.argwhere(plan.layouts[board].per_cell(left.reshape(places.shape))).tolist()
-        if cells:
-            listed = ", ".join(f"({row}, {column})" for row, column in cells[:_MOST_LISTED])
-            count = f"{len(cells)} cells are" if len(cells) > 1 else "1 cell is"
-            more = " and others" * (len(cells) > _MOST_LISTED)
-            yield f"{count} {word}, at (row, column) {listed}{more}."
+        found = cells == verdict
+        left = found.copy()
+        for name, lines, rest in ("row", found, left), ("column", found.T, left.T):
+            whole = np.flatnonzero(lines.all(axis=1) & rest.any(axis=1))
+            if whole.size and lines.shape[1] > 1:
+                yield f"{word} from end to end: {_listed(name, whole.tolist())}."
+                rest[whole] = False
+        if single := [tuple(one) for one in np.argwhere(left).tolist()]:
+            yield f"{word}: {_listed('cell', single)}."
+
+
+def _listed(name: str, things: Sequence[object]) -> str:
+    more = len(things) - _MOST_LISTED
+    listed = ", ".join(map(str, things[:_MOST_LISTED])) + f" and {more} more" * (more > 0)
+    return f"{name}{'s' * (len(things) > 1)} {listed}"
 
 
 def _notes_on_order(
@@ -217,9 +218,8 @@ def _nothing_follows(record: Record) -> str:
 def _merged(notes: list[list[str]]) -> Iterator[str]:
     """Each note once, with its boards unless it holds for all."""
     for note in dict.fromkeys(note for own in notes for note in own):
-        boards = [str(board) for board, own in enumerate(notes) if note in own]
-        names = f"board{'s' * (len(boards) > 1)} {', '.join(boards)}: "
-        yield names * (len(boards) < len(notes)) + note
+        boards = [board for board, own in enumerate(notes) if note in own]
+        yield f"{_listed('board', boards)}: " * (len(boards) < len(notes)) + note
 
 
 def _cells(grids: Sequence[IntArray], verdict: int) -> list[CellAddress]:

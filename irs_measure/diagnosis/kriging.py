@@ -34,11 +34,7 @@ class Prediction(NamedTuple):
 
 
 class Kriging:
-    """Each call of `predict` also improves the spectrum for the next.
-
-    Attributes:
-        evidence: The log-likelihood of the paths that the last call trusted.
-    """
+    """Each call of `predict` also improves the spectrum for the next."""
 
     def __init__(self, aperture: Aperture, paths: Paths, trusted: NDArray[np.bool_]) -> None:
         self._paths, shape = paths, (aperture.rows, aperture.columns)
@@ -64,10 +60,9 @@ class Kriging:
         # A path that is not trusted counts as measured with a vast noise.
         noise = (self._paths.variances[:, None] + 1e4 * self._power * ~trusted).ravel()
         covariance[np.diag_indices(2 * size)] += noise + self._nugget.repeat(size)
-        inverse, log_determinant = _inverse(covariance)
+        inverse = _inverse(covariance)
         parts = np.concatenate([values.real, values.imag])
         dual, precisions = inverse @ parts, inverse.diagonal()
-        self.evidence = float(-(parts @ dual + log_determinant) / 2)
         self._learn(inverse, dual)
         return Prediction(
             (parts - dual / precisions).reshape(2, size).T,
@@ -100,14 +95,6 @@ class Kriging:
         return np.fft.fft2(grid)
 
 
-def settle(aperture: Aperture, paths: Paths, trusted: NDArray[np.bool_]) -> Kriging:
-    """A model whose spectrum has been learnt from the `trusted` paths."""
-    model = Kriging(aperture, paths, trusted)
-    for _ in range(ROUNDS):
-        model.predict(trusted)
-    return model
-
-
 def cross_predict(aperture: Aperture, paths: Paths, trusted: NDArray[np.bool_]) -> Prediction:
     """Predict each path by a spectrum that has not seen it.
 
@@ -117,7 +104,10 @@ def cross_predict(aperture: Aperture, paths: Paths, trusted: NDArray[np.bool_]) 
     means, variances = np.empty((2, trusted.size, 2))
     for fold in range(_FOLDS):
         held_out = folds == fold
-        found = settle(aperture, paths, trusted & ~held_out).predict(trusted)
+        model = Kriging(aperture, paths, trusted & ~held_out)
+        for _ in range(ROUNDS):
+            model.predict(trusted & ~held_out)
+        found = model.predict(trusted)
         means[held_out], variances[held_out] = found.means[held_out], found.variances[held_out]
     return Prediction(means, variances)
 
@@ -133,10 +123,9 @@ def strongest_wave(aperture: Aperture, values: ComplexArray) -> ComplexArray:
     return aperture.waves(aperture.strongest(values)[0])
 
 
-def _inverse(covariance: FloatArray) -> tuple[FloatArray, float]:
-    """And the logarithm of the determinant. Cholesky's way is three times as quick as `inv`."""
+def _inverse(covariance: FloatArray) -> FloatArray:
+    """Cholesky's way takes a third of the steps of `inv`."""
     from scipy.linalg import cholesky, lapack
 
-    factor = cholesky(covariance, lower=True, check_finite=False)
-    lower = lapack.dpotri(factor, lower=True)[0]
-    return lower + np.tril(lower, -1).T, float(2 * np.log(factor.diagonal()).sum())
+    lower = lapack.dpotri(cholesky(covariance, lower=True, check_finite=False), lower=True)[0]
+    return np.asarray(lower + np.tril(lower, -1).T)

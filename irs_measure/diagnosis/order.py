@@ -15,18 +15,16 @@ from irs_hw.kinds import is_description
 from irs_hw.surfaces.mount import kind_of
 from irs_hw.surfaces.plan import Plan, turned
 from irs_hw.wiring import CORNERS, Wiring
-from irs_measure.diagnosis.cells import panels
-from irs_measure.diagnosis.kriging import settle, strongest_wave, weighted
+from irs_measure.diagnosis.cells import HEALTHY, UNSURE, judge, panels
+from irs_measure.diagnosis.kriging import strongest_wave, weighted
 from irs_measure.diagnosis.response import Paths
 from irs_measure.learning.wavefronts import Aperture
 
 AS_DESCRIBED = "as described"
 
 _RIVALS = 2  # So many orders get a full fit, of those whose spectra are sharpest.
-_LEAST_SHARPNESS = 0.8  # Of the described order's spectrum, for a rival to be tried.
-# A rival must be likelier by the sum of these, in nats. Random paths reach about half of it.
-_LEAST_EVIDENCE = 20.0
-_EVIDENCE_PER_UNIT = 0.15
+_LEAST_SHARPNESS = 0.9  # Of the described order's spectrum, for a rival to be tried.
+_LEAST_EVIDENCE = 20.0  # In nats, for one order against another.
 _LEAST_MATCH = (
     0.25  # Of the paths' power, so much must be in the line of sight for places to count.
 )
@@ -60,19 +58,27 @@ def candidates(plan: Plan, board: int) -> list[list[Order]]:
     return list(sets.values())
 
 
-def smoothest(sets: list[list[Order]], aperture: Aperture, paths: Paths) -> list[Order]:
-    """The described order's set, unless the paths are clearly smoother in another."""
-    sharpness = [_sharpness(aperture, arranged(paths, one[0])) for one in sets]
-    rivals = [
-        sets[at]
-        for at in 1 + np.argsort(np.negative(sharpness[1:]))[:_RIVALS]
-        if sharpness[at] > _LEAST_SHARPNESS * sharpness[0]
-    ]
-    if not rivals:
-        return sets[0]
-    evidence = [_evidence(aperture, arranged(paths, one[0])) for one in (sets[0], *rivals)]
-    evidence[0] += _LEAST_EVIDENCE + _EVIDENCE_PER_UNIT * aperture.size
-    return [sets[0], *rivals][np.argmax(evidence)]
+def smoothest(
+    sets: list[list[Order]], aperture: Aperture, views: Sequence[Paths]
+) -> tuple[list[Order], IntArray]:
+    """The described order's set, unless the paths are clearly smoother in another.
+
+    Also gives the verdict on each unit, by its number. The first view is the clearest.
+    """
+    sharpness = [_sharpness(aperture, arranged(views[0], one[0])) for one in sets]
+    rivals = 1 + np.argsort(np.negative(sharpness[1:]))[:_RIVALS]
+    tried = [0, *(at for at in rivals if sharpness[at] > _LEAST_SHARPNESS * sharpness[0])]
+    evidence, verdicts = np.zeros(len(tried)), np.empty((len(tried), aperture.size), int)
+    for row, at in enumerate(tried):
+        found = judge(aperture, [arranged(one, sets[at][0]) for one in views])
+        verdicts[row, sets[at][0].units.ravel()], evidence[row] = found
+    best = int(evidence.argmax())
+    if evidence[best] < evidence[0] + _LEAST_EVIDENCE or np.mean(verdicts[best] == HEALTHY) < 0.5:
+        best = 0
+    # A fault counts only if it is one in every order that may be the true one.
+    possible = verdicts[evidence > evidence[best] - _LEAST_EVIDENCE]
+    stands = (possible == verdicts[best]).all(axis=0) | (verdicts[best] == HEALTHY)
+    return sets[tried[best]], np.where(stands, verdicts[best], UNSURE)
 
 
 def by_places(
@@ -137,11 +143,3 @@ def _sharpness(aperture: Aperture, paths: Paths) -> float:
         flat = (seen / strongest_wave(panel, seen)).reshape(panel.rows, panel.columns)
         total += np.sum(np.abs(np.fft.fft2(flat, (2 * panel.rows, 2 * panel.columns))) ** 4)
     return total
-
-
-def _evidence(aperture: Aperture, paths: Paths) -> float:
-    """The log-likelihood of all paths, faulty ones included."""
-    return sum(
-        settle(panel, paths.of(units), np.ones(units.size, bool)).evidence
-        for panel, units in panels(aperture)
-    )

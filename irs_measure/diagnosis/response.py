@@ -1,10 +1,7 @@
-"""How one user's field responds to each unit and each state, and how exactly that is known.
+"""How one user's field responds to each unit and each state, and how exactly that is known."""
 
-The field is linear in the paths if the states are given, and in the states if the paths are. So the
-one estimator fits both, in turn.
-"""
-
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,7 +9,6 @@ import numpy as np
 
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from irs_hw.layout import Table
-from irs_measure.learning.descent import descend
 from irs_measure.learning.model import (
     ChannelFit,
     Design,
@@ -21,14 +17,11 @@ from irs_measure.learning.model import (
     mean_power,
     predict,
 )
-from irs_measure.learning.selection import fit_at_once
 
-_TURNS = 4  # Between states and paths. More move no state by a degree.
-# Of the mean variance. The fit bends to the quietest readings, so they seem better than they are.
-_LEAST_VARIANCE = 0.2
 _OPTIMISM = 1.25  # Stuck cells' paths scatter so much more than the Fisher information says.
-_CERTAIN = 6  # Standard deviations.
-_RESOLUTION = 1e-3  # Of the readings' size. No fit in single precision gets much closer.
+_OVERFITTING = 1.15  # Phase retrieval fits noise better than its unknowns suggest.
+_CERTAIN = 5  # Standard deviations.
+_STEP = 0.05  # Of a stretch, for its slope.
 
 
 class Paths(NamedTuple):
@@ -89,7 +82,8 @@ class Response:
         """The share of the variance that it would predict in new readings."""
         expected = self.fields if self.uses_phase else np.abs(self.fields)
         variance = np.var(expected + self.residuals)
-        error = mean_power(self.residuals) / self.spare**2  # Generalized cross-validation.
+        spare = max(1 - (1 if self.uses_phase else _OVERFITTING) * (1 - self.spare), 0.01)
+        error = mean_power(self.residuals) / spare**2  # Generalized cross-validation.
         return float(max(1 - error / variance, 0)) if variance else 0.0
 
     def of_board(self, board: int) -> ComplexArray:
@@ -99,32 +93,75 @@ class Response:
     def state_columns(self, board: int) -> ComplexArray:
         """The sum of the paths of the units in each state, for each reading. -> (T, S)."""
         paths, count = self.of_board(board), self.states[board].size
-        return np.array(
-            [
-                np.bincount(row, paths.real, count) + 1j * np.bincount(row, paths.imag, count)
-                for row in self.tables[board]
-            ]
-        )
+        return np.array([_sums(row, paths, count) for row in self.tables[board]])
+
+    def stretched(self, board: int, factor: complex) -> tuple[ComplexArray, ComplexArray]:
+        """Other paths and states, which give the same field in phase with the direct path.
+
+        The states become s + factor conj(s), which turns a circle into an ellipse. Beside a strong
+        direct path, a power meter can hardly tell the two.
+        """
+        paths, states = self.of_board(board), self.states[board]
+        mirrored = np.exp(2j * np.angle(self.fields.mean())) * np.conj(factor * paths)
+        return (paths - mirrored) / (1 - abs(factor) ** 2), states + factor * states.conj()
+
+    def stretch(self, board: int) -> Callable[[complex], ComplexArray]:
+        """How each reading's field changes with the `factor` of `stretched`."""
+        columns, states = self.state_columns(board), self.states[board]
+        turn = np.exp(2j * np.angle(self.fields.mean()))
+
+        def change(factor: complex) -> ComplexArray:
+            new = (columns - turn * np.conj(factor * columns)) @ (states + factor * states.conj())
+            return np.asarray(new / (1 - abs(factor) ** 2) - columns @ states)
+
+        return change
 
     def state_variance(self, board: int) -> float:
-        """The mean square error of its states; infinite if it cannot tell them."""
+        """The mean square error of its states."""
         columns = self.state_columns(board)
-        information = self.weights @ np.abs(columns - columns.mean(axis=0)) ** 2 * self.spare
-        values, variances = self.paths(board)
-        # With one part of each path unknown, the states' other part is unknown too.
-        if not information.all() or 4 * variances.max() > mean_power(values):
-            return np.inf
-        return float(np.mean((2 if self.uses_phase else 4) / information))
+        information = self.weights @ np.abs(columns - columns.mean(axis=0)) ** 2
+        with np.errstate(divide="ignore"):
+            variance = np.mean((2 if self.uses_phase else 4) / information)
+            for step in () if self.uses_phase else (_STEP, 1j * _STEP):
+                slope = (self.stretch(board)(step) / self.phasors).real / _STEP
+                variance += 1 / (self.weights @ (slope - slope.mean()) ** 2)
+        return float(variance / self.spare**2)
 
     def missed_writes(self, board: int) -> float:
-        """The share of each reading that is the table's before, or 0 unless that is certain."""
+        """The share of each reading that is of the table before, or 0 unless that is certain."""
         own = self.state_columns(board) @ self.states[board]
-        # The table after is the control: it shares all with the one before, but for causing anything.
-        change = (np.roll(own, 1) - np.roll(own, -1)) / self.phasors
-        change = change if self.uses_phase else change.real
-        product, size = np.vdot(change, self.residuals).real, np.vdot(change, change).real
-        by_chance = np.linalg.norm(change * self.residuals)
-        return 2 * product / size / self.spare if product > _CERTAIN * by_chance else 0.0
+        others = self.fields - own + np.array([np.roll(own, age) for age in (1, -1, -2, -3, -4)])
+        # Later tables are the control: they share all with the one before, but for causing anything.
+        before, *later = others if self.uses_phase else np.abs(others)
+        change = before - np.mean(later, axis=0)
+        product = np.vdot(change, self.residuals).real
+        by_chance = np.linalg.norm(change * self.residuals) / np.sqrt(1 + self.uses_phase)
+        if product <= _CERTAIN * by_chance:
+            return 0.0
+        return float(product / np.vdot(change, change).real / self.spare)
+
+    def explained_by(self, board: int, maps: IntArray) -> FloatArray:
+        """The chi-square that each unit would explain if its state s acted as maps[m, s].
+
+        (M, S) -> (N, M).
+        """
+        states, phasors, weights = self.states[board], self.phasors, self.weights
+        found = []
+        for path, column in zip(self.of_board(board), self.tables[board].T, strict=True):
+            own = path * states[column] / phasors
+            left = self.residuals + (own if self.uses_phase else own.real)
+            shares = np.bincount(column, weights, states.size)
+            centred = states[maps] - (states[maps] @ shares / shares.sum())[:, None]
+            gradient = centred.conj() @ _sums(column, weights * left * phasors, states.size)
+            total, skew = np.abs(centred) ** 2 @ shares + 1e-9 * shares.sum(), np.zeros(1)
+            if not self.uses_phase:
+                total, skew = (
+                    total / 2,
+                    centred**2 @ _sums(column, weights / phasors**2, states.size) / 2,
+                )
+            gain = total * np.abs(gradient) ** 2 - (skew * gradient**2).real
+            found.append(gain / (total**2 - 0.99 * np.abs(skew) ** 2))
+        return np.array(found)
 
     def paths(self, board: int) -> Paths:
         """Without the estimator's shrinking, and turned so that the real part is known best."""
@@ -164,15 +201,8 @@ class Response:
         return max(1 - used / len(self.observed) / (1 + self.uses_phase), 0.05)
 
 
-def fit_response(tables: list[Table], observed: Observed, states: list[ComplexArray]) -> Response:
-    """From the `states` that are described, which may be far from the true ones."""
-    states = list(map(standardized, states))
-    starts = [_at_once(tables, observed, states, len(observed))]
-    if max(one.size for one in states) > 2:
-        # Any two states differ only by a factor, so readings of two need no description.
-        starts.append(_at_once(tables, observed, states, _readings_of_two_states(tables)))
-        starts = list(map(_with_measured_states, starts))
-    return max(map(_with_measured_noise, starts), key=lambda one: (one.uses_phase, one.explained))
+def _sums(bins: Table, values: Observed, count: int) -> ComplexArray:
+    return np.bincount(bins, values.real, count) + 1j * np.bincount(bins, values.imag, count)
 
 
 def standardized(states: ComplexArray) -> ComplexArray:
@@ -180,60 +210,3 @@ def standardized(states: ComplexArray) -> ComplexArray:
     if states.size == 2:
         return np.array([1, -1], complex)
     return np.asarray((states - states.mean()) / (states.std() or 1), complex)
-
-
-def _design(tables: list[Table], states: list[ComplexArray]) -> Design:
-    return Design.of(np.hstack(tables), states, [one.shape[1] for one in tables])
-
-
-def _readings_of_two_states(tables: list[Table]) -> int:
-    """How many at the start have only two states on each board."""
-    firsts = [np.sort(np.unique(one, return_index=True)[1]) // one.shape[1] for one in tables]
-    return min((int(one[2]) for one in firsts if one.size > 2), default=len(tables[0]))
-
-
-def _at_once(
-    tables: list[Table], observed: Observed, states: list[ComplexArray], readings: int
-) -> Response:
-    design = _design(tables, states)
-    fits = fit_at_once(design[:readings], observed[:readings])
-    observed = observed if fits.uses_phase else np.abs(observed)
-    return Response(tables, observed, states, design, fits.best)
-
-
-def _with_measured_noise(response: Response) -> Response:
-    """The estimator starts from a usual meter. Fit again, with the noise that this one shows."""
-    for _ in range(2):
-        powers, weights = np.abs(response.fields) ** 2, response.weights
-        squares = np.abs(response.residuals) ** 2 / (1 + response.uses_phase) / response.spare
-        terms = np.column_stack([powers, np.ones_like(powers)])
-        slope = np.linalg.lstsq(terms * weights[:, None], squares * weights, rcond=None)[0][0]
-        mean = squares.mean() + _RESOLUTION**2 * powers.mean()
-        relative = np.clip(slope, 0, (1 - _LEAST_VARIANCE) * mean / powers.mean())
-        floor = mean - relative * powers.mean()
-        fit = replace(response.fit, relative_noise=float(relative), noise_floor=float(floor))
-        response = replace(response, fit=descend(response.design, response.observed, fit))
-    return response
-
-
-def _with_measured_states(response: Response) -> Response:
-    boards = range(len(response.tables))
-    for _ in range(_TURNS):
-        columns = np.hstack([response.state_columns(board) for board in boards])
-        design = Design(np.array([columns.real, columns.imag], np.float32), 1.0)
-        # The prior is as wide as the states are large, and centred on the present ones.
-        old = np.concatenate(response.states)
-        start = replace(response.fit, paths=old, wavefront_paths=old, scattered_power=1.0)
-        fit = descend(design, response.observed, start)
-
-        direct, states, paths = fit.direct, [], []
-        ends = np.cumsum([one.size for one in response.states])
-        for board, new in zip(boards, np.split(fit.paths, ends[:-1]), strict=True):
-            states.append(standardized(new))
-            paths.append(response.of_board(board) * np.vdot(states[-1], new) / new.size)
-            direct += new.mean() * response.of_board(board).sum()
-        start = replace(response.fit, direct=direct, paths=np.concatenate(paths))
-        design = _design(response.tables, states)
-        fit = descend(design, response.observed, start)
-        response = replace(response, states=states, design=design, fit=fit)
-    return response

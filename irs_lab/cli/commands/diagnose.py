@@ -130,7 +130,9 @@ def _text(found: Diagnosis, *, emulated: bool) -> str:
         if grid.any() and grid.shape[1] <= _WIDEST_DRAWING:
             gap = " " * (grid.shape[1] <= _WIDEST_DRAWING // 2)
             lines += [f"board {board}, {mount.name} (X stuck, I inverted, ? unsure):"]
-            lines += [f"{at:>3}  " + gap.join(_MARKS[x] for x in row) for at, row in enumerate(grid)]
+            lines += [
+                f"{at:>3}  " + gap.join(_MARKS[x] for x in row) for at, row in enumerate(grid)
+            ]
         states = found.states[board]
         if states is not None and 2 < states.size <= _MOST_STATES_SHOWN:
             lines += [f"The states of board {board}, from state 0:"]
