@@ -10,9 +10,9 @@ import numpy as np
 
 from irs_core.array_types import ComplexArray, FloatArray
 from irs_hw.layout import Table
-from irs_measure.diagnosis.response import Response, standardized
+from irs_measure.diagnosis.response import Response, readings_of_two_states, standardized
 from irs_measure.learning.descent import descend
-from irs_measure.learning.model import Design, Observed
+from irs_measure.learning.model import Design, Observed, mean_power
 from irs_measure.learning.retrieval import fit_linear, retrieve
 
 _TURNS = 6  # Between states and paths. More move no state by a degree.
@@ -37,13 +37,14 @@ def _fit(tables: list[Table], observed: Observed, states: list[ComplexArray]) ->
     if max(one.size for one in states) == 2:
         return _fit_from(tables, observed, states, len(observed))
     # Any two states differ only by a factor, so readings of two need no description.
-    two = _readings_of_two_states(tables)
+    two = readings_of_two_states(tables)
     starts = [(states, len(observed)), (states, two)]
     if not np.iscomplexobj(observed):
         pairs = zip(tables, states, strict=True)
         guesses = [_guess(own[two:], observed[two:], one.size) for own, one in pairs]
         starts.append((guesses, len(observed)))
-    return max((_fit_from(tables, observed, *one) for one in starts), key=lambda x: x.explained)
+    fits = [_fit_from(tables, observed, *one) for one in starts]
+    return min(fits, key=lambda one: mean_power(one.residuals))
 
 
 def _fit_from(
@@ -70,12 +71,6 @@ def _guess(tables: Table, amplitudes: FloatArray, count: int) -> ComplexArray:
 
 def _design(tables: list[Table], states: list[ComplexArray]) -> Design:
     return Design.of(np.hstack(tables), states, [one.shape[1] for one in tables])
-
-
-def _readings_of_two_states(tables: list[Table]) -> int:
-    """How many at the start have only two states on each board."""
-    firsts = [np.sort(np.unique(one, return_index=True)[1]) // one.shape[1] for one in tables]
-    return min((int(one[2]) for one in firsts if one.size > 2), default=len(tables[0]))
 
 
 def _with_measured_noise(response: Response) -> Response:

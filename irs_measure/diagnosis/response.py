@@ -145,11 +145,12 @@ class Response:
 
         (M, S) -> (N, M).
         """
-        states, phasors, weights = self.states[board], self.phasors, self.weights
+        rows = slice(readings_of_two_states([self.tables[board]]), None)  # Two tell no maps apart.
+        states, phasors, weights = self.states[board], self.phasors[rows], self.weights[rows]
         found = []
-        for path, column in zip(self.of_board(board), self.tables[board].T, strict=True):
+        for path, column in zip(self.of_board(board), self.tables[board][rows].T, strict=True):
             own = path * states[column] / phasors
-            left = self.residuals + (own if self.uses_phase else own.real)
+            left = self.residuals[rows] + (own if self.uses_phase else own.real)
             shares = np.bincount(column, weights, states.size)
             centred = states[maps] - (states[maps] @ shares / shares.sum())[:, None]
             gradient = centred.conj() @ _sums(column, weights * left * phasors, states.size)
@@ -203,6 +204,12 @@ class Response:
 
 def _sums(bins: Table, values: Observed, count: int) -> ComplexArray:
     return np.bincount(bins, values.real, count) + 1j * np.bincount(bins, values.imag, count)
+
+
+def readings_of_two_states(tables: list[Table]) -> int:
+    """How many at the start have only two states on each board."""
+    firsts = [np.sort(np.unique(one, return_index=True)[1]) // one.shape[1] for one in tables]
+    return min((int(one[2]) for one in firsts if one.size > 2), default=len(tables[0]))
 
 
 def standardized(states: ComplexArray) -> ComplexArray:
