@@ -25,6 +25,11 @@ class Faults(FaultSet):
         no_latch: The chance that a write is answered but not kept, which a read-back shows.
         stuck: How many cells have a bit stuck at 1, which a read-back shows.
         dead_latch: The chance that a write is read back, yet never reaches the cells.
+        dead_cells: How many cells stay in state 0. No read-back shows this, or the next four.
+        inverted: How many other cells take the last state for the first, and so on.
+        dead_rows: How many rows stay in state 0.
+        snake: 1 if every other row is wired backwards.
+        swap_states: 1 if the last two states are swapped.
         restart: The chance of a restart after an answer.
         reset_on_open: 1 if opening the port restarts the board, as with many Arduinos.
         start_s: How long a starting board hears nothing.
@@ -47,6 +52,11 @@ class Faults(FaultSet):
         "number of cells with a bit stuck at 1, which a read-back shows", most=2**20, whole=True
     )
     dead_latch: float = fault("chance that a write is read back, yet never reaches the cells")
+    dead_cells: int = fault("number of cells that stay in state 0", most=2**20, whole=True)
+    inverted: int = fault("number of cells that do the opposite", most=2**20, whole=True)
+    dead_rows: int = fault("number of rows that stay in state 0", most=2**20, whole=True)
+    snake: int = fault("1: every other row is wired backwards", whole=True)
+    swap_states: int = fault("1: the last two states are swapped", whole=True)
     restart: float = fault("chance of a restart after an answer")
     reset_on_open: int = fault("1: opening the port restarts the board", whole=True)
     start_s: float = fault("seconds for which a starting board hears nothing", most=_LONGEST_S)

@@ -74,11 +74,30 @@ class FaultyCells:
         if self._random.random() >= self._faults.no_latch:
             self._hold(table.copy())
             if not (self._faults.dead_latch and self._random.random() < self._faults.dead_latch):
-                self.outputs = self.table
+                self.outputs = self._driven()
 
     def clear(self) -> None:
         self._hold(np.zeros(self.layout.shape, np.uint8))
-        self.outputs = self.table
+        self.outputs = self._driven()
+
+    def _driven(self) -> Table:
+        """What the cells make of `table`, by the faults that lie beyond any read-back."""
+        faults, last = self._faults, self.layout.state_count - 1
+        counts = faults.dead_cells, faults.inverted, faults.dead_rows
+        if not (any(counts) or faults.snake or faults.swap_states):
+            return self.table
+        cells, rng = self.table.copy(), np.random.default_rng(self._stuck_seed)
+        if faults.snake:
+            cells[1::2] = cells[1::2, ::-1]
+        if faults.swap_states:
+            cells = np.array([*range(last - 1), last, last - 1], np.uint8)[cells]
+        picked = rng.permutation(cells.size)
+        inverted = picked[::-1][: faults.inverted]
+        cells.flat[inverted] = last - cells.flat[inverted]
+        cells.flat[picked[: faults.dead_cells]] = 0
+        cells[rng.permutation(len(cells))[: faults.dead_rows]] = 0
+        cells.flags.writeable = False
+        return cells
 
     def _hold(self, table: Table) -> None:
         if count := min(self._faults.stuck, table.size):

@@ -20,6 +20,7 @@ from irs_measure.learning.model import (
 
 _OPTIMISM = 1.25  # Stuck cells' paths scatter so much more than the Fisher information says.
 _OVERFITTING = 1.15  # Phase retrieval fits noise better than its unknowns suggest.
+_STRETCH_OPTIMISM = 4  # The noise in the paths looks like information on a stretch.
 _CERTAIN = 5  # Standard deviations.
 _STEP = 0.05  # Of a stretch, for its slope.
 
@@ -124,7 +125,7 @@ class Response:
             variance = np.mean((2 if self.uses_phase else 4) / information)
             for step in () if self.uses_phase else (_STEP, 1j * _STEP):
                 slope = (self.stretch(board)(step) / self.phasors).real / _STEP
-                variance += 1 / (self.weights @ (slope - slope.mean()) ** 2)
+                variance += _STRETCH_OPTIMISM / (self.weights @ (slope - slope.mean()) ** 2)
         return float(variance / self.spare**2)
 
     def missed_writes(self, board: int) -> float:
@@ -150,7 +151,7 @@ class Response:
         found = []
         for path, column in zip(self.of_board(board), self.tables[board][rows].T, strict=True):
             own = path * states[column] / phasors
-            left = self.residuals[rows] + (own if self.uses_phase else own.real)
+            left = self.residuals[rows] / self.spare + (own if self.uses_phase else own.real)
             shares = np.bincount(column, weights, states.size)
             centred = states[maps] - (states[maps] @ shares / shares.sum())[:, None]
             gradient = centred.conj() @ _sums(column, weights * left * phasors, states.size)
@@ -162,7 +163,7 @@ class Response:
                 )
             gain = total * np.abs(gradient) ** 2 - (skew * gradient**2).real
             found.append(gain / (total**2 - 0.99 * np.abs(skew) ** 2))
-        return np.array(found)
+        return np.array(found) * self.spare
 
     def paths(self, board: int) -> Paths:
         """Without the estimator's shrinking, and turned so that the real part is known best."""

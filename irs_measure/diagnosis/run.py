@@ -18,10 +18,13 @@ from irs_hw.tables.load import AnyTables, as_tables
 from irs_measure.diagnosis.findings import examine
 from irs_measure.diagnosis.probing import probe
 from irs_measure.diagnosis.result import Diagnosis
+from irs_measure.lag import LagError
 from irs_measure.learning.fitting import FIRST_BATCH
 from irs_measure.learning.units import Units
+from irs_measure.meters.bands import band_of
 from irs_measure.meters.meter import MeterFunction
 from irs_measure.recorder import Recorder
+from irs_measure.tuning.check import prove_meter
 from irs_measure.tuning.run import MAX_READINGS, MAX_READINGS_TIMES_CELLS
 
 # Readings for each unknown, which is a unit or a state.
@@ -81,6 +84,10 @@ def diagnose(
         >>> len(found.stuck), found.ok
         (16, False)
     """
+    if band_of(meter):
+        raise InputError(
+            "a diagnosis is for one frequency, since states change over a band. Drop `band_hz=`."
+        )
     units = Units(surface.plan)
     sights = _sights(surface.plan, frequency_hz, transmitter, receivers)
     budget = _budget(readings, units)
@@ -98,6 +105,7 @@ def diagnose(
         probe(recorder, units, 1, budget)
         _check_meter(recorder, units, budget, len(sights))
         probe(recorder, units, FIRST_BATCH, budget)
+        _prove_meter(recorder, budget)
         probe(recorder, units, budget, budget)
         recorder.verify_meter()
         recorder.finish(recorder.start)
@@ -140,6 +148,15 @@ def _check_meter(recorder: Recorder, units: Units, budget: int, places: int) -> 
             f"the meter reads {record.users} users, but {places} receivers are placed. "
             "Place each, or none."
         )
+
+
+def _prove_meter(recorder: Recorder, budget: int) -> None:
+    try:
+        prove_meter(recorder, FIRST_BATCH, budget)
+    except LagError as error:
+        raise LagError(
+            f"{error}\nIf the meter is sound, a board latches each table only with a later write."
+        ) from None
 
 
 def _sights(
