@@ -38,7 +38,11 @@ _OUTLIER_CHANCE = 0.025  # Of a spike, and again of a drop-out.
 
 def outliers(rooms: int = ROOMS) -> Iterator[Figure]:
     """The mean loss with a meter that has spikes, drop-outs and steps of 1 dB."""
-    cases = ("line of sight", 128, False), ("line of sight", 64, True), ("rich scattering", 1024, False)
+    cases = (
+        ("line of sight", 128, False),
+        ("line of sight", 64, True),
+        ("rich scattering", 1024, False),
+    )
     for kind, readings, coherent in cases:
         losses_db = np.zeros((rooms, 2))
         for number, faulty in np.ndindex(losses_db.shape):
@@ -47,7 +51,9 @@ def outliers(rooms: int = ROOMS) -> Iterator[Figure]:
             chance = _OUTLIER_CHANCE * faulty
             read = functools.partial(_spoiled, room, chance, np.random.default_rng(seed))
             losses_db[number, faulty] = room.loss_db(_tuned(read, readings, seed).tables)
-        name = f"loss, {readings:,} {'complex' if coherent else 'power'} readings, 5% outliers / none"
+        name = (
+            f"loss, {readings:,} {'complex' if coherent else 'power'} readings, 5% outliers / none"
+        )
         yield Figure.of(name, losses_db[:, 1].mean(), losses_db[:, 0].mean(), "dB")
 
 
@@ -110,7 +116,9 @@ def _tuned(read: Callable[[Table], Any], readings: int, seed: int, **goal: Any) 
     """`read` takes a flat table."""
     board = InstantBoard()
     with without_notes(), Surface([Mount("native")], [board]) as surface:
-        return tune(surface, lambda: read(board.table.ravel()), readings=readings, seed=seed, **goal)
+        return tune(
+            surface, lambda: read(board.table.ravel()), readings=readings, seed=seed, **goal
+        )
 
 
 def _reader(room: SimulatedRoom) -> Callable[[Table], Any]:

@@ -32,7 +32,8 @@ _CLEAR = 2.0  # For a unit to count as healthy, and for one fault against the ot
 # A chi-square with two degrees of freedom exceeds these once in 150 and once in 100,000.
 _UNLIKELY = 10.0
 _IMPOSSIBLE = 23.0
-_INFLATION = 1.15
+_INFLATION = 1.15  # Of the predictions' variance, whose errors have long tails.
+_EXTRAPOLATION = 5.0  # Likewise for a whole edge. With 1, a floor's echo kills one edge in 20.
 
 _Mask = NDArray[np.bool_]
 
@@ -59,7 +60,7 @@ def judge(aperture: Aperture, views: Sequence[Paths]) -> Judgement:
     silent = _is_silent(views)
     for line in lines(aperture):
         # The units of a dead line that lie in a fade are as dead as the others.
-        if np.mean(verdicts[line] == STUCK) > 0.5 and silent[line].all():
+        if np.mean(verdicts[line] == STUCK) > 1 / 3 and silent[line].all():
             verdicts[line] = STUCK
     likelihoods = np.logaddexp.reduce(np.log(_PRIORS)[:, None] - costs)
     return Judgement(verdicts, float(likelihoods.sum()))
@@ -100,7 +101,14 @@ def lines(aperture: Aperture) -> list[IntArray]:
 
 def _score(aperture: Aperture, views: Sequence[Paths]) -> Scores:
     trusted = _trusted_units(aperture, views)
-    return _compare(views, [cross_predict(aperture, one, trusted) for one in views], trusted)
+    # A fade along an edge looks like a dead line, and all that line's predictions err together.
+    grid = np.arange(aperture.size).reshape(aperture.rows, aperture.columns)
+    doubt = np.ones((aperture.size, 1))
+    for edge in grid[0], grid[-1], grid[:, 0], grid[:, -1]:
+        if edge.size > 1 and trusted[edge].mean() < 0.5:
+            doubt[edge] = _EXTRAPOLATION
+    found = (cross_predict(aperture, one, trusted) for one in views)
+    return _compare(views, [Prediction(x.means, doubt * x.variances) for x in found], trusted)
 
 
 def _trusted_units(aperture: Aperture, views: Sequence[Paths]) -> _Mask:

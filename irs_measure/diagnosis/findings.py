@@ -11,17 +11,17 @@ from irs_hw.surfaces.plan import Plan
 from irs_measure.diagnosis import order as orders
 from irs_measure.diagnosis.cells import HEALTHY, INVERTED, STUCK, UNSURE, with_wrong_bits
 from irs_measure.diagnosis.fitting import fit_response
+from irs_measure.diagnosis.latch import misses_writes
 from irs_measure.diagnosis.response import Paths, Response
 from irs_measure.diagnosis.result import CellAddress, Diagnosis
 from irs_measure.diagnosis.states import MAX_VARIANCE, compare
-from irs_measure.learning.fitting import _observed, _reference_dbm
+from irs_measure.learning.fitting import observations
 from irs_measure.learning.units import Units
 from irs_measure.record import Record
 
 _LEAST_EXPLAINED = 0.15  # A fit of pure noise seems to explain less.
 _DEAD_SHARE = 0.03  # Of another board's power for each cell: 15 dB less is no matter of place.
 _NOISE_ONLY = 3.0  # The mean significance of a board's paths; noise alone gives 2.
-_LEAST_MISSED = 0.03  # Of the writes.
 _MOST_LISTED = 8
 
 
@@ -40,7 +40,7 @@ def examine(record: Record, plan: Plan, sights: Sequence[ComplexArray] = ()) -> 
     tables = np.split(units.from_cells(record.tables), np.cumsum(counts)[:-1], axis=1)
     responses = [
         fit_response(tables, observed, [one.states for one in plan.boards])
-        for observed in _observed(record, _reference_dbm(record))
+        for observed in observations(record)
     ]
     seeing = {user: one for user, one in enumerate(responses) if _follows_tables(one)}
     boards = [_BoardFindings(np.full(count, UNSURE)) for count in counts]
@@ -89,7 +89,7 @@ def _examine_board(
     if order.words != orders.AS_DESCRIBED:
         doubt = "" if order is images[0] else " That holds if the antennas stand where was said."
         found.faults.append(f"its cells run {order.words}.{doubt}")
-    if response.missed_writes(board) > _LEAST_MISSED:
+    if misses_writes(response, board):
         found.faults.append(
             "readings often show the table before. Its latch misses writes, or else the cells or "
             "the meter are slow: try `settle_s=`."

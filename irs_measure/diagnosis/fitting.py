@@ -13,9 +13,11 @@ from irs_hw.layout import Table
 from irs_measure.diagnosis.response import Response, readings_of_two_states, standardized
 from irs_measure.learning.descent import descend
 from irs_measure.learning.model import Design, Observed, mean_power
+from irs_measure.learning.outliers import trusted
 from irs_measure.learning.retrieval import fit_linear, retrieve
 
 _TURNS = 6  # Between states and paths. More move no state by a degree.
+_SCREENINGS = 3
 _WELL_EXPLAINED = 0.85  # Then the readings' phase is sound, and no other start can do much better.
 # Of the mean variance. The fit bends to the quietest readings, so they seem better than they are.
 _LEAST_VARIANCE = 0.2
@@ -34,6 +36,22 @@ def fit_response(tables: list[Table], observed: Observed, states: list[ComplexAr
 
 
 def _fit(tables: list[Table], observed: Observed, states: list[ComplexArray]) -> Response:
+    """Without the meter's drop-outs and spikes. Each fit without some shows smaller ones."""
+    kept = trusted(_design(tables, states), observed)
+    response = _best_start([one[kept] for one in tables], observed[kept], states)
+    for _ in range(_SCREENINGS):
+        design = _design(tables, response.states)
+        kept, before = trusted(design, observed, response.fit), kept
+        if np.array_equal(kept, before):
+            break
+        rest = [one[kept] for one in tables]
+        response = _settled(
+            Response(rest, observed[kept], response.states, design[kept], response.fit)
+        )
+    return response
+
+
+def _best_start(tables: list[Table], observed: Observed, states: list[ComplexArray]) -> Response:
     if max(one.size for one in states) == 2:
         return _fit_from(tables, observed, states, len(observed))
     # Any two states differ only by a factor, so readings of two need no description.
@@ -53,10 +71,12 @@ def _fit_from(
     """The paths start from these states and the `first` readings."""
     design = _design(tables, states)
     estimate = fit_linear if np.iscomplexobj(observed) else retrieve
-    response = Response(
-        tables, observed, states, design, estimate(design[:first], observed[:first])
-    )
-    for _ in range(_TURNS if max(one.size for one in states) > 2 else 0):
+    fit = estimate(design[:first], observed[:first])
+    return _settled(Response(tables, observed, states, design, fit))
+
+
+def _settled(response: Response) -> Response:
+    for _ in range(_TURNS if max(one.size for one in response.states) > 2 else 0):
         response = _with_measured_states(response)
     return _with_measured_noise(_with_measured_noise(response))
 

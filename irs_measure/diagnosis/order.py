@@ -24,7 +24,7 @@ AS_DESCRIBED = "as described"
 
 _RIVALS = 2  # So many orders get a full fit, of those whose spectra are sharpest.
 _LEAST_SHARPNESS = 0.9  # Of the described order's spectrum, for a rival to be tried.
-_LEAST_EVIDENCE = 20.0  # In nats, for one order against another.
+_LEAST_EVIDENCE = 30.0  # In nats, for one order against another.
 _LEAST_MATCH = (
     0.25  # Of the paths' power, so much must be in the line of sight for places to count.
 )
@@ -118,7 +118,7 @@ def _wirings(ours: Wiring, bits: int, is_described: bool) -> Iterator[tuple[IntA
         )
     advice = "change `first` or `order` under [table]" if is_described else "correct the driver"
     for run, what in (8 // bits, "byte"), (16 // bits, "16-bit word"):
-        if run > 1 and not 8 % bits and not ours.cells.size % run:
+        if 1 < run <= max(8, *ours.shape) and not (8 % bits or ours.cells.size % run):
             cells = ours.cells.reshape(-1, run)[:, ::-1].ravel()
             yield cells, f"with the {run} cells of each {what} backwards: {advice}"
     grid = np.arange(ours.cells.size).reshape(ours.shape)

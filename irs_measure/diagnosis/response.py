@@ -21,7 +21,6 @@ from irs_measure.learning.model import (
 _OPTIMISM = 1.25  # Stuck cells' paths scatter so much more than the Fisher information says.
 _OVERFITTING = 1.15  # Phase retrieval fits noise better than its unknowns suggest.
 _STRETCH_OPTIMISM = 4  # The noise in the paths looks like information on a stretch.
-_CERTAIN = 5  # Standard deviations.
 _STEP = 0.05  # Of a stretch, for its slope.
 
 
@@ -127,19 +126,6 @@ class Response:
                 slope = (self.stretch(board)(step) / self.phasors).real / _STEP
                 variance += _STRETCH_OPTIMISM / (self.weights @ (slope - slope.mean()) ** 2)
         return float(variance / self.spare**2)
-
-    def missed_writes(self, board: int) -> float:
-        """The share of each reading that is of the table before, or 0 unless that is certain."""
-        own = self.state_columns(board) @ self.states[board]
-        others = self.fields - own + np.array([np.roll(own, age) for age in (1, -1, -2, -3, -4)])
-        # Later tables are the control: they share all with the one before, but for causing anything.
-        before, *later = others if self.uses_phase else np.abs(others)
-        change = before - np.mean(later, axis=0)
-        product = np.vdot(change, self.residuals).real
-        by_chance = np.linalg.norm(change * self.residuals) / np.sqrt(1 + self.uses_phase)
-        if product <= _CERTAIN * by_chance:
-            return 0.0
-        return float(product / np.vdot(change, change).real / self.spare)
 
     def explained_by(self, board: int, maps: IntArray) -> FloatArray:
         """The chi-square that each unit would explain if its state s acted as maps[m, s].

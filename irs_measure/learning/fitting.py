@@ -186,6 +186,11 @@ def _are_beams(design: Design, units: Units) -> bool:
     return bool(np.median(beam_gains(design, some, units.apertures)) > BEAM_GAIN)
 
 
+def observations(record: Record) -> list[Observed]:
+    """Each user's amplitudes as the fits take them, (T,), for a caller with a design of its own."""
+    return _observed(record, _reference_dbm(record))
+
+
 def _reference_dbm(record: Record) -> FloatArray:
     return record.power_dbm[:_LEAST_BATCH, :, record.power_dbm.shape[2] // 2].max(axis=0)
 

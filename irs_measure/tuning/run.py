@@ -37,6 +37,7 @@ _LEAST_BY_DEFAULT = 64
 _MORE_FOR_GROUPS = 32
 _CLEAR_LOSS_DB = 1.0
 _POOR_FIT_DB = 3.0
+_DIAGNOSE = "The cells or their states may also be at fault, which `irs diagnose` checks."
 
 ReadingBudget = int | Literal["auto"]
 
@@ -143,6 +144,7 @@ def tune_for(
         is_new = check.read_both(recorder, new, fitted.readings, min(end, budget))
         recorder.verify_meter()
         found = _finish(recorder, fitted, goal, new, is_new)
+    _warn_of_a_shortfall(found, fitted, new, goal)
     _warn_of_surprises(found, goal, fitted.points)
     return found
 
@@ -242,15 +244,28 @@ def _warn_of_a_poor_fit(fitted: FittedChannels, budget: int, *, auto: bool) -> N
     if auto:
         _log.warning(
             "`readings='auto'` ended at its limit of %d, and what was learnt still predicts new "
-            "readings poorly. Is the meter noisy, or does something in the room move?",
-            budget,
+            "readings poorly. Is the meter noisy, or does something in the room move? %s",
+            *(budget, _DIAGNOSE),
         )
     else:
         _log.warning(
             "%d readings are few for this room: what was learnt still predicts new ones poorly. "
-            "`readings='auto'` goes on for as long as more of them help.",
-            budget,
+            "`readings='auto'` goes on for as long as more of them help. %s",
+            *(budget, _DIAGNOSE),
         )
+
+
+def _warn_of_a_shortfall(found: Tuning, fitted: FittedChannels, new: Table, goal: Goal) -> None:
+    """A fit of all readings at once is first put to the test by the final check."""
+    expected_mw = np.mean(np.abs(fitted.fields(new[None])[0]) ** 2, axis=1)
+    for user in goal.served(len(found.users)):
+        short_db = 10 * np.log10(expected_mw[user] or 1e-30) - found.users[user].candidate_dbm
+        if fitted.users[user].expected_loss_db is None and short_db > _POOR_FIT_DB:
+            _log.warning(
+                "the new table gives user %d %.0f dB less than the fit predicts. Is the meter "
+                "noisy? %s",
+                *(user, short_db, _DIAGNOSE),
+            )
 
 
 def _warn_of_surprises(found: Tuning, goal: Goal, points: int) -> None:
@@ -263,8 +278,8 @@ def _warn_of_surprises(found: Tuning, goal: Goal, points: int) -> None:
         if has_phase and not user.uses_phase:
             _log.warning(
                 "only the power of user %d's readings was used, since it fits better without "
-                "their phase. Do the transmitter and the receiver share a clock?",
-                number,
+                "their phase. Do the transmitter and the receiver share a clock? %s",
+                *(number, _DIAGNOSE),
             )
         if (
             len(found.users) > 1
