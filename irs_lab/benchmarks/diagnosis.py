@@ -1,4 +1,4 @@
-"""Diagnosing faulty boards in simulated rooms, beside toggling one cell at a time."""
+"""Diagnosing faulty boards in simulated rooms, beside two simpler ways."""
 
 from collections.abc import Callable, Iterator
 
@@ -12,6 +12,8 @@ from irs_lab.benchmarks.rooms import BOARD, Conditions, InstantBoard, SimulatedR
 from irs_measure.diagnosis.cells import HEALTHY, INVERTED, STUCK
 from irs_measure.diagnosis.result import verdict_grids
 from irs_measure.diagnosis.run import diagnose
+from irs_measure.learning.fitting import fit_record
+from irs_measure.learning.units import Units
 from irs_measure.meters.meter import Value
 
 BOARDS = 20
@@ -28,7 +30,7 @@ _Read = Callable[[Table], Value]
 
 def diagnosis() -> Iterator[Figure]:
     for name, (readings, conditions, has_target) in _CASES.items():
-        truth, ours, toggled = np.array(
+        truth, ours, toggled, learnt = np.array(
             [_one_board(readings, conditions, _FIRST_SEED + board) for board in range(BOARDS)]
         ).swapaxes(0, 1)
         faulty = truth != HEALTHY
@@ -46,15 +48,16 @@ def diagnosis() -> Iterator[Figure]:
         yield Figure.of(
             f"false alarms, {name} / boards", alarms, BOARDS, "", at_most=0.1 * has_target or None
         )
-        # Toggling gets the threshold that suits these very boards best, and as many false alarms
-        # as our target allows.
-        threshold = np.sort(toggled[~faulty])[BOARDS // 10]
-        rival = np.count_nonzero(toggled[truth == STUCK] < threshold)
-        yield Figure.of(f"faults named, {name}, by toggling / all", rival, faulty.sum(), "")
+        # A rival gets the threshold that suits these very boards, with the false alarms that our
+        # target allows. No threshold on size can find an inverted cell.
+        for rival, sizes in ("toggling", toggled), ("threshold", learnt):
+            threshold = np.sort(sizes[~faulty])[BOARDS // 10]
+            found = np.count_nonzero(sizes[truth == STUCK] < threshold)
+            yield Figure.of(f"faults named, {name}, by {rival} / all", found, faulty.sum(), "")
 
 
 def _one_board(readings: int, conditions: Conditions, seed: int) -> list[np.ndarray]:
-    """Each cell's true state of health, our verdict, and how much toggling it changes."""
+    """Each cell's true health, our verdict, what toggling it changes, and the size of its path."""
     board, rng = InstantBoard(), np.random.default_rng(seed)
     truth = np.full(BOARD.shape, HEALTHY)
     truth.flat[rng.choice(truth.size, len(_FAULTS), replace=False)] = _FAULTS
@@ -65,11 +68,13 @@ def _one_board(readings: int, conditions: Conditions, seed: int) -> list[np.ndar
             return room.read([np.choose(truth, [table, 0 * table, 1 - table])])[0]
 
         found = diagnose(surface, lambda: read(board.table), readings=readings, seed=seed)
-    return [truth.ravel(), verdict_grids(found)[0].ravel(), _toggle(read, readings, rng)]
+    sizes = np.abs(fit_record(found.record, Units(surface.plan)).as_users()[0].paths)
+    ours = verdict_grids(found)[0]
+    return [truth.ravel(), ours.ravel(), _toggle(read, readings, rng), sizes / np.median(sizes)]
 
 
 def _toggle(read: _Read, readings: int, rng: np.random.Generator) -> FloatArray:
-    """Each cell's change of the amplitude, beside the median's. It cannot tell an inverted cell."""
+    """Each cell's change of the amplitude, beside the median's."""
     cells = BOARD.rows * BOARD.columns
     rounds = readings // cells
     changes = np.zeros((rounds, cells), complex)

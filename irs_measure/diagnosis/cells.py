@@ -66,6 +66,11 @@ def judge(aperture: Aperture, views: Sequence[Paths]) -> Judgement:
     return Judgement(verdicts, float(likelihoods.sum()))
 
 
+def is_smooth(verdicts: IntArray) -> bool:
+    """Whether most units could be judged, which takes paths that predict each other."""
+    return bool(np.mean(verdicts == UNSURE) < 0.5)
+
+
 def with_wrong_bits(verdicts: IntArray, response: Response, board: int) -> IntArray:
     """Add the units of more than two states that follow with all bits inverted, or one stuck.
 

@@ -9,7 +9,7 @@ from irs_core.array_types import ComplexArray, IntArray
 from irs_hw.surfaces.cells import group_counts, per_cell
 from irs_hw.surfaces.plan import Plan
 from irs_measure.diagnosis import order as orders
-from irs_measure.diagnosis.cells import HEALTHY, INVERTED, STUCK, UNSURE, with_wrong_bits
+from irs_measure.diagnosis.cells import INVERTED, STUCK, UNSURE, is_smooth, with_wrong_bits
 from irs_measure.diagnosis.fitting import fit_response
 from irs_measure.diagnosis.latch import misses_writes
 from irs_measure.diagnosis.response import Paths, Response
@@ -22,6 +22,7 @@ from irs_measure.record import Record
 _LEAST_EXPLAINED = 0.15  # A fit of pure noise seems to explain less.
 _DEAD_SHARE = 0.03  # Of another board's power for each cell: 15 dB less is no matter of place.
 _NOISE_ONLY = 3.0  # The mean significance of a board's paths; noise alone gives 2.
+_NOISE_DOUBT = 0.25  # How far the estimate of the noise may be off.
 _MOST_LISTED = 8
 
 
@@ -70,10 +71,17 @@ def _examine_board(
     units: Units, board: int, responses: dict[int, Response], sights: Sequence[ComplexArray]
 ) -> _BoardFindings:
     plan, aperture = units.plan, units.apertures[board]
-    views = {user: one.paths(board) for user, one in responses.items()}
+    dead = [user for user, one in responses.items() if _is_dead(plan, board, one)]
+    views = {user: one.paths(board) for user, one in responses.items() if user not in dead}
     views = {user: one for user, one in views.items() if _rises_above_noise(one)}
+    if dead and not views:
+        fault = "it does not follow its tables. Check its latch, its power and its cable."
+        note = "the antennas see it about as well as the other boards."
+        return _BoardFindings(np.full(aperture.size, STUCK), faults=[fault], assumed=[note])
     if not views:
-        return _silent_board(plan, board, list(responses.values()))
+        note = "too little of it reaches the meter to judge it. Aim at it, or take more readings."
+        return _BoardFindings(np.full(aperture.size, UNSURE), assumed=[note])
+
     users = sorted(views, key=lambda user: -views[user].significance.mean())
     user, response = users[0], responses[users[0]]
     sets = orders.candidates(plan, board)
@@ -81,7 +89,7 @@ def _examine_board(
     if response.states[board].size > 2:
         verdicts = with_wrong_bits(verdicts, response, board)
     placed = None
-    if sights:
+    if sights and is_smooth(verdicts):
         sight = np.split(sights[user], np.cumsum(group_counts(plan))[:-1])[board]
         placed = orders.by_places(images, views[user], sight, uses_phase=response.uses_phase)
     order = placed or images[0]
@@ -96,6 +104,8 @@ def _examine_board(
         )
     found.faults += _cell_faults(plan, board, found.verdicts)
     found.assumed += _notes_on_order(found, placed is not None, bool(sights), response.uses_phase)
+    if plan.layouts[board].group != (1, 1):
+        found.assumed.append("the cells of a group are all sound or all faulty.")
     _measure_states(found, plan, board, response)
     return found
 
@@ -111,21 +121,16 @@ def _rises_above_noise(paths: Paths) -> bool:
     return bool(paths.significance.mean() > _NOISE_ONLY + by_chance)
 
 
-def _silent_board(plan: Plan, board: int, responses: list[Response]) -> _BoardFindings:
-    """It counts as dead only beside a board that shows what a live one would give."""
-    count = group_counts(plan)[board]
-
-    def power(response: Response, number: int) -> float:
-        cells_in_unit = np.prod(plan.layouts[number].group)
-        return float(np.mean(np.abs(response.of_board(number)) ** 2) / cells_in_unit**2)
-
-    for one in responses:
-        if power(one, board) < _DEAD_SHARE * max(power(one, x) for x in range(len(plan.boards))):
-            fault = "it does not follow its tables. Check its latch, its power and its cable."
-            assumed = "the antennas see it about as well as the other boards."
-            return _BoardFindings(np.full(count, STUCK), faults=[fault], assumed=[assumed])
-    note = "too little of it reaches the meter to judge it. Aim at it, or take more readings."
-    return _BoardFindings(np.full(count, UNSURE), assumed=[note])
+def _is_dead(plan: Plan, board: int, response: Response) -> bool:
+    """Only beside a board that shows what a live one would give."""
+    powers, noises = np.empty((2, len(plan.boards)))
+    for number, layout in enumerate(plan.layouts):
+        values, variances = response.paths(number)
+        scale = np.prod(layout.group) ** 2
+        powers[number], noises[number] = np.mean(values.real**2) / scale, variances[0] / scale
+    at_most = max(powers[board] - noises[board], 0) + _NOISE_DOUBT * noises[board]
+    is_quiet = powers[board] < _NOISE_ONLY * noises[board]
+    return bool(is_quiet and at_most < _DEAD_SHARE * np.max(powers - noises))
 
 
 def _measure_states(found: _BoardFindings, plan: Plan, board: int, response: Response) -> None:
@@ -177,7 +182,7 @@ def _listed(name: str, things: Sequence[object]) -> str:
 def _notes_on_order(
     found: _BoardFindings, is_placed: bool, has_places: bool, uses_phase: bool
 ) -> Iterator[str]:
-    if np.mean(found.verdicts == HEALTHY) < 0.5:
+    if not is_smooth(found.verdicts):
         yield (
             "most cells, and so their order, are not checked: their paths are noisy or not smooth. "
             "Try more readings, a line of sight and a weaker direct path; or see `irs wiring`."

@@ -85,7 +85,8 @@ def _guess(tables: Table, amplitudes: FloatArray, count: int) -> ComplexArray:
     """States for a strong direct path: the mean amplitude by unit and state then has rank two."""
     sums = np.array([np.bincount(one, amplitudes - amplitudes.mean(), count) for one in tables.T])
     means = sums / np.maximum([np.bincount(one, minlength=count) for one in tables.T], 1)
-    first, second, *_ = np.linalg.svd(means - means.mean(axis=1)[:, None], full_matrices=False)[2]
+    means -= means.mean(axis=1, keepdims=True)
+    *_, second, first = np.linalg.eigh(means.T @ means)[1].T
     return standardized(first + 1j * second)
 
 

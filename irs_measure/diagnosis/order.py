@@ -15,7 +15,7 @@ from irs_hw.kinds import is_description
 from irs_hw.surfaces.mount import kind_of
 from irs_hw.surfaces.plan import Plan, turned
 from irs_hw.wiring import CORNERS, Wiring
-from irs_measure.diagnosis.cells import HEALTHY, UNSURE, judge, panels
+from irs_measure.diagnosis.cells import HEALTHY, UNSURE, is_smooth, judge, panels
 from irs_measure.diagnosis.kriging import strongest_wave, weighted
 from irs_measure.diagnosis.response import Paths
 from irs_measure.learning.wavefronts import Aperture
@@ -25,9 +25,7 @@ AS_DESCRIBED = "as described"
 _RIVALS = 2  # So many orders get a full fit, of those whose spectra are sharpest.
 _LEAST_SHARPNESS = 0.9  # Of the described order's spectrum, for a rival to be tried.
 _LEAST_EVIDENCE = 30.0  # In nats, for one order against another.
-_LEAST_MATCH = (
-    0.25  # Of the paths' power, so much must be in the line of sight for places to count.
-)
+_LEAST_MATCH = 0.3  # Of the paths' power, so much must be in the line of sight for places to count.
 _MISMATCH = 0.2  # An order is ruled out if it matches so much less than another.
 
 
@@ -73,7 +71,7 @@ def smoothest(
         found = judge(aperture, [arranged(one, sets[at][0]) for one in views])
         verdicts[row, sets[at][0].units.ravel()], evidence[row] = found
     best = int(evidence.argmax())
-    if evidence[best] < evidence[0] + _LEAST_EVIDENCE or np.mean(verdicts[best] == HEALTHY) < 0.5:
+    if evidence[best] < evidence[0] + _LEAST_EVIDENCE or not is_smooth(verdicts[best]):
         best = 0
     # A fault counts only if it is one in every order that may be the true one.
     possible = verdicts[evidence > evidence[best] - _LEAST_EVIDENCE]

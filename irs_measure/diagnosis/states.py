@@ -55,7 +55,7 @@ def compare(
             f"its states are not those that were {'given' if board.measured else 'assumed'}. {cost}"
         )
 
-    centre = None if board.measured and remaining < _AGREEMENT else _centre(states)
+    centre = None if board.measured and remaining < _AGREEMENT else _centre(states, variance)
     reference = "they lie on a circle about zero"
     if centre is None:
         gain = np.vdot(described[acts_as], states) / states.size
@@ -98,8 +98,10 @@ def _swaps(acts_as: IntArray) -> str:
     return f"state {listed}{', and so on' * (moved.size > _MOST_LISTED)}"
 
 
-def _centre(states: ComplexArray) -> complex | None:
+def _centre(states: ComplexArray, variance: float) -> complex | None:
     """That of the circle through them, by Kasa's least squares; None if they lie on none."""
+    if 1 - abs(np.mean(states**2)) < 4 * variance:  # They lie on a line, but for their errors.
+        return None
     terms = np.column_stack([2 * states.real, 2 * states.imag, np.ones(states.size)])
     centre = complex(*np.linalg.lstsq(terms, np.abs(states) ** 2, rcond=None)[0][:2])
     radii = np.abs(states - centre)
