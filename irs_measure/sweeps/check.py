@@ -55,15 +55,17 @@ def check(
     read = _Rereader(recorder, [*tables, recorder.start], levels.min(axis=0) - lag.DEEPEST_DB)
     try:
         recorder.is_meter_proved = _is_prompt(read, levels)
-        if recorder.is_meter_proved:
-            return _best(read, levels.mean(axis=1), scores, names)
-        _log.warning("%s", lag.UNCLEAR)
+        if not recorder.is_meter_proved:
+            _log.warning("%s", lag.UNCLEAR)
+        best = _best(read, levels.mean(axis=1), scores, names) if recorder.is_meter_proved else None
+        recorder.verify_meter()
     except (BoardError, OutOfStepError):
         raise
     except Exception as error:  # A meter may be any function of the user's.
         reason = str(error).partition("\n")[0].rstrip(".") or type(error).__name__
-        _log.warning("the meter gave no more readings (%s), so it is not tested for lag.", reason)
-    return None
+        _log.warning("the meter gave no more readings (%s), so the last test is cut short.", reason)
+        return None
+    return best
 
 
 def _is_prompt(read: _Rereader, levels: FloatArray) -> bool:
@@ -75,7 +77,8 @@ def _is_prompt(read: _Rereader, levels: FloatArray) -> bool:
         if np.array_equal(read.tables[0], read.tables[-1]):
             return True  # Every reading is of that table, however old.
         picked, earlier = [*picked, len(levels)], np.vstack([earlier, np.nan * earlier])
-    return lag.prove(lambda at: read(picked[at]), earlier, _EFFORT, _NOISE_DB)
+    noise_db = lag.telling_noise_db(earlier, _NOISE_DB)
+    return lag.prove(lambda at: read(picked[at]), earlier, _EFFORT, noise_db)
 
 
 def _best(read: _Rereader, levels: FloatArray, scores: FloatArray, names: list[str]) -> int | None:
