@@ -17,12 +17,16 @@ from irs_measure.diagnosis.result import CellAddress, Diagnosis
 from irs_measure.diagnosis.states import MAX_VARIANCE, compare
 from irs_measure.learning.fitting import observations
 from irs_measure.learning.units import Units
+from irs_measure.meters.meter import lift_nulls
 from irs_measure.record import Record
+from irs_measure.tuning.check import METER_STAGE
 
 _LEAST_EXPLAINED = 0.15  # A fit of pure noise seems to explain less.
 _DEAD_SHARE = 0.03  # Of another board's power for each cell: 15 dB less is no matter of place.
 _NOISE_ONLY = 3.0  # The mean significance of a board's paths; noise alone gives 2.
 _NOISE_DOUBT = 0.25  # How far the estimate of the noise may be off.
+_REPEATABILITY = 3  # How many times less a table must differ from itself than from another.
+_LEAST_UNITS = 8  # Fewer cannot predict each other.
 _MOST_LISTED = 8
 
 
@@ -45,10 +49,17 @@ def examine(record: Record, plan: Plan, sights: Sequence[ComplexArray] = ()) -> 
     ]
     seeing = {user: one for user, one in enumerate(responses) if _follows_tables(one)}
     boards = [_BoardFindings(np.full(count, UNSURE)) for count in counts]
-    faults, assumed = [] if seeing else [_nothing_follows(record)], []
+    faults, assumed = [], []
     if seeing:
         assumed += _notes_on_users(record, responses, seeing)
         boards = [_examine_board(units, board, seeing, sights) for board in range(len(counts))]
+    elif _tables_repeat(record):
+        assumed.append(
+            "nothing is checked: the readings change with the tables, but could not be fitted. "
+            "Take more of them, and keep the room still."
+        )
+    else:
+        faults.append(_nothing_follows(record))
     for number, one in enumerate(boards):
         faults += [f"board {number}: {words}" for words in one.faults]
     assumed += _merged([one.assumed for one in boards])
@@ -88,6 +99,8 @@ def _examine_board(
     images, verdicts = orders.smoothest(sets, aperture, [views[one] for one in users])
     if response.states[board].size > 2:
         verdicts = with_wrong_bits(verdicts, response, board)
+    if aperture.size < _LEAST_UNITS:
+        images, verdicts = sets[0], np.full(aperture.size, UNSURE)
     placed = None
     if sights and is_smooth(verdicts):
         sight = np.split(sights[user], np.cumsum(group_counts(plan))[:-1])[board]
@@ -210,13 +223,24 @@ def _notes_on_users(
             yield f"the phase of {whose} readings wanders, so only their power was used."
 
 
+def _tables_repeat(record: Record) -> bool:
+    """Whether tables that were read again gave the same, while different ones did not."""
+    levels = lift_nulls(record.mean_dbm)
+    again = np.flatnonzero(record.stage == METER_STAGE)
+    first = [(record.tables == record.tables[at]).all(axis=1).argmax() for at in again]
+    if not first:
+        return False
+    same, different = np.abs(levels[again] - levels[first]), np.abs(np.diff(levels, axis=0))
+    return bool((_REPEATABILITY * np.median(same, axis=0) < np.median(different, axis=0) - 1).any())
+
+
 def _nothing_follows(record: Record) -> str:
-    spread_db = record.power_dbm[..., 0].std(axis=0).max()
+    spread_db = lift_nulls(record.mean_dbm).std(axis=0).max()
     confirmed = ", which a read-back does not show" * (set(record.status) == {"confirmed"})
     return (
         f"the readings do not follow the tables; they scatter by {spread_db:.1f} dB. Either the "
         f"latch is dead{confirmed}, or the meter does not see the surface above its noise and the "
-        "direct path. Hold a metal plate before the surface: if the level changes, suspect the board."
+        "direct path. If a metal plate before the surface changes the level, suspect the board."
     )
 
 

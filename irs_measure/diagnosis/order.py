@@ -24,7 +24,9 @@ AS_DESCRIBED = "as described"
 
 _RIVALS = 2  # So many orders get a full fit, of those whose spectra are sharpest.
 _LEAST_SHARPNESS = 0.9  # Of the described order's spectrum, for a rival to be tried.
-_LEAST_EVIDENCE = 30.0  # In nats, for one order against another.
+# For one order against another, in nats. A wrong one usually costs 0.5 to 2 for each unit.
+_LEAST_EVIDENCE = 25.0
+_EVIDENCE_PER_UNIT = 0.1
 _LEAST_MATCH = 0.3  # Of the paths' power, so much must be in the line of sight for places to count.
 _MISMATCH = 0.2  # An order is ruled out if it matches so much less than another.
 
@@ -70,11 +72,11 @@ def smoothest(
     for row, at in enumerate(tried):
         found = judge(aperture, [arranged(one, sets[at][0]) for one in views])
         verdicts[row, sets[at][0].units.ravel()], evidence[row] = found
-    best = int(evidence.argmax())
-    if evidence[best] < evidence[0] + _LEAST_EVIDENCE or not is_smooth(verdicts[best]):
+    best, margin = int(evidence.argmax()), _LEAST_EVIDENCE + _EVIDENCE_PER_UNIT * aperture.size
+    if evidence[best] < evidence[0] + margin or not is_smooth(verdicts[best]):
         best = 0
     # A fault counts only if it is one in every order that may be the true one.
-    possible = verdicts[evidence > evidence[best] - _LEAST_EVIDENCE]
+    possible = verdicts[evidence > evidence[best] - margin]
     stands = (possible == verdicts[best]).all(axis=0) | (verdicts[best] == HEALTHY)
     return sets[tried[best]], np.where(stands, verdicts[best], UNSURE)
 
@@ -115,10 +117,9 @@ def _wirings(ours: Wiring, bits: int, is_described: bool) -> Iterator[tuple[IntA
             else f"{words}: correct the driver or the firmware, or the `rotation_deg` of the board",
         )
     advice = "change `first` or `order` under [table]" if is_described else "correct the driver"
-    for run, what in (8 // bits, "byte"), (16 // bits, "16-bit word"):
-        if 1 < run <= max(8, *ours.shape) and not (8 % bits or ours.cells.size % run):
-            cells = ours.cells.reshape(-1, run)[:, ::-1].ravel()
-            yield cells, f"with the {run} cells of each {what} backwards: {advice}"
+    if bits in (1, 2, 4) and not ours.cells.size % (run := 8 // bits):
+        cells = ours.cells.reshape(-1, run)[:, ::-1].ravel()
+        yield cells, f"with the {run} cells of each byte backwards: {advice}"
     grid = np.arange(ours.cells.size).reshape(ours.shape)
     for axes, what in (1, "mirrored left to right"), (0, "upside down"), (None, "turned by half"):
         yield np.flip(grid, axes).ravel()[ours.cells], f"{what}: change the list in `table.order`"

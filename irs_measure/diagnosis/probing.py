@@ -51,7 +51,7 @@ def _anchor(record: Record, units: Units) -> tuple[Table, float]:
     """Which units lower the level in their second state, and the share of them that is needed."""
     is_second = (units.from_cells(record.tables) > 0).astype(np.uint8)
     design = Design.of(is_second, [np.array([1, -1], complex)], [units.size])
-    levels_db = lift_nulls(record.power_dbm[..., 0])
+    levels_db = lift_nulls(record.mean_dbm)
     # Clipping keeps one spike or drop-out from deciding.
     sizes = 10 ** (np.clip(levels_db - np.median(levels_db, axis=0), -20, 12) / 20)
     fits = [fit_linear(design, one) for one in sizes.T]

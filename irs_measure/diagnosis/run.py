@@ -129,7 +129,7 @@ def _budget(readings: int | None, units: Units) -> int:
         return min(_BY_DEFAULT * _unknowns(units), most)
     if not isinstance(readings, int | np.integer) or not least <= readings <= most:
         raise InputError(
-            f"`readings=` must be {least:,} to {most:,} to diagnose this surface, not {readings!r}. "
+            f"`readings=` must be {least:,} to {most:,} for this surface, not {readings!r}. "
             "Fewer will do for blocks of cells, as with `group='2x2'`."
         )
     return int(readings)

@@ -1,7 +1,7 @@
 """What a board's states reflect, beside what its description says.
 
-Readings give the states only up to a common factor, which the paths take, and a common offset, which
-the direct path takes. Tuning needs no more. Phases and magnitudes need a reference for both.
+Readings give the states only up to a common factor, which the paths take, and a common offset,
+which the direct path takes. Tuning needs no more. Phases and magnitudes need a reference.
 """
 
 from typing import NamedTuple

@@ -26,6 +26,7 @@ NEW = {
         load_table load_voltage_curve open_board open_meter play plot_tables preview_bytes
         quantize run save_codebook save_table steer sweep trace_frames train tune user_rates_mbps
         wiring_pattern write_sketch open_mover
+        Diagnosis diagnose
         ExplainedUser Learnt Record learn load_record reference relative_db subtract
     """,
 }

@@ -35,7 +35,7 @@ _MOST_STATES_SHOWN = 16
     "--readings",
     type=COUNT,
     metavar="N",
-    help="How many readings to take in all. If absent, 6 per cell or group; with a phase, 3 will do.",
+    help="How many readings to take in all. If absent, 6 per cell or group.",
 )
 @click.option(
     "--start",
