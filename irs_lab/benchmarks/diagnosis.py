@@ -35,8 +35,8 @@ def diagnosis() -> Iterator[Figure]:
         ).swapaxes(0, 1)
         faulty = truth != HEALTHY
         named, alarms = (
-            np.count_nonzero(ours[faulty] == truth[faulty]),
-            np.count_nonzero(np.isin(ours[~faulty], _FAULTS)),
+            int(np.count_nonzero(ours[faulty] == truth[faulty])),
+            int(np.count_nonzero(np.isin(ours[~faulty], _FAULTS))),
         )
         yield Figure.of(
             f"faults named, {name} / all",
@@ -52,7 +52,7 @@ def diagnosis() -> Iterator[Figure]:
         # target allows. No threshold on size can find an inverted cell.
         for rival, sizes in ("toggling", toggled), ("threshold", learnt):
             threshold = np.sort(sizes[~faulty])[BOARDS // 10]
-            found = np.count_nonzero(sizes[truth == STUCK] < threshold)
+            found = int(np.count_nonzero(sizes[truth == STUCK] < threshold))
             yield Figure.of(f"faults named, {name}, by {rival} / all", found, faulty.sum(), "")
 
 

@@ -27,7 +27,7 @@ _SHORTEST_RUN = 6  # So many paths in line are hardly all near zero by chance.
 _LEAST_UNEXPLAINED = 0.2  # Of a unit's response. Less may be a varactor's tolerance.
 # Log-likelihood ratios, in nats.
 _SUSPECT = 2.0  # From here on, a unit no longer helps to predict the others.
-_FAULTY = 7.0
+_FAULTY = 5.5  # With 7, a twentieth more faults stay unsure; with 4.5, false alarms begin.
 _CLEAR = 2.0  # For a unit to count as healthy, and for one fault against the other.
 # A chi-square with two degrees of freedom exceeds these once in 150 and once in 100,000.
 _UNLIKELY = 10.0
@@ -58,7 +58,8 @@ def judge(aperture: Aperture, views: Sequence[Paths]) -> Judgement:
         costs[:, units], misfits[:, units] = _score(panel, seen)
     verdicts = _verdicts(Scores(costs, misfits))
     silent = _is_silent(views)
-    for line in lines(aperture):
+    verdicts[_in_the_dark(aperture, verdicts == STUCK, ~silent)] = UNSURE
+    for line in _lines(aperture):
         # The units of a dead line that lie in a fade are as dead as the others.
         if np.mean(verdicts[line] == STUCK) > 1 / 3 and silent[line].all():
             verdicts[line] = STUCK
@@ -95,10 +96,10 @@ def panels(aperture: Aperture) -> Iterator[tuple[Aperture, IntArray]]:
     most = max(_PANEL_SIDE, _PANEL_SIDE**2 // min(units.shape) // 4)
     for strip in np.array_split(units, math.ceil(aperture.rows / most)):
         for piece in np.array_split(strip, math.ceil(aperture.columns / most), axis=1):
-            yield Aperture(*piece.shape, aperture.aspect), piece.ravel()
+            yield Aperture(len(piece), piece.shape[1], aperture.aspect), piece.ravel()
 
 
-def lines(aperture: Aperture) -> list[IntArray]:
+def _lines(aperture: Aperture) -> list[IntArray]:
     """The units of each row, and then of each column, where those are long enough to tell."""
     units = np.arange(aperture.size).reshape(aperture.rows, aperture.columns)
     return [line for line in (*units, *units.T) if line.size >= 4]
@@ -163,6 +164,15 @@ def _is_silent(views: Sequence[Paths]) -> _Mask:
     typical = [_LEAK * np.mean(one.significance) / 2 for one in views]
     ratios = [one.significance / (1 + leak) for one, leak in zip(views, typical, strict=True)]
     return np.asarray(np.max(ratios, axis=0) < 1.5 * _UNLIKELY)
+
+
+def _in_the_dark(aperture: Aperture, stuck: _Mask, lit: _Mask) -> _Mask:
+    """Those with no edge to lit ones. A horn's spot fades out, but a dead block ends sharply."""
+    from scipy.ndimage import binary_dilation, binary_propagation
+
+    shape, around = (aperture.rows, aperture.columns), np.ones((3, 3), bool)
+    at_edge = stuck.reshape(shape) & binary_dilation(lit.reshape(shape), around)
+    return np.asarray(stuck & ~binary_propagation(at_edge, around, stuck.reshape(shape)).ravel())
 
 
 def _silent_runs(aperture: Aperture, views: Sequence[Paths]) -> _Mask:

@@ -49,7 +49,8 @@ def examine(record: Record, plan: Plan, sights: Sequence[ComplexArray] = ()) -> 
     ]
     seeing = {user: one for user, one in enumerate(responses) if _follows_tables(one)}
     boards = [_BoardFindings(np.full(count, UNSURE)) for count in counts]
-    faults, assumed = [], []
+    faults: list[str] = []
+    assumed: list[str] = []
     if seeing:
         assumed += _notes_on_users(record, responses, seeing)
         boards = [_examine_board(units, board, seeing, sights) for board in range(len(counts))]
@@ -173,7 +174,8 @@ def _measure_states(found: _BoardFindings, plan: Plan, board: int, response: Res
 
 
 def _cell_faults(plan: Plan, board: int, verdicts: IntArray) -> Iterator[str]:
-    cells = plan.layouts[board].per_cell(verdicts.reshape(plan.layouts[board].group_grid))
+    layout = plan.layouts[board]
+    cells = layout.per_cell(verdicts.astype(np.uint8).reshape(layout.group_grid))
     for verdict, word in (STUCK, "stuck"), (INVERTED, "inverted"):
         found = cells == verdict
         left = found.copy()
