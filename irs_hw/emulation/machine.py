@@ -89,11 +89,11 @@ class FaultyCells:
         cells, rng = self.table.copy(), np.random.default_rng(self._stuck_seed)
         if faults.snake:
             cells[1::2] = cells[1::2, ::-1]
-        if faults.swap_states:
-            cells = np.array([*range(last - 1), last, last - 1], np.uint8)[cells]
         picked = rng.permutation(cells.size)
         inverted = picked[::-1][: faults.inverted]
         cells.flat[inverted] = last - cells.flat[inverted]
+        if faults.swap_states:
+            cells = np.array([*range(last - 1), last, last - 1], np.uint8)[cells]
         cells.flat[picked[: faults.dead_cells]] = 0
         cells[rng.permutation(len(cells))[: faults.dead_rows]] = 0
         cells.flags.writeable = False
