@@ -30,11 +30,13 @@ if TYPE_CHECKING:
     from irs_core.errors import InputError as InputError
     from irs_core.errors import IrsError as IrsError
     from irs_core.errors import RunError as RunError
+    from irs_hw.beams.choosing import stored_codebook as stored_codebook
     from irs_hw.beams.farfield import Direction as Direction
     from irs_hw.beams.farfield import FarField as FarField
     from irs_hw.beams.farfield import Point as Point
     from irs_hw.beams.quantizer import quantize as quantize
     from irs_hw.beams.steering import steer as steer
+    from irs_hw.beams.stored import StoredBeams as StoredBeams
     from irs_hw.calibration.load import load_states as load_states
     from irs_hw.calibration.varactor import choose_volts as choose_volts
     from irs_hw.calibration.varactor import load_voltage_curve as load_voltage_curve
@@ -85,7 +87,7 @@ if TYPE_CHECKING:
     from irs_measure import Tuning as Tuning
     from irs_measure import open_meter as open_meter
     from irs_measure import sweep as sweep
-    from irs_measure.diagnosis.result import Diagnosis as Diagnosis
+    from irs_measure.diagnosis.result import Findings as Findings
     from irs_measure.diagnosis.run import diagnose as diagnose
     from irs_measure.logs.load import load_record as load_record
     from irs_measure.movers.opening import open_mover as open_mover
@@ -106,9 +108,11 @@ _HOMES = {
     "bs_sim.channel_files": "load_channels save_channels",
     "controller": "Controller Decider Decision load_model",
     "irs_core.errors": "InputError IrsError RunError",
+    "irs_hw.beams.choosing": "stored_codebook",
     "irs_hw.beams.farfield": "Direction FarField Point",
     "irs_hw.beams.quantizer": "quantize",
     "irs_hw.beams.steering": "steer",
+    "irs_hw.beams.stored": "StoredBeams",
     "irs_hw.calibration.load": "load_states",
     "irs_hw.calibration.varactor": "choose_volts load_voltage_curve",
     "irs_hw.driver": "Driver Line",
@@ -139,7 +143,7 @@ _HOMES = {
     "irs_lab.studies.run": "study",
     "irs_lab.tuning": "Serving tune tune_users",
     "irs_measure": "Meter Meters Room Sweep Tuning open_meter sweep",
-    "irs_measure.diagnosis.result": "Diagnosis",
+    "irs_measure.diagnosis.result": "Findings",
     "irs_measure.diagnosis.run": "diagnose",
     "irs_measure.logs.load": "load_record",
     "irs_measure.movers.opening": "open_mover",

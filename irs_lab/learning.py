@@ -12,6 +12,7 @@ from irs_core.errors import InputError
 from irs_core.files import PICTURES, StrPath, check_ending
 from irs_core.packages import require_ours
 from irs_core.progress import Progress, no_progress
+from irs_hw.beams.choosing import stored_codebook, takes_only_beams
 from irs_hw.beams.places import Direction, Place
 from irs_hw.layout import Table
 from irs_hw.surfaces.cells import flatten, unflatten
@@ -173,7 +174,8 @@ def learn(
     Args:
         record: From `load_record` or `Record.of`, or the `record` of a sweep or a tuning.
         plan: The boards, from `Plan.offline` or `Surface.plan`. By default the record's own.
-        among: A codebook's entries, or tables, to choose from. By default all tables.
+        among: A codebook's entries, or tables, to choose from. By default all tables, or
+            those of a board's stored beams.
         goal: For several users or a band: the highest "sum-rate", or the most power for the
             "weakest".
         noise_dbm: The receivers' noise, for the sum rate. If absent, users count as far above it.
@@ -206,6 +208,7 @@ def learn(
     if (plan := plan or record.plan) is None:
         raise InputError("this record does not describe its boards. Give their plan.")
     units, objective = Units(plan), wanted.objective(*record.power_dbm.shape[1:])
+    among = stored_codebook(plan) if among is None and takes_only_beams(plan) else among
     entries = None if among is None else _entries(among, plan)
     frequency_hz, source = _geometry(record, plan, frequency_hz, source)
     record, readings = readings_to_fit(record, units, at or {})

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from irs_core.array_types import FloatArray, IntArray
 from irs_hw.layout import bits_for
 from irs_measure.diagnosis.kriging import ROUNDS, Kriging, Prediction, cross_predict
-from irs_measure.diagnosis.response import Paths, Response
+from irs_measure.diagnosis.response import MeasuredPaths, Response
 from irs_measure.learning.wavefronts import Aperture
 
 HEALTHY, STUCK, INVERTED, UNSURE = range(4)
@@ -38,7 +38,7 @@ _EXTRAPOLATION = 5.0  # Likewise for a whole edge. With 1, a floor's echo kills 
 _Mask = NDArray[np.bool_]
 
 
-class Scores(NamedTuple):
+class Likelihoods(NamedTuple):
     """How well each unit's path fits a healthy, a stuck and an inverted unit. (3, N) each."""
 
     costs: FloatArray  # Negative log-likelihoods, summed over the users.
@@ -50,13 +50,13 @@ class Judgement(NamedTuple):
     evidence: float  # The log-likelihood of the paths, each as the others predict it.
 
 
-def judge(aperture: Aperture, views: Sequence[Paths]) -> Judgement:
+def judge(aperture: Aperture, views: Sequence[MeasuredPaths]) -> Judgement:
     """A verdict for each unit, from its path to each user."""
     costs, misfits = np.empty((2, 3, aperture.size))
     for panel, units in panels(aperture):
         seen = [one.of(units) for one in views]
         costs[:, units], misfits[:, units] = _score(panel, seen)
-    verdicts = _verdicts(Scores(costs, misfits))
+    verdicts = _verdicts(Likelihoods(costs, misfits))
     silent = _is_silent(views)
     verdicts[_in_the_dark(aperture, verdicts == STUCK, ~silent)] = UNSURE
     for line in _lines(aperture):
@@ -105,7 +105,7 @@ def _lines(aperture: Aperture) -> list[IntArray]:
     return [line for line in (*units, *units.T) if line.size >= 4]
 
 
-def _score(aperture: Aperture, views: Sequence[Paths]) -> Scores:
+def _score(aperture: Aperture, views: Sequence[MeasuredPaths]) -> Likelihoods:
     trusted = _trusted_units(aperture, views)
     # A fade along an edge looks like a dead line, and all that line's predictions err together.
     grid = np.arange(aperture.size).reshape(aperture.rows, aperture.columns)
@@ -117,7 +117,7 @@ def _score(aperture: Aperture, views: Sequence[Paths]) -> Scores:
     return _compare(views, [Prediction(x.means, doubt * x.variances) for x in found], trusted)
 
 
-def _trusted_units(aperture: Aperture, views: Sequence[Paths]) -> _Mask:
+def _trusted_units(aperture: Aperture, views: Sequence[MeasuredPaths]) -> _Mask:
     """Those that may help to predict the others."""
     trusted = outside_runs = ~_silent_runs(aperture, views)
     models = [Kriging(aperture, one, trusted) for one in views]
@@ -130,14 +130,16 @@ def _trusted_units(aperture: Aperture, views: Sequence[Paths]) -> _Mask:
     return trusted
 
 
-def _compare(views: Sequence[Paths], predictions: Sequence[Prediction], trusted: _Mask) -> Scores:
+def _compare(
+    views: Sequence[MeasuredPaths], predictions: Sequence[Prediction], trusted: _Mask
+) -> Likelihoods:
     each = [_compare_one(*pair, trusted) for pair in zip(views, predictions, strict=True)]
-    return Scores(
+    return Likelihoods(
         np.sum([x.costs for x in each], axis=0), np.mean([x.misfits for x in each], axis=0)
     )
 
 
-def _compare_one(paths: Paths, prediction: Prediction, trusted: _Mask) -> Scores:
+def _compare_one(paths: MeasuredPaths, prediction: Prediction, trusted: _Mask) -> Likelihoods:
     parts = np.column_stack([paths.values.real, paths.values.imag])
     means, spread = prediction.means, prediction.variances + paths.variances
     # Calibrate by the errors that are there. Their median is not swayed by the faults among them.
@@ -147,10 +149,10 @@ def _compare_one(paths: Paths, prediction: Prediction, trusted: _Mask) -> Scores
     of_stuck = paths.variances + _LEAK * np.mean(means**2, axis=1, keepdims=True)
     variances = np.array([spread, np.minimum(of_stuck, spread), spread])
     misfits = ((parts - _FACTORS[:, None, None] * means) ** 2 / variances).sum(axis=-1)
-    return Scores((misfits + np.log(variances).sum(axis=-1)) / 2, misfits)
+    return Likelihoods((misfits + np.log(variances).sum(axis=-1)) / 2, misfits)
 
 
-def _verdicts(scores: Scores) -> IntArray:
+def _verdicts(scores: Likelihoods) -> IntArray:
     costs, misfits = scores
     best = costs.argmin(axis=0)
     first, second, _ = np.sort(costs, axis=0)
@@ -159,7 +161,7 @@ def _verdicts(scores: Scores) -> IntArray:
     return np.where(is_clear & (is_proved | (best == HEALTHY)), best, UNSURE)
 
 
-def _is_silent(views: Sequence[Paths]) -> _Mask:
+def _is_silent(views: Sequence[MeasuredPaths]) -> _Mask:
     """Whether noise alone could give each unit's paths."""
     typical = [_LEAK * np.mean(one.significance) / 2 for one in views]
     ratios = [one.significance / (1 + leak) for one, leak in zip(views, typical, strict=True)]
@@ -175,7 +177,7 @@ def _in_the_dark(aperture: Aperture, stuck: _Mask, lit: _Mask) -> _Mask:
     return np.asarray(stuck & ~binary_propagation(at_edge, around, stuck.reshape(shape)).ravel())
 
 
-def _silent_runs(aperture: Aperture, views: Sequence[Paths]) -> _Mask:
+def _silent_runs(aperture: Aperture, views: Sequence[MeasuredPaths]) -> _Mask:
     """Dead lines and blocks, which would otherwise predict each other and pass for a shadow."""
     from scipy.ndimage import binary_opening
 

@@ -12,8 +12,8 @@ from irs_measure.diagnosis import order as orders
 from irs_measure.diagnosis.cells import INVERTED, STUCK, UNSURE, is_smooth, with_wrong_bits
 from irs_measure.diagnosis.fitting import fit_response
 from irs_measure.diagnosis.latch import misses_writes
-from irs_measure.diagnosis.response import Paths, Response
-from irs_measure.diagnosis.result import CellAddress, Diagnosis
+from irs_measure.diagnosis.response import MeasuredPaths, Response
+from irs_measure.diagnosis.result import CellAddress, Findings
 from irs_measure.diagnosis.states import MAX_VARIANCE, compare
 from irs_measure.learning.fitting import observations
 from irs_measure.learning.units import Units
@@ -39,7 +39,7 @@ class _BoardFindings:
     assumed: list[str] = field(default_factory=list)
 
 
-def examine(record: Record, plan: Plan, sights: Sequence[ComplexArray] = ()) -> Diagnosis:
+def examine(record: Record, plan: Plan, sights: Sequence[ComplexArray] = ()) -> Findings:
     """`sights` has each user's line of sight by way of each unit, if the places are known."""
     units, counts = Units(plan), group_counts(plan)
     tables = np.split(units.from_cells(record.tables), np.cumsum(counts)[:-1], axis=1)
@@ -65,7 +65,7 @@ def examine(record: Record, plan: Plan, sights: Sequence[ComplexArray] = ()) -> 
         faults += [f"board {number}: {words}" for words in one.faults]
     assumed += _merged([one.assumed for one in boards])
     grids = per_cell(plan, np.concatenate([one.verdicts for one in boards]))
-    return Diagnosis(
+    return Findings(
         stuck=_cells(grids, STUCK),
         inverted=_cells(grids, INVERTED),
         unsure=_cells(grids, UNSURE),
@@ -130,7 +130,7 @@ def _follows_tables(response: Response) -> bool:
     )
 
 
-def _rises_above_noise(paths: Paths) -> bool:
+def _rises_above_noise(paths: MeasuredPaths) -> bool:
     by_chance = 8 / np.sqrt(paths.values.size)  # Four standard deviations of the mean.
     return bool(paths.significance.mean() > _NOISE_ONLY + by_chance)
 

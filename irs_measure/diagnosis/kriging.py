@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from irs_core.array_types import ComplexArray, FloatArray
-from irs_measure.diagnosis.response import Paths
+from irs_measure.diagnosis.response import MeasuredPaths
 from irs_measure.learning.wavefronts import Aperture
 
 ROUNDS = 8
@@ -36,7 +36,9 @@ class Prediction(NamedTuple):
 class Kriging:
     """Each call of `predict` also improves the spectrum for the next."""
 
-    def __init__(self, aperture: Aperture, paths: Paths, trusted: NDArray[np.bool_]) -> None:
+    def __init__(
+        self, aperture: Aperture, paths: MeasuredPaths, trusted: NDArray[np.bool_]
+    ) -> None:
         self._paths, shape = paths, (aperture.rows, aperture.columns)
         seen = weighted(paths) * trusted
         self._grid = [_OVERSAMPLING * side if side > 1 else 1 for side in shape]
@@ -95,7 +97,9 @@ class Kriging:
         return np.fft.fft2(grid)
 
 
-def cross_predict(aperture: Aperture, paths: Paths, trusted: NDArray[np.bool_]) -> Prediction:
+def cross_predict(
+    aperture: Aperture, paths: MeasuredPaths, trusted: NDArray[np.bool_]
+) -> Prediction:
     """Predict each path by a spectrum that has not seen it.
 
     Some spectrum fits even paths that are purely random, and would seem to predict them.
@@ -112,7 +116,7 @@ def cross_predict(aperture: Aperture, paths: Paths, trusted: NDArray[np.bool_]) 
     return Prediction(means, variances)
 
 
-def weighted(paths: Paths) -> ComplexArray:
+def weighted(paths: MeasuredPaths) -> ComplexArray:
     """The paths, with their imaginary parts shrunk as far as those are noise."""
     power = np.mean(paths.values.real**2)
     share = (power + paths.variances[0]) / (power + paths.variances[1])

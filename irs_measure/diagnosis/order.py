@@ -17,7 +17,7 @@ from irs_hw.surfaces.plan import Plan, turned
 from irs_hw.wiring import CORNERS, Wiring
 from irs_measure.diagnosis.cells import HEALTHY, UNSURE, is_smooth, judge, panels
 from irs_measure.diagnosis.kriging import strongest_wave, weighted
-from irs_measure.diagnosis.response import Paths
+from irs_measure.diagnosis.response import MeasuredPaths
 from irs_measure.learning.wavefronts import Aperture
 
 AS_DESCRIBED = "as described"
@@ -59,7 +59,7 @@ def candidates(plan: Plan, board: int) -> list[list[Order]]:
 
 
 def smoothest(
-    sets: list[list[Order]], aperture: Aperture, views: Sequence[Paths]
+    sets: list[list[Order]], aperture: Aperture, views: Sequence[MeasuredPaths]
 ) -> tuple[list[Order], IntArray]:
     """The described order's set, unless the paths are clearly smoother in another.
 
@@ -82,7 +82,7 @@ def smoothest(
 
 
 def by_places(
-    orders: list[Order], paths: Paths, sight: ComplexArray, *, uses_phase: bool
+    orders: list[Order], paths: MeasuredPaths, sight: ComplexArray, *, uses_phase: bool
 ) -> Order | None:
     """The first of some mirror images that the line of `sight` allows; None if it fits none."""
     waves = np.array([sight] if uses_phase else [sight, sight.conj()])
@@ -94,7 +94,7 @@ def by_places(
     return orders[np.argmax(matches > _MISMATCH * matches.max())]
 
 
-def arranged(paths: Paths, order: Order) -> Paths:
+def arranged(paths: MeasuredPaths, order: Order) -> MeasuredPaths:
     return paths.of(order.units.ravel())
 
 
@@ -134,7 +134,7 @@ def _images(grid: IntArray) -> Iterator[IntArray]:
         yield from (one, one[::-1], one[:, ::-1], one[::-1, ::-1])
 
 
-def _sharpness(aperture: Aperture, paths: Paths) -> float:
+def _sharpness(aperture: Aperture, paths: MeasuredPaths) -> float:
     """Large where few directions hold the power."""
     total = 0.0
     for panel, units in panels(aperture):

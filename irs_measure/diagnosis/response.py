@@ -24,7 +24,7 @@ _STRETCH_OPTIMISM = 4  # The noise in the paths looks like information on a stre
 _STEP = 0.05  # Of a stretch, for its slope.
 
 
-class Paths(NamedTuple):
+class MeasuredPaths(NamedTuple):
     """One board's paths, row by row, with the variances of their real and imaginary parts.
 
     The two differ where a power meter sees mostly what is in phase with a strong direct path.
@@ -33,8 +33,8 @@ class Paths(NamedTuple):
     values: ComplexArray  # (N,)
     variances: FloatArray  # (2,)
 
-    def of(self, units: IntArray) -> "Paths":
-        return Paths(self.values[units], self.variances)
+    def of(self, units: IntArray) -> "MeasuredPaths":
+        return MeasuredPaths(self.values[units], self.variances)
 
     @property
     def significance(self) -> FloatArray:
@@ -151,14 +151,14 @@ class Response:
             found.append(gain / (total**2 - 0.99 * np.abs(skew) ** 2))
         return np.array(found) * self.spare
 
-    def paths(self, board: int) -> Paths:
+    def paths(self, board: int) -> MeasuredPaths:
         """Without the estimator's shrinking, and turned so that the real part is known best."""
         turn, information = self._information(board)
         information = information * self.spare
         values = turn * self.of_board(board)
         growth = 1 + 2 / self.fit.scattered_power / information
         values = values.real * growth[0] + 1j * values.imag * growth[1]
-        return Paths(values, _OPTIMISM / information)
+        return MeasuredPaths(values, _OPTIMISM / information)
 
     def _information(self, board: int) -> tuple[complex, FloatArray]:
         """A turn of the paths, and then the Fisher information on each one's two parts."""

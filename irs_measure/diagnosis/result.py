@@ -24,7 +24,7 @@ CellAddress = tuple[int, int, int]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Diagnosis:
+class Findings:
     """The outcome of `diagnose`.
 
     A cell is (board, row, column), each from 0, as it stands in a table. One that is in none of the
@@ -120,7 +120,7 @@ class Diagnosis:
         return first if is_same else None
 
 
-def verdict_grids(found: Diagnosis) -> list[IntArray]:
+def verdict_grids(found: Findings) -> list[IntArray]:
     """For each board, each cell's verdict, (rows, columns)."""
     grids = [np.full(layout.shape, HEALTHY) for layout in found.plan.layouts]
     for verdict, cells in (STUCK, found.stuck), (INVERTED, found.inverted), (UNSURE, found.unsure):

@@ -17,7 +17,7 @@ from irs_hw.surfaces.surface import Surface
 from irs_hw.tables.load import AnyTables, as_tables
 from irs_measure.diagnosis.findings import examine
 from irs_measure.diagnosis.probing import probe
-from irs_measure.diagnosis.result import Diagnosis
+from irs_measure.diagnosis.result import Findings
 from irs_measure.lag import LagError
 from irs_measure.learning.fitting import FIRST_BATCH
 from irs_measure.learning.units import Units
@@ -46,7 +46,7 @@ def diagnose(
     frequency_hz: float | None = None,
     transmitter: Place | None = None,
     receivers: Sequence[Place] = (),
-) -> Diagnosis:
+) -> Findings:
     """Check with a meter that each cell does what its table says, which no read-back can.
 
     It reads random tables, learns each cell's path, and compares that with what the other cells

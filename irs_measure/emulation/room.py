@@ -17,6 +17,7 @@ from irs_hw.surfaces.plan import Mount, Plan
 from irs_hw.surfaces.surface import Surface
 from irs_measure.emulation.antenna import Antenna, Span
 from irs_measure.emulation.faults import MeterFaults
+from irs_measure.emulation.imagined import with_cells
 from irs_measure.emulation.servers import EmulatedInstrument, serve
 from irs_measure.emulation.waves import Placement, Waves
 from irs_measure.meters.bands import Band
@@ -123,7 +124,7 @@ class Room(Meter):
             raise InputError("a room needs at least one receiver.")
         if points not in range(2, MAX_POINTS + 1):
             raise InputError(f"a trace has 2 to {MAX_POINTS:,} points, not {points!r}.")
-        self.plan, self._tables = _look_at(boards, mounts)
+        self.plan, tables = _look_at(boards, mounts)
         self._band = band = None if band_hz is None else Band.of(band_hz)
         self._span = Span(band.low_hz, band.high_hz, int(points)) if band else None
         usual_hz = band.middle_hz if band else usual_carrier_hz(self.plan)
@@ -133,12 +134,11 @@ class Room(Meter):
         self.faults = MeterFaults.of(faults or {})
         self._turn_deg, self._fixed_transmitter = 0.0, fixed_transmitter
         self._noise_db, self._rng = noise_db, np.random.default_rng(seed)
+        cells, self._tables = with_cells(self.plan, tables, self.frequency_hz, transmitter)
         self._waves = Waves(
-            self.plan, self.frequency_hz, direct_db=direct_db, echo_db=echo_db, rng=self._rng
+            cells, self.frequency_hz, direct_db=direct_db, echo_db=echo_db, rng=self._rng
         )
-        self._states = functools.lru_cache(2)(
-            lambda one: states_over(self.plan, one.frequencies_hz)
-        )
+        self._states = functools.lru_cache(2)(lambda one: states_over(cells, one.frequencies_hz))
         self._own_antennas: list[Antenna] = []
         self._instruments = ExitStack()
         self.true_dbm()  # Refuse boards that do not fit now, not in an instrument's thread.

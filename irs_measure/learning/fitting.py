@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
@@ -48,7 +49,7 @@ class LearntUser:
         band_paths: Likewise `paths`, (frequencies, cells).
     """
 
-    method: Method
+    method: Method | Literal["beams"]
     uses_phase: bool
     direct: complex
     paths: ComplexArray = field(repr=False)

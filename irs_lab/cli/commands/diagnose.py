@@ -19,7 +19,7 @@ from irs_lab.cli.options.meter import NamedMeters, meter_options
 from irs_lab.cli.options.surface import check_states, surface_options
 from irs_lab.cli.spelling import as_options
 from irs_measure.diagnosis.picture import save_report
-from irs_measure.diagnosis.result import Diagnosis, verdict_grids
+from irs_measure.diagnosis.result import Findings, verdict_grids
 from irs_measure.diagnosis.run import diagnose
 from irs_measure.emulation.room import usual_carrier_hz
 
@@ -107,7 +107,7 @@ def command(
         output.end(1)
 
 
-def _data(found: Diagnosis) -> dict[str, Any]:
+def _data(found: Findings) -> dict[str, Any]:
     keys = "ok", "readings", "stuck", "inverted", "unsure", "order", "explained"
     return {key: getattr(found, key) for key in keys} | {
         "faults": list(map(as_options, found.faults)),
@@ -124,7 +124,7 @@ def _polar(states: ComplexArray) -> dict[str, list[float]]:
     }
 
 
-def _text(found: Diagnosis, *, emulated: bool) -> str:
+def _text(found: Findings, *, emulated: bool) -> str:
     grids, lines = verdict_grids(found), []
     for board, (mount, grid) in enumerate(zip(found.plan.mounts, grids, strict=True)):
         if grid.any() and grid.shape[1] <= _WIDEST_DRAWING:
