@@ -142,7 +142,7 @@ def _compare(
 def _compare_one(paths: MeasuredPaths, prediction: Prediction, trusted: _Mask) -> Likelihoods:
     parts = np.column_stack([paths.values.real, paths.values.imag])
     means, spread = prediction.means, prediction.variances + paths.variances
-    # Calibrate by the errors that are there. Their median is not swayed by the faults among them.
+    # Calibrate by the errors of the trusted units, but never to less than the model says.
     errors = (parts - means) ** 2 / spread
     usual = errors[trusted].mean(axis=0) if trusted.any() else 1
     spread = spread * _INFLATION * np.maximum(usual, 1)

@@ -16,7 +16,7 @@ from irs_measure.learning.model import Design, Observed, mean_power
 from irs_measure.learning.outliers import trusted
 from irs_measure.learning.retrieval import fit_linear, retrieve
 
-_TURNS = 6  # Between states and paths. More move no state by a degree.
+_TURNS = 6  # Between states and paths.
 _SCREENINGS = 3
 _WELL_EXPLAINED = 0.85  # Then the readings' phase is sound, and no other start can do much better.
 # Of the mean variance. The fit bends to the quietest readings, so they seem better than they are.

@@ -17,7 +17,7 @@ from irs_measure.diagnosis.response import MeasuredPaths
 from irs_measure.learning.wavefronts import Aperture
 
 ROUNDS = 8
-"""Of learning a spectrum. More change hardly a verdict."""
+"""Of learning a spectrum. Each inverts a matrix of twice the units a side."""
 
 _FOLDS = 5
 _OVERSAMPLING = 2  # Directions for each one that the board resolves, along each side.
