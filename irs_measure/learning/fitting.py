@@ -171,6 +171,11 @@ def over_band(record: Record, fitted: FittedChannels) -> FittedChannels:
     return replace(fitted, bands=bands)
 
 
+def observations(record: Record) -> list[Observed]:
+    """Each user's amplitudes as the fits take them, (T,), for a caller with a design of its own."""
+    return _observed(record, _reference_dbm(record))
+
+
 def is_plenty(readings: int, units: Units) -> bool:
     return readings >= _PLENTY_PER_UNIT * units.size
 
