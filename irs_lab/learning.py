@@ -35,7 +35,7 @@ _log = logging.getLogger(__name__)
 
 _FAR_ABOVE_DB = 40
 _BANDWIDTH_HZ = 1e6  # No meter tells it. With this, Mbit/s are also bit/s/Hz.
-_LITTLE_EXPLAINED = 0.5  # With less, the best table by the fit is some 3 dB short of the true one.
+_LITTLE_EXPLAINED = 0.5  # With less, the chosen one of real beams was a mean 2 dB short.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,8 +50,8 @@ class ExplainedUser(LearntUser):
             has not seen, from 0 to 1. Outliers do not count.
         outliers: How many readings were left out as drop-outs or spikes.
         predicted_dbm: The power with the best table, by the fit; of a band, the mean power.
-        direction: Where the user is, or None if the carrier or the source is unknown, or no one
-            direction stands out.
+        direction: Where the user is, or None if the carrier or the source is unknown, the fit
+            explains under half, or no one direction stands out.
         twin: Another direction that fits the readings as well, or None.
         method: The fit that predicted best: a few `wavefronts` on each board, independent `cells`,
             or phase `retrieval`.
@@ -219,7 +219,7 @@ def learn(
     shares, users = explained(record, fitted, progress), []
     for number, one in enumerate(fitted.as_users()):
         places: list[Direction] = []
-        if frequency_hz and source:
+        if frequency_hz and source and shares[number] >= _LITTLE_EXPLAINED:
             mirrored = units.has_real_states and not one.uses_phase
             places = directions(plan, one.paths, frequency_hz, source, mirrored=mirrored)
         direction, twin = [*places, None, None][:2]

@@ -107,7 +107,7 @@ class Nulling:
         gradient = np.zeros(fields.shape, complex)
         gradient[..., self.served, :] = rising * (wanted + 2 * leak)
         gradient[..., self.nulled, :] = -self._cost * fields[..., self.nulled, :]
-        return gradient / wanted
+        return np.asarray(gradient / wanted, complex)
 
     @property
     def _cost(self) -> float:

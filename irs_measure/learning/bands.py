@@ -91,6 +91,7 @@ def _refined(
         error, before = mean_power(fields - predicted), error
         if error > (1 - _SETTLED_ROUND) * before or (has_phase and kept.mean() > _CLEAN):
             break
+    assert basis is not None
     paths = paths @ basis.conj().T
     return error, fields.mean(axis=0) - regression.mean_row @ paths, paths, kept
 

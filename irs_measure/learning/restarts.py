@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irs_core.array_types import ComplexArray
+from irs_core.array_types import ComplexArray, FloatArray
 from irs_measure.learning.descent import descend
-from irs_measure.learning.model import ChannelFit, Design, Observed, mean_power, predict
+from irs_measure.learning.model import ChannelFit, Design, Observed, Wavefront, mean_power, predict
 from irs_measure.learning.outliers import Mask, trusted, trusted_by
 from irs_measure.learning.regression import regress
 from irs_measure.learning.retrieval import retrieve
@@ -48,7 +48,8 @@ def restart(
     def from_afar(kept: Mask) -> list[_Attempt]:
         retrieved = retrieve(design[kept], sizes[kept])
         retrieved = replace(retrieved, prediction_variance=mean_power(sizes[kept]) / 8)
-        return [attempt(sizes, kept, start) for start in (retrieved, None)]
+        aimed = _from_best_table(design[kept], sizes[kept], apertures)
+        return [attempt(sizes, kept, start) for start in (retrieved, aimed, None)]
 
     def error(one: _Attempt) -> float:
         """By their roots, the few large errors hardly count."""
@@ -75,6 +76,32 @@ def restart(
         by_amplitude = descend(design[kept], sizes[kept], by_amplitude)
         by_phase = by_phase and descend(design[kept], observed[kept], by_phase)
     return UserFits(kept, by_amplitude, by_phase, uses_phase)
+
+
+def _from_best_table(
+    design: Design, sizes: FloatArray, apertures: Sequence[Aperture]
+) -> ChannelFit:
+    """On each board, the wavefront that suits the table of the highest reading.
+
+    Without this start, half of the sweeps along one angle end 10 dB short.
+    """
+    best, usual_power = sizes.argmax(), np.median(sizes) ** 2
+    ends = np.cumsum([one.size for one in apertures])
+    parts = np.split(design[best : best + 1].dense()[0], ends[:-1])
+    shapes, waves = [], []
+    for aperture, part in zip(apertures, parts, strict=True):
+        shapes.append(aperture.strongest(part.conj())[0])
+        wave = aperture.waves(shapes[-1])
+        waves.append(wave * np.exp(-1j * np.angle(part @ wave)))  # So that the boards add up.
+    gain = sizes[best] / (abs(np.concatenate(parts) @ np.concatenate(waves)) or 1)
+    return ChannelFit(
+        direct=0,
+        paths=gain * np.concatenate(waves),
+        wavefronts=[Wavefront(board, shape, gain**2) for board, shape in enumerate(shapes)],
+        scattered_power=usual_power / design.units,
+        noise_floor=usual_power / 100,
+        prediction_variance=usual_power / 2,
+    )
 
 
 def _spread_out(kept: Mask, most: int) -> Mask:

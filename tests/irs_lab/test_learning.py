@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 import irs_lab as irs
+from irs_measure.learning.fitting import fit_record
+from irs_measure.learning.units import Units
 
 HZ, HORN = 7.5e9, irs.Direction(-15)
 PLAN = irs.Plan.offline([irs.Mount("native", layout=irs.Layout(8, 8, 1, 0.02, 0.02))])
@@ -78,6 +80,17 @@ def test_a_sweep_of_some_beams_finds_the_best_of_all_despite_a_spike_and_a_drop_
     assert true[int(found.best.id)] > 0.95 * true.max()
     assert np.array_equal(found.tables, found.best.tables)
     assert found.predict_dbm(found.best) == pytest.approx(20 * np.log10(true.max()), abs=1)
+
+
+@pytest.mark.parametrize("az_deg", [-31, 8, 23])
+def test_a_sweep_along_one_angle_without_a_direct_path_gives_a_better_table(az_deg):
+    book = irs.steer(
+        PLAN, frequency_hz=HZ, source=HORN, target=irs.Direction(np.arange(-60, 61, 6))
+    )
+    tables, units = np.array([one.tables[0] for one in book]), Units(PLAN)
+    true = fields(tables, az_deg, 0) - 6e-4j
+    best = fit_record(irs.Record.of(tables, dbm(true + 1e-5j)), units).best_table(None)
+    assert abs(fields(best, az_deg, 0) - 6e-4j) > 0.95 * abs(true).max()
 
 
 def test_positions_are_never_fitted_together():

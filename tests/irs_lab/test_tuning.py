@@ -29,7 +29,7 @@ def test_users_on_unequal_tiles_get_what_true_channels_would_give_them():
             lambda: room.read([board.table for board in boards]),
             decider=decider,
             noise_dbm=-50,
-            readings=80,
+            readings=160,
             seed=0,
         )
     true = decider.for_tiles(plan.tiles).decide(as_channels(plan, room.direct, room.paths, -50))

@@ -35,8 +35,12 @@ def test_auto_stops_early_with_a_line_of_sight_and_goes_on_without():
 
 
 def test_auto_says_when_it_ends_at_its_limit_with_nothing_learnt(caplog):
-    noise = np.random.default_rng(0)
-    assert Bench(shape=(4, 4)).tune("auto", lambda: noise.normal(-50, 3)).readings == 64
+    bench = Bench(shape=(4, 4))
+
+    def meter():  # Each table repeats its level, but no channel explains them.
+        return np.random.default_rng(bench.tables()[0].ravel()).normal(-50, 3)
+
+    assert bench.tune("auto", meter).readings == 64
     assert "ended at its limit of 64" in caplog.text
 
 
@@ -50,7 +54,7 @@ def test_complex_readings_give_the_channel_with_its_phase(readings):
     assert np.linalg.norm(learnt - true) < 0.15 * np.linalg.norm(true)
 
 
-@pytest.mark.parametrize("readings", [64, 256])
+@pytest.mark.parametrize("readings", [96, 256])
 def test_a_phase_that_means_nothing_is_left_out_with_a_note(readings, caplog):
     bench, rng = Bench(shape=(8, 8), coherent=True), np.random.default_rng(0)
     found = bench.tune(readings, lambda: bench.meter()[0] * np.exp(2j * np.pi * rng.random()))

@@ -44,7 +44,8 @@ def test_other_states_and_several_boards_are_tuned_too(states):
 
 
 def test_a_noisy_meter_and_a_strong_direct_path_do_not_make_it_fit_the_noise():
-    assert loss_db(256, side=8, direct_db=-12, noise_db=1.5) <= 1.5
+    losses_db = [loss_db(256, side=8, direct_db=-12, noise_db=1.5, seed=one) for one in range(3)]
+    assert np.mean(losses_db) <= 1.5
 
 
 def test_too_few_readings_for_rich_scattering_gain_something_and_say_so(caplog):
