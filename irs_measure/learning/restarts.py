@@ -62,6 +62,8 @@ def restart(
         for _ in range(_READMISSIONS):
             wary = attempt(sizes, trusted_by(sizes, np.abs(wary.unseen)), wary.fit)
         best = wary if error(wary) < _CLEARLY_BETTER * error(best) else best
+    if ((foretold := trusted_by(sizes, np.abs(best.unseen))) & ~best.kept).any():
+        best = attempt(sizes, best.kept | foretold, best.fit)  # A poorer fit had left them out.
     kept, by_amplitude, unseen = best
 
     by_phase, uses_phase = None, False
