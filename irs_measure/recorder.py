@@ -19,7 +19,7 @@ from irs_core.files import StrPath, check_writable
 from irs_core.journal import Journal
 from irs_core.progress import Progress, no_progress
 from irs_hw.errors import BoardError
-from irs_hw.layout import Table
+from irs_hw.layout import Table, idle_table
 from irs_hw.surfaces.cells import flatten, unflatten
 from irs_hw.surfaces.flashing import require_served
 from irs_hw.surfaces.plan import Plan
@@ -250,10 +250,12 @@ class Recorder:
 
     def _warn_of_assumed_tables(self, advice: str) -> None:
         for board, origin in enumerate(self.header.start_from):
-            if origin in _ASSUMED:
+            if assumed := _ASSUMED.get(origin):
+                if origin == "zeros" and (beams := self.plan.layouts[board].beams):
+                    assumed = f"its idle beam, number {beams.idle}"
                 _log.warning(
                     "%s cannot be read, so its old table counts as %s.%s",
-                    *(self.plan.mounts[board].name, _ASSUMED[origin], advice and f" {advice}"),
+                    *(self.plan.mounts[board].name, assumed, advice and f" {advice}"),
                 )
 
 
@@ -270,7 +272,7 @@ def _new_header(
     if not given:
         boards = zip(surface.last_known(), surface.readable, surface.plan.layouts, strict=True)
         for table, readable, layout in boards:
-            tables.append(np.zeros(layout.shape, np.uint8) if table is None else table)
+            tables.append(idle_table(layout) if table is None else table)
             origins.append("read" if readable else "zeros" if table is None else "written")
     return LogHeader(
         experiment=experiment,

@@ -7,6 +7,7 @@ import numpy as np
 
 from irs_core.array_types import FloatArray
 from irs_core.errors import InputError
+from irs_hw.beams.choosing import beam_facts
 from irs_hw.layout import Table
 from irs_hw.surfaces.surface import Status
 from irs_measure.learning.fitting import LearntUser
@@ -30,7 +31,7 @@ class TunedUser(LearntUser):
         candidate_dbm: With the new tables, whether or not they were kept.
         best_dbm: With the tables that the boards hold now.
         method: The fit that predicted best: a few `wavefronts` on each board, independent `cells`,
-            or phase `retrieval`.
+            or phase `retrieval`. After a search of stored beams it is `beams`, with no paths.
         uses_phase: Whether that fit used the readings' phase too.
         direct: The path that misses the surface.
         paths: The path by way of each cell, (cells,), board by board and row by row.
@@ -83,6 +84,12 @@ class Tuning:
     def best_dbm(self) -> float:
         """The power with the tables that the boards hold now."""
         return self.candidate_dbm if self.improved else self.start_dbm
+
+    @property
+    def beam(self) -> int | None:
+        """The stored beam that the first such board holds now. None if no board stores any."""
+        plan = None if self.record is None else self.record.plan
+        return beam_facts(plan, self.tables).get("beam") if plan else None
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw every reading in turn, and each user's power with the old and the new tables.
