@@ -26,7 +26,7 @@ FIRST_BATCH = 12
 _PLENTY_PER_UNIT = 2.9
 _LEAST_BATCH = 8  # Fewer readings cannot judge a fit.
 _RANGE_DB = 100  # Single precision holds no wider range around the first readings.
-_MOST_DROP_OUTS = 0.2  # Of the readings. The search for outliers bears a quarter.
+_MOST_DROP_OUTS = 0.2  # With more readings that lack a phase, the meter just has none to rely on.
 _ODD_POINT_DB = 10  # From the median of its band.
 _BLOCK = 1024  # Tables at once, to bound the memory that a large codebook takes.
 
