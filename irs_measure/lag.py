@@ -109,7 +109,7 @@ def prove(
         levels = np.maximum(taken, np.nanmin(earlier, axis=0) - DEEPEST_DB)
         if not np.ptp(np.vstack([levels, earlier]), axis=0).any():
             break  # More readings of a constant would tell no more.
-        doubted = np.flatnonzero(is_faint | ~_repeats(levels, earlier[order], tolerance))
+        doubted = np.flatnonzero(is_faint | ~_repeats(levels, earlier[order], tolerance)).tolist()
         lags = refuse_lag(order, levels, doubted)
         stale = [_refuse_stale(order, levels, user) for user in doubted]
         prompts = [_evidence(order, levels[:, user], _PROMPT, None) for user in doubted]
