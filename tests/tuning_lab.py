@@ -1,6 +1,7 @@
 """A room to tune in. `python -m tests.tuning_lab` prints the figures of docs/tuning.md."""
 
 import logging
+import weakref
 
 import numpy as np
 
@@ -85,6 +86,7 @@ class Bench:
             for count in counts
         ]
         self.surface = Surface(mounts, self.boards)
+        weakref.finalize(self, self.surface.close)  # Hundreds of keepers would slow all else.
         self.room = rooms.SimulatedRoom(self.surface.plan, rooms.Conditions(**conditions), seed)
         self.calls, self.stop_at, self.seed = 0, None, seed
 
