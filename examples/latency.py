@@ -4,7 +4,10 @@ Each policy is timed here, and then scored on the channels of that much later. I
 a few minutes.
 """
 
+import time
+from functools import partial
 from itertools import islice
+from timeit import Timer
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -22,8 +25,8 @@ BITS = {"paper": 2, "hall": 1}
 def decision_s(scenario: irs.Scenario, policy: str, bits: int) -> float:
     decide = irs.Decider(policy=policy, states=irs.ideal_states(bits), seed=0).decide
     frames = list(islice(irs.draw_frames(scenario, seed=0), 30))
-    times_ms = [min(decide(frame).decision_ms for _ in range(5)) for frame in frames]
-    return float(np.median(times_ms)) / 1000
+    timers = (Timer(partial(decide, frame), timer=time.thread_time) for frame in frames)
+    return float(np.median([min(timer.repeat(repeat=5, number=1)) for timer in timers]))
 
 
 figure, panels = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
