@@ -265,7 +265,8 @@ def test_the_simulated_meter_takes_a_number_of_ideal_states():
 
 def test_a_steady_drift_favours_neither_table_in_the_check():
     found = Lab().tune(lambda call, _: -40 - call / 10, readings=32)
-    assert found.candidate_dbm == pytest.approx(found.start_dbm)
+    assert not found.improved
+    assert found.candidate_dbm == pytest.approx(found.start_dbm, abs=0.051)  # Half a step.
 
 
 def test_a_check_that_is_resumed_goes_on_with_the_table_that_it_began_with(tmp_path):
