@@ -17,6 +17,7 @@ from irs_core.files import StrPath
 from irs_core.packages import require_ours
 from irs_core.progress import Progress
 from irs_hw.beams.choosing import stored_beams
+from irs_hw.beams.places import Place
 from irs_hw.layout import Table
 from irs_hw.surfaces.cells import flatten
 from irs_hw.surfaces.surface import Surface
@@ -86,6 +87,7 @@ def tune(
     null: int | Sequence[int] = (),
     band_hz: tuple[float, float] | None = None,
     frequency_hz: float | None = None,
+    source: Place | None = None,
     readings: int | Literal["auto"] | None = None,
     start: AnyTables | None = None,
     log: StrPath | None = None,
@@ -118,7 +120,9 @@ def tune(
         band_hz: The lowest and the highest frequency, for a function that returns a trace: evenly
             spaced points, (points,) or (users, points). A meter with a band brings its own. Each
             point counts for the goal as a user does.
-        frequency_hz: The carrier. It is only kept, in the log and with the channels.
+        frequency_hz: The carrier. It is kept in the log and with the channels.
+        source: The transmitter's `Direction` or `Point`. With the carrier, it lets a short run
+            for one user search with beams, which takes far fewer readings.
         readings: How many to take in all, 16 or more; or "auto" to stop when more would gain
             little. By default 4 per cell; with groups, 4 per group and 32 more.
         start: The old tables, to beat and to fall back on. By default what each board holds; for
@@ -189,6 +193,7 @@ def tune(
         seed=seed,
         progress=progress,
         frequency_hz=frequency_hz,
+        source=source,
         choose=choose,
         check_users=check_users,
     )

@@ -128,7 +128,7 @@ class FittedChannels:
         return scale * np.concatenate(direct), scale[:, None] * np.vstack(paths)
 
 
-def fit_record(record: Record, units: Units) -> FittedChannels:
+def fit_record(record: Record, units: Units, *, has_beams: bool = False) -> FittedChannels:
     """Fit all readings: at once if they are plenty and random, and else in growing batches."""
     design, reference_dbm = units.design(record.tables), _reference_dbm(record)
     observed = _observed(record, reference_dbm)
@@ -140,7 +140,7 @@ def fit_record(record: Record, units: Units) -> FittedChannels:
             fitted = fit_batch(record[:end], units, fitted)
         assert fitted is not None
         users = fitted.users
-        if record.experiment != "tune":
+        if has_beams or record.experiment != "tune":
             pairs = zip(observed, users, strict=True)
             users = [restart(design, one, units.apertures, fits) for one, fits in pairs]
     return over_band(record, FittedChannels(units, users, reference_dbm))

@@ -57,6 +57,11 @@ class Units:
         """The state of each unit's first cell. (..., cells) -> (..., N)."""
         return cells[..., self._first_cell]
 
+    def reflections(self, table: Table) -> ComplexArray:
+        """What each unit truly reflects. (N,) -> (N,)."""
+        scales, means = (np.repeat(one, self._counts) for one in (self._scales, self._means))
+        return np.asarray(self.states.reflect(table) * scales + means)
+
     def design(self, tables: Table) -> Design:
         """From tables over cells, (T, cells)."""
         return Design.of(self.from_cells(tables), self._states, self._counts)

@@ -15,6 +15,8 @@ from irs_measure.recorder import Recorder
 _log = logging.getLogger(__name__)
 
 METER_STAGE, GAIN_STAGE = "repeat", "check"
+BRIEF = 4
+"""The fewest readings of a check. It then shows only a gain of about ten times the noise."""
 
 # N is the new table and O the old one. A steady drift hardly favours either in 8, 12 or 16
 # readings. Of such orders, this is one in which no delay made a worse table look better.

@@ -26,7 +26,7 @@ _RANDOM_TABLES = 4  # The best of these is the first anchor.
 # How many times the anchor's field should exceed the random one. With less the phase wanders. With
 # more the meter's error, which grows with the level, hides what the random units add.
 _REFERENCE_RATIO = 2.2
-_MAX_ANCHOR_SHARE = 0.65  # With more, too few units change in each reading.
+MAX_ANCHOR_SHARE = 0.65  # With more, too few units change in each reading.
 # For `auto`: the expected loss that is not worth reading on for grows with the readings, to this.
 _MAX_ACCEPTED_LOSS_DB = 0.9
 _READINGS_PER_UNIT_AT_MAX_LOSS = 0.8
@@ -43,21 +43,21 @@ def probe(
     auto: bool,
 ) -> FittedChannels:
     """Learn from so many readings, or with `auto` from at most so many."""
-    _read(recorder, units, 1)
+    read_random(recorder, units, 1)
     check_users(recorder.record.users)
     if not auto and fitting.is_plenty(readings, units):
-        _read(recorder, units, min(fitting.FIRST_BATCH, readings))
+        read_random(recorder, units, min(fitting.FIRST_BATCH, readings))
         prove_meter(recorder, fitting.FIRST_BATCH, readings)
-        _read(recorder, units, readings)
+        read_random(recorder, units, readings)
         return fitting.fit_record(recorder.record[:readings], units)
-    _read(recorder, units, _RANDOM_TABLES)
+    read_random(recorder, units, _RANDOM_TABLES)
     first = recorder.record[:_RANDOM_TABLES]
     best = lift_nulls(first.power_dbm).mean(axis=(1, 2)).argmax()
-    anchor, share, fitted = units.from_cells(first.tables[best]), _MAX_ANCHOR_SHARE, None
+    anchor, share, fitted = units.from_cells(first.tables[best]), MAX_ANCHOR_SHARE, None
     for end in fitting.batch_ends(readings):
         if fitted and len(recorder) < end:
-            anchor, share = _next_anchor(fitted, _rng(recorder, fitted.readings, 1))
-        _read(recorder, units, end, anchor, share)
+            anchor, share = _next_anchor(fitted, rng_for(recorder, fitted.readings, 1))
+        read_random(recorder, units, end, anchor, share)
         if not fitted:
             prove_meter(recorder, end, readings)
         fitted = fitting.fit_batch(recorder.record[:end], units, fitted)
@@ -67,12 +67,12 @@ def probe(
     return fitting.over_band(recorder.record[: fitted.readings], fitted)
 
 
-def _read(
+def read_random(
     recorder: Recorder, units: Units, until: int, anchor: Table | int = 0, share: float = 0.0
 ) -> None:
     """Random tables, in which each unit is the anchor's with the probability `share`."""
     for number in range(len(recorder), until):
-        rng = _rng(recorder, number)
+        rng = rng_for(recorder, number)
         drawn = rng.integers(units.state_counts)
         table = np.where(rng.random(units.size) < share, anchor, drawn).astype(np.uint8)
         recorder.write(units.to_cells(table))
@@ -90,10 +90,10 @@ def _next_anchor(fitted: FittedChannels, rng: np.random.Generator) -> tuple[Tabl
     direct = np.array([one.direct for one in fits]) / spreads
     paths = np.array([one.paths for one in fits]) / spreads[:, None]
     anchor = fitted.units.best_table(direct, paths, WeakestUser(), rng)
-    shares = np.linspace(0, _MAX_ANCHOR_SHARE)
+    shares = np.linspace(0, MAX_ANCHOR_SHARE)
     references = direct + shares[:, None] * (paths @ fitted.units.states.reflect(anchor))
     enough = np.abs(references).min(axis=1) >= _REFERENCE_RATIO * np.sqrt(1 - shares**2)
-    return anchor, float(shares[enough.argmax()] if enough.any() else _MAX_ANCHOR_SHARE)
+    return anchor, float(shares[enough.argmax()] if enough.any() else MAX_ANCHOR_SHARE)
 
 
 def _random_field(fit: ChannelFit) -> float:
@@ -111,5 +111,5 @@ def _is_enough(fitted: FittedChannels) -> bool:
     )
 
 
-def _rng(recorder: Recorder, *step: int) -> np.random.Generator:
+def rng_for(recorder: Recorder, *step: int) -> np.random.Generator:
     return np.random.default_rng([recorder.header.seed or 0, *step])

@@ -12,6 +12,7 @@ from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.progress import Progress
 from irs_hw.beams.choosing import stored_beams
+from irs_hw.beams.places import Place
 from irs_hw.layout import Table
 from irs_hw.surfaces.cells import unflatten
 from irs_hw.surfaces.plan import Plan
@@ -27,6 +28,7 @@ from irs_measure.recorder import Recorder
 from irs_measure.tuning import beam_search, check
 from irs_measure.tuning.probing import probe
 from irs_measure.tuning.result import TunedUser, Tuning
+from irs_measure.tuning.sighting import probe_with_sight, sight
 
 _log = logging.getLogger(__name__)
 
@@ -37,6 +39,8 @@ _READINGS_PER_UNIT = 4
 _LEAST_BY_DEFAULT = 64
 # Groups are often few, and with only 4 readings each, 16 of them end poorly in one room of 30.
 _MORE_FOR_GROUPS = 32
+# With fewer, a beam sweep would win by the readings that it does not spend on a check.
+_LEAST_FOR_FULL_CHECK = 24
 _CLEAR_LOSS_DB = 1.0
 _POOR_FIT_DB = 3.0
 _DIAGNOSE = "The cells or their states may also be at fault, which `irs diagnose` checks."
@@ -112,6 +116,7 @@ def tune_for(
     seed: int | None,
     progress: Progress | None,
     frequency_hz: float | None = None,
+    source: Place | None = None,
     choose: Callable[[FittedChannels], Table] | None = None,
     check_users: Callable[[int], None] = lambda users: None,
 ) -> Tuning:
@@ -120,6 +125,12 @@ def tune_for(
     `check_users` raises as soon as it is known that `choose` could not serve so many.
     """
     plan = surface.plan
+    if source is not None:
+        if frequency_hz is None:
+            raise InputError(
+                "the transmitter's place helps only with the carrier. Give `frequency_hz=`."
+            )
+        plan.check_band(frequency_hz)
     recorder = _recorder(surface, readings, start, log, seed, frequency_hz)
     auto, budget = recorder.header.readings == "auto", _budget(recorder.header.readings, plan)
     advice = (
@@ -132,14 +143,15 @@ def tune_for(
         check_users(users)
 
     with recorder.running(meter, budget, progress, advice):
-        # A check that has begun ends the probing, also if another release began it.
-        checked = np.flatnonzero(recorder.record.stage == check.GAIN_STAGE)
-        probes = max(budget - check.readings_for(budget), len(recorder))
-        probes = int(checked[0]) if checked.size else probes
+        fitted = None
         if stored_beams(plan):
-            new, learnt = beam_search.find_beam(recorder, probes, goal)
+            new, learnt = beam_search.find_beam(recorder, probes := _probes(recorder, budget), goal)
+        elif not auto and (sighting := sight(recorder, budget, frequency_hz, source)):
+            check_goal(1)
+            probes = _probes(recorder, budget, has_sight=True)
+            new, learnt = probe_with_sight(recorder, probes, sighting)
         else:
-            fitted = probe(recorder, Units(plan), probes, check_goal, auto=auto)
+            fitted = probe(recorder, Units(plan), _probes(recorder, budget), check_goal, auto=auto)
             if recorder.is_meter_proved is not False:  # More readings would not help then.
                 _warn_of_a_poor_fit(fitted, budget, auto=auto)
             objective = goal.objective(len(fitted.users), fitted.points)
@@ -151,10 +163,18 @@ def tune_for(
         is_new = check.read_both(recorder, new, probes, min(end, budget))
         recorder.verify_meter()
         found = _finish(recorder, learnt, goal, new, is_new)
-    if not stored_beams(plan):
+    if fitted:
         _warn_of_a_shortfall(found, fitted, new, goal)
     _warn_of_surprises(found, goal, recorder.record.power_dbm.shape[2])
     return found
+
+
+def _probes(recorder: Recorder, budget: int, *, has_sight: bool = False) -> int:
+    """How many readings come before the check. One that has begun stands, as another run chose."""
+    if (checked := np.flatnonzero(recorder.record.stage == check.GAIN_STAGE)).size:
+        return int(checked[0])
+    is_brief = has_sight and budget < _LEAST_FOR_FULL_CHECK
+    return max(budget - (check.BRIEF if is_brief else check.readings_for(budget)), len(recorder))
 
 
 def _recorder(

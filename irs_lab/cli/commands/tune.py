@@ -11,6 +11,7 @@ from controller.decider import Decider
 from controller.network.model import load_model
 from irs_core.errors import InputError
 from irs_hw.beams.choosing import beam_facts, beam_words, stored_beams
+from irs_hw.beams.places import Place
 from irs_hw.surfaces.plan import Mount, Plan
 from irs_hw.surfaces.surface import Surface
 from irs_hw.tables.load import load_table, save_table
@@ -19,6 +20,7 @@ from irs_lab.cli.failures import attempt
 from irs_lab.cli.options.common import COUNT, INPUT_FILE, OutputFile
 from irs_lab.cli.options.goal import goal_in, goal_options, in_words
 from irs_lab.cli.options.meter import NamedMeters, meter_options
+from irs_lab.cli.options.place import place_options
 from irs_lab.cli.options.policy import policy_options
 from irs_lab.cli.options.surface import check_states, surface_options
 from irs_lab.cli.options.table import channels_out_option, out_option
@@ -40,7 +42,8 @@ class _CountOrAuto(click.ParamType[int | str]):
 
 @click.command()
 @surface_options
-@functools.partial(meter_options, bands=True)
+@place_options("from", "source", required=False)
+@functools.partial(meter_options, bands=True, real_places=True)
 @click.option(
     "--readings",
     type=_CountOrAuto(),
@@ -68,6 +71,7 @@ class _CountOrAuto(click.ParamType[int | str]):
 def command(
     mounts: list[Mount],
     frequency_hz: float | None,
+    source: Place | None,
     meters: NamedMeters,
     start: Path | None,
     policy: str,
@@ -95,7 +99,12 @@ def command(
         check_states(plan, frequency_hz)
         options["start"] = load_table(start, plan) if start else None
         options["decider"] = _decider(plan, policy, model, share_cells, seed)
-        with meters.open(surface, frequency_hz, seed=seed) as meter, output.progress() as report:
+        # In the emulated room, --transmitter is also given with no carrier, only to place it.
+        options["source"] = source or (meters.transmitter if frequency_hz else None)
+        with (
+            meters.open(surface, frequency_hz, source=source, seed=seed) as meter,
+            output.progress() as report,
+        ):
             found = tune(
                 surface, meter, frequency_hz=frequency_hz, seed=seed, progress=report, **options
             )
