@@ -191,7 +191,7 @@ if __name__ == "__main__":
         (0.1, 20, following),
         (0.1, 20, following | {"serve_s": 0}),
         (0.1, 3, following | {"later_probes": None}),
-        *((each, 20, following) for each in (0.2, 0.3, 0.5)),
+        *((each, 20, following) for each in (0.2, 0.3, 0.5, 1)),
         *((each, 20, {}) for each in (1, 10)),
     ]:
         scenario = walking(speed_m_s, LAB)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from irs_lab import load_channels
+from irs_lab import load_channels, study
 from tests.released.interface import public_names
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -47,6 +47,14 @@ def test_the_weakest_of_several_users_gains():
 def test_a_codebook_plays_each_of_its_entries(capsys):
     run("play_codebook.py")
     assert capsys.readouterr().out.count("measure now") == 3
+
+
+@pytest.mark.manual
+def test_the_wire_costs_a_slow_walker_most_of_the_gain(monkeypatch):
+    monkeypatch.setattr("irs_lab.study", lambda *args, **keys: study(*args, **keys | {"draws": 2}))
+    rates = run("latency.py")["rates_mbps"]
+    assert rates["paper", "co", "boards"][4] < 0.8 * rates["paper", "co", "boards"][0]
+    assert Path("latency.png").exists()
 
 
 @pytest.mark.manual
