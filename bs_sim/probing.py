@@ -162,7 +162,7 @@ class PilotProber:
             scenario = scenario or origin.scenario
         count = len(self._tiles)
         surfaces = surface_numbers(scenario, count) if scenario else np.zeros(count, int)
-        # Repeats and motion leave half the evidence. With as many panels, 8% of the rate is lost.
+        # Repeats and motion weaken the evidence, and with as many panels some would go unseen.
         tables = self._probes // 2 if self._later_probes else self._probes
         self._panels = make_panels(self._lattices, tables, surfaces.tolist())
         if self._later_probes:
