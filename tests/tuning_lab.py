@@ -1,6 +1,7 @@
 """A room to tune in. `python -m tests.tuning_lab` prints the figures of docs/tuning.md."""
 
 import logging
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -144,14 +145,19 @@ def shortfall_db(seed):
     """Of three users who share cells, against the same decision on the true channels."""
     bench, decider = Bench(seed, users=3), Decider(policy="co", share_cells=True)
     plan, room = bench.surface.plan, bench.room
-    tune_users(bench.surface, bench.meter, decider=decider, readings=256, seed=seed)
+    with bench.surface:
+        tune_users(bench.surface, bench.meter, decider=decider, readings=256, seed=seed)
     true = decider.for_tiles(plan.tiles).decide(as_channels(plan, room.direct, room.paths))
     return np.mean(room.true_dbm(plan.join(true.states)) - room.true_dbm(bench.tables()))
 
 
 def report(benches, readings, settings):
-    taken = [bench.tune(readings=readings).readings for bench in benches]
-    losses_db = np.quantile([bench.loss_db() for bench in benches], [0.5, 0.9, 1])
+    taken, losses_db = [], []
+    for bench in benches:
+        with getattr(bench, "surface", nullcontext()):  # An open surface keeps threads running.
+            taken.append(bench.tune(readings=readings).readings)
+        losses_db.append(bench.loss_db())
+    losses_db = np.quantile(losses_db, [0.5, 0.9, 1])
     shown = {key: len(one) if np.ndim(one) else one for key, one in settings.items()}
     print(f"{min(taken)} to {max(taken)} readings, {shown}:", end=" ")
     print("median {:.2f} dB, nine in ten {:.2f} dB, worst {:.2f} dB".format(*losses_db), flush=True)
@@ -160,7 +166,7 @@ def report(benches, readings, settings):
 if __name__ == "__main__":
     logging.disable()
     for count, readings, settings in CASES_WITH_SIGHT:
-        report([Bench(UNSEEN + seed, **settings) for seed in range(count)], readings, settings)
+        report((Bench(UNSEEN + seed, **settings) for seed in range(count)), readings, settings)
     print(f"three users: {np.mean([shortfall_db(UNSEEN + seed) for seed in range(20)]):.2f} dB")
     for count, readings, settings in CASES:
         report([Lab(side=16, seed=seed, **settings) for seed in range(count)], readings, settings)
