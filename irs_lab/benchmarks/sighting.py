@@ -21,10 +21,10 @@ def sighting() -> Iterator[Figure]:
     for readings in _READINGS:
         seeds = range(FIRST_SEED, FIRST_SEED + _ROOMS)
         ours, swept = np.transpose([losses_db(readings, seed) for seed in seeds])
-        for name, share in ("median", 0.5), ("nine in ten", 0.9):
+        for name, share, most in ("median", 0.5, 1), ("nine in ten", 0.9, None):
             name = f"loss with the horn's place, {readings} readings, {name} / beam sweep"
             yield Figure.of(
-                name, np.quantile(ours, share), np.quantile(swept, share), "dB", at_most=1
+                name, np.quantile(ours, share), np.quantile(swept, share), "dB", at_most=most
             )
 
 

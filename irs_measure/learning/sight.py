@@ -68,11 +68,13 @@ class Sighting:
         # Over the readings: 1 / v, e / v, e^2 / v and log v, for the error e and its variance v.
         self._sums = np.zeros((4, *self._log_prior.shape), np.float32)
         self.readings, self._first_dbm = 0, 0.0
+        self._highest: tuple[float, Table] = -math.inf, np.zeros(units.size, np.uint8)
 
     def see(self, table: Table, level_dbm: float) -> None:
         self._first_dbm = self._first_dbm if self.readings else level_dbm
         mean, variance = self._levels((self._paths @ self._reflect(table))[:, None] + self._direct)
-        error = float((level_dbm - self._first_dbm) * _NEPERS_PER_DB) - mean
+        level = float((level_dbm - self._first_dbm) * _NEPERS_PER_DB)
+        self._highest, error = max(self._highest, (level, table), key=lambda x: x[0]), level - mean
         self._sums += np.array(
             [1 / variance, error / variance, error**2 / variance, np.log(variance)]
         )
@@ -99,10 +101,14 @@ class Sighting:
         return max(list(map(aimed, _BEAMS_AT_ONCE)), key=information)
 
     def best_table(self, rng: np.random.Generator) -> Table:
-        """The beam with the highest expected level."""
-        paths, direct, *_ = self._draw(rng)
-        tables = map(self._aim, paths[:_FINALISTS], direct)
-        return max(tables, key=lambda x: self._levels(paths @ self._reflect(x) + direct)[0].mean())
+        """The beam with the highest expected level; or the best table read, if none beats that."""
+        paths, direct, gain, _ = self._draw(rng)
+        tables = list(map(self._aim, paths[:_FINALISTS], direct))
+        levels = [
+            (self._levels(paths @ self._reflect(x) + direct)[0] + gain).mean() for x in tables
+        ]
+        level, table = self._highest
+        return tables[int(np.argmax(levels))] if max(levels) > level - _NOISE else table
 
     def _draw(self, rng: np.random.Generator) -> _Draws:
         weight, mean, square, logs = self._sums.reshape(4, -1)
