@@ -87,7 +87,7 @@ def _from_best_table(
 
     Without this start, half of the sweeps along one angle end 10 dB short.
     """
-    best, usual_power = sizes.argmax(), np.median(sizes) ** 2
+    best, usual_power = sizes.argmax(), float(np.median(sizes)) ** 2
     ends = np.cumsum([one.size for one in apertures])
     parts = np.split(design[best : best + 1].dense()[0], ends[:-1])
     shapes, waves = [], []
