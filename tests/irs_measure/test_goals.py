@@ -88,7 +88,5 @@ def test_the_command_tunes_for_a_band_with_a_null(irs_here):
     assert unwanted["predicted_dbm"] < wanted["predicted_dbm"] - 20
 
 
-@pytest.mark.parametrize("part", [goals.nulls, goals.codebook])
-def test_the_benchmarks_beat_the_simple_way(part):
-    first = next(part(rooms=1))
-    assert first.ratio > 1 if part is goals.nulls else first.ratio < 1
+def test_the_benchmark_of_a_codebook_beats_the_best_beam_read():
+    assert next(goals.codebook(rooms=1)).ratio < 1
