@@ -1,6 +1,7 @@
 """One connection for all axes of a device. Most take only one, and Grbl restarts on a second."""
 
 import threading
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -11,15 +12,15 @@ _registry_lock = threading.RLock()
 _devices: dict[Hashable, Any] = {}
 
 
-class SharedDevice:
+class SharedDevice(ABC):
     def __init__(self, label: str) -> None:
         self.label = label
         self.axes: set[str] = set()
         self.lock = threading.RLock()
         """Held for a whole move."""
 
-    def close(self) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def close(self) -> None: ...
 
 
 D = TypeVar("D", bound=SharedDevice)

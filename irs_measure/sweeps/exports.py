@@ -10,7 +10,7 @@ from irs_core.readers.text import printable
 from irs_core.saving import csv_field, save_arrays
 from irs_hw.tables.codebooks import as_arrays
 from irs_measure.logs.load import AXIS_PREFIX
-from irs_measure.sweeps.data import SweepData, angle_columns, point_amplitude, point_dbm
+from irs_measure.sweeps.data import SweepData, angle_columns, carrier_hz, point_amplitude, point_dbm
 
 
 def save_csv(path: StrPath, data: SweepData) -> None:
@@ -49,6 +49,8 @@ def save_mat(path: StrPath, data: SweepData) -> None:
         "status": data.status.astype(object),
         "time": data.time.astype(object),
     }
+    if carrier := carrier_hz(data):  # Random tables have none of their own.
+        arrays.setdefault("frequency_hz", np.full(len(data.entries), carrier))
     optional = {
         "amplitude": data.amplitude,
         "predicted_db": data.predicted_db,
