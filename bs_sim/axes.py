@@ -11,6 +11,9 @@ from irs_core.errors import InputError
 CHANNEL_AXES = {"tile_user": "IKN", "bs_tile": "INM", "direct": "KM"}
 SETTINGS = ("power_dbm", "noise_dbm", "bandwidth_hz", "tiles_per_user")
 CARRIER = "frequency_hz"
+WEIGHTS = "weights"
+SHARED_BAND = "shared_band_precoder"
+"""Only in the file of a shared band: the precoder's number, since a channel file holds no text."""
 
 _MAP = re.compile(r"(?P<key>\w+)=(?P<variable>[^:]+)(?::(?P<axes>[A-Z]*))?(?P<conj>:conj)?")
 
@@ -38,8 +41,8 @@ class Source(NamedTuple):
                     f"the map {text}: the axes of {key} are {', '.join(letters)}, "
                     "each at most once."
                 )
-        elif key not in (*SETTINGS, CARRIER):
-            keys = ", ".join([*CHANNEL_AXES, *SETTINGS, CARRIER])
+        elif key not in (*SETTINGS, CARRIER, WEIGHTS):
+            keys = ", ".join([*CHANNEL_AXES, *SETTINGS, CARRIER, WEIGHTS])
             raise InputError(f"the map {text}: there is no key {key}. The keys are {keys}.")
         return cls(key, match["variable"], axes, bool(match["conj"]))
 

@@ -3,19 +3,21 @@
 import logging
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from bs_sim.axes import CARRIER, CHANNEL_AXES, SETTINGS, Source
+from bs_sim.axes import CARRIER, CHANNEL_AXES, SETTINGS, SHARED_BAND, WEIGHTS, Source
 from bs_sim.recording import Recording
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.readers.arrays import read_arrays
 from irs_core.saving import save_arrays
-from protocol.channels import Channels, as_frames
+from protocol.channels import Access, Channels, Precoder, as_frames
+from protocol.radio import precoder_of
 
 MAX_FILE_BYTES = 4 * 2**30
+_NUMBERS = (*SETTINGS, CARRIER, WEIGHTS)
 _MAX_SAVED_BYTES = 2 * 2**30  # MATLAB opens no larger variable in this version of its files.
 
 
@@ -28,6 +30,9 @@ def load_channels(
     noise_dbm: float | None = None,
     bandwidth_hz: float | None = None,
     tiles_per_user: Sequence[int] | None = None,
+    access: Access | None = None,
+    precoder: Precoder | None = None,
+    weights: Sequence[float] | None = None,
 ) -> Sequence[Channels]:
     """The frames of a channel file, each of them checked.
 
@@ -44,6 +49,9 @@ def load_channels(
         noise_dbm: The noise power.
         bandwidth_hz: The bandwidth per user.
         tiles_per_user: The least number of tiles for each user, (K,).
+        access: "separate" or "shared", as for `Channels`.
+        precoder: The beams in a shared band: "mrt", "zf", "mmse" or "wmmse".
+        weights: The factor of each user's rate, (K,).
 
     Returns:
         One `Channels` per frame.
@@ -72,8 +80,9 @@ def load_channels(
         logging.getLogger(__name__).warning(
             "the cells of %s are stacked along its first axis, to %s", name, arrays[name].shape
         )
-    given = zip(SETTINGS, (power_dbm, noise_dbm, bandwidth_hz, tiles_per_user), strict=True)
-    settings = {key: value for key, value in given if value is not None}
+    given: dict[str, Any] = {"access": access, "precoder": precoder, WEIGHTS: weights}
+    given |= zip(SETTINGS, (power_dbm, noise_dbm, bandwidth_hz, tiles_per_user), strict=True)
+    settings = {key: value for key, value in given.items() if value is not None}
     try:
         return Recording(arrays, sources, tiles=tiles, settings=settings, matlab=arrays.matlab)
     except InputError as error:
@@ -85,7 +94,8 @@ def save_channels(path: StrPath, frames: Iterable[Channels] | Channels) -> None:
 
     Args:
         path: A MATLAB file if it ends in .mat, and else an .npz.
-        frames: One, or several with the same size, power, noise, bandwidth, carrier and quotas.
+        frames: One, or several with the same size, power, noise, bandwidth, carrier, quotas,
+            access, precoder and weights.
 
     Raises:
         InputError: There are no frames, they differ in more than their coefficients, they take
@@ -103,7 +113,9 @@ def save_channels(path: StrPath, frames: Iterable[Channels] | Channels) -> None:
                     f"a channel file has one {key} for all frames, but frame 0 has {first[key]} "
                     f"and frame {number} has {value}."
                 )
-    arrays = {key: first[key] for key in (*SETTINGS, CARRIER) if first[key] is not None}
+    arrays = {key: first[key] for key in _NUMBERS if first[key] is not None}
+    if frames[0].access == "shared":
+        arrays[SHARED_BAND] = get_args(Precoder).index(precoder_of(frames[0]))
     arrays |= {key: np.array([getattr(frame, key) for frame in frames]) for key in CHANNEL_AXES}
     save_arrays(path, arrays)
 
@@ -119,5 +131,6 @@ def check_frame_count(frame: Channels, count: int) -> None:
 
 
 def _shared(frame: Channels) -> dict[str, Any]:
-    settings = {key: np.asarray(getattr(frame, key)).tolist() for key in (*SETTINGS, CARRIER)}
+    settings = {key: np.asarray(getattr(frame, key)).tolist() for key in _NUMBERS}
+    settings |= {"access": frame.access, "precoder": precoder_of(frame)}
     return settings | {"size (I, K, N, M)": (*frame.tile_user.shape, frame.antennas)}

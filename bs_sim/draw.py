@@ -15,7 +15,7 @@ from bs_sim.rays.scenes import check_scene, open_scene
 from bs_sim.scenario import Scenario, surfaces_of
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from irs_core.errors import InputError
-from protocol.channels import Channels, check_size
+from protocol.channels import Channels, check_size, sharing_of
 from protocol.tiles import MountedTile, Tile, as_tile, check_band, describe
 
 Seed = int | Sequence[int] | np.random.SeedSequence | None
@@ -137,6 +137,7 @@ def _frames(
             if scenario.tiles_per_user == "equation-5"
             else scenario.tiles_per_user,
             scenario.frequency_hz,
+            **sharing_of(scenario),
         )
         return limits.capped(channels, scenario)
 

@@ -19,10 +19,10 @@ from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError, IrsError
 from irs_core.signals import signals_deferred
 from protocol.channels import Channels
-from protocol.client import Client
+from protocol.client import Client, beams_of
 from protocol.errors import InUseError, RequestError
 from protocol.messages import Answer, TileResult
-from protocol.radio import rates_mbps, rows
+from protocol.radio import rates_mbps, rows, weighted_sum
 from protocol.tiles import reflections_of
 
 MAX_SERVE_S = 3600.0
@@ -162,6 +162,7 @@ class _Station:
     def serve(self, number: int, channels: Channels) -> tuple[Score, ComplexArray]:
         known = channels = self._now(channels)
         facts: dict[str, Any] = {"probes": self._prober and self._prober.probes}
+        beams = None
         try:
             if self._prober:
                 known, channels, probing = self._learn(self._prober, channels)
@@ -184,14 +185,16 @@ class _Station:
                 "status": [tile.status for tile in answer.tiles],
                 "decision_ms": answer.decision_ms,
             }
-            reflection = self._reflection(answer.tiles)
+            reflection, beams = self._reflection(answer.tiles), beams_of(answer)
         if not self._timeline:
-            return score(number, channels, reflection, **facts), reflection
+            return score(number, channels, reflection, beams, **facts), reflection
         ideal = None
         if self._instant and (self._prober or facts["error"]):
             ideal = self._instant.decide(channels).reflection
         flaw: Cause = "boards" if facts["error"] else "probing"
-        self._timeline.hold_decided(reflection, ideal, flaw if "status" in facts else "backhaul")
+        self._timeline.hold_decided(
+            reflection, ideal, flaw if "status" in facts else "backhaul", beams
+        )
         if self._serve_s:
             self.wait("serving", self._serve_s)
         return Score(frame=number, **self._timeline.end_frame(), **facts), reflection
@@ -278,14 +281,21 @@ class _Station:
         return reflection
 
 
-def score(frame: int, channels: Channels, reflection: ComplexArray, **facts: Any) -> Score:
-    """The rates under MRT, with every tile reflecting to every user."""
-    rates = rates_mbps(channels, rows(channels, reflection))
+def score(
+    frame: int,
+    channels: Channels,
+    reflection: ComplexArray,
+    beams: ComplexArray | None = None,
+    **facts: Any,
+) -> Score:
+    """The rates under `beams` or else the BS's own, with every tile reflecting to every user."""
+    rates = rates_mbps(channels, rows(channels, reflection), beams)
     return Score(
         frame=frame,
         rate_mbps=rates.tolist(),
         sum_rate_mbps=float(rates.sum()),
         no_irs_rate_mbps=float(rates_mbps(channels, channels.direct).sum()),
+        weighted_sum_rate_mbps=weighted_sum(channels, rates),
         **facts,
     )
 

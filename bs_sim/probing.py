@@ -12,7 +12,7 @@ from bs_sim.motion import origin_of
 from bs_sim.scenario import Scenario
 from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from irs_core.errors import InputError
-from protocol.channels import Channels
+from protocol.channels import Channels, sharing_of
 from protocol.radio import rows
 from protocol.tiles import MountedTile, Tile, as_tile, check_fit, group_of, reflections_of
 
@@ -223,6 +223,7 @@ class PilotProber:
             like.bandwidth_hz,
             like.tiles_per_user,
             like.frequency_hz,
+            **sharing_of(like),
         )
 
     def _per_cell(self, links: ComplexArray) -> ComplexArray:

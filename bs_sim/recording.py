@@ -3,17 +3,17 @@
 import itertools
 import logging
 from collections.abc import Mapping, Sequence
-from typing import Any, overload
+from typing import Any, get_args, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bs_sim.axes import CARRIER, CHANNEL_AXES, SETTINGS, Source
+from bs_sim.axes import CARRIER, CHANNEL_AXES, SETTINGS, SHARED_BAND, WEIGHTS, Source
 from bs_sim.scenario import load_scenario
 from irs_core.errors import InputError
 from irs_core.readers.arrays import Arrays
 from irs_core.readers.text import printable
-from protocol.channels import MAX_FREQUENCY_HZ, Channels
+from protocol.channels import MAX_FREQUENCY_HZ, Channels, Precoder, check_weights
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +42,11 @@ class Recording(Sequence[Channels]):
             names[CARRIER] = mapped[CARRIER].variable
         elif CARRIER in arrays and _is_carrier(arrays[CARRIER]):
             names[CARRIER] = CARRIER
+        if WEIGHTS in mapped:
+            names[WEIGHTS] = mapped[WEIGHTS].variable
+        elif WEIGHTS not in settings and _has_weights(arrays, self._links["tile_user"].shape[2]):
+            names[WEIGHTS] = WEIGHTS
+        settings = _shared_band(arrays) | dict(settings)
         self._settings = {
             key: _setting(key, arrays[name])
             for key, name in names.items()
@@ -79,6 +84,27 @@ class Recording(Sequence[Channels]):
 def _is_carrier(array: NDArray[Any]) -> bool:
     """A sweep's axis, or a 0 that stands for baseband, must not keep a file from opening."""
     return array.size == 1 and np.isreal(array).all() and 0 < array.real.item() <= MAX_FREQUENCY_HZ
+
+
+def _has_weights(arrays: Arrays, users: int) -> bool:
+    """A beamformer's weights, say, must not keep a file from opening."""
+    if WEIGHTS not in arrays:
+        return False
+    try:
+        check_weights(arrays[WEIGHTS].ravel(), users)
+    except InputError as error:
+        log.warning("the file's weights are not used as the users': %.200s", error)
+        return False
+    return True
+
+
+def _shared_band(arrays: Arrays) -> dict[str, Any]:
+    if SHARED_BAND not in arrays:
+        return {}
+    names = dict(enumerate(get_args(Precoder)))
+    if (number := _setting(SHARED_BAND, arrays[SHARED_BAND])) not in names:
+        raise InputError(f"{SHARED_BAND} must be one of {names}, not {number:g}.")
+    return {"access": "shared", "precoder": names[number]}
 
 
 def _by_key(sources: Sequence[Source], arrays: Arrays) -> dict[str, Source]:
@@ -173,7 +199,7 @@ def _cut(tile_user: NDArray[Any], bs_tile: NDArray[Any], tiles: int) -> dict[str
 
 
 def _setting(key: str, array: NDArray[Any]) -> Any:
-    if key == "tiles_per_user":
+    if key in ("tiles_per_user", WEIGHTS):
         return array.ravel()
     if array.size != 1 or array.dtype.kind not in "iuf":
         raise InputError(

@@ -1,5 +1,6 @@
 """Scenarios: where BS, surface and users stand, and what lies between them."""
 
+import logging
 import math
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -11,7 +12,16 @@ from bs_sim.changes import laid_over
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_core.readers.settings import read_toml, validate
-from protocol.channels import MAX_FREQUENCY_HZ, MAX_LEVEL_DBM, check_quotas, check_size
+from protocol.channels import (
+    MAX_FREQUENCY_HZ,
+    MAX_LEVEL_DBM,
+    Access,
+    Precoder,
+    check_access,
+    check_quotas,
+    check_size,
+    check_weights,
+)
 
 FORMAT_VERSION = 1
 BUILT_IN = ("paper", "lab", "hall")
@@ -171,6 +181,9 @@ class Scenario(_Section, frozen=True, kw_only=True):
         scene: What to trace rays in; or None, for channels that are drawn at random.
         surfaces: All of them, if there are several. Tiles are numbered surface by surface.
         frame_s: The time between two frames of users with a speed, where no clock runs.
+        access: Whether users have "separate" bands, or a "shared" one. See `Channels`.
+        precoder: The beams in a shared band. None is "wmmse".
+        weights: The factor of each user's rate in the weighted sum rate. None is 1 each.
     """
 
     frequency_hz: _Frequency
@@ -185,6 +198,9 @@ class Scenario(_Section, frozen=True, kw_only=True):
     scene: Scene | None = None
     surfaces: Annotated[tuple[Surface, ...], Meta(min_length=1)] | None = None
     frame_s: Annotated[float, Meta(gt=0, le=100)] = 0.02
+    access: Access = "separate"
+    precoder: Precoder | None = None
+    weights: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         surfaces, users = surfaces_of(self), self.users.count
@@ -192,6 +208,9 @@ class Scenario(_Section, frozen=True, kw_only=True):
             raise ValueError("surface must be the first of surfaces")
         tiles, cells = size_of(self)
         check_size(tiles=tiles, users=users, cells=cells, antennas=self.bs.antennas)
+        check_access(self.access, self.precoder, users=users, antennas=self.bs.antennas)
+        if self.weights is not None:
+            check_weights(self.weights, users)
         if all(one.fixed for one in surfaces) and isinstance(self.tiles_per_user, tuple):
             check_quotas(self.tiles_per_user, tiles=tiles, users=users)
         if len(surfaces) > 1 and self.tiles_per_user == "equation-5":
@@ -283,7 +302,10 @@ def load_scenario(name: StrPath = "paper") -> Scenario:
     match keys:
         case {"scene": {"name": str(scene)}} if is_scene_file(scene):
             keys["scene"]["name"] = str(Path(name).absolute().parent / Path(scene).expanduser())
-    return _changed(_built_in(base), keys, source=name)
+    scenario = _changed(_built_in(base), keys, source=name)
+    if scenario.precoder and scenario.access == "separate":
+        logging.getLogger(__name__).warning('%s: precoder counts only with access = "shared"', name)
+    return scenario
 
 
 def surfaces_of(scenario: Scenario) -> tuple[Surface, ...]:

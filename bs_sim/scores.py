@@ -44,6 +44,7 @@ class Score(Struct, frozen=True, kw_only=True):
         rate_mbps: Each user's rate, for the states that the boards reported.
         sum_rate_mbps: The sum of those.
         no_irs_rate_mbps: The sum rate that the direct links alone would give.
+        weighted_sum_rate_mbps: The sum of the rates times the frame's weights; or None without.
         error: Why the frame failed, or None if it did not.
         association: The user of each tile; -1 where a policy of yours set the cells.
         source: The policy that decided.
@@ -64,6 +65,7 @@ class Score(Struct, frozen=True, kw_only=True):
     rate_mbps: list[float]
     sum_rate_mbps: float
     no_irs_rate_mbps: float
+    weighted_sum_rate_mbps: float | None = None
     error: str | None = None
     association: list[int] | None = None
     source: str | None = None
@@ -102,6 +104,7 @@ class Summary(Struct, frozen=True, kw_only=True):
         frames_failed: In how many no answer came, or a board proved less than it can.
         sum_rate_mbps: The sum of the users' rates.
         no_irs_rate_mbps: The same with the direct links alone.
+        weighted_sum_rate_mbps: The sum of the rates times the weights; or None without weights.
         user_rate_mbps: Each user's rate. In a frame that lacks a user, that one has 0.
         source: For each policy, how many frames it decided.
         fallbacks: For each reason, how many frames CO decided in the network's place.
@@ -123,6 +126,7 @@ class Summary(Struct, frozen=True, kw_only=True):
     frames_failed: int
     sum_rate_mbps: float
     no_irs_rate_mbps: float
+    weighted_sum_rate_mbps: float | None = None
     user_rate_mbps: list[float]
     source: dict[str, int]
     fallbacks: dict[str, int]
@@ -153,6 +157,7 @@ class Tally:
         self._frames = self._failed = 0
         self._rates: FloatArray = np.zeros(0)
         self._no_irs = 0.0
+        self._weighted: float | None = None
         self._sources: Counter[str] = Counter()
         self._fallbacks: Counter[str] = Counter()
         self._statuses: Counter[str] = Counter()
@@ -172,6 +177,8 @@ class Tally:
         weight = 1 if score.duration_s is None else max(score.duration_s, _MOMENT_S)
         self._rates[:users] += weight * np.array(score.rate_mbps)
         self._no_irs += weight * score.no_irs_rate_mbps
+        if score.weighted_sum_rate_mbps is not None:
+            self._weighted = (self._weighted or 0) + weight * score.weighted_sum_rate_mbps
         self._weight += weight
         if score.loss_mbps:
             self._duration_s = (self._duration_s or 0) + (score.duration_s or 0)
@@ -203,6 +210,7 @@ class Tally:
             frames_failed=self._failed,
             sum_rate_mbps=float(self._rates.sum()) / weight,
             no_irs_rate_mbps=self._no_irs / weight,
+            weighted_sum_rate_mbps=self._weighted and self._weighted / weight,
             user_rate_mbps=rates.tolist(),
             source=dict(self._sources.most_common()),
             fallbacks=dict(self._fallbacks.most_common()),

@@ -15,7 +15,7 @@ from bs_sim.scenario import Scenario
 from bs_sim.scores import Losses
 from irs_core.array_types import ComplexArray, FloatArray
 from protocol.channels import Channels
-from protocol.radio import rates_mbps, rows
+from protocol.radio import rates_mbps, rows, weighted_sum
 
 Cause = Literal["probing", "deciding", "backhaul", "boards", "serving"]
 _CAUSES = get_args(Cause)
@@ -46,6 +46,7 @@ class Timeline:
         self._at: Callable[[float], Channels] = lambda time_s: channels_after(first, time_s)
         self._wavelengths_per_s = (scenario.users.speed_m_s or 0) / scenario.wavelength_m
         self._reflection: ComplexArray | None = None
+        self._beams: ComplexArray | None = None
         self._decided: _Decided | None = None
         self.now_s = 0.0
         self._start_frame()
@@ -69,18 +70,22 @@ class Timeline:
             self._decided.age_s[:] += _only(cause, duration_s)
 
     def hold_probe(self, reflection: ComplexArray) -> None:
-        self._reflection, self._decided = reflection, None
+        self._reflection, self._beams, self._decided = reflection, None, None
 
     def hold_decided(
-        self, reflection: ComplexArray, ideal: ComplexArray | None, flaw: Cause
+        self,
+        reflection: ComplexArray,
+        ideal: ComplexArray | None,
+        flaw: Cause,
+        beams: ComplexArray | None = None,
     ) -> None:
         """`ideal` is an instant controller's table, if it differs; `flaw` is why it does."""
-        tables = reflection, reflection if ideal is None else ideal
-        self._fresh_mbps, instant_mbps = (_rates(self._known, one).sum() for one in tables)
+        self._fresh_mbps = _rates(self._known, reflection, beams).sum()
+        instant_mbps = self._fresh_mbps if ideal is None else _rates(self._known, ideal, None).sum()
         for cause, duration_s, rate_mbps in self._probed:
             self._lost += _only(cause, (instant_mbps - rate_mbps) * duration_s)
         flaw_mbps = _only(flaw, instant_mbps - self._fresh_mbps)
-        self._reflection = reflection
+        self._reflection, self._beams = reflection, beams
         self._decided = _Decided(instant_mbps, flaw_mbps, self._age_s.copy())
 
     def end_frame(self) -> dict[str, Any]:
@@ -93,6 +98,7 @@ class Timeline:
         facts = {
             "rate_mbps": rates.tolist(),
             "sum_rate_mbps": float(rates.sum()),
+            "weighted_sum_rate_mbps": weighted_sum(self._known, rates),
             "no_irs_rate_mbps": self._no_irs / self._scored_s,
             "duration_s": duration_s,
             "instant_rate_mbps": float(rates.sum() + lost.sum()),
@@ -111,7 +117,7 @@ class Timeline:
 
     def _sample(self, reflection: ComplexArray, cause: Cause, into_s: float, step_s: float) -> None:
         channels = self._at(self.now_s + into_s)
-        rates = _rates(channels, reflection)
+        rates = _rates(channels, reflection, self._beams)
         self._carried = self._carried + rates * step_s
         self._no_irs += float(rates_mbps(channels, channels.direct).sum()) * step_s
         self._scored_s += step_s
@@ -127,5 +133,5 @@ def _only(cause: Cause, value: float) -> FloatArray:
     return np.array([value * (one == cause) for one in _CAUSES], float)
 
 
-def _rates(channels: Channels, reflection: ComplexArray) -> FloatArray:
-    return rates_mbps(channels, rows(channels, reflection))
+def _rates(channels: Channels, reflection: ComplexArray, beams: ComplexArray | None) -> FloatArray:
+    return rates_mbps(channels, rows(channels, reflection), beams)

@@ -11,12 +11,21 @@ from typing import Self
 import numpy as np
 
 from controller.network.model import Declined, Model, load_model
-from controller.own_policies.calling import CellChoice, Policy, find_policy, name_of
+from controller.own_policies.calling import (
+    NO_USER,
+    AnswerError,
+    CellChoice,
+    Notes,
+    Policy,
+    find_policy,
+    name_of,
+)
 from controller.policies import POLICIES, Choice, Problem
 from controller.solver import shared_cells
 from controller.solver.alignment import inner, unit_phasors
 from controller.solver.cell_groups import CellGroups, TileGroups
 from controller.solver.gains import Gains
+from controller.solver.joint import joint_phases, joint_states
 from controller.solver.links import ScaledLinks
 from controller.solver.set_rates import check_work
 from controller.solver.stored_beams import choose_beams, closest_beams
@@ -37,12 +46,14 @@ class Decision:
     """What was decided for one frame of I tiles with N cells each.
 
     Attributes:
-        association: The user of each tile, (I,). All -1 if your own policy set the cells.
+        association: The user of each tile, (I,). All -1 if your own policy set the cells, or
+            `joint` in a shared band.
         reflection: Each cell's complex coefficient, (I, N).
         states: Each cell's state, (I, N); or None if phases are continuous.
         source: The policy that decided the association.
         fallback: Why the network did not, if it was asked; else None.
         decision_ms: How long deciding took, in milliseconds.
+        beams: Those that your own policy returned, (K, M); or None, if the BS forms its own.
     """
 
     association: IntArray
@@ -51,15 +62,19 @@ class Decision:
     source: str
     fallback: str | None
     decision_ms: float
+    beams: ComplexArray | None = None
 
 
 class Decider:
     """Decides frames by one policy.
 
     Args:
-        policy: Who gives tiles to users: fnn, co, paper, exhaustive or random. Or your own, as a
+        policy: Who gives tiles to users: fnn, co, paper, exhaustive or random. Or joint, which
+            sets phases and beams together for the weighted sum rate. Or your own, as a
             function or as `FILE.py:FUNCTION`. It takes one `Channels`, and returns the user of each
-            tile, (I,), or the reflection of each cell, (I, N).
+            tile, (I,), or the reflection of each cell, (I, N). Or a dict with "association",
+            "reflection" or "states", (I, N) state numbers, and perhaps "beams", (K, M). If it has
+            an argument `states`, that gets a list of each tile's.
         model: The network of the policy fnn; by default the shipped one.
         states: The reflection coefficients that a cell can take, (S,), or a list of those for
             each tile. Without them phases are continuous.
@@ -100,7 +115,9 @@ class Decider:
         self._groups: CellGroups | None = None
         self._beams: dict[int, StoredBeams] = {}  # By their tiles.
         self._states = None if states is None else _distinct(states)
-        self._share_cells = share_cells
+        self._joint = policy == "joint"
+        self._share_cells = share_cells or self._joint
+        self._notes = Notes()
         self._rng = np.random.default_rng(seed)
         self.model = model or (_shipped_model() if policy == "fnn" else None)
 
@@ -161,28 +178,21 @@ class Decider:
         started = time.perf_counter()
         stored = {tile: _flat_tables(beams, tile) for tile, beams in self._beams.items()}
         links = ScaledLinks(channels, groups := self._groups_for(channels))
-        network = self.model.associate if self.model else _no_network
-        choice = self._policy(Problem(channels, links, network, self._rng))
-        if self._states is None:
-            tables, reflection = None, _set_cells(links, choice, None)
-            if self._share_cells:
-                reflection = shared_cells.share_phases(links, reflection)
-        else:
-            states = _per_tile(self._states, channels.tiles)
-            tables = _set_cells(links, choice, states)
-            if self._share_cells:
-                tables = shared_cells.share_states(links, tables, states)
-            reflection = reflect(tables, states)
+        states = None if self._states is None else _per_tile(self._states, channels.tiles)
+        choice, settings = self._settle(channels, links, states)
+        tables = None if states is None else settings
+        reflection = settings if states is None else reflect(settings, states)
         if groups:
             reflection = groups.spread(reflection)
             tables = None if tables is None else groups.spread(tables)
-        if stored and tables is not None:
+        if stored and states and tables is not None:
             if isinstance(choice, CellChoice) and not self._share_cells:
                 wanted = groups.spread(choice.values) if groups else choice.values
                 tables = closest_beams(wanted, tables, states, stored)
             else:
                 users = None if self._share_cells else choice.association
-                tables = choose_beams(links.channels, tables, states, stored, users)
+                frame = channels if self._joint else links.channels
+                tables = choose_beams(frame, tables, states, stored, users, joint=self._joint)
             reflection = reflect(tables, states)
         return Decision(
             association=choice.association,
@@ -191,7 +201,34 @@ class Decider:
             source=choice.source,
             fallback=choice.fallback,
             decision_ms=(time.perf_counter() - started) * 1000,
+            beams=choice.sent_beams,
         )
+
+    def _settle(
+        self, channels: Channels, links: ScaledLinks, states: Sequence[ComplexArray] | None
+    ) -> tuple[Choice | CellChoice, np.ndarray]:
+        """The policy's choice, and each unit's state or else its reflection, (I, units)."""
+        if self._joint and channels.access == "shared":
+            found = (
+                joint_states(links, channels, states) if states else joint_phases(links, channels)
+            )
+            return Choice(np.full(channels.tiles, NO_USER), "joint"), found
+        network = self.model.associate if self.model else _no_network
+        choice = self._policy(Problem(channels, links, network, self._rng, states))
+        if not self._joint and (self._share_cells or isinstance(choice, Choice)):
+            self._notes.of_what_is_ignored(channels)
+        settings = _set_cells(links, choice, states)
+        if not self._share_cells:
+            return choice, settings
+        if choice.sent_beams is not None:
+            raise AnswerError(
+                f"the policy {choice.source} returned beams, which would not suit the cells after "
+                "`share_cells=`. Leave out one of the two."
+            )
+        weights = channels.weights if self._joint else None
+        if states is None:
+            return choice, shared_cells.share_phases(links, settings, weights)
+        return choice, shared_cells.share_states(links, settings, states, weights)
 
     def _groups_for(self, channels: Channels) -> CellGroups | None:
         if self._every_tile and not (self._groups and len(self._groups.tiles) == channels.tiles):
@@ -213,7 +250,7 @@ def _set_cells(
 ) -> np.ndarray:
     """Each cell's or group's state, or without states its reflection. -> (I, units)."""
     if isinstance(choice, CellChoice):
-        return choice.fitted(states)
+        return choice.values if choice.table is None else choice.table
     settings = np.empty((links.tiles, links.units), np.complex64 if states is None else np.uint8)
     for batch in batches(choice.association):
         if choice.beams is None:

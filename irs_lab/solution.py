@@ -21,7 +21,7 @@ from irs_core.files import StrPath
 from irs_core.saving import save_arrays
 from irs_hw.layout import Table
 from protocol.channels import Channels, as_frames
-from protocol.radio import mrt_beams, rows
+from protocol.radio import bs_beams, mrt_beams, rows
 
 FORMAT_VERSION = 1
 
@@ -31,7 +31,9 @@ class Solved(NamedTuple):
 
     decision: Decision
     beam: ComplexArray  # (K, M)
+    beam_power: FloatArray  # (K,), in mW.
     score: Score
+    is_plain: bool  # Maximum-ratio beams in separate bands.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,7 +46,9 @@ class Solution:
         association: The user of each tile, (T, I); -1 where a policy of yours set the cells.
         reflection: Each cell's complex coefficient, (T, I, N).
         states: Each cell's state, (T, I, N); or None if phases are continuous.
-        beam: The base station's complex maximum-ratio beam for each user, of norm 1, (T, K, M).
+        beam: The base station's complex beam for each user, of norm 1, (T, K, M).
+        beam_power: Each beam's power in mW, (T, K), in a shared band or for a policy's own beams.
+            Otherwise None: each has `power_dbm`.
         rate_mbps: Each user's rate, (T, K).
         summary: The means over all frames, and who decided.
     """
@@ -55,6 +59,7 @@ class Solution:
     beam: ComplexArray
     rate_mbps: FloatArray
     summary: Summary
+    beam_power: FloatArray | None = None
 
     def save(self, path: StrPath) -> None:
         """Write the arrays under their names here. `irs flash --entry` applies a frame of them.
@@ -142,8 +147,15 @@ def solve_each(
             truth = channels_after(truth, latency_s)
         reflection = decision.reflection.astype(complex)
         facts = {key: getattr(decision, key) for key in ("source", "fallback", "decision_ms")}
-        beam = mrt_beams(rows(truth, reflection))
-        yield Solved(decision, beam, score(number, truth, reflection, **facts))
+        beams = (
+            bs_beams(truth, rows(truth, reflection)) if decision.beams is None else decision.beams
+        )
+        scored = score(number, truth, reflection, beams, **facts)
+        powers_mw = 10 ** (truth.power_dbm / 10) * np.square(np.abs(beams)).sum(axis=1)
+        if truth.access == "separate" and decision.beams is None:
+            yield Solved(decision, beams, powers_mw, scored, is_plain=True)
+        else:
+            yield Solved(decision, mrt_beams(beams.conj()), powers_mw, scored, is_plain=False)
 
 
 def _check_alike(frames: Sequence[Channels], score_on: Sequence[Channels]) -> None:
@@ -168,6 +180,7 @@ def gather(solved: Sequence[Solved]) -> Solution:
     for each in solved:
         tally.add(each.score)
     continuous = decisions[0].states is None
+    is_plain = all(each.is_plain for each in solved)
     return Solution(
         association=np.array([each.association for each in decisions]),
         reflection=np.array([each.reflection for each in decisions], complex),
@@ -175,6 +188,7 @@ def gather(solved: Sequence[Solved]) -> Solution:
         beam=_stacked([each.beam for each in solved]),
         rate_mbps=_stacked([np.array(each.score.rate_mbps) for each in solved]),
         summary=tally.summary(),
+        beam_power=None if is_plain else _stacked([each.beam_power for each in solved]),
     )
 
 

@@ -3,12 +3,16 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irs_core.array_types import ComplexArray, IntArray
+from irs_core.array_types import ComplexArray, FloatArray, IntArray
 from irs_core.errors import InputError
+
+Access = Literal["separate", "shared"]
+Precoder = Literal["mrt", "zf", "mmse", "wmmse"]
 
 MAX_DIMENSIONS = {"tiles": 256, "users": 256, "cells": 65_536, "antennas": 1024}
 MAX_FRAME_BYTES = 64 * 2**20
@@ -17,6 +21,7 @@ MAX_FRAME_BYTES = 64 * 2**20
 MAX_LEVEL_DBM = 300.0
 MAX_FREQUENCY_HZ = 1e15
 _MAX_COEFFICIENT = 1e18  # Its square still fits single precision.
+_MAX_WEIGHT = 1e18
 _MAX_GATHERED_BYTES = 2**31
 _MAX_GATHERED_FRAMES = 10**6
 
@@ -50,6 +55,32 @@ def check_quotas(tiles_per_user: ArrayLike | None, *, tiles: int, users: int) ->
     return quotas.astype(int)
 
 
+def check_weights(weights: ArrayLike, users: int) -> FloatArray:
+    """The factor of each user's rate, (K,)."""
+    values = np.asarray(weights)
+    if values.shape != (users,):
+        raise InputError(f"weights has {values.size} entries, but there are {users} users.")
+    if values.dtype.kind not in "iuf" or not (values.min() >= 0 and 0 < values.max() < _MAX_WEIGHT):
+        raise InputError(
+            f"weights must lie from 0 to below {_MAX_WEIGHT:g}, and not all be 0; not "
+            f"{values.tolist()}."
+        )
+    return values.astype(float)
+
+
+def check_access(access: str, precoder: str | None, *, users: int, antennas: int) -> None:
+    """Refuse an unknown name, and a precoder that cannot serve these users."""
+    if access not in get_args(Access):
+        raise InputError(f"access is separate or shared, not {access!r}.")
+    if precoder not in (None, *get_args(Precoder)):
+        raise InputError(f"precoder is one of {', '.join(get_args(Precoder))}, not {precoder!r}.")
+    if access == "shared" and precoder == "zf" and users > antennas:
+        raise InputError(
+            f"zero forcing needs an antenna for each user, but there are {antennas} for {users}. "
+            "Choose the precoder mmse or wmmse."
+        )
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class Channels:
     """One frame: the links between a BS with M antennas, I tiles of N cells, and K users.
@@ -69,6 +100,11 @@ class Channels:
         tiles_per_user: The least number of tiles that each user gets, (K,). None: I // K each.
         frequency_hz: The carrier. If given, a controller refuses the frame unless its tiles work
             there.
+        access: "separate": each user has a band of its own, and a maximum-ratio beam. "shared":
+            all have the one band and interfere, and the BS's budget is K times `power_dbm`.
+        precoder: The beams in a shared band: "mrt", "zf" or "mmse" with equal powers, or "wmmse",
+            which also shares the budget out. None is "wmmse".
+        weights: The factor of each user's rate in the weighted sum rate, (K,). None: 1 each.
 
     Raises:
         InputError: The shapes disagree, a value is not finite, or the frame is over 64 MiB.
@@ -90,6 +126,9 @@ class Channels:
     bandwidth_hz: float
     tiles_per_user: IntArray
     frequency_hz: float | None = None
+    access: Access = "separate"
+    precoder: Precoder | None = None
+    weights: FloatArray | None = None
 
     def __init__(
         self,
@@ -101,6 +140,9 @@ class Channels:
         bandwidth_hz: float,
         tiles_per_user: ArrayLike | None = None,
         frequency_hz: float | None = None,
+        access: Access | None = None,
+        precoder: Precoder | None = None,
+        weights: ArrayLike | None = None,
     ) -> None:
         tile_user = _checked("tile_user", tile_user, "IKN", {})
         tiles, users, cells = tile_user.shape
@@ -123,6 +165,13 @@ class Channels:
         )
         if frequency_hz is not None:  # Else left out, so that `vars` holds only numbers to save.
             vars(self).update(frequency_hz=_checked_hz("frequency_hz", frequency_hz))
+        check_access(access or "separate", precoder, users=users, antennas=antennas)
+        if access == "shared":
+            vars(self).update(access=access)
+        if precoder:
+            vars(self).update(precoder=precoder)
+        if weights is not None:
+            vars(self).update(weights=check_weights(weights, users))
 
     @property
     def tiles(self) -> int:
@@ -148,6 +197,11 @@ class Channels:
     def snr_amplitude(self) -> float:
         """The factor that puts a received amplitude in units of the noise's."""
         return math.pow(10, (self.power_dbm - self.noise_dbm) / 20)
+
+
+def sharing_of(source: Any) -> dict[str, Any]:
+    """How the users of a frame or a scenario share the BS, as arguments of `Channels`."""
+    return {key: getattr(source, key) for key in ("access", "precoder", "weights")}
 
 
 def as_frames(frames: Iterable[Channels] | Channels) -> Sequence[Channels]:

@@ -4,8 +4,10 @@ from collections.abc import Iterable
 from typing import Self
 
 import numpy as np
+from msgspec import UNSET
 from numpy.typing import ArrayLike
 
+from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from protocol.addresses import DEFAULT_ADDRESS
@@ -26,6 +28,7 @@ from protocol.messages import (
     Watch,
 )
 from protocol.peer import Peer
+from protocol.radio import ROUNDING, share_of_budget
 from protocol.session import Session
 from protocol.tiles import Tile, check_fit, check_tables
 
@@ -116,11 +119,15 @@ class Client:
             InputError: The channels do not fit the tiles, or their band.
             RequestError: No answer came in time, or the frame was refused. The next may succeed.
             InUseError: Another client has the surface.
-            RunError: The controller has restarted with other tiles.
+            RunError: The controller has restarted with other tiles, or is too old for the frame.
         """
         check_fit(channels, self.tiles)
         answer = self._session.write(lambda run, number: Frame(run, number, channels), Answer)
         self._check(answer.tiles, answer.association, channels.users)
+        if answer.beams is not UNSET and not _beams_fit(answer, channels):
+            raise RequestError(
+                f"the beams from {self._address} do not fit the frame or its budget."
+            )
         return answer
 
     def apply(self, tables: Iterable[ArrayLike], *, restore: bool = False) -> Applied:
@@ -213,6 +220,17 @@ class Client:
             fits &= len(association) == len(results) and all(-1 <= k < users for k in association)
         if not fits:
             raise RequestError(f"the answer from {self._address} does not fit its own surface.")
+
+
+def beams_of(answer: Answer) -> ComplexArray | None:
+    """Those of the controller's policy, (K, M), if it returned any."""
+    return np.array(answer.beams) @ np.array([1, 1j]) if answer.beams else None
+
+
+def _beams_fit(answer: Answer, channels: Channels) -> bool:
+    if list(map(len, answer.beams or ())) != [channels.antennas] * channels.users:
+        return False
+    return share_of_budget(channels, np.asarray(beams_of(answer))) <= 1 + ROUNDING
 
 
 def _fits(result: TileResult, tile: Tile) -> bool:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Annotated
 
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 
 from protocol.boards import BoardDescription
 from protocol.channels import MAX_DIMENSIONS, Channels
@@ -115,6 +115,8 @@ class Answer(Header, frozen=True, tag="answer"):
         decision_ms: How long deciding took.
         write_ms: How long writing and verifying took.
         tiles: For each tile, its status and the states that it holds.
+        beams: If a policy returned beams, K lists of M pairs of a real and an imaginary part.
+            Otherwise `msgspec.UNSET`, which is false.
     """
 
     association: list[int]
@@ -123,6 +125,7 @@ class Answer(Header, frozen=True, tag="answer"):
     decision_ms: _Time
     write_ms: _Time
     tiles: list[TileResult]
+    beams: list[list[tuple[float, float]]] | UnsetType = UNSET
 
 
 @dataclass(frozen=True)

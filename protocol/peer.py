@@ -48,6 +48,13 @@ class Peer:
                 "decides frames, and cannot describe, write or read its boards for us.\n"
                 "Upgrade IRS Lab there. Nothing was changed."
             )
+        is_shared = isinstance(request, Frame) and request.channels.access == "shared"
+        if is_shared and is_refusal(reply, Code.MALFORMED):
+            raise RunError(
+                f"the controller at {self.address} is too old for a shared band: like releases "
+                "1.0 and 1.1, it knows only separate ones.\n"
+                "Upgrade IRS Lab there. The frame was not written."
+            )
         return reply
 
     def expect(self, kind: type[Wanted], reply: Reply) -> Wanted:

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from irs_core.errors import InputError, IrsError
-from protocol.channels import MAX_FRAME_BYTES, Channels, check_size
+from protocol.channels import MAX_FRAME_BYTES, Channels, Precoder, check_size
 from protocol.messages import (
     Apply,
     Claim,
@@ -55,13 +55,20 @@ class _FrameHeader(Header, frozen=True, tag="frame", omit_defaults=True):
     bandwidth_hz: float
     tiles_per_user: list[int] | None = None
     frequency_hz: float | None = None
+    weights: list[float] | None = None
+
+
+class _SharedFrameHeader(_FrameHeader, frozen=True, tag="shared_frame", omit_defaults=True):
+    """A type of its own, since an older controller would ignore a new key, and decide wrongly."""
+
+    precoder: Precoder | None = None
 
 
 class _ApplyHeader(Header, frozen=True, tag="apply", omit_defaults=True):
     restore: bool = False
 
 
-_RequestHeader = Hello | Claim | Release | _FrameHeader | _ApplyHeader | Query
+_RequestHeader = Hello | Claim | Release | _FrameHeader | _SharedFrameHeader | _ApplyHeader | Query
 _REQUESTS: msgspec.json.Decoder[_RequestHeader] = msgspec.json.Decoder(_RequestHeader)
 _REPLIES: msgspec.json.Decoder[Reply] = msgspec.json.Decoder(Reply)
 
@@ -84,7 +91,10 @@ def encode(message: Request | Reply) -> bytes:
         channels.bandwidth_hz,
         channels.tiles_per_user.tolist(),
         channels.frequency_hz,
+        None if channels.weights is None else channels.weights.tolist(),
     )
+    if channels.access == "shared":
+        header = _SharedFrameHeader(**msgspec.structs.asdict(header), precoder=channels.precoder)
     arrays = channels.direct, channels.tile_user, channels.bs_tile
     return b"".join([_pack(header), *(each.astype(_COMPLEX, copy=False).data for each in arrays)])
 
@@ -163,4 +173,7 @@ def _channels(header: _FrameHeader, payload: memoryview) -> Channels:
         header.bandwidth_hz,
         header.tiles_per_user,
         header.frequency_hz,
+        "shared" if isinstance(header, _SharedFrameHeader) else "separate",
+        getattr(header, "precoder", None),
+        header.weights,
     )

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Protocol
 
-from controller.backhaul.to_messages import advertise_board, advertise_tile, result
+from controller.backhaul.to_messages import advertise_board, advertise_tile, as_pairs, result
 from controller.decider import Decision
 from controller.own_policies.calling import AnswerError, PolicyError, failure_kind
 from irs_hw.layout import Table
@@ -73,6 +73,7 @@ class RequestHandler:
             decision_ms=round(decision.decision_ms, 4),
             write_ms=_ms_since(started_s),
             tiles=list(map(result, reports)),
+            beams=as_pairs(decision.beams),
         )
         self._writes += 1
         self._last_at_s, self._last_is_live = time.monotonic(), True

@@ -2,9 +2,10 @@
 
 import math
 
-from msgspec import UNSET
+from msgspec import UNSET, UnsetType
 from msgspec.structs import replace
 
+from irs_core.array_types import ComplexArray
 from irs_hw.beams.stored import StoredBeams
 from irs_hw.states import STATES_HOLD
 from irs_hw.surfaces.mount import kind_of, known_states
@@ -62,3 +63,9 @@ def _advertise_beams(beams: StoredBeams) -> BeamList:
 def result(report: TileReport) -> TileResult:
     states = None if report.states is None else report.states.tolist()
     return TileResult(report.status, states, report.detail)
+
+
+def as_pairs(beams: ComplexArray | None) -> list[list[tuple[float, float]]] | UnsetType:
+    if beams is None:
+        return UNSET
+    return [[(one.real, one.imag) for one in beam] for beam in beams.tolist()]

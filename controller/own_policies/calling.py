@@ -7,20 +7,23 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from controller.own_policies import answers
 from controller.own_policies.policy_file import PolicyFile, own_traceback, split_policy
 from controller.policies import POLICIES, Choice, Problem
 from controller.solver.cell_groups import CellGroups
 from irs_core.array_types import ComplexArray, IntArray
 from irs_core.errors import InputError, RunError
+from irs_core.own_functions import asks_for
+from irs_hw.beams.quantizer import reflect
+from irs_hw.layout import Table
 from protocol.channels import Channels
+from protocol.radio import ROUNDING
 
-Policy = str | Callable[[Channels], ArrayLike]
+Policy = str | Callable[..., Any]
 """The name of one of ours, `FILE.py:FUNCTION`, or the function itself."""
 
 NO_USER = -1
-_ROUNDING = 1e-5  # Single precision leaves a unit phasor a little longer than 1.
 
 log = logging.getLogger(__name__)
 
@@ -33,20 +36,40 @@ class AnswerError(InputError):
     """The function returned something that is no decision."""
 
 
+class Notes:
+    """What a user should know of a policy, each told once."""
+
+    def __init__(self) -> None:
+        self._told: set[str] = set()
+
+    def tell(self, note: str) -> None:
+        if note not in self._told:
+            self._told.add(note)
+            log.warning("%s", note)
+
+    def of_what_is_ignored(self, channels: Channels) -> None:
+        """For cells that are tuned to a tile's user, or shared for the plain sum rate."""
+        if channels.users > 1 and channels.access == "shared":
+            self.tell(
+                "the users share a band, but a policy that gives tiles to users or shares cells "
+                "ignores their interference. The policy joint counts it."
+            )
+        elif channels.weights is not None and np.ptp(channels.weights):
+            self.tell(
+                "the users have weights, but a policy that gives tiles to users or shares cells "
+                "ignores them. The policy joint counts them."
+            )
+
+
 class CellChoice(NamedTuple):
     """In place of a `Choice`, from a policy that sets every cell."""
 
     association: IntArray  # (I,), all NO_USER.
     source: str
     values: ComplexArray  # (I, units)
+    table: Table | None  # (I, units), if there are states.
+    sent_beams: ComplexArray | None
     fallback: None = None
-
-    def fitted(self, states: Sequence[ComplexArray] | None) -> np.ndarray:
-        """Each unit's nearest state in the complex plane; without states, the values."""
-        if states is None:
-            return self.values
-        pairs = zip(self.values, states, strict=True)
-        return np.array([abs(row[:, None] - own).argmin(axis=1) for row, own in pairs], np.uint8)
 
 
 def find_policy(policy: Policy) -> Callable[[Problem], Choice | CellChoice]:
@@ -84,88 +107,64 @@ def failure_kind(error: PolicyError | AnswerError) -> str:
 
 
 class _OwnPolicy:
-    def __init__(self, function: Callable[[Channels], ArrayLike]) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         self._function, self._name = function, name_of(function)
-        self._told_of_groups = False
+        self._wants_states = asks_for(function, "states")
+        self._notes = Notes()
 
     def __call__(self, problem: Problem) -> Choice | CellChoice:
-        channels = problem.channels
+        more = {"states": problem.states and [*problem.states]} if self._wants_states else {}
         try:  # On a copy, since the frame is still to be tuned for and scored.
-            answer = self._function(copy.deepcopy(channels))
+            answer = self._function(copy.deepcopy(problem.channels), **copy.deepcopy(more))
         except (Exception, SystemExit) as error:
             raise PolicyError(
                 f"the policy {self._name} raised {type(error).__name__}: {error}\n"
                 + own_traceback(error)
             ) from error
         try:
-            values = _numbers(answer, channels)
-            if values.ndim == 1:
-                return Choice(_association(values, channels), self._name)
-            reflection = _reflection(values)
+            return self._choice(answers.parts(answer, problem.channels), problem)
         except InputError as error:
             raise AnswerError(f"the policy {self._name} {error}") from None
-        if groups := problem.links.groups:
-            reflection = self._pooled(reflection, groups)
-        return CellChoice(np.full(channels.tiles, NO_USER), self._name, reflection)
+
+    def _choice(self, parts: dict[str, np.ndarray], problem: Problem) -> Choice | CellChoice:
+        channels, groups, states = problem.channels, problem.links.groups, problem.states
+        beams = answers.beams(parts["beams"], channels) if "beams" in parts else None
+        if "association" in parts:
+            users = answers.association(parts["association"], channels)
+            return Choice(users, self._name, beams=beams, sent_beams=beams)
+        table: Table | None
+        if "states" in parts:
+            table = answers.table(parts["states"], states)
+            table = groups.common(table) if groups else table
+            if table is None:
+                raise InputError("gave different states to cells that switch together.")
+            values = reflect(table, states or ())
+        else:
+            values = answers.reflection(parts["reflection"])
+            values = self._pooled(values, groups) if groups else values
+            table = self._nearest(values, states) if states else None
+        return CellChoice(np.full(channels.tiles, NO_USER), self._name, values, table, beams)
+
+    def _nearest(self, values: ComplexArray, states: Sequence[ComplexArray]) -> Table:
+        """Each unit's nearest state in the complex plane."""
+        table = np.empty(values.shape, np.uint8)
+        for row, wanted, own in zip(table, values, states, strict=True):
+            row[:] = np.abs(wanted[:, None] - own).argmin(axis=1)
+            if np.ptp(np.abs(own)) > ROUNDING and (np.abs(wanted - own[row]) > ROUNDING).any():
+                self._notes.tell(
+                    f"the policy {self._name} gets the nearest states in the complex plane, so "
+                    "their amplitudes count, whether or not it knows them. To choose by another "
+                    "rule, return {'states': numbers}."
+                )
+        return table
 
     def _pooled(self, reflection: ComplexArray, groups: CellGroups) -> ComplexArray:
         """For each group, the phase of its cells' sum and their mean magnitude. -> (I, G)."""
         sums, sizes = groups.pool(reflection), groups.pool(np.abs(reflection) + 0j).real
         cells = groups.pool(np.ones_like(reflection)).real.clip(min=1)
-        if not self._told_of_groups and (sizes - np.abs(sums) > _ROUNDING * cells).any():
-            self._told_of_groups = True
-            log.warning(
-                "the policy %s gives cells that switch together different phases, so each group "
-                "takes their mean",
-                self._name,
+        if (sizes - np.abs(sums) > ROUNDING * cells).any():
+            self._notes.tell(
+                f"the policy {self._name} gives cells that switch together different phases, so "
+                "each group takes their mean"
             )
         return sizes / cells * np.exp(1j * np.angle(sums))
-
-
-def _numbers(answer: Any, channels: Channels) -> np.ndarray:
-    wanted = (
-        f"Return the user of each tile, ({channels.tiles},) integers, or the reflection of each "
-        f"cell, ({channels.tiles}, {channels.cells}) complex."
-    )
-    try:
-        values = np.array(answer)
-    except (ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"returned what is no array ({error}). {wanted}") from None
-    if values.dtype.kind not in "biufc":
-        raise InputError(f"returned {answer!r:.60}, which is no array of numbers. {wanted}")
-    if values.shape not in ((channels.tiles,), (channels.tiles, channels.cells)):
-        raise InputError(f"returned the shape {values.shape}. {wanted}")
-    if place := _first(~np.isfinite(values) | np.ma.getmask(answer)):
-        value = "a masked value" if np.isfinite(values[place]) else values[place]
-        raise InputError(f"returned {value} at {list(place)}. Every value must be finite.")
-    return values
-
-
-def _association(values: np.ndarray, channels: Channels) -> IntArray:
-    wanted = f"Users are integers from 0 to {channels.users - 1}."
-    if values.dtype.kind in "bc":
-        raise InputError(f"returned {values.dtype} values for the tiles' users. {wanted}")
-    if place := _first(~np.isin(values, np.arange(channels.users))):
-        raise InputError(f"gave tile {place[0]} to user {values[place]}. {wanted}")
-    association = values.astype(int)
-    counts, quotas = np.bincount(association, minlength=channels.users), channels.tiles_per_user
-    if place := _first(counts < quotas):
-        raise InputError(
-            f"gave user {place[0]} {counts[place]} of the tiles, but its quota is {quotas[place]}. "
-            f"Each user needs at least its channels.tiles_per_user, {quotas.tolist()}."
-        )
-    return association
-
-
-def _reflection(values: np.ndarray) -> ComplexArray:
-    reflection = values.astype(complex)
-    if place := _first(np.abs(reflection) > 1 + _ROUNDING):
-        raise InputError(
-            f"returned the magnitude {abs(reflection[place]):.6g} at {list(place)}, but a cell "
-            "reflects at most 1. For phases, return exp(1j * phase)."
-        )
-    return reflection
-
-
-def _first(wrong: np.ndarray) -> tuple[int, ...] | None:
-    return tuple(np.argwhere(wrong)[0].tolist()) if wrong.any() else None

@@ -1,5 +1,6 @@
 """Running the file of a policy `FILE.py:FUNCTION`."""
 
+import functools
 import inspect
 import sys
 import traceback
@@ -11,7 +12,6 @@ from typing import Any
 from controller.own_policies.sibling_imports import Neighbours
 from irs_core import claims
 from irs_core.errors import InputError
-from protocol.channels import Channels
 
 
 def split_policy(text: str) -> tuple[Path, str] | None:
@@ -37,16 +37,16 @@ def own_traceback(error: BaseException) -> str:
 class PolicyFile:
     """The file as it is now. This can travel to another process, and runs the same text there."""
 
-    def __init__(self, path: Path, function: str) -> None:
+    def __init__(self, path: Path, function: str, role: str = "policy") -> None:
         claims.will_read(path)
         try:
             self._source = path.read_bytes()
         except OSError as error:
-            raise InputError(f"cannot read the policy's file {path}: {error.strerror}.") from None
-        self._path, self._function = path, function
+            raise InputError(f"cannot read the {role}'s file {path}: {error.strerror}.") from None
+        self._path, self._function, self._role = path, function, role
         self._neighbours = Neighbours(path.resolve())
 
-    def load(self) -> Callable[[Channels], Any]:
+    def load(self) -> Callable[..., Any]:
         """Run the file afresh, and return its function.
 
         What either prints goes to stderr, since stdout carries a command's result.
@@ -56,19 +56,20 @@ class PolicyFile:
                 module = self._neighbours.run(self._source)
         except (Exception, SystemExit) as error:
             raise InputError(
-                f"the policy's file {self._path} failed to load:\n{own_traceback(error)}"
+                f"the {self._role}'s file {self._path} failed to load:\n{own_traceback(error)}"
             ) from None
         if not callable(function := getattr(module, self._function, None)):
             own = inspect.getmembers(module, inspect.isfunction)
             names = ", ".join(name for name, one in own if one.__module__ == module.__name__)
             raise InputError(
-                f"{self._path} has no function {self._function!r}. Name the policy as "
+                f"{self._path} has no function {self._function!r}. Name the {self._role} as "
                 f"FILE.py:FUNCTION. Its functions: {names or 'none'}."
             )
 
-        def quietly(channels: Channels) -> Any:
+        @functools.wraps(function, updated=())  # So that it tells which arguments it asks for.
+        def quietly(*arguments: Any, **named: Any) -> Any:
             with redirect_stdout(sys.stderr):
-                return function(channels)
+                return function(*arguments, **named)
 
         quietly.__name__ = self._function
         return quietly

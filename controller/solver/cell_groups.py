@@ -65,6 +65,15 @@ class CellGroups:
             sums[: len(members)] = cells[members].sum(axis=1)
         return pooled
 
+    def common(self, tables: np.ndarray) -> np.ndarray | None:
+        """Each group's state, or None if the cells of one differ. (I, N) -> (I, G)."""
+        shared = np.zeros((len(tables), self.per_tile), tables.dtype)
+        for row, cells, members in zip(shared, tables, self._members, strict=True):
+            if np.ptp(cells[members], axis=1).any():
+                return None
+            row[: len(members)] = cells[members[:, 0]]
+        return shared
+
     def spread(self, values: np.ndarray) -> np.ndarray:
         """Each group's value in all its cells. (I, G) -> (I, N)."""
         return np.take_along_axis(values, self._group_of, axis=1)

@@ -9,36 +9,51 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.solver.links import ScaledLinks
-from irs_core.array_types import ComplexArray
+from irs_core.array_types import ComplexArray, FloatArray
 from irs_hw.beams.objectives import SumRate
 from irs_hw.beams.search import FieldModel, PathModel, StateSets, best_phases, best_table
 from irs_hw.layout import Table
 
-_SUM_RATE = SumRate(noise=1)  # Scaled links are in units of the noise amplitude.
 _ROUNDS = 16  # Twice as many add under 0.1% to the rate.
 _MAX_WORK = 2**31  # Products of a path and a weight, over all rounds: about a second.
 _CELL_COST = 64  # Setting a cell takes as long as the products for so many antennas.
 
 
-def share_phases(links: ScaledLinks, reflection: ComplexArray) -> ComplexArray:
-    """Continuous phases with a sum rate at least that of `reflection`."""
-    found = best_phases(_model(links), _SUM_RATE, reflection.reshape(1, -1), _rounds(links))
+def share_phases(
+    links: ScaledLinks, reflection: ComplexArray, weights: FloatArray | None = None
+) -> ComplexArray:
+    """Continuous phases with a weighted sum rate at least that of `reflection`."""
+    found = best_phases(
+        field_model(links), _sum_rate(weights), reflection.reshape(1, -1), rounds_for(links)
+    )
     return found.reshape(reflection.shape)
 
 
-def share_states(links: ScaledLinks, tables: Table, states: Sequence[ComplexArray]) -> Table:
-    """Tables with a sum rate at least that of `tables`, given each tile's states."""
+def share_states(
+    links: ScaledLinks,
+    tables: Table,
+    states: Sequence[ComplexArray],
+    weights: FloatArray | None = None,
+) -> Table:
+    """Tables with a weighted sum rate at least that of `tables`, given each tile's states."""
     sets = StateSets(states, [links.units] * links.tiles)
-    found = best_table(_model(links), _SUM_RATE, sets, tables.reshape(1, -1), _rounds(links))
+    found = best_table(
+        field_model(links), _sum_rate(weights), sets, tables.reshape(1, -1), rounds_for(links)
+    )
     return found.reshape(tables.shape)
 
 
-def _rounds(links: ScaledLinks) -> int:
+def _sum_rate(weights: FloatArray | None) -> SumRate:
+    """Scaled links are in units of the noise amplitude."""
+    return SumRate(noise=1, weights=None if weights is None else tuple(weights))
+
+
+def rounds_for(links: ScaledLinks, most: int = _ROUNDS) -> int:
     """Fewer for the very largest frames, which would else take a minute."""
-    return min(max(_MAX_WORK // (links.tile_user.size * (links.antennas + _CELL_COST)), 1), _ROUNDS)
+    return min(max(_MAX_WORK // (links.tile_user.size * (links.antennas + _CELL_COST)), 1), most)
 
 
-def _model(links: ScaledLinks) -> FieldModel:
+def field_model(links: ScaledLinks) -> FieldModel:
     if links.paths is None:
         return _CascadeModel(links.direct, links.tile_user * np.float32(links.scale), links.bs_tile)
     return PathModel(links.direct, links.paths.swapaxes(1, 2).reshape(-1, *links.direct.shape))

@@ -8,7 +8,7 @@ from irs_core.array_types import ComplexArray, IntArray
 from irs_hw.beams.quantizer import reflect
 from irs_hw.layout import Table
 from protocol.channels import Channels
-from protocol.radio import spectral_efficiency, tile_rows
+from protocol.radio import rates_mbps, spectral_efficiency, tile_rows, weights_of
 
 _MOST_PASSES = 8  # No pass lowers a user's own gain, but users can undo each other's for ever.
 
@@ -19,11 +19,14 @@ def choose_beams(
     states: Sequence[ComplexArray],
     stored: Mapping[int, Table],
     users: IntArray | None,
+    *,
+    joint: bool = False,
 ) -> Table:
     """Replace the tables, (I, N), of the tiles that have `stored` ones, (B, cells).
 
     Tile by tile, each takes the beam that is best for its user in `users`, given what all other
-    tiles reflect; or without `users`, the best for the sum rate.
+    tiles reflect; or without `users`, the best for the sum rate. With `joint` it takes the best
+    for the frame's own score, with its weights and interference.
     """
     tables = tables.copy()
     shares = tile_rows(channels, reflect(tables, states))
@@ -35,6 +38,8 @@ def choose_beams(
             rows = channels.direct + shares.sum(axis=0) - shares[tile] + offered
             rates = spectral_efficiency(channels.snr_amplitude * np.linalg.norm(rows, axis=-1))
             merit = rates.sum(axis=1) if users is None else rates[:, users[tile]]
+            if joint:
+                merit = rates_mbps(channels, rows) @ weights_of(channels)
             chosen[tile] = int(merit.argmax())
             shares[tile] = offered[chosen[tile]]
         if chosen == before or len(offers) == 1:

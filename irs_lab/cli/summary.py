@@ -16,10 +16,12 @@ def summary_text(summary: Summary) -> str:
     # With next to no direct link, a percentage would only tell how little there is of it.
     is_telling = summary.sum_rate_mbps < 100 * without
     gain = f" ({summary.sum_rate_mbps / without - 1:+.0%})" if is_telling else ""
+    weighted = summary.weighted_sum_rate_mbps
     lines = {
         "frames": f"{summary.frames}, {summary.frames_failed} failed",
         "sum rate": f"{summary.sum_rate_mbps:.1f} Mbit/s{gain}",
         "without IRS": f"{without:.1f} Mbit/s",
+        "weighted sum": "" if weighted is None else f"{weighted:.4g} Mbit/s",
         "per user": ", ".join(f"{rate:.1f}" for rate in summary.user_rate_mbps) + " Mbit/s",
         **_time_lines(summary),
         "tiles": _writes(summary.status),

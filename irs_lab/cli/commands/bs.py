@@ -13,6 +13,7 @@ from bs_sim.draw import draw_frames
 from bs_sim.frame_log import FrameLog
 from bs_sim.playback import check_options, groups_of, play
 from bs_sim.report import Report
+from bs_sim.scenario import Scenario
 from bs_sim.scores import Tally
 from irs_core.errors import InputError
 from irs_core.files import write_whole
@@ -20,12 +21,12 @@ from irs_lab.cli import output
 from irs_lab.cli.failures import attempt, explain
 from irs_lab.cli.live_view import live_view
 from irs_lab.cli.options.backhaul import key_options
-from irs_lab.cli.options.channel import ChannelOptions, channel_options
+from irs_lab.cli.options.channel import ChannelOptions, scored_channel_options
 from irs_lab.cli.options.common import INPUT_FILE, POSITIVE, seed_option
 from irs_lab.cli.options.run import DEFAULT_FRAMES, PAUSE_VARIABLE, run_options
 from irs_lab.cli.summary import summary_text
 from protocol.addresses import DEFAULT_ADDRESS
-from protocol.channels import Channels
+from protocol.channels import Access, Channels
 from protocol.client import DEFAULT_TIMEOUT_S, DEFAULT_WAIT_S, Client
 from protocol.tiles import Tile
 
@@ -48,7 +49,7 @@ class GroupedTile(Tile, frozen=True, kw_only=True):
     metavar="FILE",
     help="Replay an .npz or .mat file in place of a scenario: once, or repeated up to --frames.",
 )
-@channel_options
+@scored_channel_options
 @click.option(
     "--timeout-s",
     type=POSITIVE,
@@ -80,9 +81,9 @@ def command(
     Start `irs controller` first. Exits with 1 if any frame failed. Ctrl-C ends the run early,
     with its summary, and leaves no probing table on the boards.
     """
-    source, length, is_timed = _source(scenario, channels, open_channels, seed, probes)
-    check_options(probes, later_probes, serve_s or 0, is_timed=is_timed)
-    if is_timed and probes and serve_s is None:
+    source, length, timed = _source(scenario, channels, open_channels, seed, probes)
+    check_options(probes, later_probes, serve_s or 0, is_timed=timed is not None)
+    if timed and probes and serve_s is None:
         output.note("note: without --serve-s, the boards hold probes nearly all of the time.")
     total, pause_s = frames or length, float(os.environ.get(PAUSE_VARIABLE, 0))
     tally, picture = Tally(), None
@@ -93,7 +94,7 @@ def command(
         ):
             stream = itertools.islice(source(client.tiles), total)
             picture = report and Report(client.tiles)
-            instant = _instant(client, probes) if is_timed else None
+            instant = _instant(client, probes, timed.access) if timed else None
             played = play(client, stream, probes, later_probes, serve_s or 0, instant, seed)
             with live_view(tally, total) as show, suppress(KeyboardInterrupt), closing(played):
                 for score, reflection in played:
@@ -121,14 +122,15 @@ def command(
         output.fail(f"{summary.frames_failed} frames failed, first {summary.first_error}")
 
 
-def _instant(client: Client, probes: int | None) -> "Decider":
-    """CO for the controller's tiles. Their groups are asked for only where probes need them too."""
+def _instant(client: Client, probes: int | None, access: Access) -> "Decider":
+    """One for the controller's tiles. Groups are asked for only where probes need them too."""
     from controller.decider import Decider  # Late: most base stations need no controller.
 
+    decider = Decider(policy="joint" if access == "shared" else "co")
     if not probes:
-        return Decider(policy="co").for_tiles(client.tiles)
+        return decider.for_tiles(client.tiles)
     grouped = zip(client.tiles, groups_of(client), strict=True)
-    return Decider(policy="co").for_tiles([GroupedTile(**asdict(a), group=b) for a, b in grouped])
+    return decider.for_tiles([GroupedTile(**asdict(a), group=b) for a, b in grouped])
 
 
 def _source(
@@ -137,8 +139,10 @@ def _source(
     options: ChannelOptions,
     seed: int | None,
     probes: int | None,
-) -> tuple[Callable[[Sequence[Tile]], Iterable[Channels]], int, bool]:
-    """Frames without end for a controller's tiles, how many to play, and whether time counts."""
+) -> tuple[Callable[[Sequence[Tile]], Iterable[Channels]], int, Scenario | None]:
+    """Frames without end for a controller's tiles, how many to play, and their scenario if
+    time counts.
+    """
     if channels is None:
         world = options.scenario(scenario or "paper")
         draw_frames(world)  # A scene that cannot be traced is refused before we connect.
@@ -149,14 +153,14 @@ def _source(
                 "independent.\nWith fewer probes than cells or groups, much of the gain is lost."
             )
         if world.users.speed_m_s is None:
-            return lambda tiles: draw_frames(world, seed=seed, tiles=tiles), DEFAULT_FRAMES, False
+            return lambda tiles: draw_frames(world, seed=seed, tiles=tiles), DEFAULT_FRAMES, None
 
         def from_the_first(tiles: Sequence[Tile]) -> Iterable[Channels]:
             return itertools.repeat(next(draw_frames(world, seed=seed, tiles=tiles)))
 
-        return from_the_first, DEFAULT_FRAMES, True
+        return from_the_first, DEFAULT_FRAMES, world
     if scenario:
         raise InputError("give --scenario or --channels, not both.")
     recording = options(channels)
     endless = itertools.chain.from_iterable(itertools.repeat(recording))
-    return lambda _: endless, len(recording), False
+    return lambda _: endless, len(recording), None

@@ -10,7 +10,7 @@ from irs_core.errors import InputError
 from irs_hw.layout import parse_grid
 from irs_lab.cli import output
 from irs_lab.cli.failures import attempt, spare_path
-from irs_lab.cli.options.channel import ChannelOptions, channel_options
+from irs_lab.cli.options.channel import ChannelOptions, scored_channel_options
 from irs_lab.cli.options.common import INPUT_FILE, OutputFile
 from irs_lab.cli.options.drawing import drawing, frames_option, latency_option
 from irs_lab.cli.options.policy import group_option, policy_options
@@ -46,7 +46,7 @@ from irs_lab.solution import Solved, gather, solve_each
     metavar="ROWSxCOLUMNS",
     help="For --group: a tile's rows and columns of cells. By default it is square.",
 )
-@channel_options
+@scored_channel_options
 @output.json_option
 def command(
     file: Path | None,

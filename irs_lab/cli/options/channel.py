@@ -4,7 +4,7 @@ import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import click
 
@@ -12,8 +12,10 @@ from bs_sim.axes import SETTINGS
 from bs_sim.channel_files import load_channels
 from bs_sim.scenario import Scenario, load_scenario
 from irs_core.errors import InputError
+from irs_lab.cli import output
 from irs_lab.cli.options.common import COUNT, POSITIVE, CommandFunction, Number, with_options
-from protocol.channels import Channels
+from irs_lab.cli.options.goal import Weights
+from protocol.channels import Access, Channels, Precoder
 
 
 def _quotas(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
@@ -49,6 +51,25 @@ _OPTIONS = [
     ),
 ]
 
+_SHARING = {
+    "access": click.option(
+        "--access",
+        type=click.Choice(get_args(Access)),
+        help="Whether each user has a band of its own, or all share one and interfere.",
+    ),
+    "precoder": click.option(
+        "--precoder",
+        type=click.Choice(get_args(Precoder)),
+        help="The beams in a shared band; wmmse by default.",
+    ),
+    "weights": click.option(
+        "--weights",
+        type=Weights(),
+        metavar="W,W,...",
+        help="The factor of each user's rate in the weighted sum rate.",
+    ),
+}
+
 
 @dataclass(frozen=True)
 class ChannelOptions:
@@ -57,7 +78,9 @@ class ChannelOptions:
     settings: dict[str, Any]
 
     def __call__(self, path: Path) -> Sequence[Channels]:
-        return load_channels(path, maps=self.maps, tiles=self.tiles, **self.settings)
+        frames = load_channels(path, maps=self.maps, tiles=self.tiles, **self.settings)
+        self._note_idle_precoder(frames[0].access)
+        return frames
 
     def scenario(self, name: str) -> Scenario:
         if self.maps or self.tiles or "noise_dbm" in self.settings:
@@ -65,7 +88,13 @@ class ChannelOptions:
                 "--map, --tiles and --noise-dbm are for a channel file. A scenario has its own "
                 "surface.tiles and noise_figure_db."
             )
-        return load_scenario(name).changed(**self.settings)
+        scenario = load_scenario(name).changed(**self.settings)
+        self._note_idle_precoder(scenario.access)
+        return scenario
+
+    def _note_idle_precoder(self, access: Access) -> None:
+        if "precoder" in self.settings and access == "separate":
+            output.note("note: --precoder counts only with --access shared.")
 
 
 def channel_options(command: CommandFunction) -> CommandFunction:
@@ -73,7 +102,13 @@ def channel_options(command: CommandFunction) -> CommandFunction:
 
     @functools.wraps(command)
     def run(*, maps: tuple[str, ...], tiles: int | None, **rest: Any) -> Any:
-        given = {key: value for key in SETTINGS if (value := rest.pop(key)) is not None}
+        keys = (*SETTINGS, *_SHARING)
+        given = {key: value for key in keys if (value := rest.pop(key, None)) is not None}
         return command(open_channels=ChannelOptions(maps, tiles, given), **rest)
 
     return with_options(_OPTIONS, run)
+
+
+def scored_channel_options(command: CommandFunction) -> CommandFunction:
+    """As `channel_options`, with those that say how the users share the BS."""
+    return with_options(list(_SHARING.values()), channel_options(command))

@@ -9,7 +9,7 @@ from irs_measure.goals import Goal, GoalName
 from irs_measure.meters.meter import MAX_DBM
 
 
-class _Weights(click.ParamType[list[float]]):
+class Weights(click.ParamType[list[float]]):
     name = "weights"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
@@ -31,7 +31,7 @@ _OPTIONS = [
     ),
     click.option(
         "--weights",
-        type=_Weights(),
+        type=Weights(),
         metavar="W,W,...",
         help="How much each user counts: the factor of its rate, or for the weakest its share of "
         "the power.",

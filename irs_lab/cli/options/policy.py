@@ -48,7 +48,7 @@ _POLICY = click.option(
     default="fnn",
     help="Who gives tiles to users: the neural network (fnn), the solver that is also its "
     "fallback (co), the paper's algorithms as printed, exhaustive search, chance, or a function "
-    "of your own.",
+    "of your own. Or joint: phases and beams together, for the weighted sum rate.",
 )
 group_option = click.option(
     "--group",
