@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bs_sim import geometry, limits
+from bs_sim.correlation import correlated
 from bs_sim.motion import Scattering
-from bs_sim.scenario import Link, Scenario
+from bs_sim.scenario import Link, Scenario, surfaces_of
 from irs_core.array_types import ComplexArray, FloatArray
 from protocol.tiles import Tile
 
@@ -19,6 +20,7 @@ class _Ends(NamedTuple):
     span: FloatArray
     one: FloatArray
     other: FloatArray
+    cell_axis: int | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -64,8 +66,8 @@ class FadedLinks:
         links, user, bs = self._scenario.links, users[:, None], self._antennas.mean(axis=0)
         return [
             _Ends(links.direct, user - bs, user, self._antennas),
-            _Ends(links.tile_user, user - self._centers, user, self._cells[:, None]),
-            _Ends(links.bs_tile, self._centers - bs, self._cells[:, :, None], self._antennas),
+            _Ends(links.tile_user, user - self._centers, user, self._cells[:, None], 2),
+            _Ends(links.bs_tile, self._centers - bs, self._cells[:, :, None], self._antennas, 1),
         ]
 
     def _shadows(self, ends: _Ends) -> FloatArray:
@@ -80,11 +82,22 @@ class FadedLinks:
         """Path loss and shadowing between the centres; fading for each pair of elements."""
         link, distance_m = ends.link, np.linalg.norm(ends.span, axis=-1)
         amplitude = limits.path_amplitude(self._scenario, link, distance_m, shadows_db)
+        if ends.cell_axis:
+            self._correlate(np.moveaxis(fading, ends.cell_axis, 1))
         if link.rician_k_db is not None:
             sight = limits.sight_share(link)
             cycles = np.linalg.norm(ends.one - ends.other, axis=-1) / self._scenario.wavelength_m
             fading = np.sqrt(1 - sight) * fading + np.sqrt(sight) * np.exp(-2j * np.pi * cycles)
         return (amplitude.astype(np.float32) * fading).astype(np.complex64, copy=False)
+
+    def _correlate(self, fading: ComplexArray) -> None:
+        """In place, (I, N, ...). Cells of different surfaces stay independent."""
+        for number, surface in enumerate(surfaces_of(self._scenario)):
+            if surface.correlated:
+                own = self._surface_of == number
+                fading[own] = correlated(
+                    fading[own], self._cells[own] / self._scenario.wavelength_m
+                )
 
     def _fronts_only(self, users: FloatArray, *links: ComplexArray) -> list[ComplexArray]:
         _, tile_user, bs_tile = links

@@ -47,8 +47,12 @@ def users_in_front(scenario: Scenario, users: FloatArray) -> NDArray[np.bool_]:
 def path_amplitude(
     scenario: Scenario, link: Link, distance_m: FloatArray, shadows_db: FloatArray | float = 0.0
 ) -> FloatArray:
-    """What is left after free space and the link's own loss."""
+    """What is left after the path loss and the link's own loss."""
     level = 10 ** ((shadows_db - link.loss_db) / 20)
+    if link.exponent is not None:  # The rest is what the link loses beyond free space.
+        level = level * distance_m ** (1 - link.exponent / 2)
+    if link.reference_db is not None:
+        return np.asarray(10 ** (-link.reference_db / 20) / distance_m * level)
     return np.asarray(scenario.wavelength_m / (4 * np.pi * distance_m) * level)
 
 

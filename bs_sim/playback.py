@@ -10,6 +10,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from bs_sim.draw import Seed
+from bs_sim.estimators import Estimator, check_estimator
 from bs_sim.motion import NOT_MOVING, moves, origin_of
 from bs_sim.pacing import Pacing
 from bs_sim.probing import PilotProber, check_probes
@@ -51,6 +52,7 @@ def run(
     later_probes: int | None = None,
     serve_s: float = 0.0,
     instant: _Decider | None = None,
+    estimator: Estimator | None = None,
 ) -> Summary:
     """Play `frames` through a controller. A frame that fails is counted, and the run goes on.
 
@@ -74,6 +76,7 @@ def run(
         instant: For users with a speed: a `Decider` with the tiles' states. Its tables for the
             true channels stand for an instant controller's where a frame is learnt or fails.
             Without it, the losses leave out the estimate's error and failed writes.
+        estimator: With `probes`: as for `estimate_channels`.
 
     Returns:
         The mean rates, the failures, and the times.
@@ -90,7 +93,8 @@ def run(
                 print(irs.run(client, itertools.islice(frames, 100)).sum_rate_mbps)
     """
     tally = Tally()
-    with closing(play(client, frames, probes, later_probes, serve_s, instant, seed)) as played:
+    played = play(client, frames, probes, later_probes, serve_s, instant, seed, estimator)
+    with closing(played):
         for scored, _ in played:
             tally.add(scored)
             if on_frame:
@@ -106,12 +110,16 @@ def play(
     serve_s: float,
     instant: _Decider | None,
     seed: Seed,
+    estimator: Estimator | None,
 ) -> Generator[tuple[Score, ComplexArray], None, None]:
     """Each frame's score, and the reflections (I, N) that it left. Close it before `client`."""
     check_options(probes, later_probes, serve_s, is_timed=True)
+    check_estimator(estimator, probes, later_probes)
     prober = None
     if probes is not None:
-        prober = PilotProber(client.tiles, groups_of(client), probes, seed, None, later_probes)
+        prober = PilotProber(
+            client.tiles, groups_of(client), probes, seed, None, later_probes, estimator
+        )
     station = _Station(client, prober, serve_s, instant)
     pacing, pause_s = Pacing(), 0.0
     with closing(station):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bs_sim.draw import Seed
+from bs_sim.estimators import LEAST_SQUARES, Estimator, check_estimator, least_squares, own_estimate
 from bs_sim.geometry import own_tiles, surface_numbers
 from bs_sim.motion import origin_of
 from bs_sim.scenario import Scenario
@@ -39,6 +40,7 @@ def estimate_channels(
     states: ArrayLike | None = None,
     group: tuple[int, int] | None = None,
     seed: Seed = None,
+    estimator: Estimator | None = None,
 ) -> Channels:
     """What a BS learns of a frame from noisy pilots, as with `irs bs --probes` on faultless boards.
 
@@ -51,6 +53,9 @@ def estimate_channels(
         group: The rows and columns of each block of cells that switch together, in place of
             a plan's own.
         seed: For the tables and the noise. Give each frame its own, such as `(seed, frame)`.
+        estimator: "wavefronts", which is ours and the default; "least-squares"; or a function. That
+            gets the tables' reflections, (P, I, N), and the pilots, (P, K, M). It returns the
+            direct links, (K, M), and each cell's path, (I, N, K, M).
 
     Returns:
         Channels to decide on. Only the products of `tile_user` and `bs_tile` mean anything, and in
@@ -58,6 +63,7 @@ def estimate_channels(
 
     Raises:
         InputError: The channels do not fit the tiles, or a limit is passed.
+        RunError: Your own estimator raised an error.
 
     Example:
         >>> import irs_lab as irs
@@ -70,7 +76,7 @@ def estimate_channels(
     if isinstance(tiles, Scenario):
         scenario, tiles = tiles, own_tiles(tiles)
     groups = [group or group_of(tile) for tile in tiles]
-    prober = PilotProber(list(map(as_tile, tiles)), groups, probes, seed, states)
+    prober = PilotProber(list(map(as_tile, tiles)), groups, probes, seed, states, None, estimator)
     prober.prepare(channels, scenario)
     held = prober.reflections(prober.draw_tables())
     return prober.estimate(held, prober.pilots(channels, held), channels)
@@ -116,12 +122,14 @@ class PilotProber:
         seed: Seed,
         states: ArrayLike | None = None,
         later_probes: int | None = None,
+        estimator: Estimator | None = None,
     ) -> None:
         # Late, since it brings the meters along, and most runs do not probe.
         from irs_measure.learning.panels import Lattice
 
         self._probes, self._later_probes = check_probes(probes, later_probes), later_probes
-        self._tiles = tiles
+        check_estimator(estimator, probes, later_probes)
+        self._tiles, self._estimator = tiles, estimator
         self.states = [_states(tile, states) for tile in tiles]
         base = seed if isinstance(seed, np.random.SeedSequence) else np.random.SeedSequence(seed)
         own = np.random.SeedSequence(base.entropy, spawn_key=(*base.spawn_key, _STREAM))
@@ -209,7 +217,14 @@ class PilotProber:
         sums = np.zeros((len(self._sizes), len(held)), complex)
         np.add.at(sums, self._unit_of, held[:, self._present].T)
         means = np.asarray(sums.T / self._sizes, complex)
-        if self._window and times_s is not None:
+        paths: np.ndarray
+        if callable(self._estimator):
+            direct, by_cell = own_estimate(self._estimator, held, pilots, _noise_power(like))
+            paths = np.zeros((len(self._sizes), *direct.shape), complex)
+            np.add.at(paths, self._unit_of, by_cell[self._present])
+        elif self._estimator == LEAST_SQUARES:
+            direct, paths = least_squares(means, pilots)
+        elif self._window and times_s is not None:
             direct, paths = self._window.estimate(means, pilots, times_s, _noise_power(like))
         else:
             direct, paths = estimate_paths(means, pilots, _noise_power(like), self._panels)

@@ -69,6 +69,7 @@ class Surface(_Section, frozen=True, kw_only=True):
         pitch_m: From cell to cell, (across, down). None is half a wavelength.
         fixed: Whether a controller must have these numbers of tiles and cells. Otherwise its
             tiles take the place of these.
+        correlated: Whether scattering correlates between cells d apart, by sinc(2 d / wavelength).
     """
 
     position_m: _Position
@@ -79,6 +80,7 @@ class Surface(_Section, frozen=True, kw_only=True):
     tile_columns: _Count
     pitch_m: tuple[_Length, _Length] | None = None
     fixed: bool
+    correlated: bool = False
 
 
 class Users(_Section, frozen=True, kw_only=True):
@@ -119,14 +121,18 @@ class Link(_Section, frozen=True, kw_only=True):
     """The loss and fading of one kind of link in a scenario.
 
     Attributes:
-        loss_db: On top of free-space loss.
+        loss_db: On top of the path loss.
         shadowing_db: The standard deviation of log-normal shadowing, drawn in each frame.
         rician_k_db: The power of the line of sight over that of scattering. None is Rayleigh.
+        exponent: The path loss grows by 10 times this in dB for each decade. None is 2.
+        reference_db: The path loss at 1 m. None is that of free space.
     """
 
     loss_db: _Level = 0.0
     shadowing_db: Annotated[float, Meta(ge=0, le=50)] = 0.0
     rician_k_db: _Level | None = None
+    exponent: Annotated[float, Meta(ge=0, le=10)] | None = None
+    reference_db: _Level | None = None
 
 
 class Links(_Section, frozen=True, kw_only=True):
@@ -236,6 +242,8 @@ class Scenario(_Section, frozen=True, kw_only=True):
                 raise ValueError(f"in a scene, {name}.position_m needs a height: [x, y, z]")
         if self.users.height_m is None and min(map(len, self.users.positions_m or [()])) < 3:
             raise ValueError("in a scene, give users.height_m, or users.positions_m as [x, y, z]")
+        if any(one.correlated for one in surfaces_of(self)):
+            raise ValueError("the scene decides the fading, so leave out surface.correlated")
         for name, link in asdict(self.links).items():
             if link != Link(loss_db=link.loss_db):
                 raise ValueError(

@@ -18,7 +18,6 @@ from controller.own_policies.calling import (
     Notes,
     Policy,
     find_policy,
-    name_of,
 )
 from controller.policies import POLICIES, Choice, Problem
 from controller.solver import shared_cells
@@ -32,6 +31,7 @@ from controller.solver.stored_beams import choose_beams, closest_beams
 from controller.solver.tile_sets import batches, cell_weights, tune, tune_thoroughly
 from irs_core.array_types import ComplexArray, IntArray
 from irs_core.errors import InputError
+from irs_core.own_functions import name_of
 from irs_hw.beams.quantizer import quantize_part, reflect
 from irs_hw.beams.stored import StoredBeams, unknown_tables
 from irs_hw.layout import Table

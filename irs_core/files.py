@@ -1,7 +1,7 @@
 """Writing files so that they appear whole or not at all."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
@@ -11,6 +11,8 @@ from irs_core.errors import InputError
 
 StrPath = str | os.PathLike[str]
 FailedWrite = Callable[[Path, bytes, Exception], None]
+
+_Content = bytes | Callable[[], Iterable[bytes]]
 
 PICTURES = ".png", ".pdf", ".svg"
 
@@ -39,14 +41,17 @@ def check_writable(path: StrPath) -> None:
         raise InputError(f"cannot write {target}: no permission to write in {folder}.")
 
 
-def write_whole(path: StrPath, data: bytes, *, durable: bool = True) -> None:
-    """Replace `path` in one step. `durable` also waits for the disk, against power cuts."""
+def write_whole(path: StrPath, data: _Content, *, durable: bool = True) -> None:
+    """Replace `path` in one step. `durable` also waits for the disk, against power cuts.
+
+    For a large file, `data` is a function that gives it piece by piece.
+    """
     try:
         _write(Path(path), data, durable)
     except (OSError, InputError) as error:
         if (handle := _on_failure.get()) is None:
             raise
-        handle(Path(path), data, error)
+        handle(Path(path), b"".join(_pieces(data)), error)
     else:
         claims.has_written(path)
 
@@ -61,11 +66,15 @@ def on_failed_write(handle: FailedWrite) -> Iterator[None]:
         _on_failure.reset(token)
 
 
-def _write(path: Path, data: bytes, durable: bool) -> None:
+def _pieces(data: _Content) -> Iterable[bytes]:
+    return data() if callable(data) else [data]
+
+
+def _write(path: Path, data: _Content, durable: bool) -> None:
     check_writable(path)
     try:
         if _is_stream(path):
-            path.write_bytes(data)
+            path.write_bytes(b"".join(_pieces(data)))
         else:
             _replace(Path(os.path.realpath(path)), data, durable)
     except OSError as error:
@@ -77,11 +86,11 @@ def _is_stream(path: Path) -> bool:
     return path.exists() and not path.is_file()
 
 
-def _replace(target: Path, data: bytes, durable: bool) -> None:
+def _replace(target: Path, data: _Content, durable: bool) -> None:
     partial = target.with_name(f".{os.urandom(6).hex()}.partial")
     try:
         with partial.open("xb") as file:
-            file.write(data)
+            file.writelines(_pieces(data))
             if durable:
                 file.flush()
                 os.fsync(file.fileno())

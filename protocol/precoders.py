@@ -54,7 +54,8 @@ def precode(fields: ComplexArray, precoder: str, weights: FloatArray) -> Complex
     starts = [equal_powers(name, users).beams(fields) for name in ("mrt", "zf", "mmse")]
     alone = (weights * np.log1p(users * norms(fields) ** 2)).argmax(axis=-1)
     starts.append(starts[0] * np.sqrt(users) * np.eye(users)[alone][..., None])
-    beams, before = np.array(starts), np.zeros(())
+    beams = np.array(starts)
+    before: FloatArray = np.zeros(())
     for _ in range(_WMMSE_ROUNDS):
         rates = np.log1p(sinr(fields, beams)) @ weights
         if (rates - before <= _WMMSE_SETTLED * rates).all():

@@ -14,7 +14,7 @@ from controller.policies import POLICIES, Choice, Problem
 from controller.solver.cell_groups import CellGroups
 from irs_core.array_types import ComplexArray, IntArray
 from irs_core.errors import InputError, RunError
-from irs_core.own_functions import asks_for
+from irs_core.own_functions import asks_for, name_of
 from irs_hw.beams.quantizer import reflect
 from irs_hw.layout import Table
 from protocol.channels import Channels
@@ -90,13 +90,6 @@ def policy_file(policy: str) -> PolicyFile | None:
         f"there is no policy {policy!r}. Choose from {', '.join(POLICIES)}, or name your own as "
         "FILE.py:FUNCTION."
     )
-
-
-def name_of(policy: Policy) -> str:
-    if isinstance(policy, str):
-        return policy
-    function = getattr(policy, "func", policy)  # That of a partial.
-    return str(getattr(function, "__name__", type(function).__name__))
 
 
 def failure_kind(error: PolicyError | AnswerError) -> str:

@@ -34,6 +34,12 @@ def own_traceback(error: BaseException) -> str:
     return "".join(report.format()).rstrip()
 
 
+def function_file(text: object, role: str) -> "PolicyFile | None":
+    """The file of an estimator, a metric or the like, if `text` is `FILE.py:FUNCTION`."""
+    parts = split_policy(text) if isinstance(text, str) else None
+    return PolicyFile(*parts, role) if parts else None
+
+
 class PolicyFile:
     """The file as it is now. This can travel to another process, and runs the same text there."""
 
@@ -45,6 +51,15 @@ class PolicyFile:
             raise InputError(f"cannot read the {role}'s file {path}: {error.strerror}.") from None
         self._path, self._function, self._role = path, function, role
         self._neighbours = Neighbours(path.resolve())
+        self._loaded: Callable[..., Any] | None = None
+
+    def once(self) -> Callable[..., Any]:
+        """As `load`, but the file runs only the first time in each process."""
+        self._loaded = self._loaded or self.load()
+        return self._loaded
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_loaded": None}
 
     def load(self) -> Callable[..., Any]:
         """Run the file afresh, and return its function.

@@ -33,6 +33,7 @@ _STEPS = 4.0 ** np.arange(2, -4, -1)[:, None, None]  # In radians, for a unit of
 _SETTLED = 3e-4  # A round that adds less than this share to the rate is the last.
 _FAVOURED = 4  # So many users get a start of their own.
 _RACE_ROUNDS = 4  # Then only the best start goes on.
+_OTHER_STARTS = 6
 _TINY = 1e-30
 
 
@@ -79,9 +80,10 @@ def joint_states(links: ScaledLinks, channels: Channels, states: Sequence[Comple
     phases, objective = _climb(model, links, channels)
     # Without a direct link the common phase is free, and some round better than others.
     turns = np.exp(2j * np.pi * np.arange(4) / (4 * sets.most))[:, None]
-    table = best_table(
-        model, objective, sets, sets.furthest((turns * phases).conj()), rounds_for(links)
-    )
+    # Few coarse units have optima far from the continuous one, which other starts can find.
+    others = np.exp(2j * np.pi * np.random.default_rng(0).random((_OTHER_STARTS, len(phases))))
+    starts = sets.furthest(np.vstack([turns * phases, others]).conj())
+    table = best_table(model, objective, sets, starts, rounds_for(links))
     if precoder_of(channels) == "wmmse":  # Coarse states may be better spent on other users.
         fields = model.fields(sets.reflect(table[None]))[0].astype(complex)
         beams = precode(fields, "wmmse", weights := objective.weights)
@@ -126,12 +128,13 @@ def _starts(
     model: FieldModel, links: ScaledLinks, weights: FloatArray
 ) -> tuple[ComplexArray, FloatArray]:
     """Phases, (C, N), and powers, (C, K): for all users alike, and for each of the strongest."""
-    fields = model.fields(np.ones((1, links.tiles * links.units), complex))
+    fields = model.fields(np.ones((1, links.tiles * links.units), complex)).astype(complex)
+    lengths = norms(fields)[..., None]
     reach = links.direct_gain + links.magnitudes.sum(axis=(0, 2)) * np.abs(links.bs_tile).mean()
     strongest = np.argsort(-weights * np.log1p(reach**2))[:_FAVOURED]
     favour = np.vstack([np.ones(links.users), 1 / links.users + np.eye(links.users)[strongest] * 4])
     favour *= links.users / favour.sum(axis=1, keepdims=True)
-    wanted = (favour * weights)[..., None] * fields / norms(fields.astype(complex))[..., None] ** 2
+    wanted = (favour * weights)[..., None] * (fields / lengths) / lengths
     wanted /= norms(norms(wanted))[:, None, None]
     return unit_phasors(model.weights(wanted).conj()), favour
 

@@ -11,28 +11,30 @@ import msgspec
 import numpy as np
 
 from bs_sim.motion import check_latency
-from bs_sim.probing import MAX_PROBES, check_effort
+from bs_sim.probing import MAX_PROBES, PILOT_SYMBOLS, check_effort
 from bs_sim.scenario import Scenario, size_of, surfaces_of
 from irs_core.array_types import ComplexArray
 from irs_core.errors import InputError
 from irs_hw.layout import check_group_fills
 from irs_hw.states import MAX_BITS, ideal_states
+from irs_lab.studies.sources import KEYS, OwnChannels
 from protocol.channels import check_quotas
 
 MAX_VALUES = 256
 MAX_ERROR_DB = 200
-OWN_KEYS = ("bits", "csi_error_db", "probes", "latency_s")
+OWN_KEYS = ("bits", "csi_error_db", "probes", "latency_s", "coherence_symbols")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Case:
     """All that is the same for every policy at one value."""
 
-    scenario: Scenario
+    scenario: Scenario | OwnChannels
     bits: int | None
     csi_error_db: float | None
     probes: int | None
     latency_s: float | None
+    coherence_symbols: int | None
     measured: ComplexArray | None
     group: tuple[int, int] | None
 
@@ -44,6 +46,24 @@ class Case:
     def tile_shape(self) -> tuple[int, int]:
         """That of the largest tile. Tiles with groups are all alike."""
         return max(_tile_shapes(self.scenario), key=math.prod)
+
+    @property
+    def size(self) -> tuple[int, int, int, int]:
+        """I, N, K and M."""
+        if isinstance(source := self.scenario, Scenario):
+            return *size_of(source), source.users.count, source.bs.antennas
+        return source.first.tiles, source.first.cells, source.first.users, source.first.antennas
+
+    @property
+    def is_weighted(self) -> bool:
+        source = self.scenario
+        return (source if isinstance(source, Scenario) else source.first).weights is not None
+
+    def share_for_data(self, probes: int | None) -> float:
+        """What the pilots under so many tables leave of a coherence block."""
+        if not (self.coherence_symbols and probes):
+            return 1.0
+        return max(1 - probes * PILOT_SYMBOLS / self.coherence_symbols, 0)
 
 
 def plain_values(key: str, values: Iterable[Any]) -> list[Any]:
@@ -72,7 +92,9 @@ def spelled(value: Any) -> str:
 
 
 def vary(fixed: Case, key: str, values: list[Any]) -> list[Case]:
-    if key not in (keys := [*OWN_KEYS, *_keys(msgspec.to_builtins(fixed.scenario))]):
+    source = fixed.scenario
+    its_keys = _keys(msgspec.to_builtins(source)) if isinstance(source, Scenario) else KEYS
+    if key not in (keys := [*OWN_KEYS, *its_keys]):
         close = [one for one in keys if one.endswith(f".{key}")]
         close = close or difflib.get_close_matches(str(key), keys, 1)
         hint = f"Did you mean {' or '.join(close)}? " if close else ""
@@ -98,6 +120,7 @@ def _with(case: Case, key: str, value: Any) -> Case:
 
 def _checked(case: Case) -> Case:
     bits, error_db, scenario = case.bits, case.csi_error_db, case.scenario
+    tiles, cells, users, antennas = case.size
     if bits is not None and not is_count(bits, 1, MAX_BITS):
         raise InputError(f"bits must be a whole number from 1 to {MAX_BITS}, not {bits!r}.")
     if bits is not None and case.measured is not None:
@@ -109,20 +132,24 @@ def _checked(case: Case) -> Case:
             raise InputError(
                 f"probes must be a whole number from 2 to {MAX_PROBES}, not {probes!r}."
             )
-        cells = math.prod(size_of(scenario))
-        check_effort(probes, cells, scenario.users.count * scenario.bs.antennas)
+        check_effort(probes, tiles * cells, users * antennas)
+    if (symbols := case.coherence_symbols) is not None and not is_count(symbols, 1, 2**53):
+        raise InputError(f"coherence_symbols must be a whole number from 1, not {symbols!r}.")
     if case.latency_s is not None:
-        check_latency(case.latency_s, is_timed=scenario.users.speed_m_s is not None)
+        is_timed = isinstance(scenario, Scenario) and scenario.users.speed_m_s is not None
+        check_latency(case.latency_s, is_timed=is_timed)
     if case.group:
         if len(set(_tile_shapes(scenario))) > 1:
             raise InputError("`group=` needs tiles of one shape on all surfaces.")
         check_group_fills(case.tile_shape, case.group)
-    if isinstance(quotas := scenario.tiles_per_user, tuple):
-        check_quotas(quotas, tiles=size_of(scenario)[0], users=scenario.users.count)
+    if isinstance(scenario, Scenario) and isinstance(quotas := scenario.tiles_per_user, tuple):
+        check_quotas(quotas, tiles=tiles, users=users)
     return case
 
 
-def _tile_shapes(scenario: Scenario) -> list[tuple[int, int]]:
+def _tile_shapes(scenario: Scenario | OwnChannels) -> list[tuple[int, int]]:
+    if isinstance(scenario, OwnChannels):
+        return [scenario.tile_shape]
     return [(one.tile_rows, one.tile_columns) for one in surfaces_of(scenario)]
 
 

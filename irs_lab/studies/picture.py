@@ -40,14 +40,17 @@ _LABELS = {
     "csi_error_db": "Error of the channel estimates (dB)",
     "frequency_hz": "Carrier frequency (Hz)",
     "latency_s": "Latency (s)",
+    "nmse": "NMSE",
     "noise_figure_db": "Noise figure (dB)",
     "power_dbm": "Transmit power per user (dBm)",
     "probes": "Probing tables per frame",
+    "sum_rate_mbps": "Sum rate (Mbit/s)",
     "surface.tile_columns": "Columns per tile",
     "surface.tile_rows": "Rows per tile",
     "surface.tiles": "Tiles",
     "users.count": "Users",
     "users.speed_m_s": "Speed of the users (m/s)",
+    "weighted_sum_rate_mbps": "Weighted sum rate (Mbit/s)",
 }
 _WITHOUT = {"bits": "continuous", "csi_error_db": "exact", "probes": "known"}
 _UNITS = {"db": "dB", "dbm": "dBm", "deg": "degrees", "hz": "Hz", "m": "m"}
@@ -72,6 +75,7 @@ def draw(
     values: list[Any],
     rates: dict[str, FloatArray],
     errors: dict[str, FloatArray],
+    metric: str,
 ) -> None:
     places = _lay_out(ax, key, values)
     order = places.argsort()
@@ -79,12 +83,29 @@ def draw(
     for name, (label, color, dashes, marker) in zip(rates, _looks(list(rates)), strict=True):
         look = {"color": color, "linestyle": dashes, "marker": marker, "fillstyle": "none"}
         points = places[order], rates[name][order], np.nan_to_num(errors[name][order])
-        curves.append(ax.errorbar(*points, elinewidth=0.7, capsize=1.5, **look))
+        curves.append(ax.errorbar(*points, elinewidth=0.7, capsize=1.5, **look).lines[0])
         labels.append(printable(label))
-    ax.set(xlabel=_label(key), ylabel="Sum rate (Mbit/s)")
+    ax.set(xlabel=_label(key), ylabel=printable(_LABELS.get(metric, metric)))
+    _finish(ax, curves, labels)
+
+
+def draw_distribution(ax: Axes, where: str, rates: dict[str, FloatArray]) -> None:
+    labels, curves = [], []
+    shares = np.linspace(0, 1, 201)
+    for drawn, (label, color, dashes, marker) in zip(rates.values(), _looks([*rates]), strict=True):
+        look: dict[str, Any] = {"color": color, "linestyle": dashes, "marker": marker}
+        quantiles = np.quantile(drawn, shares, method="inverted_cdf")
+        curves += ax.plot(quantiles, shares, markevery=25, fillstyle="none", **look)
+        labels.append(printable(label))
+    ax.set(xlabel=f"A user's rate (Mbit/s), at {where}", ylabel="Cumulative probability")
+    _finish(ax, curves, labels)
+
+
+def _finish(ax: Axes, curves: list[Any], labels: list[str]) -> None:
+    ax.yaxis.label.set_parse_math(False)
     ax.grid(color="0.9", linewidth=0.5)
     legend = ax.legend(
-        [curve.lines[0] for curve in curves],
+        curves,
         ["?"] * len(curves),  # Matplotlib would drop a name that starts with _, and parse $.
         loc="lower center",
         bbox_to_anchor=(0.5, 1),

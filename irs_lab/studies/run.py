@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from bs_sim.scenario import Scenario, load_scenario, size_of
-from controller.network.model import load_model
-from controller.own_policies.calling import Policy, name_of, policy_file
+from bs_sim.estimators import Estimator
+from controller.own_policies.calling import Policy, policy_file
+from controller.own_policies.policy_file import function_file
 from irs_core.array_types import ComplexArray, FloatArray
 from irs_core.errors import InputError
 from irs_core.files import StrPath
-from irs_lab.studies import cases
+from irs_lab.studies import arguments, cases
+from irs_lab.studies.draws import DrawnRates
 from irs_lab.studies.result import Study
-from irs_lab.studies.trials import BASELINES, NETWORK, Trials
+from irs_lab.studies.trials import BASELINES, WEIGHTED, Trials
 from irs_lab.studies.workers import outcomes
 
 DEFAULT_DRAWS, MAX_DRAWS, MAX_JOBS = 200, 10_000_000, 64
@@ -25,12 +26,12 @@ log = logging.getLogger(__name__)
 
 
 def study(
-    scenario: Scenario | StrPath,
+    scenario: arguments.Source,
     key: str,
     values: Iterable[Any],
     policies: Policy | Iterable[Policy] | Mapping[str, Policy],
     *,
-    draws: int = DEFAULT_DRAWS,
+    draws: int | None = None,
     bits: int | None = None,
     states: ComplexArray | None = None,
     group: tuple[int, int] | None = None,
@@ -42,20 +43,29 @@ def study(
     seed: int = 0,
     jobs: int = 1,
     on_draw: Callable[[Study], None] | None = None,
+    estimator: Estimator | None = None,
+    estimated_beams: bool = False,
+    coherence_symbols: int | None = None,
+    metrics: arguments.Metrics = (),
+    tile_shape: tuple[int, int] | None = None,
 ) -> Study:
     """Compare policies on the same draws while one quantity varies.
 
-    Scores and beams always come from the true channels. Two baselines are always added: `no-irs`,
+    Scores always come from the true channels. Two baselines are always added: `no-irs`,
     which has no surface, and `random-table`.
 
     Args:
-        scenario: From `load_scenario`; or "paper", "lab", "hall" or the path of a TOML file.
-        key: A key of the scenario, such as `users.count`; or `bits`, `csi_error_db`, `probes`
-            or `latency_s`.
+        scenario: From `load_scenario`; or "paper", "lab", "hall" or the path of a TOML file. Or
+            your own channels: frames, the path of an .npz or .mat file, or a function that takes
+            a NumPy `Generator` and returns one `Channels`.
+        key: A key of the scenario, such as `users.count`; or `bits`, `csi_error_db`, `probes`,
+            `latency_s` or `coherence_symbols`. Your own channels have the keys `power_dbm`,
+            `noise_dbm`, `bandwidth_hz`, `tiles_per_user`, `access`, `precoder` and `weights`.
         values: The key's values. None stands for leaving it out, as in continuous `bits`.
         policies: Each a name such as "co", `FILE.py:FUNCTION`, or a function, as for `Decider`.
             A dict gives them the names that the results show.
-        draws: How many independent random frames each mean is over.
+        draws: How many independent random frames each mean is over. None is 200, or all that
+            were given.
         bits: Cells have 2^bits ideal states. Without this and `states`, phases are continuous.
         states: The cells' measured reflection coefficients, (S,).
         group: The rows and columns of each block of cells that switch together.
@@ -70,13 +80,20 @@ def study(
         jobs: How many processes share the draws. The numbers do not depend on it, unless you pass
             a function that remembers its earlier calls.
         on_draw: Called after each draw with the study so far, which outlives a later error.
+        estimator: With `probes`: as for `estimate_channels`, or `FILE.py:FUNCTION`.
+        estimated_beams: The BS forms its beams from what the policies see, not from the truth.
+        coherence_symbols: Charge the pilots, 64 symbols for each probe, to a block of so many.
+        metrics: Functions to average, or a dict that names them. Each gets the true `Channels`,
+            the reflections, (I, N), and the users' rates in Mbit/s, (K,). It returns a number.
+        tile_shape: For your own channels, with `group` or `probes`: a tile's rows and columns. By
+            default it is square if it can be, and else one row.
 
     Returns:
         The means with their standard errors. `save` writes the CSV and the figure.
 
     Raises:
         InputError: An argument is wrong, which shows before any work; or a policy's answer is.
-        RunError: A policy of your own raised an error. The message has its traceback.
+        RunError: A function of your own raised an error. The message has its traceback.
 
     Example:
         >>> import irs_lab as irs
@@ -86,22 +103,27 @@ def study(
         >>> found.sum_rate_mbps["co"].shape
         (2,)
     """
-    limits = ("draws", draws, 1, MAX_DRAWS), ("jobs", jobs, 1, MAX_JOBS), ("seed", seed, 0, 2**63)
+    source = arguments.source_of(scenario, tile_shape)
+    given = arguments.frame_count(source)
+    draws = (given or DEFAULT_DRAWS) if draws is None else draws
+    most_draws = given or MAX_DRAWS
+    limits = ("draws", draws, 1, most_draws), ("jobs", jobs, 1, MAX_JOBS), ("seed", seed, 0, 2**63)
     for name, count, least, most in limits:
         if not cases.is_count(count, least, most):
             raise InputError(f"`{name}=` must be from {least} to {most:,}, not {count!r}.")
     if states is not None and np.ndim(states) != 1:
         raise InputError("`states=` is one list of reflection coefficients, for all tiles.")
     fixed = cases.Case(
-        scenario=scenario if isinstance(scenario, Scenario) else load_scenario(scenario),
+        scenario=source,
         bits=bits,
         csi_error_db=csi_error_db,
         probes=probes,
         latency_s=latency_s,
+        coherence_symbols=coherence_symbols,
         measured=None if states is None else np.asarray(states),
         group=group,
     )
-    named, values = _named(policies), cases.plain_values(key, values)
+    named, values = arguments.named_policies(policies), cases.plain_values(key, values)
     trials = Trials(
         key=key,
         values=values,
@@ -109,13 +131,19 @@ def study(
         policies=[one if callable(one) else policy_file(one) or one for one in named.values()],
         model=model,
         share_cells=share_cells,
+        estimator=function_file(estimator, "estimator") or estimator,
+        estimated_beams=estimated_beams,
+        metrics=arguments.named_metrics(metrics, key),
         seed=seed,
     )
+    arguments.check_estimates(trials)
     if model is not None:
-        _check_model(model, trials)
+        arguments.check_model(model, trials)
 
     names = [*named, *BASELINES]
-    rates, leads, fallbacks = _Moments(), _Moments(), np.zeros((len(values), len(names)), int)
+    measured = trials.metric_names
+    drawn = DrawnRates([case.size[2] for case in trials.cases], len(names))
+    means, leads, fallbacks = _Moments(), _Moments(), np.zeros((len(values), len(names)), int)
     told: set[str] = set()
 
     def so_far() -> Study:
@@ -126,24 +154,31 @@ def study(
             key=key,
             values=values,
             policies=names,
-            draws=rates.count,
+            draws=means.count,
             seed=seed,
-            sum_rate_mbps=by_name(rates.mean),
-            stderr_mbps=by_name(rates.stderr),
+            sum_rate_mbps=by_name(means.mean[0]),
+            stderr_mbps=by_name(means.stderr[0]),
             lead_stderr_mbps=by_name(leads.stderr),
             fallbacks=by_name(fallbacks),
+            metrics=dict(zip(measured[1:], map(by_name, means.mean[1:]), strict=True)),
+            metric_stderrs=dict(zip(measured[1:], map(by_name, means.stderr[1:]), strict=True)),
+            _drawn=drawn,
         )
 
     with closing(outcomes(trials, draws, jobs)) as each:
-        for sum_rate_mbps, fell_back, notes in each:
-            rates.add(sum_rate_mbps)
-            leads.add(sum_rate_mbps - sum_rate_mbps[:, :1])
+        for sample, rate_mbps, fell_back, notes in each:
+            drawn.add(rate_mbps)
+            means.add(sample)
+            compared = sample[measured.index(WEIGHTED) if WEIGHTED in measured else 0]
+            leads.add(compared - compared[:, :1])
             fallbacks += fell_back
             for note in sorted(notes - told):
                 log.warning("%s", note)
             told |= notes
             if on_draw:
                 on_draw(so_far())
+    if len(values) > 1 and np.allclose(means.mean, means.mean[:, :1], rtol=1e-12, atol=0):
+        log.warning("%s changes nothing in this study: all of its values give the same result", key)
     _tell_of_fallbacks(found := so_far())
     return found
 
@@ -165,30 +200,6 @@ class _Moments:
     @property
     def stderr(self) -> FloatArray:
         return np.sqrt(self._squares / (self.count * (self.count - 1) or math.nan))
-
-
-def _named(policies: Policy | Iterable[Policy] | Mapping[str, Policy]) -> dict[str, Policy]:
-    if isinstance(policies, Mapping):
-        pairs = [(str(name), policy) for name, policy in policies.items()]
-    else:
-        listed = [policies] if isinstance(policies, str) or callable(policies) else policies
-        pairs = [(name_of(one), one) for one in listed if one not in BASELINES]
-    names = [*(name for name, _ in pairs), *BASELINES]
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise InputError(
-            f"two policies are called {twice[0]}. Give each once; in Python, a dict can name them."
-        )
-    return dict(pairs)
-
-
-def _check_model(path: StrPath, trials: Trials) -> None:
-    if NETWORK not in trials.policies:
-        raise InputError(f"only the policy {NETWORK} uses a model. Add it, or leave out `model=`.")
-    model = load_model(path)
-    scenarios = [case.scenario for case in trials.cases]
-    misfits = [model.misfit(size_of(one)[0], one.users.count) for one in scenarios]
-    if all(misfits):
-        raise InputError(f"the model fits no value of {trials.key}: {misfits[0]}")
 
 
 def _tell_of_fallbacks(found: Study) -> None:

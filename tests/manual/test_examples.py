@@ -4,6 +4,7 @@ import doctest
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from irs_lab import load_channels, study
@@ -55,6 +56,37 @@ def test_the_wire_costs_a_slow_walker_most_of_the_gain(monkeypatch):
     rates = run("latency.py")["rates_mbps"]
     assert rates["paper", "co", "boards"][4] < 0.8 * rates["paper", "co", "boards"][0]
     assert Path("latency.png").exists()
+
+
+@pytest.mark.manual
+def test_power_grows_with_the_square_of_the_cells_and_bits_lose_what_is_published():
+    measured_db = run("n_squared.py")["measured_db"]
+    assert measured_db[4096][0] == pytest.approx(20 * np.log10(4096 * np.pi / 4), abs=0.1)
+    assert measured_db[4096][0] - measured_db[1024][0] == pytest.approx(12.04, abs=0.15)
+    assert measured_db[4096][0] - measured_db[4096][1:] == pytest.approx([0.9, 3.9], abs=0.2)
+
+
+@pytest.mark.manual
+def test_the_weighted_sum_rate_ends_with_the_full_multiplexing_gain():
+    rates = run("weighted_sum_rate.py")["found"].metrics["weighted_sum_rate_mbps"]
+    assert rates["joint"][-1] - rates["joint"][-2] == pytest.approx(np.log2(10), rel=0.02)
+    assert (rates["joint"] > rates["co"]).all()
+
+
+@pytest.mark.manual
+def test_least_squares_meets_its_closed_form_and_the_own_estimator_beats_it():
+    nmse = run("own_estimator.py")["nmse"]
+    assert nmse["least squares"] == pytest.approx(nmse["closed form"], rel=0.15)
+    assert (nmse["linear MMSE"] < nmse["least squares"]).all()
+
+
+@pytest.mark.manual
+def test_the_environment_passes_gymnasiums_checks_and_pays_the_closed_form():
+    from gymnasium.utils.env_checker import check_env
+
+    found = run("environment.py")
+    assert found["earned_mbps"] == pytest.approx(found["bound_mbps"], rel=1e-5)
+    check_env(found["env"], skip_render_check=True)
 
 
 @pytest.mark.manual

@@ -10,6 +10,7 @@ import click
 from msgspec.structs import asdict
 
 from bs_sim.draw import draw_frames
+from bs_sim.estimators import ESTIMATORS, Estimator, check_estimator
 from bs_sim.frame_log import FrameLog
 from bs_sim.playback import check_options, groups_of, play
 from bs_sim.report import Report
@@ -68,6 +69,7 @@ def command(
     channels: Path | None,
     frames: int | None,
     probes: int | None,
+    estimator: Estimator | None,
     later_probes: int | None,
     serve_s: float | None,
     log: Path | None,
@@ -83,6 +85,11 @@ def command(
     """
     source, length, timed = _source(scenario, channels, open_channels, seed, probes)
     check_options(probes, later_probes, serve_s or 0, is_timed=timed is not None)
+    if estimator not in (None, *ESTIMATORS):
+        from controller.own_policies.policy_file import function_file  # Late, as in `_instant`.
+
+        estimator = file.load() if (file := function_file(estimator, "estimator")) else estimator
+    check_estimator(estimator, probes, later_probes)
     if timed and probes and serve_s is None:
         output.note("note: without --serve-s, the boards hold probes nearly all of the time.")
     total, pause_s = frames or length, float(os.environ.get(PAUSE_VARIABLE, 0))
@@ -95,7 +102,9 @@ def command(
             stream = itertools.islice(source(client.tiles), total)
             picture = report and Report(client.tiles)
             instant = _instant(client, probes, timed.access) if timed else None
-            played = play(client, stream, probes, later_probes, serve_s or 0, instant, seed)
+            played = play(
+                client, stream, probes, later_probes, serve_s or 0, instant, seed, estimator
+            )
             with live_view(tally, total) as show, suppress(KeyboardInterrupt), closing(played):
                 for score, reflection in played:
                     tally.add(score)

@@ -73,7 +73,7 @@ def command(boards: NamedBoards, **options: Any) -> None:
 
             options |= stack.enter_context(shown(controller.ready, scenario.frequency_hz, options))
             environment |= PACE
-        run = flags("scenario", "frames", "probes", "later_probes", "serve_s")
+        run = flags("scenario", "frames", "probes", "estimator", "later_probes", "serve_s")
         run += flags("log", "report", "seed", "json", "verbose")
         station = spawn("bs", f"--connect={controller.ready}", *run, env=environment)
         try:

@@ -13,7 +13,7 @@ from irs_lab.cli.failures import attempt, spare_path
 from irs_lab.cli.options.channel import ChannelOptions, scored_channel_options
 from irs_lab.cli.options.common import INPUT_FILE, OutputFile
 from irs_lab.cli.options.drawing import drawing, frames_option, latency_option
-from irs_lab.cli.options.policy import group_option, policy_options
+from irs_lab.cli.options.policy import group_option, policy_options, tile_shape_option
 from irs_lab.cli.options.surface import states_options
 from irs_lab.cli.summary import summary_text
 from irs_lab.solution import Solved, gather, solve_each
@@ -41,11 +41,7 @@ from irs_lab.solution import Solved, gather, solve_each
 @policy_options
 @states_options
 @group_option
-@click.option(
-    "--tile-shape",
-    metavar="ROWSxCOLUMNS",
-    help="For --group: a tile's rows and columns of cells. By default it is square.",
-)
+@tile_shape_option
 @scored_channel_options
 @output.json_option
 def command(

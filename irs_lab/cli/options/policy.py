@@ -56,6 +56,11 @@ group_option = click.option(
     help="Switch blocks of cells together; 16x1 is a tile of 16 rows, wired by columns.",
 )
 """For the commands that decide without boards."""
+tile_shape_option = click.option(
+    "--tile-shape",
+    metavar="ROWSxCOLUMNS",
+    help="A tile's rows and columns of cells, which channels do not tell. By default it is square.",
+)
 
 
 def decision_options(command: CommandFunction) -> CommandFunction:

@@ -15,6 +15,11 @@ PAUSE_VARIABLE = "_IRS_DEMO_PAUSE_S"
 
 FRAME_COUNT = Whole(1, sys.maxsize)
 
+estimator_option = click.option(
+    "--estimator",
+    metavar="wavefronts|least-squares|FILE.py:FUNCTION",
+    help="With --probes: what turns the pilots into channels. By default ours, wavefronts.",
+)
 _OPTIONS = [
     click.option("--scenario", metavar="S", help="paper (the default), lab, hall, or a TOML file."),
     click.option(
@@ -30,6 +35,7 @@ _OPTIONS = [
         help="Do not give the controller the true channels: estimate them in each frame from "
         "noisy pilots, heard under P random tables.",
     ),
+    estimator_option,
     click.option(
         "--later-probes",
         type=click.IntRange(LEAST_LATER_PROBES, MAX_PROBES),
@@ -57,5 +63,5 @@ _OPTIONS = [
 
 
 def run_options(command: CommandFunction) -> CommandFunction:
-    """Passes `scenario`, `frames`, `probes`, `later_probes`, `serve_s`, `log` and `report`."""
+    """Passes `scenario`, `frames`, `log`, `report`, `serve_s` and the options of probing."""
     return with_options(_OPTIONS, command)

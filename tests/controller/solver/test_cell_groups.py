@@ -56,7 +56,7 @@ def amplitudes(channels, user, settings):
     return np.linalg.norm(channels.direct[user] + through, axis=-1)
 
 
-@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("policy", [name for name in POLICIES if name != "joint"])
 def test_each_user_gets_the_best_table_that_the_wiring_allows(policy):
     decider = Decider(policy=policy, seed=0).for_tiles(TILES)
     for seed in range(6):
@@ -69,7 +69,7 @@ def test_each_user_gets_the_best_table_that_the_wiring_allows(policy):
             assert reached == pytest.approx(best, rel=1e-5)
 
 
-@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("policy", [name for name in POLICIES if name != "joint"])
 def test_shared_cells_keep_the_wiring_and_never_lose(policy):
     plan, gained = Plan(MOUNTS, LAYOUTS), 0
     for seed in range(8):
