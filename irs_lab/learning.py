@@ -21,7 +21,7 @@ from irs_hw.tables.load import AnyTables, Entry, as_tables
 from irs_measure.goals import Goal, GoalName
 from irs_measure.learning.directions import directions
 from irs_measure.learning.fitting import FittedChannels, LearntUser, fit_record
-from irs_measure.learning.preparing import readings_to_fit
+from irs_measure.learning.preparing import readings_to_fit, states_read, with_stand_ins
 from irs_measure.learning.units import Units
 from irs_measure.learning.validation import explained
 from irs_measure.meters.meter import MAX_DBM, amplitudes_dbm, mean_db
@@ -213,11 +213,18 @@ def learn(
     frequency_hz, source = _geometry(record, plan, frequency_hz, source)
     record, readings = readings_to_fit(record, units, at or {})
 
+    stand_ins = states_read(record, plan)
+    if stand_ins is not None:
+        units = Units(with_stand_ins(plan, stand_ins))
+        if entries and not all(np.isin(flatten(one.tables), stand_ins).all() for one in entries):
+            raise InputError("`among=` has states that the record never read. Read those too.")
+
     fitted, best = fit_record(record, units), None
     if entries:
         fields = fitted.fields(np.array([flatten(one.tables) for one in entries]))
         best = entries[objective.value(fields.reshape(len(entries), -1, 1)).argmax()]
     table = flatten(best.tables) if best else fitted.best_table(objective)
+    table = table if stand_ins is None else stand_ins[table]
     predicted_dbm = mean_db(amplitudes_dbm(fitted.fields(table[None])[0]), axis=1)
     shares, users = explained(record, fitted, progress), []
     for number, one in enumerate(fitted.as_users()):

@@ -1,5 +1,6 @@
 """From any record to the readings that one channel can explain."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -8,6 +9,8 @@ import numpy as np
 from irs_core.array_types import IntArray
 from irs_core.errors import InputError
 from irs_core.readers.text import listed
+from irs_hw.layout import Table
+from irs_hw.surfaces.plan import Plan, turned
 from irs_measure.learning.fitting import FIRST_BATCH
 from irs_measure.learning.units import Units
 from irs_measure.meters.meter import warn_if_constant
@@ -94,3 +97,30 @@ def _check_fit(record: Record, units: Units) -> None:
         )
     if (record.tables != units.to_cells(units.from_cells(record.tables))).any():
         raise InputError("the record's tables break the boards' groups. Leave the groups out.")
+
+
+def states_read(record: Record, plan: Plan) -> Table | None:
+    """If power readings have only two of more states: for each state, which of those stands in.
+
+    They then leave a mirror image open, in which the other states would do something else.
+    """
+    read, count = np.unique(record.tables), max(one.states.size for one in plan.boards)
+    if read.size != 2 or count == 2 or record.amplitude is not None:
+        return None
+    logging.getLogger(__name__).warning(
+        "the record has only the states %d and %d, and its powers cannot tell what the others "
+        "would do. So the best table and all predictions keep to those two.",
+        *read,
+    )
+    return np.where(np.arange(count) == read[1], read[1], read[0]).astype(np.uint8)
+
+
+def with_stand_ins(plan: Plan, stand_ins: Table) -> Plan:
+    """The same boards, on which each state reflects as its stand-in does."""
+    mounts = [
+        replace(mount, states=board.states.take(stand_ins[: board.states.size], mode="clip"))
+        for mount, board in zip(plan.mounts, plan.boards, strict=True)
+    ]
+    return Plan(
+        mounts, [turned(x, one.rotation_deg) for x, one in zip(plan.layouts, mounts, strict=True)]
+    )

@@ -42,6 +42,7 @@ _MORE_FOR_GROUPS = 32
 # With fewer, a beam sweep would win by the readings that it does not spend on a check.
 _LEAST_FOR_FULL_CHECK = 24
 _CLEAR_LOSS_DB = 1.0
+_LEAST_NULL_DB = 10.0
 _POOR_FIT_DB = 3.0
 _DIAGNOSE = "The cells or their states may also be at fault, which `irs diagnose` checks."
 
@@ -312,6 +313,14 @@ def _warn_of_surprises(found: Tuning, goal: Goal, points: int) -> None:
                 "only the power of user %d's readings was used, since it fits better without "
                 "their phase. Do the transmitter and the receiver share a clock? %s",
                 *(number, _DIAGNOSE),
+            )
+        wanted_dbm = min(found.users[one].best_dbm for one in served)
+        if number in goal.nulled and user.best_dbm > max(
+            user.start_dbm + _CLEAR_LOSS_DB, wanted_dbm - _LEAST_NULL_DB
+        ):
+            _log.warning(
+                "user %d has no null, and gets %.1f dB more. Is it beside a wanted user?",
+                *(number, user.best_dbm - user.start_dbm),
             )
         if (
             len(found.users) > 1

@@ -148,3 +148,13 @@ def test_the_command_learns_from_a_labs_own_file(irs_here):
     irs.save_codebook("b.npz", irs.steer(PLAN, frequency_hz=HZ, source=HORN, target=aims), PLAN)
     said = irs_here("learn lab.npz --surface s.toml --among b.npz --weights 0,1").out
     assert "Entry 1 (azimuth -30, elevation 0) is the best for user 1." in said
+
+
+def test_powers_of_only_two_of_four_states_promise_nothing_of_the_others(caplog):
+    plan = irs.Plan.offline([irs.Mount("native", layout=irs.Layout(8, 8, 2, 0.02, 0.02))])
+    bits = np.random.default_rng(0).integers(2, size=(200, 8, 8))
+    learnt = irs.learn(irs.Record.of(2 * bits, 20 * np.log10(np.abs(fields(bits)))), plan)
+    assert set(learnt.tables[0].flat) == {0, 2}
+    true_dbm = 20 * np.log10(np.abs(fields(learnt.tables[0] // 2)))
+    assert learnt.users[0].predicted_dbm == pytest.approx(true_dbm[0], abs=0.5)
+    assert "only the states 0 and 2" in caplog.text
