@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from typing import Self
 
@@ -14,8 +14,8 @@ from controller.own_policies.calling import Policy
 from irs_core.errors import InputError
 from irs_core.files import StrPath
 from irs_hw.layout import Table
-from irs_hw.surfaces.mount import Boards
-from irs_hw.surfaces.surface import Surface, TileReport
+from irs_hw.surfaces.mount import Boards, Mount, check_hosted_states, hosted_states_hz
+from irs_hw.surfaces.surface import Surface, TileReport, rack_of
 from protocol.addresses import DEFAULT_ADDRESS
 from protocol.channels import Channels
 from protocol.server import Listener, Server
@@ -36,10 +36,12 @@ class Controller:
     between two frames, except that a signal's `stop` abandons a decision that is under way.
 
     Args:
-        boards: As for `Surface.open`; or an open Surface, which stays the caller's to close.
+        boards: As for `Surface.open`; or an open Surface, which stays the caller's to close. With
+            one from `connect`, it decides for the boards of other controllers. Give that a
+            `timeout_s` below the base station's, or one that goes away will fail a whole frame.
         bind: Where to listen. `address` tells which port 0 became.
         frequency_hz: The carrier that measured states are for; a frame that states another one
-            is refused.
+            is refused. None: that of other controllers' measured states, if there are any.
         policy: As for Decider. If your own fails on a frame, that frame is refused and logged.
         model: A .tflite file in place of the shipped models.
         share_cells: As for Decider.
@@ -75,6 +77,7 @@ class Controller:
         allow: StrPath | None = None,
         insecure: bool = False,
         decider: Decider | None = None,
+        _listener: Listener | None = None,
     ) -> None:
         if decider and (policy, model, share_cells, seed) != ("fnn", None, False, None):
             raise InputError(
@@ -88,7 +91,7 @@ class Controller:
         self._deciding: int | None = None
         loaded = None if model is None else load_model(model)
         with ExitStack() as stack:
-            listener = Listener(bind, key=key, allow=allow, insecure=insecure)
+            listener = _listener or Listener(bind, key=key, allow=allow, insecure=insecure)
             stack.callback(listener.close)
             self.address = listener.address
             if not isinstance(boards, Surface):
@@ -101,7 +104,8 @@ class Controller:
                 seed=seed,
             )
             self._decider = decider.for_tiles(self._tiles)
-            desk = RequestHandler(self, frequency_hz)
+            desk = RequestHandler(self, frequency_hz or _hosted_carrier_hz(boards.plan.mounts))
+            rack_of(boards).relay()
             self._server = Server(listener, desk.tiles, desk)
             self._resources = stack.pop_all()
 
@@ -213,3 +217,11 @@ class Controller:
         if reason := model.misfit(len(self._tiles)):
             raise InputError(f"{self._model_path} does not fit this surface: {reason}")
         return model
+
+
+def _hosted_carrier_hz(mounts: Sequence[Mount]) -> float | None:
+    """Measured states hold at one carrier only, also when they come from another controller."""
+    if carrier_hz := next(filter(None, map(hosted_states_hz, mounts)), None):
+        for mount in mounts:
+            check_hosted_states(mount, carrier_hz)
+    return carrier_hz

@@ -11,7 +11,7 @@ from irs_core.files import StrPath
 from protocol.addresses import DEFAULT_ADDRESS
 from protocol.channels import Channels
 from protocol.errors import RequestError
-from protocol.keys import read_key_pair, read_public_key
+from protocol.keys import read_curve_keys
 from protocol.messages import (
     HOLD_S,
     MAX_HOLD_S,
@@ -76,16 +76,9 @@ class Client:
         take_over: bool = True,
         hold_s: float = HOLD_S,
     ) -> None:
-        if (key is None) != (controller_key is None):
-            raise InputError(
-                "`key=` and `controller_key=` go together: your secret key, and the controller's "
-                "public one."
-            )
+        curve = read_curve_keys(key, controller_key)
         if not 0 <= hold_s <= MAX_HOLD_S:
             raise InputError(f"hold_s must lie from 0 to {MAX_HOLD_S} s, not {hold_s}.")
-        curve = None
-        if key and controller_key:
-            curve = (*read_key_pair(key), read_public_key(controller_key))
         self._address = address
         self._session = Session(Peer(address, curve, timeout_s), take_over=take_over, hold_s=hold_s)
         says_hello = (lazy, take_over, hold_s) == (False, True, HOLD_S)

@@ -11,6 +11,7 @@ from zmq.utils.monitor import recv_monitor_message
 from protocol import wire
 from protocol.addresses import Address
 from protocol.errors import RequestError
+from protocol.keys import CurveKeys
 from protocol.messages import Reply, Request
 
 MAX_SENDS = 5
@@ -21,10 +22,6 @@ _FAILED_HANDSHAKE = (
     | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 )
 _EVENTS = _FAILED_HANDSHAKE | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
-
-
-CurveKeys = tuple[bytes, bytes, bytes]
-"""The client's public and secret key, and the controller's public key."""
 
 
 class DealerConnection:

@@ -20,6 +20,9 @@ FORMAT_VERSION = 1
 _FIELD = re.compile(r"""^\s*([\w-]+)\s*=\s*["']?([^"'\s]+)""", re.MULTILINE)
 _KEY_BYTES = 32
 
+CurveKeys = tuple[bytes, bytes, bytes]
+"""The client's public and secret key, and the controller's public key."""
+
 log = logging.getLogger(__name__)
 
 
@@ -74,6 +77,17 @@ def read_key_pair(path: StrPath) -> tuple[bytes, bytes]:
     if is_exposed(path):
         log.warning("others can read the secret key %s. Run chmod 600 on it.", path)
     return zmq.curve_public(secret), secret
+
+
+def read_curve_keys(key: StrPath | None, controller_key: StrPath | None) -> CurveKeys | None:
+    if (key is None) != (controller_key is None):
+        raise InputError(
+            "`key=` and `controller_key=` go together: your secret key, and the controller's "
+            "public one."
+        )
+    if key and controller_key:
+        return (*read_key_pair(key), read_public_key(controller_key))
+    return None
 
 
 def is_exposed(path: StrPath) -> bool:

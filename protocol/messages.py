@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Annotated
 
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 
 from protocol.boards import BoardDescription
 from protocol.channels import MAX_DIMENSIONS, Channels
@@ -34,6 +34,7 @@ class Code(StrEnum):
     RUN_ENDED = "run_ended"
     TAKEN_OVER = "taken_over"
     IN_USE = "in_use"
+    STARTING = "starting"
     POLICY_FAILED = "policy_failed"
     INTERNAL = "internal"
 
@@ -167,6 +168,8 @@ class Description(Header, frozen=True, tag="description"):
         tiles: Those of the first board, row by row, then those of the second, and so on.
         max_message_bytes: The largest request that it takes.
         max_dimensions: The most "tiles", "users", "cells" and "antennas" that a frame may have.
+        behind: The `instance` of each other controller through which it reaches its boards. If
+            there is none, `msgspec.UNSET`, which is false.
     """
 
     instance: str
@@ -175,6 +178,7 @@ class Description(Header, frozen=True, tag="description"):
     tiles: _Tiles
     max_message_bytes: int
     max_dimensions: dict[str, int]
+    behind: tuple[str, ...] | UnsetType = UNSET
 
 
 class _Query(Header, frozen=True):

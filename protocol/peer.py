@@ -6,8 +6,9 @@ from typing import TypeVar
 from irs_core.errors import InputError, RunError
 from protocol import wire
 from protocol.addresses import parse_address
-from protocol.connection import CurveKeys, DealerConnection
+from protocol.connection import DealerConnection
 from protocol.errors import InUseError, RequestError
+from protocol.keys import CurveKeys
 from protocol.messages import Code, Frame, Hello, Refusal, Reply, Request, Write
 
 Wanted = TypeVar("Wanted", bound=Reply)

@@ -2,9 +2,11 @@
 
 import logging
 import socket
+import threading
 import time
-from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Protocol
 
 import numpy as np
@@ -40,6 +42,7 @@ from protocol.tiles import Tile, check_fit, cut_tables
 _QUEUE_LENGTH = 16
 _MAX_REQUESTS_PER_POLL = 1024  # A peer that never pauses must not keep frames from being served.
 _BACKLOG_PAUSE_MS = 2
+_STARTING_WAKE_MS = 20
 
 Envelope = tuple[bytes, ...]
 
@@ -53,6 +56,7 @@ class Listener:
         self, address: str, *, key: StrPath | None, allow: StrPath | None, insecure: bool
     ) -> None:
         parsed = parse_address(address, to_bind=True)
+        self.early: deque[tuple[Envelope, Request]] = deque(maxlen=_QUEUE_LENGTH)
         if (key is None) != (allow is None):
             raise InputError(
                 "`key=` and `allow=` go together: the controller's secret key, and the folder "
@@ -80,6 +84,45 @@ class Listener:
             self._bind(parsed)
             self.address = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
             self.close = stack.pop_all().close
+
+    def receive(self) -> tuple[Envelope, Request] | None:
+        """The next message. One that cannot be read is refused here."""
+        identity, *parts = self.socket.recv_multipart(copy=False)
+        envelope: Envelope = (identity.bytes,)
+        if len(parts) > 1 and not len(parts[0]):  # The empty part that a REQ socket puts first.
+            envelope, parts = (*envelope, b""), parts[1:]
+        try:
+            if len(parts) != 1:
+                raise wire.WireError(Code.MALFORMED, f"a message is one part, not {len(parts)}.")
+            return envelope, wire.decode_request(parts[0].buffer)
+        except wire.WireError as error:
+            self.send([(envelope, error.refusal)])
+            return None
+
+    def send(self, replies: list[tuple[Envelope, Reply]]) -> None:
+        for envelope, reply in replies:  # A ROUTER never blocks: it drops what it cannot deliver.
+            self.socket.send_multipart([*envelope, wire.encode(reply)])
+
+    @contextmanager
+    def starting(self, reason: Callable[[], str]) -> Iterator[None]:
+        """In the block, refuse each watch and read with `reason`. The rest waits in `early`."""
+        done = threading.Event()
+
+        def answer() -> None:
+            while not done.is_set():
+                if self.socket.poll(_STARTING_WAKE_MS) and (arrival := self.receive()):
+                    envelope, request = arrival
+                    if isinstance(request, Watch | Read):
+                        self.send([(envelope, refuse(request, Code.STARTING, reason()))])
+                    else:
+                        self.early.append(arrival)
+
+        (thread := threading.Thread(target=answer, name="starting", daemon=True)).start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
 
     def _bind(self, address: Address) -> None:
         try:
@@ -114,7 +157,7 @@ class Server:
     """Keeps the runs, and hands `service` each request that fits `tiles`."""
 
     def __init__(self, listener: Listener, tiles: Sequence[Tile], service: Handler) -> None:
-        self._socket, self._tiles, self._service = listener.socket, tiles, service
+        self._listener, self._tiles, self._service = listener, tiles, service
         self._runs: Runs[Envelope] = Runs(tiles)
         self._queries: dict[tuple[Envelope, Query], None] = {}  # In order, and a repeat only once.
 
@@ -125,33 +168,26 @@ class Server:
         """
         wait_ms, writes = int(timeout_s * 1000), 0
         for _ in range(_MAX_REQUESTS_PER_POLL):
-            if not self._socket.poll(wait_ms):
+            if not (self._listener.early or self._listener.socket.poll(wait_ms)):
                 break
             writes += not isinstance(self._receive(), Query)
             # Behind a backlog there may be more, which ZeroMQ has yet to fetch from the kernel.
             wait_ms = _BACKLOG_PAUSE_MS if writes > 1 else 0
         if write := self._runs.waiting:
-            self._send(self._runs.finish(self._serve(write), time.monotonic()))
+            self._listener.send(self._runs.finish(self._serve(write), time.monotonic()))
         queries, self._queries = self._queries, {}
         for envelope, query in queries:
-            self._send([(envelope, self._serve(query))])
+            self._listener.send([(envelope, self._serve(query))])
 
     def _receive(self) -> Request | None:
-        identity, *parts = self._socket.recv_multipart(copy=False)
-        envelope: Envelope = (identity.bytes,)
-        if len(parts) > 1 and not len(parts[0]):  # The empty part that a REQ socket puts first.
-            envelope, parts = (*envelope, b""), parts[1:]
-        try:
-            if len(parts) != 1:
-                raise wire.WireError(Code.MALFORMED, f"a message is one part, not {len(parts)}.")
-            request = wire.decode_request(parts[0].buffer)
-        except wire.WireError as error:
-            self._send([(envelope, error.refusal)])
+        early = self._listener.early
+        if not (arrival := early.popleft() if early else self._listener.receive()):
             return None
+        envelope, request = arrival
         if isinstance(request, Query):
             self._queries[envelope, request] = None
         else:
-            self._send(self._runs.receive(envelope, request, time.monotonic()))
+            self._listener.send(self._runs.receive(envelope, request, time.monotonic()))
         return request
 
     def _serve(self, request: Write | Query) -> Reply:
@@ -174,10 +210,6 @@ class Server:
             return refuse(
                 request, Code.INTERNAL, f"the controller failed on this {what}: {error!r}"
             )
-
-    def _send(self, replies: list[tuple[Envelope, Reply]]) -> None:
-        for envelope, reply in replies:  # A ROUTER never blocks: it drops what it cannot deliver.
-            self._socket.send_multipart([*envelope, wire.encode(reply)])
 
 
 def _is_served_file(endpoint: str) -> bool:

@@ -8,11 +8,13 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Protocol
 
+from msgspec import UNSET
+
 from controller.backhaul.to_messages import advertise_board, advertise_tile, result
 from controller.decider import Decision
 from controller.own_policies.calling import AnswerError, PolicyError, failure_kind
 from irs_hw.layout import Table
-from irs_hw.surfaces.surface import Surface, TileReport
+from irs_hw.surfaces.surface import Surface, TileReport, rack_of
 from protocol.channels import MAX_DIMENSIONS, Channels
 from protocol.messages import (
     Answer,
@@ -98,6 +100,7 @@ class RequestHandler:
             tiles=self.tiles,
             max_message_bytes=MAX_MESSAGE_BYTES,
             max_dimensions=MAX_DIMENSIONS,
+            behind=tuple(rack_of(self._surface).hosts()) or UNSET,
         )
 
     def view(self, request: Watch | Read, holder: str) -> View:

@@ -21,12 +21,14 @@ class Hosted:
     """A board that another program drives, such as a controller.
 
     Attributes:
+        name: What messages and results call it.
         kind: What is known of it here: its layout, states and wiring.
-        connect: Reaches all of that program's boards.
+        connect: Reaches all boards of the surface, whichever program has them.
         siblings: Those boards, this one among them, in order.
         states_hz: The carrier that its measured states are for, if that is known.
     """
 
+    name: str
     kind: FullKind
     connect: Callable[[], Rack]
     siblings: list["Hosted"]
@@ -128,6 +130,10 @@ class HostedMount(Mount):
 
     host: Hosted
 
+    @property
+    def name(self) -> str:
+        return self.host.name
+
     @cached_property
     def _resolved(self) -> tuple[FullKind, str]:
         return self.host.kind, ""
@@ -191,11 +197,14 @@ def known_states(mount: Mount) -> ComplexArray | None:
     return kind_of(mount).states if mount.states is None else mount.states
 
 
+def hosted_states_hz(mount: Mount) -> float | None:
+    """The carrier of the measured states that a controller gave for its board, if those count."""
+    return mount.host.states_hz if isinstance(mount, HostedMount) and mount.states is None else None
+
+
 def check_hosted_states(mount: Mount, frequency_hz: float) -> None:
     """Refuse a carrier at which the states that a controller gave for its board do not hold."""
-    own_hz = (
-        mount.host.states_hz if isinstance(mount, HostedMount) and mount.states is None else None
-    )
+    own_hz = hosted_states_hz(mount)
     if own_hz and abs(frequency_hz / own_hz - 1) > STATES_HOLD:
         raise InputError(
             f"the controller's states for {mount.name} were measured at {own_hz / 1e9:g} GHz, not "

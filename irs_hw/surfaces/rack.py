@@ -68,3 +68,10 @@ class Rack(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
+
+    def relay(self) -> None:  # noqa: B027
+        """A controller serves these boards from now on, so every fault must become a report."""
+
+    def hosts(self) -> list[str]:
+        """What identifies each other program through which the boards are reached."""
+        return []

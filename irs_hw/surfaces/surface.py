@@ -266,6 +266,10 @@ class Surface:
         ]
 
 
+def rack_of(surface: Surface) -> Rack:
+    return surface._rack
+
+
 def own_layout(surface: Surface, board: int) -> Layout:
     """A board's layout as it reports it: not turned, split or grouped further."""
     return surface._rack.layouts[board]

@@ -1,4 +1,4 @@
-"""The boards of a running controller, as a surface on this computer."""
+"""The boards of running controllers, as a surface on this computer."""
 
 from irs_core.packages import require_ours
 

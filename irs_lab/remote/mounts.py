@@ -1,7 +1,7 @@
-"""The mounts of the boards that a controller describes."""
+"""The mounts of the boards that controllers describe."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -18,17 +18,23 @@ from protocol.boards import BoardDescription
 from protocol.messages import Description
 
 
-def mounts_described(description: Description, open_rack: Callable[[], Rack]) -> list[Mount]:
+def mounts_described(
+    descriptions: Mapping[str, Description], open_rack: Callable[[], Rack]
+) -> list[Mount]:
+    """`descriptions` go by address, which joins each board's name if there are several."""
     hosted: list[Hosted] = []
-    for board in description.boards:
-        kind = _kind(board)
-        is_ideal = kind.states is None or np.array_equal(
-            kind.states, even_states(len(board.states))
-        )
-        hosted.append(
-            Hosted(kind, open_rack, hosted, None if is_ideal else description.frequency_hz)
-        )
-    return list(map(_mount, description.boards, hosted))
+    mounts = []
+    for address, description in descriptions.items():
+        for board in description.boards:
+            kind = _kind(board)
+            is_ideal = kind.states is None or np.array_equal(
+                kind.states, even_states(len(board.states))
+            )
+            name = f"{board.name} at {address}" if len(descriptions) > 1 else board.name
+            states_hz = None if is_ideal else description.frequency_hz
+            hosted.append(Hosted(name, kind, open_rack, hosted, states_hz))
+            mounts.append(_mount(board, hosted[-1]))
+    return mounts
 
 
 def _mount(board: BoardDescription, host: Hosted) -> Mount:

@@ -17,6 +17,8 @@ from irs_lab.cli.options.config import config_option
 from irs_lab.cli.options.surface import NamedBoards, given_states, local_board_options
 from irs_lab.cli.spelling import as_options
 from irs_lab.doctor import Check, check_installation
+from irs_lab.remote.targets import as_targets
+from protocol.keys import read_curve_keys
 
 # Whether it exists and can be read is for the checks to say, with a remedy.
 _ANY_PATH = click.Path(readable=False, path_type=Path)
@@ -45,7 +47,11 @@ def command(
     Run it as the user who will run the controller. It opens no port. Unless boards are named, it
     checks every USB serial port.
     """
-    if (configured := click.get_current_context().default_map) is not None:
+    configured = click.get_current_context().default_map
+    if configured and configured.get("connect"):
+        _check_controllers(boards, configured, key)
+        mounts = []
+    elif configured is not None:
         mounts = _as_configured(boards, configured)
     else:
         mounts = boards.mounts(calibrated=False) if boards.specs or boards.surface_file else []
@@ -57,6 +63,16 @@ def command(
     if faults := [check for check in found.checks if not check.ok]:
         wrong_model = model is not None and found.runtime is not None and not found.model_ok
         output.fail(f"{faults[0].topic}: {faults[0].detail}", 2 if wrong_model else 1)
+
+
+def _check_controllers(
+    boards: NamedBoards, configured: Mapping[str, Any], key: Path | None
+) -> None:
+    """Refuse the addresses and keys that a controller would. None of them is asked."""
+    connect, public = tuple(configured["connect"]), configured.get("controller_key") or None
+    boards.connected(connect)
+    for target in as_targets(connect, key if public else None, public):
+        read_curve_keys(target.key, target.controller_key)
 
 
 def _as_configured(boards: NamedBoards, configured: Mapping[str, Any]) -> list[Mount]:

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -24,7 +24,7 @@ from irs_hw.surfaces.mount import (
 )
 from irs_hw.surfaces.plan import Plan
 from irs_lab.cli import output
-from irs_lab.cli.options.backhaul import key_options
+from irs_lab.cli.options.backhaul import connect_options
 from irs_lab.cli.options.common import INPUT_FILE, POSITIVE, CommandFunction, with_options
 
 _BOARDS = [
@@ -52,26 +52,6 @@ _BOARDS = [
         "--group",
         metavar="ROWSxCOLUMNS",
         help="Switch blocks of cells together; 16x1 is a board of 16 rows, wired by columns.",
-    ),
-]
-_CONNECT: list[Callable[[CommandFunction], CommandFunction]] = [
-    click.option(
-        "--connect",
-        metavar="ADDRESS",
-        help="Use the boards of a running controller, in place of --board.",
-    ),
-    key_options,
-    click.option(
-        "--timeout-s",
-        type=POSITIVE,
-        metavar="X",
-        help="With --connect: how long to wait for each answer; 3 if absent.",
-    ),
-    click.option(
-        "--wait-s",
-        type=POSITIVE,
-        metavar="X",
-        help="With --connect: how long to wait for the controller to start.",
     ),
 ]
 _STATES = [
@@ -107,7 +87,7 @@ class NamedBoards:
     surface_file: Path | None
     split: str | None
     group: str | None = None
-    connect: str | None = None
+    connect: tuple[str, ...] = ()
     client_options: Mapping[str, Any] = field(default_factory=dict)
 
     def as_flags(self) -> list[str]:
@@ -115,6 +95,19 @@ class NamedBoards:
         others = {"surface": self.surface_file, "split": self.split, "group": self.group}
         given = [*(("board", spec) for spec in self.specs), *others.items()]
         return [f"--{name}={value}" for name, value in given if value is not None]
+
+    def connected(self, connect: tuple[str, ...], **client_options: Any) -> "NamedBoards":
+        """With what --connect and its options said; those that are empty were not given."""
+        given = {name: value for name, value in client_options.items() if value}
+        if given and not connect:
+            option = next(iter(given)).replace("_", "-")
+            raise InputError(f"--{option} is for a controller. Add --connect ADDRESS, or drop it.")
+        if bool(connect) == bool(self.specs or self.surface_file):
+            raise InputError(
+                "name the boards with either --board KIND:PORT or --surface FILE, "
+                "or else --connect ADDRESS."
+            )
+        return replace(self, connect=connect, client_options=given)
 
     def mounts(
         self,
@@ -128,10 +121,13 @@ class NamedBoards:
         Without `calibrated`, the states that those give do not matter.
         """
         calibrated = calibrated and states is None
-        if self.connect is not None:
-            from irs_lab.remote.surface import Host
+        if self.connect:
+            from irs_lab.remote.hosts import Hosts
+            from irs_lab.remote.targets import as_targets
 
-            mounts = Host(self.connect, **{"wait_s": 0, **self.client_options}).mounts
+            options = dict(self.client_options)
+            keys = options.pop("key", None), options.pop("controller_key", None)
+            mounts = Hosts(as_targets(self.connect, *keys), **options).mounts
         elif bool(self.specs) == bool(self.surface_file):
             raise InputError("name the boards with either --board KIND:PORT or --surface FILE.")
         elif self.surface_file:
@@ -182,20 +178,11 @@ def board_options(command: CommandFunction) -> CommandFunction:
     """As `local_board_options`, and --connect with its keys and times."""
 
     @functools.wraps(command)
-    def run(*, boards: NamedBoards, connect: str | None, **rest: Any) -> Any:
-        names = "key", "controller_key", "timeout_s", "wait_s"
-        given = {name: value for name in names if (value := rest.pop(name)) is not None}
-        if connect is None and given:
-            option = next(iter(given)).replace("_", "-")
-            raise InputError(f"--{option} is for a controller. Add --connect ADDRESS, or drop it.")
-        if (connect is None) != bool(boards.specs or boards.surface_file):
-            raise InputError(
-                "name the boards with either --board KIND:PORT or --surface FILE, "
-                "or else --connect ADDRESS."
-            )
-        return command(boards=replace(boards, connect=connect, client_options=given), **rest)
+    def run(*, boards: NamedBoards, **rest: Any) -> Any:
+        names = "connect", "key", "controller_key", "timeout_s", "wait_s"
+        return command(boards=boards.connected(**{name: rest.pop(name) for name in names}), **rest)
 
-    return local_board_options(with_options(_CONNECT, run))
+    return local_board_options(connect_options(run))
 
 
 def given_states(
