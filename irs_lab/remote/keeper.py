@@ -118,8 +118,10 @@ class LinkKeeper:
 
     def _watch(self) -> View:
         view = self.link.client.watch()
-        if self.mark in marks_in(tile.detail for tile in view.tiles):
-            raise RunError(str(ring_error(self.link.address)))
+        if self.mark in (marks := marks_in(tile.detail for tile in view.tiles)):
+            # The others' marks go on, so that the one that is closing the ring refuses to.
+            others = sorted(marks - {self.mark})
+            raise RunError(" ".join([str(ring_error(self.link.address)), *others]))
         return view
 
     def _keep(self) -> None:

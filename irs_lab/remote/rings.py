@@ -38,7 +38,7 @@ def marks_in(reasons: Iterable[str]) -> set[str]:
 def ring_error(address: str) -> InputError:
     return InputError(
         f"{address} leads back to this controller: that is a ring of controllers, with no board "
-        "at its end.\nGive `connect=` only controllers that do not use this one's boards."
+        "at its end.\nConnect only to controllers that do not use this one's boards."
     )
 
 

@@ -260,11 +260,13 @@ def test_all_of_a_ring_that_start_together_refuse_it(places, count):
 def test_a_ring_that_closes_later_is_refused(stack, places, monkeypatch, passes_only_reasons):
     a, b, c = places
     with pi(InstantBoard(4, 2), c):
-        stack.enter_context(relay(c, b, timeout_s=0.5))
         with monkeypatch.context() as patch:
             if passes_only_reasons:  # As release 1.1 does.
                 patch.setattr(RemoteRack, "relay", lambda _: None)
-            stack.enter_context(relay(b, a))
+            stack.enter_context(relay(c, b, timeout_s=1))
+        stack.enter_context(relay(b, a, timeout_s=0.5))
+    with irs.connect(a, **PATIENT) as surface:
+        assert statuses(surface.look()) == ["unreachable"]  # So `a` is seeking `b` already.
     with pytest.raises(irs.InputError, match="a ring of controllers"):
         start(c, a)
 
