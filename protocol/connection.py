@@ -75,15 +75,6 @@ class DealerConnection:
             reply if (reply.run, reply.number) in ((request.run, request.number), ("", 0)) else None
         )
 
-    def _has_reconnected(self) -> bool:
-        """The loss itself is too early a sign: the dying connection may still take a message."""
-        event = recv_monitor_message(self._monitor)["event"]
-        if event == zmq.EVENT_DISCONNECTED:
-            self._was_lost = True
-            return False
-        self.handshake_failed = bool(event & _FAILED_HANDSHAKE)
-        return self._was_lost and not self.handshake_failed
-
     def _connect(self) -> None:
         self._socket: zmq.Socket[bytes] = self._context.socket(zmq.DEALER)
         self._was_lost = False
@@ -101,6 +92,15 @@ class DealerConnection:
         name = f"inproc://monitor-{next(self._sockets_made)}"
         self._monitor = self._socket.get_monitor_socket(_EVENTS, name)
         self._socket.connect(self._address.endpoint)
+
+    def _has_reconnected(self) -> bool:
+        """The loss itself is too early a sign: the dying connection may still take a message."""
+        event = recv_monitor_message(self._monitor)["event"]
+        if event == zmq.EVENT_DISCONNECTED:
+            self._was_lost = True
+            return False
+        self.handshake_failed = bool(event & _FAILED_HANDSHAKE)
+        return self._was_lost and not self.handshake_failed
 
     def _disconnect(self) -> None:
         self._socket.disable_monitor()

@@ -26,7 +26,7 @@ FIRST_BATCH = 12
 _PLENTY_PER_UNIT = 2.9
 _LEAST_BATCH = 8  # Fewer readings cannot judge a fit.
 _RANGE_DB = 100  # Single precision holds no wider range around the first readings.
-_MOST_DROP_OUTS = 0.2  # Of the readings. The search for outliers bears a quarter.
+_MOST_DROP_OUTS = 0.2  # With more readings that lack a phase, the meter just has none to rely on.
 _ODD_POINT_DB = 10  # From the median of its band.
 _BLOCK = 1024  # Tables at once, to bound the memory that a large codebook takes.
 
@@ -169,6 +169,11 @@ def over_band(record: Record, fitted: FittedChannels) -> FittedChannels:
         observed = _amplitudes(record, user, slice(None), fitted.reference_dbm[user])
         bands.append(fit_band(design, observed, apertures, fitted.users[user], point))
     return replace(fitted, bands=bands)
+
+
+def observations(record: Record) -> list[Observed]:
+    """Each user's amplitudes as the fits take them, (T,), for a caller with a design of its own."""
+    return _observed(record, _reference_dbm(record))
 
 
 def is_plenty(readings: int, units: Units) -> bool:
