@@ -1,5 +1,6 @@
 """CURVE key files, in the certificate format that every ZeroMQ binding reads."""
 
+import functools
 import logging
 import os
 import re
@@ -75,8 +76,13 @@ def read_key_pair(path: StrPath) -> tuple[bytes, bytes]:
     """The public and the secret key in a NAME.key_secret."""
     secret = _read_key(path, "secret-key", "NAME.key_secret")
     if is_exposed(path):
-        log.warning("others can read the secret key %s. Run chmod 600 on it.", path)
+        _warn_of_exposure(Path(path).absolute())
     return zmq.curve_public(secret), secret
+
+
+@functools.cache  # Once, though the key is read for each connection.
+def _warn_of_exposure(path: Path) -> None:
+    log.warning("others can read the secret key %s. Run chmod 600 on it.", path)
 
 
 def read_curve_keys(key: StrPath | None, controller_key: StrPath | None) -> CurveKeys | None:

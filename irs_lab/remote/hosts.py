@@ -13,7 +13,7 @@ from irs_hw.errors import BoardError
 from irs_hw.surfaces.mount import Mount
 from irs_hw.surfaces.plan import Plan
 from irs_hw.surfaces.workers import ThreadPerJob
-from irs_lab.remote.link import Link
+from irs_lab.remote.link import ControllerLink
 from irs_lab.remote.mounts import mounts_described
 from irs_lab.remote.rack import RemoteRack, as_board_errors
 from irs_lab.remote.targets import Target
@@ -79,7 +79,7 @@ class Hosts:
                 address, client = target.address, opened.enter_context(self._client(target))
                 if client.describe().instance != self._descriptions[address].instance:
                     raise BoardError(f"the controller at {address} has just restarted. Try again.")
-                links.append(Link(address, client, plan))
+                links.append(ControllerLink(address, client, plan))
             opened.pop_all()
         return RemoteRack(links, take_over=self._take_over)
 

@@ -10,7 +10,7 @@ from typing import TypeVar
 from irs_core.errors import InputError, IrsError, RunError
 from irs_hw.layout import Table
 from irs_hw.surfaces.rack import BoardReport
-from irs_lab.remote.link import Link
+from irs_lab.remote.link import ControllerLink
 from irs_lab.remote.rings import LOOK_AGAIN_S, marks_in, ring_error
 from protocol.errors import InUseError, RequestError
 from protocol.messages import View
@@ -30,7 +30,7 @@ class LinkKeeper:
             when another client takes them, and so it writes again as soon as they are free.
     """
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: ControllerLink) -> None:
         self.link, self.mark = link, ""
         self._turn = threading.Lock()  # A search holds it for a whole time-out.
         self._closing = threading.Event()
@@ -52,7 +52,7 @@ class LinkKeeper:
             self._thread = threading.Thread(target=self._keep, name=name, daemon=True)
             self._thread.start()
 
-    def ask(self, question: Callable[[Link], _Result]) -> _Result:
+    def ask(self, question: Callable[[ControllerLink], _Result]) -> _Result:
         """Raises as a Client does, but at once if the controller is known to be away."""
         self._check_present()
         with self._turn:

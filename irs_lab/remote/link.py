@@ -13,7 +13,7 @@ from protocol.client import Client
 from protocol.messages import TileResult, View
 
 
-class Link:
+class ControllerLink:
     """`plan` is the controller's own, whose tiles the messages carry. For one thread at a time."""
 
     def __init__(self, address: str, client: Client, plan: Plan) -> None:

@@ -17,7 +17,7 @@ from irs_hw.layout import Table
 from irs_hw.surfaces.rack import BoardReport, Rack
 from irs_hw.surfaces.workers import ThreadPerJob
 from irs_lab.remote.keeper import LinkKeeper
-from irs_lab.remote.link import Link
+from irs_lab.remote.link import ControllerLink
 from irs_lab.remote.mounts import layout_described
 from irs_lab.remote.rings import new_mark
 from protocol.errors import InUseError, RequestError
@@ -29,7 +29,7 @@ _Result = TypeVar("_Result")
 class RemoteRack(Rack):
     """A lone controller is waited for each time, since that holds up no other. Several are kept."""
 
-    def __init__(self, links: Sequence[Link], *, take_over: bool) -> None:
+    def __init__(self, links: Sequence[ControllerLink], *, take_over: bool) -> None:
         self._links, self._take_over = links, take_over
         self._keepers = list(map(LinkKeeper, links))
         self._workers = ThreadPerJob()
@@ -82,7 +82,9 @@ class RemoteRack(Rack):
         return self._look(ask=False)
 
     def true_tables(self) -> list[Table | None]:
-        found = self._each(lambda keeper: keeper.ask(Link.true_tables), lenient=self._is_relayed)
+        found = self._each(
+            lambda keeper: keeper.ask(ControllerLink.true_tables), lenient=self._is_relayed
+        )
         tables: list[Table | None] = []
         for link, one in zip(self._links, found, strict=True):
             tables += [None] * len(link.plan.mounts) if isinstance(one, IrsError) else one
@@ -174,7 +176,7 @@ class RemoteRack(Rack):
                 raise errors[0]
         return found
 
-    def _from(self, link: Link, detail: str) -> str:
+    def _from(self, link: ControllerLink, detail: str) -> str:
         """Say whose words these are, where that is not plain."""
         is_plain = link.address in detail or (len(self._links) == 1 and not self._is_relayed)
         return detail if is_plain or not detail else f"{link.address}: {detail}"
