@@ -42,12 +42,12 @@ class Units:
         self._first_cell = np.unique(self._unit_of_cell, return_index=True)[1]
         self._means = [one.states.mean() for one in plan.boards]
         self._scales = [_scale(one.states - one.states.mean()) for one in plan.boards]
-        self._states = [
+        self.board_states = [
             np.real_if_close((one.states - mean) / scale, 1e6).astype(complex)
             for one, mean, scale in zip(plan.boards, self._means, self._scales, strict=True)
         ]
-        self.has_real_states = not any(each.imag.any() for each in self._states)
-        self.states = StateSets(self._states, self._counts)
+        self.has_real_states = not any(each.imag.any() for each in self.board_states)
+        self.states = StateSets(self.board_states, self._counts)
 
     def to_cells(self, units: Table) -> Table:
         """(..., N) -> (..., cells)."""
@@ -59,7 +59,7 @@ class Units:
 
     def design(self, tables: Table) -> Design:
         """From tables over cells, (T, cells)."""
-        return Design.of(self.from_cells(tables), self._states, self._counts)
+        return Design.of(self.from_cells(tables), self.board_states, self._counts)
 
     def best_table(
         self,
@@ -71,7 +71,7 @@ class Units:
     ) -> Table:
         """Exact for one user; for several, no worse than `rival`. (K,), (K, N) -> (N,)."""
         if len(direct) == 1:
-            return focus(self.plan, paths[0], self._states, direct[0])
+            return focus(self.plan, paths[0], self.board_states, direct[0])
         model = PathModel(direct[:, None], paths.T[..., None])
         starts = random_starts(model, self.states, rng)
         starts = starts if rival is None else np.vstack([starts, rival])

@@ -1,0 +1,1 @@
+"""Finding users from power readings, and keeping a beam on each as it moves."""

@@ -1,0 +1,61 @@
+"""What a table gives a user at some position, and which table serves a position.
+
+A position is two numbers, across and up, in beam widths. A `shape` is whatever else the field
+depends on. Arrays of either have a column for each hypothesis. A field of 1 is all cells in phase.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from irs_core.array_types import ComplexArray, FloatArray
+from irs_hw.beams.places import Direction
+from irs_hw.layout import Table
+
+
+class Aim(NamedTuple):
+    """Where to send beams for one user, and the direct path that they should add to."""
+
+    positions: FloatArray  # (2, beams)
+    shape: FloatArray
+    direct: complex = 0
+
+
+class Optics(Protocol):
+    """A surface as tracking sees it.
+
+    Attributes:
+        limits: The lowest and the highest position, (2, 2). They are equal along an axis that the
+            surface cannot steer in.
+        is_periodic: Whether positions repeat beyond those.
+        is_mirrored: Whether no table can tell a position from its negative.
+        shape_spread: The standard deviation of each number of a shape, before any reading.
+        most_beams: How many one table can send.
+        least_step: How far an aim must move to be sure of another table.
+    """
+
+    limits: FloatArray
+    is_periodic: bool
+    is_mirrored: bool
+    shape_spread: FloatArray
+    most_beams: int
+    least_step: float
+
+    def field(
+        self, table: Table, positions: FloatArray, shapes: FloatArray
+    ) -> tuple[ComplexArray, FloatArray | float]:
+        """The field at each position, and the power of what this model leaves out."""
+
+    def table(self, aims: Sequence[Aim], association: Sequence[int]) -> Table:
+        """For each user's aim, and each tile's user. A tile with -1 serves all."""
+
+    def directions(self, position: FloatArray) -> list[Direction]:
+        """Where a user at that position may be, the likeliest first; none if that is unknown."""
+
+
+def direction_of(across: float, up: float) -> Direction:
+    """From direction cosines, which are first brought within reach."""
+    el = np.arcsin(np.clip(up, -1, 1))
+    az = np.arcsin(np.clip(across / np.cos(el), -1, 1))
+    return Direction(*(round(float(angle), 1) + 0.0 for angle in np.degrees([az, el])))
