@@ -14,7 +14,7 @@ from irs_hw.beams.places import Direction, cosines
 from irs_hw.layout import Table
 from irs_hw.surfaces.cells import flatten, unflatten
 from irs_hw.surfaces.plan import Plan
-from irs_measure.tracking.optics import Aim, direction_of
+from irs_measure.tracking.optics import Aim, Coverage, direction_of
 
 _USUAL_WIDTH = 0.16  # From the peak to the first null, for 12 cells half a wavelength apart.
 _WIDTH_SPREAD = 0.35  # So 6 to 24 cells are within two standard deviations.
@@ -36,8 +36,8 @@ class AngleOptics:
         ]
         every = np.hstack(self._points)
         self.limits = np.array([np.nanmin(every, axis=1), np.nanmax(every, axis=1)])
-        gaps = np.hypot(*(every - every[:, [self._nearest(every, self.limits.mean(axis=0))]]))
-        self.least_step = float(min(gaps[gaps > 0], default=0))
+        self.reaches = Coverage(self.limits, every[:, ~np.isnan(every[0])])
+        self.least_step = self.reaches.gap
 
     def field(
         self, table: Table, positions: FloatArray, shapes: FloatArray

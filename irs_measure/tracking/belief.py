@@ -23,8 +23,11 @@ _SHAPE = slice(11, None)
 
 _SPEED = 0.12  # A degree for each reading is 0.14 widths of a beam from 16 cells.
 _CLIMB = 0.25  # Most users move across, and this much as fast up or down.
-_TURN_CHANCE = 0.04  # That a walking user stops, turns back or takes another pace.
-_START_CHANCE = 0.01
+_TURN_CHANCE = 0.02, 0.04  # That a walking user stops, turns back or takes another pace.
+BUMP = 0
+_HOPD = 0.3
+_SLOW = 0.04
+_SLOW_SHARE = 0.33
 _HOP_CHANCE, _HOP = 0.02, 0.25  # A small sudden move, as of a turntable.
 _FADE_CHANCE = 0.003  # That the gain changes by some 9 dB.
 _PROMPT_CHANCE, _DELAY_CHANCE = 0.7, 0.01  # Of a meter at first, and of a second thought.
@@ -66,6 +69,7 @@ class Belief:
         `count` particles are kept, and the share `roam` of them is put anywhere.
         """
         weights = self._weigh(tables, level)
+        weights *= np.where(self._optics.reaches(self._particles[_POSITION]), 1, 0.5)
         steps = (self._rng.random() + np.arange(count)) / count
         totals = weights.cumsum(dtype=float)
         self._particles = self._particles.take(totals.searchsorted(steps * totals[-1]), axis=1)
@@ -78,7 +82,7 @@ class Belief:
     def gather(self) -> float:
         """Fold repeats and mirror images onto the densest place. Returns the share that is there."""
         positions = self._particles[_POSITION]
-        sample = positions[:, :: max(positions.shape[1] // 32, 1)]
+        sample = positions[:, :: max(positions.shape[1] // 24, 1)]
         apart = np.square(self._wrapped(sample[:, None] - sample[..., None])).sum(axis=0)
         center = sample[:, [np.minimum(apart, 1).sum(axis=0).argmin()]]
         offsets = self._wrapped(positions - center)
@@ -108,6 +112,10 @@ class Belief:
         """The amplitude that a field of 1 gives, in the root of mW."""
         return float(np.exp(self._particles[_GAIN].mean()))
 
+    @property
+    def speed(self) -> float:
+        return float(np.hypot(*self._particles[_VELOCITY]).mean())
+
     def mean(self) -> Aim:
         """The best aim for the next table."""
         direct = np.exp(self._particles[_LOG_DIRECT] + 1j * self._particles[_DIRECT_PHASE])
@@ -132,7 +140,9 @@ class Belief:
 
     def anywhere(self, count: int) -> FloatArray:
         """Positions, (2, count)."""
-        return self._rng.uniform(*self._optics.limits, (count, 2)).T
+        positions = self._rng.uniform(*self._optics.limits, (2 * count + 8, 2)).T
+        is_beyond = np.broadcast_to(np.logical_not(self._optics.reaches(positions)), 2 * count + 8)
+        return positions[:, is_beyond.argsort(kind="stable")[:count]]
 
     def _ahead(self) -> FloatArray:
         """A late meter tells where the user was."""
@@ -156,7 +166,11 @@ class Belief:
         # A step is about a wavelength, so for a user who walks the weaker path counts as noise.
         powers, walks = (np.square(np.abs(field)), np.square(direct)), particles[_WALKS]
         power = np.where(walks, np.maximum(*powers), together)
-        rest += walks * np.minimum(*powers)
+        if BUMP and not self._optics.is_periodic:
+            power = np.square(field.real * (1 - direct) + direct)
+            rest += BUMP * direct * field.real * (1 - field.real)
+        else:
+            rest += walks * np.minimum(*powers)
         # The mean and the variance of a Rician level, exact for a weak and for a strong path.
         error = np.float32(level) - particles[_GAIN] - np.log(power + 0.56 * rest) / 2
         noise = np.exp(2 * particles[_LOG_NOISE]) + 0.41 * rest / (rest + 0.82 * power)
@@ -168,24 +182,23 @@ class Belief:
         return np.asarray(1 / np.sqrt(variance * surprise.astype(float) ** (_DEGREES + 1)))
 
     def _move(self) -> None:
-        particles, walks = self._particles, self._particles[_WALKS] > 0
+        particles = self._particles
         count = particles.shape[1]
+        pace = np.minimum(np.hypot(*particles[_VELOCITY]) / _SPEED, 1)
 
         def step(sizes: tuple[float, float]) -> FloatArray:
-            return np.where(walks, np.float32(sizes[1]), np.float32(sizes[0]))
+            return sizes[0] + (sizes[1] - sizes[0]) * pace
 
-        turning = self._some(_TURN_CHANCE)
-        stop, back, other = np.array_split(turning[walks[turning]], 3)
-        starting = self._some(_START_CHANCE)
-        other = np.r_[other, starting[~walks[starting]]]
-        particles[_VELOCITY, stop], particles[_WALKS, stop] = 0, 0
-        particles[_VELOCITY, back] *= -1
-        particles[_VELOCITY, other], particles[_WALKS, other] = self._velocities(other.size), 1
+        turning = np.flatnonzero(self._rng.random(count, np.float32) < step(_TURN_CHANCE))
+        turning = self._rng.permutation(turning)
+        particles[_VELOCITY, turning[1::3]] *= -1
+        particles[_VELOCITY, turning[2::3]] = 0
+        particles[_VELOCITY, turning[::3]] = self._velocities(turning[::3].size)
 
         hopping = self._some(_HOP_CHANCE)
         particles[_POSITION, hopping] += _HOP / _SPEED * self._velocities(hopping.size)
         particles[_DIRECT_PHASE, hopping] += self._normal(hopping.size)
-        particles[_LOG_DIRECT, hopping] += 0.3 * self._normal(hopping.size)
+        particles[_LOG_DIRECT, hopping] += _HOPD * self._normal(hopping.size)
         particles[_GAIN_VARIANCE, hopping] += 0.02
         particles[_GAIN_VARIANCE, self._some(_FADE_CHANCE)] += 1
         doubting = self._some(_DELAY_CHANCE * (self.delay is None))
@@ -195,9 +208,7 @@ class Belief:
         particles[_VELOCITY] += axes * step(_VELOCITY_STEP) * self._normal(2, count)
         particles[_POSITION] += axes * step(_POSITION_STEP) * self._normal(2, count)
         particles[_POSITION] += particles[_VELOCITY]
-        if not self._optics.is_periodic:
-            low, high = self._optics.limits[..., None]
-            particles[_POSITION] = particles[_POSITION].clip(low - 0.5, high + 0.5)
+        particles[_WALKS] = np.hypot(*particles[_VELOCITY]) > _SLOW
         particles[_GAIN_VARIANCE] += np.square(step(_GAIN_STEP))
         particles[_DIRECT_PHASE] += step(_PHASE_STEP) * self._normal(count)
         particles[_DIRECT_PHASE] %= 2 * np.pi
@@ -211,8 +222,8 @@ class Belief:
         rng, spread = self._rng, self._optics.shape_spread[:, None]
         particles = np.zeros((_SHAPE.start + len(spread), count), np.float32)
         particles[_POSITION] = self.anywhere(count)
-        particles[_WALKS] = rng.random(count) < 0.5
-        particles[_VELOCITY] = particles[_WALKS] * self._velocities(count)
+        particles[_VELOCITY] = (rng.random(count) < 0.7) * self._velocities(count)
+        particles[_WALKS] = np.hypot(*particles[_VELOCITY]) > _SLOW
         particles[_GAIN_VARIANCE] = 1e4  # The first reading sets it.
         particles[_LOG_DIRECT] = rng.uniform(*_DIRECT_RANGE, count)
         particles[_DIRECT_PHASE] = rng.uniform(0, 2 * np.pi, count)
@@ -226,7 +237,7 @@ class Belief:
         velocities = _SPEED * self._is_free * self._normal(2, count)
         if self._is_free[0]:
             velocities[1] *= np.where(self._rng.random(count) < _CLIMB, 1, _CLIMB / 2)
-        return np.asarray(velocities)
+        return np.asarray(velocities * np.where(self._rng.random(count) < _SLOW_SHARE, 0.25, 1))
 
     def _wrapped(self, offsets: FloatArray) -> FloatArray:
         if not self._optics.is_periodic:

@@ -9,6 +9,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from irs_core.array_types import ComplexArray, FloatArray
 from irs_hw.beams.farfield import SPEED_OF_LIGHT_M_S
@@ -18,7 +19,7 @@ from irs_hw.layout import Table
 from irs_hw.surfaces.cells import flatten, per_group
 from irs_hw.surfaces.plan import Plan
 from irs_measure.learning.units import Units
-from irs_measure.tracking.optics import Aim, direction_of
+from irs_measure.tracking.optics import Aim, Coverage, direction_of
 
 _ECHO_SHARE = 0.3  # Of the wavefront's power: echoes 8 dB down on both ways.
 _CURVATURE_RAD = 1.0  # At the rim. Antennas just in the far field give 0.8.
@@ -69,6 +70,9 @@ class CellOptics:
             grid = self.units.board_states[board][held].astype(np.complex64)
             total += (up * (grid.reshape(len(up), -1) @ across)).sum(axis=0)
         return total / self.units.size, _ECHO_SHARE / self.units.size
+
+    def reaches(self, positions: FloatArray) -> NDArray[np.bool_] | bool:
+        return True
 
     def paths(self, aim: Aim) -> ComplexArray:
         """Through each unit, (N,). Each of several beams gets a phase of its own."""
@@ -134,6 +138,17 @@ class CodebookOptics(CellOptics):
         self._tables = beams.tables[beams.aimed].reshape(len(beams.aimed), -1)
         held = self.units.from_cells(self._tables)
         self._reflections = self.units.board_states[0][held].astype(np.complex64)
+        shape = 4 * np.array(plan.layouts[0].group_grid)
+        grids = self._reflections.reshape(-1, *plan.layouts[0].group_grid)
+        peaks = [np.abs(np.fft.fft2(grid, shape)).argmax() for grid in grids]
+        up, across = ((at + n // 2) % n - n // 2 for at, n in zip(np.unravel_index(peaks, shape), shape))
+        points = np.array([-across, up]) / 4
+        self._coverage = Coverage(self.limits, np.hstack([points, -points]) if self.is_mirrored else points)
+        self.least_step = self._coverage.gap
+
+    def reaches(self, positions: FloatArray) -> NDArray[np.bool_] | bool:
+        periods = np.maximum(np.ptp(self.limits, axis=0), 1)[:, None]
+        return self._coverage(positions - periods * np.rint(positions / periods))
 
     def _best_table(self, paths: ComplexArray, direct: float) -> Table:
         return self._tables[np.abs(self._reflections @ paths.astype(np.complex64) + direct).argmax()]

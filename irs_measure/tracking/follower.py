@@ -21,6 +21,7 @@ _LOST_DB = 7.0
 _RECENT = 9  # Readings whose median is the present level. A turn makes up to 4 of them poor.
 _MEMORY = 50  # Readings over which the usual level follows the present one.
 _DEVIATIONS = 1.2  # Of the position. So far to each side it aims in turn.
+_LEAD, _LEAST, _TRIAL = 0.0, 0.16, 0.7
 _WIDEST = 0.4  # In beam widths, which costs 2.4 dB.
 _SCOUT_EVERY = 24  # A table that misses costs about 18 dB, so these cost 0.75 dB.
 _SCOUT_DB = 6.0  # One random table in 50 is so far above the mean.
@@ -115,9 +116,9 @@ class Follower:
         deviation = math.sqrt(self.belief.covariance()[self._axis, self._axis])
         positions = best.positions.copy()
         widest = max(_WIDEST, self._optics.least_step)
-        positions[self._axis] += self._side * min(_DEVIATIONS * deviation, widest)
-        shape = best.shape + self._side * 0.7 * (self._trial.shape - best.shape)
-        direct = best.direct + 0.7 * (self._trial.direct - best.direct)
+        positions[self._axis] += self._side * min(max(_DEVIATIONS * deviation, min(_LEAD * self.belief.speed, _LEAST) * (self._axis == 0)), widest)
+        shape = best.shape + self._side * _TRIAL * (self._trial.shape - best.shape)
+        direct = best.direct + _TRIAL * (self._trial.direct - best.direct)
         return "beam", Aim(positions, shape, direct)
 
     def _check_search(self, level_dbm: float) -> None:

@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from irs_core.array_types import ComplexArray, FloatArray
 from irs_hw.beams.places import Direction
@@ -47,11 +49,34 @@ class Optics(Protocol):
     ) -> tuple[ComplexArray, FloatArray | float]:
         """The field at each position, and the power of what this model leaves out."""
 
+    def reaches(self, positions: FloatArray) -> NDArray[np.bool_] | bool:
+        """Whether some table serves each position."""
+
     def table(self, aims: Sequence[Aim], association: Sequence[int]) -> Table:
         """For each user's aim, and each tile's user. A tile with -1 serves all."""
 
     def directions(self, position: FloatArray) -> list[Direction]:
         """Where a user at that position may be, the likeliest first; none if that is unknown."""
+
+
+class Coverage:
+    """The positions near stored beams, as a grid in steps of a quarter of a beam's width.
+
+    Without it a search would dwell on the places that no beam can ever rule out.
+    """
+
+    def __init__(self, limits: FloatArray, points: FloatArray) -> None:
+        tree = KDTree(np.unique(points.T.round(2), axis=0))
+        gaps = tree.query(tree.data, [2])[0]
+        self.gap = float(np.median(gaps)) if tree.n > 1 else 0.0
+        self._low = limits[0][:, None] - 1
+        grid = np.indices(np.ceil(4 * (np.ptp(limits, axis=0) + 2)).astype(int) + 1)
+        distances = tree.query(np.moveaxis(grid, 0, -1) / 4 + self._low[:, 0])[0]
+        self._is_near = distances <= max(0.4, 0.75 * self.gap)
+
+    def __call__(self, positions: FloatArray) -> NDArray[np.bool_]:
+        at = np.rint(4 * (positions - self._low)).astype(int)
+        return self._is_near.take(np.ravel_multi_index(tuple(at), self._is_near.shape, "clip"))
 
 
 def direction_of(across: float, up: float) -> Direction:
