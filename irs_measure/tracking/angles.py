@@ -8,18 +8,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from irs_core.array_types import ComplexArray, FloatArray
+from irs_core.array_types import FloatArray
 from irs_hw.beams.choosing import stored_beams
 from irs_hw.beams.places import Direction, cosines
 from irs_hw.layout import Table
 from irs_hw.surfaces.cells import flatten, unflatten
 from irs_hw.surfaces.plan import Plan
-from irs_measure.tracking.optics import Aim, Coverage, direction_of
+from irs_measure.tracking.optics import Aim, Coverage, Guesses, direction_of
 
 _USUAL_WIDTH = 0.16  # From the peak to the first null, for 12 cells half a wavelength apart.
 _WIDTH_SPREAD = 0.35  # So 6 to 24 cells are within two standard deviations.
 _LOBE = 1.8  # exp(-1.8 x^2) is within 0.3 dB of sinc(x) down to -6 dB.
 _SIDE_LOBES, _FAR_LOBES = 0.02, 0.001  # Their power near the beam, and anywhere.
+_FRINGES = 0.3  # On its flanks, a lobe is out of phase with the direct path.
 
 
 class AngleOptics:
@@ -36,20 +37,21 @@ class AngleOptics:
         ]
         every = np.hstack(self._points)
         self.limits = np.array([np.nanmin(every, axis=1), np.nanmax(every, axis=1)])
-        self.reaches = Coverage(self.limits, every[:, ~np.isnan(every[0])])
-        self.least_step = self.reaches.gap
+        self.coverage: Coverage | None = Coverage(self.limits, every[:, ~np.isnan(every[0])])
 
-    def field(
-        self, table: Table, positions: FloatArray, shapes: FloatArray
-    ) -> tuple[ComplexArray, FloatArray]:
-        lobes, rest = np.zeros((2, positions.shape[1]), np.float32)
-        widths = np.exp(2 * shapes[0])
+    def power(self, table: Table, guesses: Guesses) -> tuple[FloatArray, FloatArray]:
+        """A lobe that rises from the direct path. How their phases differ is unknown."""
+        lobes, rest = np.zeros((2, len(guesses.direct)), np.float32)
+        widths = np.exp(2 * guesses.shapes[0])
         grids = unflatten(self._plan, table)
         for beams, points, grid in zip(self._beams, self._points, grids, strict=True):
-            apart = np.square(positions - points[:, [beams.number(grid)]]).sum(axis=0) / widths
-            lobes += np.exp(-_LOBE * apart)
+            aimed = points[:, [beams.number(grid)]]
+            apart = np.square(guesses.positions - aimed).sum(axis=0) / widths
+            lobe = np.exp(-_LOBE * np.minimum(apart, 10))
+            lobes += lobe
             rest += _FAR_LOBES + _SIDE_LOBES * apart / (0.5 + apart) / (1 + apart / 4)
-        return lobes.astype(np.complex64), rest
+            rest += _FRINGES * guesses.direct * lobe * (1 - lobe)
+        return np.square(guesses.direct + (1 - guesses.direct) * lobes), rest
 
     def table(self, aims: Sequence[Aim], association: Sequence[int]) -> Table:
         owners = {tile.board: user for tile, user in zip(self._plan.tiles, association, strict=True)}

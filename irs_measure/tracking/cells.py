@@ -9,17 +9,16 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from irs_core.array_types import ComplexArray, FloatArray
 from irs_hw.beams.farfield import SPEED_OF_LIGHT_M_S
 from irs_hw.beams.places import Direction, Place, Point, cosines
 from irs_hw.beams.steering import focus
 from irs_hw.layout import Table
-from irs_hw.surfaces.cells import flatten, per_group
+from irs_hw.surfaces.cells import flatten, group_counts, per_group
 from irs_hw.surfaces.plan import Plan
 from irs_measure.learning.units import Units
-from irs_measure.tracking.optics import Aim, Coverage, direction_of
+from irs_measure.tracking.optics import Aim, Coverage, Guesses, direction_of
 
 _ECHO_SHARE = 0.3  # Of the wavefront's power: echoes 8 dB down on both ways.
 _CURVATURE_RAD = 1.0  # At the rim. Antennas just in the far field give 0.8.
@@ -31,7 +30,8 @@ _GRAZING = 1.05  # An estimate may lie a little beyond the horizon.
 class CellOptics:
     """`Optics` for ordinary boards. The carrier and the `source` only give directions."""
 
-    is_periodic, most_beams, least_step = True, _MOST_BEAMS, 0.0
+    is_periodic, most_beams = True, _MOST_BEAMS
+    coverage: Coverage | None = None
 
     def __init__(self, plan: Plan, frequency_hz: float | None, source: Place | None) -> None:
         self.units = units = Units(plan)
@@ -57,28 +57,31 @@ class CellOptics:
         self.shape_spread = np.r_[
             _CURVATURE_RAD * (spans_m > 0), [_BOARD_PHASE_RAD] * (len(pairs) - 1)
         ]
-        self._ends = np.cumsum([math.prod(one.group_grid) for one in plan.layouts])[:-1]
+        self._ends = np.cumsum([0, *group_counts(plan)]).tolist()
+        self._states = [(one / units.size).astype(np.complex64) for one in units.board_states]
         numbers = [np.full(tile.cell_count, at) for at, tile in enumerate(plan.tiles)]
         self._tile_of_unit = per_group(plan, plan.join(numbers))
 
-    def field(
-        self, table: Table, positions: FloatArray, shapes: FloatArray
-    ) -> tuple[ComplexArray, float]:
-        total = np.zeros(positions.shape[1], np.complex64)
-        for board, held in enumerate(np.split(self.units.from_cells(table), self._ends)):
-            across, up = self._waves(board, positions, shapes)
-            grid = self.units.board_states[board][held].astype(np.complex64)
-            total += (up * (grid.reshape(len(up), -1) @ across)).sum(axis=0)
-        return total / self.units.size, _ECHO_SHARE / self.units.size
-
-    def reaches(self, positions: FloatArray) -> NDArray[np.bool_] | bool:
-        return True
+    def power(self, table: Table, guesses: Guesses) -> tuple[FloatArray, FloatArray]:
+        field = np.zeros(len(guesses.direct), np.complex64)
+        held = self.units.from_cells(table)
+        for board, (first, end) in enumerate(itertools.pairwise(self._ends)):
+            across, up = self._waves(board, guesses.positions, guesses.shapes)
+            grid = self._states[board][held[first:end]].reshape(len(up), len(across))
+            field += (up * (grid @ across)).sum(axis=0)
+        _, _, direct, phase, walks = guesses
+        together = np.square(field.real + direct * np.cos(phase))
+        together += np.square(field.imag + direct * np.sin(phase))
+        apart = np.square(field.real) + np.square(field.imag), np.square(direct)
+        power = np.where(walks, np.maximum(*apart), together)
+        return power, walks * np.minimum(*apart) + _ECHO_SHARE / self.units.size
 
     def paths(self, aim: Aim) -> ComplexArray:
         """Through each unit, (N,). Each of several beams gets a phase of its own."""
         beams = aim.positions.shape[1]
         shares = np.exp(1j * np.pi * np.arange(beams) ** 2 / beams) / math.sqrt(beams)
-        waves = [self._waves(at, aim.positions, aim.shape[:, None]) for at in self._boards]
+        boards = range(len(self._states))
+        waves = [self._waves(at, aim.positions, aim.shape[:, None]) for at in boards]
         return flatten([(up * shares) @ across.T for across, up in waves]) / self.units.size
 
     def table(self, aims: Sequence[Aim], association: Sequence[int]) -> Table:
@@ -94,19 +97,14 @@ class CellOptics:
         if not (self._frequency_hz and self._source):
             return []
         per_width = SPEED_OF_LIGHT_M_S / self._frequency_hz / self._size_m
-        periods, lit = np.ptp(self.limits, axis=0) * per_width, _cosines(self._source)
-        found = []
+        periods, lit = (2 * self.limits[1] * per_width).tolist(), _cosines(self._source)
+        found: list[tuple[float, ...]] = []
         for sign in (1, -1)[: 1 + self.is_mirrored]:
-            wave = np.where(periods > 0, sign * position * per_width - lit, 0)
-            wave -= periods * np.round(wave / np.where(periods > 0, periods, 1))
-            found += [wave + periods * n for n in itertools.product((0, -1, 1), repeat=2)]
+            waves = (sign * position * per_width - lit).tolist()
+            found += itertools.product(*map(_repeats, waves, periods))
         found.sort(key=lambda one: (round(math.hypot(*one), 6), -one[0]))
-        seen = [direction_of(*one) for one in found if math.hypot(*one) < _GRAZING]
-        return list(dict.fromkeys(seen))
-
-    @property
-    def _boards(self) -> range:
-        return range(len(self._plan.boards))
+        seen = [one for one in found if math.hypot(*one) < _GRAZING]
+        return list(dict.fromkeys(direction_of(*one) for one in seen[:2]))
 
     def _best_table(self, paths: ComplexArray, direct: float) -> Table:
         return self.units.to_cells(focus(self._plan, paths, self.units.board_states, direct))
@@ -138,20 +136,25 @@ class CodebookOptics(CellOptics):
         self._tables = beams.tables[beams.aimed].reshape(len(beams.aimed), -1)
         held = self.units.from_cells(self._tables)
         self._reflections = self.units.board_states[0][held].astype(np.complex64)
-        shape = 4 * np.array(plan.layouts[0].group_grid)
         grids = self._reflections.reshape(-1, *plan.layouts[0].group_grid)
-        peaks = [np.abs(np.fft.fft2(grid, shape)).argmax() for grid in grids]
-        up, across = ((at + n // 2) % n - n // 2 for at, n in zip(np.unravel_index(peaks, shape), shape))
-        points = np.array([-across, up]) / 4
-        self._coverage = Coverage(self.limits, np.hstack([points, -points]) if self.is_mirrored else points)
-        self.least_step = self._coverage.gap
-
-    def reaches(self, positions: FloatArray) -> NDArray[np.bool_] | bool:
-        periods = np.maximum(np.ptp(self.limits, axis=0), 1)[:, None]
-        return self._coverage(positions - periods * np.rint(positions / periods))
+        points = np.array([_peak(grid) for grid in grids]).T
+        self.coverage = Coverage(self.limits, np.hstack([points, -points][: 1 + self.is_mirrored]))
 
     def _best_table(self, paths: ComplexArray, direct: float) -> Table:
         return self._tables[np.abs(self._reflections @ paths.astype(np.complex64) + direct).argmax()]
+
+
+def _peak(reflections: ComplexArray) -> tuple[float, float]:
+    """The position that a grid serves best."""
+    pattern = np.abs(np.fft.fft2(reflections, 4 * np.array(reflections.shape)))
+    at = np.unravel_index(pattern.argmax(), pattern.shape)
+    up, across = (np.fft.fftfreq(n, 4 / n)[k] for k, n in zip(at, pattern.shape, strict=True))
+    return -across, up
+
+
+def _repeats(cosine: float, period: float) -> list[float]:
+    """The nearest to the normal, and its neighbours. An axis with no period tells nothing."""
+    return [math.remainder(cosine, period) + n * period for n in (0, -1, 1)] if period else [0.0]
 
 
 def _cosines(place: Place) -> FloatArray:

@@ -1,9 +1,10 @@
 """What a table gives a user at some position, and which table serves a position.
 
 A position is two numbers, across and up, in beam widths. A `shape` is whatever else the field
-depends on. Arrays of either have a column for each hypothesis. A field of 1 is all cells in phase.
+depends on. Arrays of either have a column for each guess. A field of 1 is all cells in phase.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from irs_core.array_types import ComplexArray, FloatArray
+from irs_core.array_types import FloatArray
 from irs_hw.beams.places import Direction
 from irs_hw.layout import Table
 
@@ -24,6 +25,16 @@ class Aim(NamedTuple):
     direct: complex = 0
 
 
+class Guesses(NamedTuple):
+    """M users who may be the true one."""
+
+    positions: FloatArray  # (2, M)
+    shapes: FloatArray
+    direct: FloatArray  # The direct path's magnitude.
+    phase: FloatArray
+    walks: NDArray[np.bool_]  # Then that phase is unknown, since a step is about a wavelength.
+
+
 class Optics(Protocol):
     """A surface as tracking sees it.
 
@@ -34,7 +45,7 @@ class Optics(Protocol):
         is_mirrored: Whether no table can tell a position from its negative.
         shape_spread: The standard deviation of each number of a shape, before any reading.
         most_beams: How many one table can send.
-        least_step: How far an aim must move to be sure of another table.
+        coverage: The positions that it can serve, or None for all.
     """
 
     limits: FloatArray
@@ -42,15 +53,10 @@ class Optics(Protocol):
     is_mirrored: bool
     shape_spread: FloatArray
     most_beams: int
-    least_step: float
+    coverage: "Coverage | None"
 
-    def field(
-        self, table: Table, positions: FloatArray, shapes: FloatArray
-    ) -> tuple[ComplexArray, FloatArray | float]:
-        """The field at each position, and the power of what this model leaves out."""
-
-    def reaches(self, positions: FloatArray) -> NDArray[np.bool_] | bool:
-        """Whether some table serves each position."""
+    def power(self, table: Table, guesses: Guesses) -> tuple[FloatArray, FloatArray]:
+        """For each guess, the power that is known, and the mean of what adds to it at random."""
 
     def table(self, aims: Sequence[Aim], association: Sequence[int]) -> Table:
         """For each user's aim, and each tile's user. A tile with -1 serves all."""
@@ -60,9 +66,10 @@ class Optics(Protocol):
 
 
 class Coverage:
-    """The positions near stored beams, as a grid in steps of a quarter of a beam's width.
+    """Which positions are near the `points` of stored beams, to a quarter of a beam's width.
 
-    Without it a search would dwell on the places that no beam can ever rule out.
+    Attributes:
+        gap: The usual distance between a beam and the next.
     """
 
     def __init__(self, limits: FloatArray, points: FloatArray) -> None:
@@ -81,6 +88,6 @@ class Coverage:
 
 def direction_of(across: float, up: float) -> Direction:
     """From direction cosines, which are first brought within reach."""
-    el = np.arcsin(np.clip(up, -1, 1))
-    az = np.arcsin(np.clip(across / np.cos(el), -1, 1))
-    return Direction(*(round(float(angle), 1) + 0.0 for angle in np.degrees([az, el])))
+    el = math.asin(min(max(up, -1), 1))
+    az = math.asin(min(max(across / math.cos(el), -1), 1))
+    return Direction(*(round(math.degrees(angle), 1) + 0.0 for angle in (az, el)))
