@@ -87,6 +87,8 @@ if TYPE_CHECKING:
     from irs_measure import Tuning as Tuning
     from irs_measure import open_meter as open_meter
     from irs_measure import sweep as sweep
+    from irs_measure.diagnosis.result import Findings as Findings
+    from irs_measure.diagnosis.run import diagnose as diagnose
     from irs_measure.logs.load import load_record as load_record
     from irs_measure.movers.opening import open_mover as open_mover
     from irs_measure.record import Record as Record
@@ -141,6 +143,8 @@ _HOMES = {
     "irs_lab.studies.run": "study",
     "irs_lab.tuning": "Serving tune tune_users",
     "irs_measure": "Meter Meters Room Sweep Tuning open_meter sweep",
+    "irs_measure.diagnosis.result": "Findings",
+    "irs_measure.diagnosis.run": "diagnose",
     "irs_measure.logs.load": "load_record",
     "irs_measure.movers.opening": "open_mover",
     "irs_measure.record": "Record",
