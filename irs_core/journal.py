@@ -39,6 +39,7 @@ class Journal:
 
     A failure on the way is logged as an error and not raised, since the run matters more.
     An `exclusive` one is locked for as long as it is open, or its process lives.
+    `written` counts the bytes since it was opened.
     """
 
     def __init__(self, path: StrPath, *, exclusive: bool = False) -> None:
@@ -48,6 +49,7 @@ class Journal:
             _lock(self._file, path)
         self._lead = b"\n" if _ends_mid_line(self._path) else b""
         self._failed = False
+        self.written = 0
 
     @classmethod
     def start(
@@ -96,6 +98,7 @@ class Journal:
             self._fail(f"{error.strerror}. The log lacks {what} and later ones.")
 
     def _write(self, data: bytes) -> None:
+        self.written += len(data)
         while data:
             data = data[self._file.write(data) :]
 

@@ -77,6 +77,7 @@ if TYPE_CHECKING:
     from irs_lab.solution import solve as solve
     from irs_lab.studies.result import Study as Study
     from irs_lab.studies.run import study as study
+    from irs_lab.tracking import track as track
     from irs_lab.tuning import Serving as Serving
     from irs_lab.tuning import tune as tune
     from irs_lab.tuning import tune_users as tune_users
@@ -95,6 +96,8 @@ if TYPE_CHECKING:
     from irs_measure.references import reference as reference
     from irs_measure.references import relative_db as relative_db
     from irs_measure.references import subtract as subtract
+    from irs_measure.tracking.result import TrackedUser as TrackedUser
+    from irs_measure.tracking.result import Tracking as Tracking
     from protocol import Channels as Channels
     from protocol import Client as Client
     from protocol import InUseError as InUseError
@@ -141,6 +144,7 @@ _HOMES = {
     "irs_lab.solution": "Solution solve",
     "irs_lab.studies.result": "Study",
     "irs_lab.studies.run": "study",
+    "irs_lab.tracking": "track",
     "irs_lab.tuning": "Serving tune tune_users",
     "irs_measure": "Meter Meters Room Sweep Tuning open_meter sweep",
     "irs_measure.diagnosis.result": "Findings",
@@ -149,6 +153,7 @@ _HOMES = {
     "irs_measure.movers.opening": "open_mover",
     "irs_measure.record": "Record",
     "irs_measure.references": "reference relative_db subtract",
+    "irs_measure.tracking.result": "TrackedUser Tracking",
     "protocol": "Channels Client InUseError user_rates_mbps",
     "training": "Recipe evaluate train",
 }

@@ -31,6 +31,7 @@ _LEAST_DEGREES = 4  # Of freedom, for a fit to count.
 _LAG_EVIDENCE, _PROMPT_EVIDENCE, _SUSPICIOUS_EVIDENCE = 12.0, 7.0, 2.5
 _WINDOWS = 2, 3, 4, 5, 6, 8, 10, 12, 16  # Of the moving averages that are tried.
 _MEMORIES = 0.25, 0.5, 0.75  # Of the exponential ones.
+_MOSTLY_NEWEST = 0.7  # An average that weighs its newest reading so much is as good as none.
 _BEYOND = 0.5  # Of the range that most readings span.
 _CLEAR_STEP_DB, _LEAST_STALE = 4.0, 5
 DEEPEST_DB = 20  # Under the weakest table. A null would outweigh all other readings.
@@ -38,7 +39,13 @@ _NEGLIGIBLE = 0.01  # An older reading's weight in an exponential average.
 
 
 class LagError(OutOfStepError):
-    """The meter's readings belong to earlier tables."""
+    """The meter's readings belong to earlier tables.
+
+    Attributes:
+        delay: By how many readings it is late, if it hardly does anything else; or None.
+    """
+
+    delay: int | None = None
 
 
 class Effort(NamedTuple):
@@ -137,7 +144,10 @@ def refuse_lag(order: IntArray, levels: FloatArray, users: Iterable[int]) -> lis
         ranks = ((own[:, None] > own).sum(axis=1) + (own[:, None] >= own).sum(axis=1)) / 2
         in_ranks = _evidence(order, ranks, response._replace(in_mw=False), None)
         if strongest > _LAG_EVIDENCE and in_ranks > _PROMPT_EVIDENCE:
-            raise _lag_error(_habits(response), response.reach, user, levels)
+            error = _lag_error(_habits(response), response.reach, user, levels)
+            if response.weights[0] > _MOSTLY_NEWEST:
+                error.delay = response.delay
+            raise error
         found.append(strongest)
     return found
 

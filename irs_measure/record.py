@@ -41,8 +41,8 @@ class Record:
         status: What the boards proved of each table, (T,): `confirmed`, `acknowledged` or `sent`.
             The weakest tile counts.
         entry: The id of each table in its codebook, (T,).
-        stage: `check` for a reading that checks a result, and `repeat` for one that tests the
-            meter, (T,).
+        stage: `check` for a reading that checks a result, `repeat` for one that tests the
+            meter, and `search` for one that looks for a user to track, (T,).
         missing: How often the meter had no value before it gave each reading, (T,).
         angles_deg: Where each entry aims, (T,), under the names `az_deg`, `el_deg`, `from_az_deg`
             and `from_el_deg`, as far as they are known.

@@ -4,9 +4,11 @@ An experiment is a loop over a Recorder. If its log holds an interrupted run, th
 with those readings, so the loop only has to go on from `len(recorder)`.
 """
 
+import itertools
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
+from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -40,6 +42,8 @@ MAX_TRIES = 10
 """How often a meter is asked for one reading, for as long as it has no value."""
 MAX_VALUES = 4_000_000
 """Of a run over a band: readings times users times points. Its log must open again."""
+PART_BYTES = 32 << 20
+"""Of each file of a log in parts. Opening one takes some ten times as much memory."""
 
 _ASSUMED = {"written": "the last one written", "zeros": "state 0 in every cell"}
 
@@ -56,12 +60,15 @@ class Recorder:
         settings: Keys of the log's header. A run that goes on must have had the same.
         defaults: Further keys, for a new run. One that goes on keeps its own.
         start: The old tables, in place of what the boards hold.
+        keep: For a run of any length: how many of the latest readings `record` has. Its log then
+            comes in parts, each of which is a log of its own.
 
     Attributes:
         header: The run's settings.
-        start: The old table, which comes back after any error.
+        start: The old table, which comes back after any error. A run may put a better one here.
         tiles: What each tile's board proved of the last write.
         is_meter_proved: Whether a test showed that the meter does not lag. None without a test.
+        is_meter_late: Whether it lags, and the run goes on all the same. Its log then says so.
         is_verified: Whether the readings have ended, and the meter gave no cause for doubt.
         is_finished: Whether the boards have got the table that they are to keep.
         is_in_doubt: Whether the meter or a mover was out of step, so that no reading is sure.
@@ -76,8 +83,9 @@ class Recorder:
         settings: Mapping[str, Any],
         defaults: Mapping[str, Any],
         start: Sequence[Table] | None = None,
+        keep: int | None = None,
     ) -> None:
-        self._surface, self.log = surface, log
+        self._surface, self.log, self._keep = surface, log, keep
         self._log_size = journal.idle_size(log) if log and journal.is_started(log) else 0
         if log is not None and self._log_size:
             given = {"start": lines.to_hex(flatten(start))} if start else {}
@@ -88,16 +96,18 @@ class Recorder:
                 check_writable(log)
             self.header = _new_header(surface, experiment, start, {**defaults, **settings})
             self._readings = []
+        self._count, self._missing = len(self._readings), sum(x.missing for x in self._readings)
         self.start = lines.from_hex(self.header.start)
         self.tiles: list[Status] = []
-        self.is_verified = self.is_finished = self.is_in_doubt = False
+        self.is_verified = self.is_finished = self.is_in_doubt = self.is_meter_late = False
         self.is_meter_proved: bool | None = None
         self._journal: Journal | None = None
+        self._part: Path | None = None  # Once the log has gone on to another file.
         self._table = None if surface else self.start
         self._coords: dict[str, float] = {}
 
     def __len__(self) -> int:
-        return len(self._readings)
+        return self._count
 
     @property
     def plan(self) -> Plan:
@@ -106,7 +116,7 @@ class Recorder:
 
     @property
     def record(self) -> Record:
-        """The readings so far."""
+        """The readings so far, or those that are kept."""
         plan = self.plan if self._surface else None
         shapes = [layout.shape for layout in plan.layouts] if plan else []
         return lines.to_record(
@@ -124,15 +134,16 @@ class Recorder:
         self._meter, self._total, self._progress = meter, total, progress or no_progress
         self.header.emulated |= is_emulated(meter)
         self._take_band()
-        with ExitStack() as stack:
+        self._open = ExitStack()
+        with self._open:
             if self.log is not None:
-                self._journal = stack.enter_context(self._open_log(self.log))
+                self._journal = self._open.enter_context(self._open_log(self.log))
             self._warn_of_assumed_tables(advice)
             try:
                 self._progress("readings", len(self), total)
                 yield
             except BaseException as error:
-                if isinstance(error, OutOfStepError):
+                if isinstance(error, OutOfStepError) or self.is_meter_late:
                     self.doubt()
                 if not self.is_finished:
                     self._restore()
@@ -146,7 +157,9 @@ class Recorder:
         was_in_doubt, self.is_in_doubt = self.is_in_doubt, True
         if was_in_doubt or self.log is None or not len(self):
             return
-        with nullcontext(self._journal) if self._journal else Journal(self.log) as log:
+        with (
+            nullcontext(self._journal) if self._journal else Journal(self._part or self.log) as log
+        ):
             log.add(in_doubt=True)
 
     def move(self, movers: Movers, to: dict[str, float]) -> None:
@@ -172,8 +185,13 @@ class Recorder:
         if entry:
             reading = reading._replace(entry=entry.id, angles_deg=angles_deg(entry))
         self._readings.append(reading)
+        self._count, self._missing = self._count + 1, self._missing + reading.missing
+        if self._keep:
+            del self._readings[: -self._keep]
         if self._journal:
-            self._journal.add(**lines.to_line(reading))
+            if self._keep and self._log_size + self._journal.written > PART_BYTES:
+                self._start_next_part()
+            self._add_line(**lines.to_line(reading))
         self._progress("readings", len(self), self._total)
         return reading
 
@@ -191,7 +209,8 @@ class Recorder:
             return Reading(
                 self._table, power_dbm, amplitude, *proof, "", "", {}, self._coords, missing
             )
-        raise RunError(f"{reason}\nIt had no value {MAX_TRIES} times in a row.")
+        self._missing += MAX_TRIES * bool(self._keep)  # Only such a run goes on.
+        raise MissingValueError(f"{reason}\nIt had no value {MAX_TRIES} times in a row.")
 
     def verify_meter(self) -> None:
         """Raise OutOfStepError if the meter knows that its answers were out of step."""
@@ -202,9 +221,7 @@ class Recorder:
         """Leave `table` on the boards, and end the log with the `outcome`."""
         self.write(table)
         self.is_finished = True
-        self._add_line(
-            finished=True, **outcome, meter_proved=self.is_meter_proved, tiles=self.tiles
-        )
+        self._end_log(**outcome, meter_proved=self.is_meter_proved, tiles=self.tiles)
 
     def _take_band(self) -> None:
         """A new run has the meter's band, and one that goes on must have had it."""
@@ -228,7 +245,7 @@ class Recorder:
                     f"the meters gave {count} {what}, but the earlier readings have {before}. "
                     "Use the same meters for the whole run."
                 )
-        if points > 1 and self._total * users * points > MAX_VALUES:
+        if points > 1 and not self._keep and self._total * users * points > MAX_VALUES:
             raise InputError(
                 f"{self._total:,} readings of {users * points:,} values each are over the limit of "
                 f"{MAX_VALUES:,} values. Take fewer points or readings, or do it in parts."
@@ -242,6 +259,25 @@ class Recorder:
         header = msgspec.to_builtins(self.header, enc_hook=np.generic.item)
         return Journal.start(path, lines.FORMAT, lines.FORMAT_VERSION, **header)
 
+    def _start_next_part(self) -> None:
+        """run.jsonl is followed by run.2.jsonl, or by the next such name that is free."""
+        first = Path(self.log or "")
+        if not first.is_file():  # A pipe has no limit.
+            return
+        names = (first.with_suffix(f".{number}{first.suffix}") for number in itertools.count(2))
+        self._part, self._log_size = next(name for name in names if not name.exists()), 0
+        self._end_log(continued_in=self._part.name)
+        self._open.close()
+        self._journal = None
+        try:
+            self._journal = self._open.enter_context(self._open_log(self._part))
+        except (OSError, InputError) as error:
+            _log.error("the log ends here: %s", error, extra={"fails_run": True})
+
+    def _end_log(self, **outcome: Any) -> None:
+        doubts = {"in_doubt": True} if self.is_meter_late else {}
+        self._add_line(finished=True, **outcome, **doubts)
+
     def _add_line(self, **line: Any) -> None:
         if self._journal:
             self._journal.add(**line)
@@ -253,7 +289,7 @@ class Recorder:
             _log.warning("the table from before the run is not restored: %s", error)
 
     def _warn_of_missing_values(self) -> None:
-        if count := sum(one.missing for one in self._readings):
+        if count := self._missing:
             times = "once" if count == 1 else f"{count} times"
             _log.warning("the meter had no value %s, and was asked again.", times)
 

@@ -32,6 +32,7 @@ _GROUPS = {
         "sweep": "Measure each beam of a range, or each entry of a codebook.",
         "reference": "Measure the empty room or a metal plate, for a sweep.",
         "tune": "Find the best table from a meter's readings alone.",
+        "track": "Find a user, and keep a beam on it as it moves.",
         "learn": "Fit channels to readings that exist, and choose a table.",
     },
     "Your own hardware, or none": {

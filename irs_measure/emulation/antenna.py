@@ -29,6 +29,7 @@ class Antenna:
     Args:
         field: What arrives now, at each frequency of a span.
         carrier_hz: Tells the room's carrier, which may change.
+        after_reading: Called after each reading that was asked for.
     """
 
     def __init__(
@@ -39,7 +40,9 @@ class Antenna:
         noise_db: float,
         faults: MeterFaults,
         rng: np.random.Generator,
+        after_reading: Callable[[], None],
     ) -> None:
+        self._after_reading = after_reading
         self._field, self._carrier_hz, self._noise_db = field, carrier_hz, noise_db
         self.band, self._band = band, band and Band(band.start_hz, band.stop_hz)
         *self._rngs, for_faults = rng.spawn(3)
@@ -65,4 +68,7 @@ class Antenna:
         taken = self._field(span) * np.exp(_NEPERS_PER_DB * self._noise_db * error)
         if self._noise_db:
             taken += 10 ** (FLOOR_DBM / 20) / np.sqrt(2) * floor
-        return self._display.show(taken) if triggered else taken
+        if not triggered:
+            return taken
+        self._after_reading()
+        return self._display.show(taken)

@@ -19,6 +19,7 @@ from irs_measure.emulation.antenna import Antenna, Span
 from irs_measure.emulation.faults import MeterFaults
 from irs_measure.emulation.imagined import with_cells
 from irs_measure.emulation.servers import EmulatedInstrument, serve
+from irs_measure.emulation.walks import Walk
 from irs_measure.emulation.waves import Placement, Waves
 from irs_measure.meters.bands import Band
 from irs_measure.meters.meter import Meter
@@ -74,6 +75,9 @@ class Room(Meter):
         fixed_transmitter: Whether the transmitter stays in the room as the boards `turn`. By
             default it stands on the turntable too.
         stand_in: What takes the boards' place for a `reference`: "nothing", or a metal "plate".
+        walk_deg: How far each receiver walks around the surface after each of its readings, up to
+            10. It goes to and fro between the azimuths -35 and 35, and pauses before it turns.
+        jump_every: After each so many of its readings, a receiver jumps by 35 degrees. 0 for never.
 
     Attributes:
         plan: The boards' geometry and states, as `steer` takes them.
@@ -119,6 +123,8 @@ class Room(Meter):
         points: int = POINTS,
         fixed_transmitter: bool = False,
         stand_in: StandIn | None = None,
+        walk_deg: float = 0.0,
+        jump_every: int = 0,
     ) -> None:
         if not receivers:
             raise InputError("a room needs at least one receiver.")
@@ -132,6 +138,7 @@ class Room(Meter):
         self.plan.check_band(self.frequency_hz)
         self.transmitter, self.receivers, self.stand_in = transmitter, list(receivers), stand_in
         self.faults = MeterFaults.of(faults or {})
+        self._new_walk = functools.partial(Walk, walk_deg, jump_every)
         self._turn_deg, self._fixed_transmitter = 0.0, fixed_transmitter
         self._noise_db, self._rng = noise_db, np.random.default_rng(seed)
         cells, self._tables = with_cells(self.plan, tables, self.frequency_hz, transmitter)
@@ -250,8 +257,14 @@ def antenna_in(room: Room, receiver: int) -> Antenna:
         direct, cells = paths(room._placement(receiver), span)
         return np.asarray(direct + (cells * room._reflections(span)).sum(axis=1))
 
-    [rng] = room._rng.spawn(1)
-    return Antenna(field, lambda: room.frequency_hz, room._span, room._noise_db, room.faults, rng)
+    def step() -> None:
+        if (moved := walk.next(place := room.receivers[receiver])) is not place:
+            room.receivers[receiver] = moved
+
+    [rng], walk = room._rng.spawn(1), room._new_walk()
+    return Antenna(
+        field, lambda: room.frequency_hz, room._span, room._noise_db, room.faults, rng, step
+    )
 
 
 def _look_at(

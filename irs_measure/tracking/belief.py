@@ -146,7 +146,9 @@ class Belief:
     def _guesses(self, at: slice | IntArray = slice(None)) -> Guesses:
         some = self._particles[:, at]
         walks = np.square(some[_VELOCITY]).sum(axis=0) > _STROLL**2
-        return Guesses(some[_POSITION], some[_SHAPE], np.exp(some[_LOG_DIRECT]), some[_PHASE], walks)
+        return Guesses(
+            some[_POSITION], some[_SHAPE], np.exp(some[_LOG_DIRECT]), some[_PHASE], walks
+        )
 
     def _weigh(self, tables: Sequence[Table], level: float) -> FloatArray:
         """Each particle's likelihood. Its gain is updated on the way."""

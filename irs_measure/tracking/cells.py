@@ -1,4 +1,4 @@
-"""Boards whose cells are known: a user is one wavefront across them.
+"""Ordinary boards: a user is one wavefront across them.
 
 Its position is the wavefront's two slopes, so neither the carrier nor the transmitter's place is
 needed. Its shape is the curvature along each axis, and a phase for each board after the first.
@@ -90,7 +90,8 @@ class CellOptics:
         for user, aim in enumerate(aims):  # Each is turned so that its direct path is real.
             is_own = (owners == user) | (owners < 0)
             paths += is_own * self.paths(aim) * np.exp(-1j * np.angle(aim.direct))
-        return self._best_table(paths, sum(abs(aim.direct) for aim in aims))
+        direct = sum(abs(aim.direct) for aim in aims)
+        return self.units.to_cells(focus(self._plan, paths, self.units.board_states, direct))
 
     def directions(self, position: FloatArray) -> list[Direction]:
         """Grating lobes and a mirror image fit alike. The nearest to the normal comes first."""
@@ -106,8 +107,9 @@ class CellOptics:
         seen = [one for one in found if math.hypot(*one) < _GRAZING]
         return list(dict.fromkeys(direction_of(*one) for one in seen[:2]))
 
-    def _best_table(self, paths: ComplexArray, direct: float) -> Table:
-        return self.units.to_cells(focus(self._plan, paths, self.units.board_states, direct))
+    def slopes_deg(self, position: FloatArray) -> tuple[float, float]:
+        across, up = (360 * position / np.maximum(2 * self.limits[1], 1)).tolist()
+        return round(math.remainder(across, 360), 1) + 0.0, round(math.remainder(up, 360), 1) + 0.0
 
     def _waves(self, board: int, positions: FloatArray, shapes: FloatArray) -> list[ComplexArray]:
         """The wavefronts' factors along one board: (columns, M) and (rows, M)."""
@@ -122,34 +124,6 @@ class CellOptics:
             wave.real, wave.imag = np.cos(phases), np.sin(phases)
             waves.append(wave)
         return waves
-
-
-class CodebookOptics(CellOptics):
-    """`Optics` for one board with stored beams whose tables are known."""
-
-    most_beams = 1
-
-    def __init__(self, plan: Plan, frequency_hz: float | None, source: Place | None) -> None:
-        super().__init__(plan, frequency_hz, source)
-        beams = plan.layouts[0].beams
-        assert beams and beams.tables is not None
-        self._tables = beams.tables[beams.aimed].reshape(len(beams.aimed), -1)
-        held = self.units.from_cells(self._tables)
-        self._reflections = self.units.board_states[0][held].astype(np.complex64)
-        grids = self._reflections.reshape(-1, *plan.layouts[0].group_grid)
-        points = np.array([_peak(grid) for grid in grids]).T
-        self.coverage = Coverage(self.limits, np.hstack([points, -points][: 1 + self.is_mirrored]))
-
-    def _best_table(self, paths: ComplexArray, direct: float) -> Table:
-        return self._tables[np.abs(self._reflections @ paths.astype(np.complex64) + direct).argmax()]
-
-
-def _peak(reflections: ComplexArray) -> tuple[float, float]:
-    """The position that a grid serves best."""
-    pattern = np.abs(np.fft.fft2(reflections, 4 * np.array(reflections.shape)))
-    at = np.unravel_index(pattern.argmax(), pattern.shape)
-    up, across = (np.fft.fftfreq(n, 4 / n)[k] for k, n in zip(at, pattern.shape, strict=True))
-    return -across, up
 
 
 def _repeats(cosine: float, period: float) -> list[float]:

@@ -64,6 +64,9 @@ class Optics(Protocol):
     def directions(self, position: FloatArray) -> list[Direction]:
         """Where a user at that position may be, the likeliest first; none if that is unknown."""
 
+    def slopes_deg(self, position: FloatArray) -> tuple[float, float] | None:
+        """Its wavefront's phase from one cell to the next, across and up, if that is known."""
+
 
 class Coverage:
     """Which positions are near the `points` of stored beams, to a quarter of a beam's width.

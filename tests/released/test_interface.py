@@ -23,6 +23,7 @@ NEW = {
         Plan Point Recipe Room RunError Scenario Summary Surface Sweep Table Tuning
         check_installation choose_volts draw_frames emulate estimate_channels evaluate flash
         StoredBeams stored_codebook
+        TrackedUser Tracking track
         ideal_states list_boards load_codebook load_model load_scenario load_states load_surface
         load_table load_voltage_curve open_board open_meter play plot_tables preview_bytes
         quantize run save_codebook save_table steer sweep trace_frames train tune user_rates_mbps

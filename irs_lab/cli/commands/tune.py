@@ -7,8 +7,6 @@ from typing import Any
 import click
 
 from bs_sim.channel_files import save_channels
-from controller.decider import Decider
-from controller.network.model import load_model
 from irs_core.errors import InputError
 from irs_hw.beams.choosing import beam_facts, beam_words, stored_beams
 from irs_hw.surfaces.plan import Mount, Plan
@@ -19,7 +17,7 @@ from irs_lab.cli.failures import attempt
 from irs_lab.cli.options.common import COUNT, INPUT_FILE, OutputFile
 from irs_lab.cli.options.goal import goal_in, goal_options, in_words
 from irs_lab.cli.options.meter import NamedMeters, meter_options
-from irs_lab.cli.options.policy import policy_options
+from irs_lab.cli.options.policy import decider_for, policy_options
 from irs_lab.cli.options.surface import check_states, surface_options
 from irs_lab.cli.options.table import channels_out_option, out_option
 from irs_lab.cli.summary import why_declined
@@ -94,7 +92,7 @@ def command(
             raise InputError(NO_CHANNELS)
         check_states(plan, frequency_hz)
         options["start"] = load_table(start, plan) if start else None
-        options["decider"] = _decider(plan, policy, model, share_cells, seed)
+        options["decider"] = decider_for(plan, policy, model, share_cells, seed)
         with meters.open(surface, frequency_hz, seed=seed) as meter, output.progress() as report:
             found = tune(
                 surface, meter, frequency_hz=frequency_hz, seed=seed, progress=report, **options
@@ -113,18 +111,6 @@ def command(
     beams = beam_facts(plan, found.tables)
     text += "".join(f"\nThat is {words}." for words in beam_words(beams))
     output.result(_data(found, plan) | beams | meters.json_keys, text)
-
-
-def _decider(
-    plan: Plan, policy: str, model: Path | None, share_cells: bool, seed: int | None
-) -> Decider | None:
-    """None for the usual one, so that a single user never waits for the network to load."""
-    if (policy, model, share_cells) == ("fnn", None, False):
-        return None
-    network = load_model(model) if model else None
-    if network and (reason := network.misfit(len(plan.tiles))):
-        raise InputError(f"{model} does not fit this surface: {reason}")
-    return Decider(policy=policy, model=network, share_cells=share_cells, seed=seed)
 
 
 def _say_who_has_no_tile(association: list[int], users: int) -> None:

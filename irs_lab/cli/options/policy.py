@@ -1,12 +1,16 @@
 """The options that say who decides."""
 
+from pathlib import Path
 from typing import Any
 
 import click
 
+from controller.decider import Decider
+from controller.network.model import load_model
 from controller.own_policies.calling import policy_file
 from controller.policies import POLICIES
 from irs_core.errors import InputError
+from irs_hw.surfaces.plan import Plan
 from irs_lab.cli.options.common import INPUT_FILE, CommandFunction, seed_option, with_options
 
 
@@ -66,3 +70,15 @@ def decision_options(command: CommandFunction) -> CommandFunction:
 def policy_options(command: CommandFunction) -> CommandFunction:
     """Passes `policy`, `model`, `share_cells` and `seed`."""
     return _POLICY(decision_options(command))
+
+
+def decider_for(
+    plan: Plan, policy: str, model: Path | None, share_cells: bool, seed: int | None
+) -> Decider | None:
+    """None for the usual one, so that a single user never waits for the network to load."""
+    if (policy, model, share_cells) == ("fnn", None, False):
+        return None
+    network = load_model(model) if model else None
+    if network and (reason := network.misfit(len(plan.tiles))):
+        raise InputError(f"{model} does not fit this surface: {reason}")
+    return Decider(policy=policy, model=network, share_cells=share_cells, seed=seed)

@@ -10,12 +10,15 @@ from irs_hw.beams.farfield import Direction, Place, Point
 from irs_lab.cli.options.common import CommandFunction, Number, with_options
 from irs_measure.emulation.faults import MeterFaults
 from irs_measure.emulation.room import MAX_POINTS
+from irs_measure.emulation.walks import MAX_STEP_DEG
 
 ROOM_NUMBERS: dict[str, click.ParamType[Any]] = {
     "noise_db": Number(0, 20),
     "direct_db": Number(-200, 100),
     "echo_db": Number(-200, 20),
     "points": click.IntRange(2, MAX_POINTS),
+    "walk_deg": Number(-MAX_STEP_DEG, MAX_STEP_DEG),
+    "jump_every": click.IntRange(0),
 }
 _ROOM_NAMES = [*ROOM_NUMBERS, *(one.name for one in fields(MeterFaults))]
 
