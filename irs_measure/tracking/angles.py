@@ -30,6 +30,9 @@ class AngleOptics:
     """`Optics` for stored beams. Each board takes the beam that is nearest to its user's aim."""
 
     is_periodic, is_mirrored, most_beams = False, False, 1
+    least_prominence = (
+        4.0  # Beside a strong direct path that drifts, true beams have as little as 6.
+    )
     shape_spread = np.array([_WIDTH_SPREAD])
 
     def __init__(self, plan: Plan) -> None:

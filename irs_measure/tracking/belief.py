@@ -33,6 +33,8 @@ _DIRECT_RANGE = math.log(0.01), math.log(0.8)
 _NOISE_RANGE = math.log(0.05), math.log(0.25)  # 0.4 to 2.2 dB.
 _DEGREES = 4  # Of freedom of Student's t, which allows for outliers and for echoes in the beam.
 _NEAR_SHARE, _NEAR = 0.7, 10.0  # After a loss, so many particles are about so many steps away.
+_OFF_PEAK = 0.2  # By so much the level of a beam that follows is under the gain.
+XN, XY = 0.5, 8
 # For each reading, of a user who stands and of one at `_SPEED`. The steps are standard deviations.
 _TURN_CHANCE = np.array([0.02, 0.04])
 _GAIN_STEP = np.array([0.005, 0.025])
@@ -48,6 +50,7 @@ class Belief:
 
     Attributes:
         delay: The meter's, or None for as long as the particles must guess it.
+        least_gain: No user is believed in whose gain is lower.
         center: The position at which the particles are densest, (2, 1).
         agreement: The share of them within a beam's width of that.
     """
@@ -63,6 +66,9 @@ class Belief:
         # Drawing them afresh would take a third of the time.
         self._normals = rng.standard_normal(4 * len(self._steps) * count, np.float32)
         self.delay: int | None = None
+        self.least_gain = -math.inf
+        self._last_seen: tuple[FloatArray, float] | None = None
+        self._steps_away = _NEAR
         self._particles, self._is_new = self._draw(count), True
         self.center, self.agreement = self.anywhere(1), 0.0
 
@@ -81,21 +87,26 @@ class Belief:
             at = self._some(roam)
             fresh = self._draw(at.size, level)
             fresh[_GAIN, ::2] = self._particles[_GAIN, at[::2]]
+            if self._last_seen and XN:
+                self._steps_away += XN
+                self._place_near(fresh[:, : at.size // 2], *self._last_seen)
             self._particles[:, at] = fresh
         self._gather(is_spread=roam > 0)
 
-    def loosen(self, count: int, near: FloatArray, level: float) -> None:
-        """Start again, mostly from users close to the position `near` whose beam gives `level`."""
+    def loosen(self, count: int, near: FloatArray | None, level: float) -> None:
+        """Start again from users whose beam gives `level`; most of them at about `near`."""
         old, self._particles = self._particles, self._draw(count)
-        close = self._particles[:, : int(_NEAR_SHARE * count)]
-        close[_SHAPE] = old[_SHAPE, self._rng.integers(old.shape[1], size=close.shape[1])]
-        close[_POSITION] = near + _NEAR * self._velocities(close.shape[1])
-        self._particles[_GAIN], self._particles[_GAIN_VARIANCE] = level + 0.2, 0.1
+        self._particles[_GAIN], self._particles[_GAIN_VARIANCE] = level + _OFF_PEAK, 0.1
+        if near is not None:
+            self._last_seen, self._steps_away = (near, level), _NEAR
+            self._place_near(close := self._particles[:, : int(_NEAR_SHARE * count)], near, level)
+            close[_SHAPE] = old[_SHAPE, self._rng.integers(old.shape[1], size=close.shape[1])]
         self._particles[_GAIN_VARIANCE, ::4] = 4  # A blockage may have taken 30 dB.
         self._gather(is_spread=True)
 
-    def drop_strays(self) -> None:
-        """Put the particles that are far from the center onto ones that are there."""
+    def settle(self) -> None:
+        """End a search: put the particles that are far from the center onto ones that are there."""
+        self.least_gain = -math.inf
         is_near = np.square(self._particles[_POSITION] - self.center).sum(axis=0) < 1
         others = self._rng.choice(np.flatnonzero(is_near), np.count_nonzero(~is_near))
         self._particles[:, ~is_near] = self._particles[:, others]
@@ -200,6 +211,7 @@ class Belief:
         particles[_GAIN_VARIANCE] += np.square(_GAIN_STEP @ paces)
         particles[_PHASE] -= 2 * np.pi * np.rint(particles[_PHASE] / (2 * np.pi))
         for rows, low, high in (
+            (_GAIN, self.least_gain, math.inf),
             (_LOG_DIRECT, *_DIRECT_RANGE),
             (_LOG_NOISE, *_NOISE_RANGE),
             (_SHAPE, -4 * self._spread, 4 * self._spread),
@@ -243,12 +255,16 @@ class Belief:
         particles[_SHAPE] = self._spread * self._normal(len(self._spread), count)
         return particles
 
+    def _place_near(self, particles: FloatArray, near: FloatArray, level: float) -> None:
+        particles[_POSITION] = near + self._steps_away * self._velocities(particles.shape[1])
+        particles[_GAIN], particles[_GAIN_VARIANCE] = level + _OFF_PEAK, 0.1
+
     def _velocities(self, count: int) -> FloatArray:
         """A third of the users are slow, and three in four keep nearly to one height."""
         velocities = _SPEED * self._is_free * self._rng.standard_normal((2, count))
         velocities[:, ::3] /= 4
         if self._is_free[0, 0]:
-            velocities[1, np.arange(count) % 4 > 0] /= 8
+            velocities[1, np.arange(count) % 4 > 0] /= XY
         return np.asarray(velocities)
 
     def _wrapped(self, offsets: FloatArray, further_axes: int = 1) -> FloatArray:

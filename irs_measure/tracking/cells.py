@@ -53,6 +53,8 @@ class CellOptics:
             for axis, ends, size_m in zip(axes_m, ends_m, self._size_m, strict=True)
         ]
         self.limits = np.outer([-0.5, 0.5], self._size_m / pitch_m * (spans_m > 0))
+        # A beam of one bit has 1.2 times that root, and an echo 12 dB down has 0.25 times.
+        self.least_prominence = 0.45 * math.sqrt(units.size)
         self.is_mirrored = units.has_real_states
         self.shape_spread = np.r_[
             _CURVATURE_RAD * (spans_m > 0), [_BOARD_PHASE_RAD] * (len(pairs) - 1)

@@ -48,7 +48,7 @@ class Crowd:
         if users > MAX_USERS:
             raise InputError(f"{users} users are over the limit of {MAX_USERS} for tracking.")
         self._plan, self._optics, tiles = plan, optics, len(plan.tiles)
-        self.followers = [Follower(optics, own) for own in rng.spawn(users)]
+        self.followers = [Follower(optics, own, share=1 / users) for own in rng.spawn(users)]
         owners = [tile * users // tiles for tile in range(tiles)]
         if not isinstance(optics, CellOptics):
             if users > len(plan.boards) or (share_cells and users > 1):

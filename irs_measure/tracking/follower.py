@@ -8,6 +8,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+from irs_core.array_types import FloatArray
 from irs_hw.layout import Table
 from irs_measure.tracking.belief import MAX_DELAY, Belief
 from irs_measure.tracking.optics import Aim, Optics
@@ -20,7 +21,10 @@ _LEAST_PARTICLES, _MOST_PARTICLES = 3072, 32768
 _ROAMING = 0.02  # The share of the particles that starts anew after each reading of a search.
 _LIKELY, _SURE = 0.5, 0.8  # The shares that must agree on a place, to try it and to settle on it.
 _CONTRAST_DB = 4.0  # By so much a beam must stand out from the tables that miss.
+_TRIES, _LEAST_MISSES = 3, 6  # Readings of each kind, to judge that by.
+_PICKY_READINGS, _STRONGER_DB = 60, 6.0  # For so long it holds out for a beam so much stronger.
 
+XP, XS = 0.5, 1
 _RECENT = 9  # Readings whose median is the present level. A turn makes up to 4 of them poor.
 _RISING, _FALLING = 20, 150  # Readings over which the usual level follows the present one.
 _DOUBT_DB = 5.0  # A side lobe beside a strong direct path can be that close to the beam.
@@ -32,7 +36,7 @@ _TRIAL = 0.7  # How far it goes towards one particle's shape and direct path.
 # After a loss, a weaker beam may be an echo, and the line of sight may come back.
 _WEAKER_DB = 6.0
 _SCOUT_EVERY = 24  # A table that misses costs about 18 dB, so these cost 0.75 dB.
-_SCOUT_DB = 10.0  # One random table in 70 is so far above the lowest third.
+_SCOUT_DB = 8.0  # One random table in 80 is so far above the median.
 _FORGETTING_DB = 0.005  # For each reading.
 
 
@@ -47,6 +51,8 @@ class _Purpose(Enum):
 class Follower:
     """Ask it for an `aim`, apply a table for that, and let it `see` the reading.
 
+    `share` is about how much of the surface it has.
+
     Attributes:
         belief: Where the user may be.
         is_following: False during a search.
@@ -55,8 +61,9 @@ class Follower:
         usual_dbm: The level that the beam gave of late; NaN before that.
     """
 
-    def __init__(self, optics: Optics, rng: np.random.Generator) -> None:
+    def __init__(self, optics: Optics, rng: np.random.Generator, share: float = 1) -> None:
         self._optics, self._rng = optics, rng
+        self._least_prominence = share * optics.least_prominence
         self._beams = float(np.prod(np.maximum(np.ptp(optics.limits, axis=0), 1)))
         self._searching_particles = int(
             np.clip(_PARTICLES_PER_BEAM * self._beams, _LEAST_PARTICLES, _MOST_PARTICLES)
@@ -66,12 +73,12 @@ class Follower:
         self.best: Aim | None = None
         self.usual_dbm = math.nan
         self._recent: deque[float] = deque(maxlen=_RECENT)  # Of beams at the user.
-        self._searched: deque[float] = deque(maxlen=64)
-        self._missing_dbm = math.nan  # The lowest third of those.
+        self._misses: deque[float] = deque(maxlen=48)  # Of the other tables of a search.
+        self._searched, self._picky_until = 0, math.inf
         self._purposes = deque([_Purpose.SEARCH] * (MAX_DELAY + 1), MAX_DELAY + 1)
         self._before_loss: tuple[float, Aim] | None = None
         self._variance, self._turn = np.zeros(2), 0
-        self._axis, self._side, self._trial = 0, 1, self.belief.sample()
+        self._offset, self._side, self._trial = np.zeros((2, 1)), 1, self.belief.sample()
 
     def aim(self) -> Aim:
         """Where the next table should send its power."""
@@ -94,12 +101,14 @@ class Follower:
         purpose, level = self._purposes[self.belief.likely_delay], level_dbm * _NEPERS_PER_DB
         if purpose is _Purpose.BEAM:
             self._recent.append(level_dbm)
+        elif purpose is _Purpose.SEARCH:
+            self._misses.append(level_dbm)
         if self.is_following:
             self.belief.see(tables, level, _FOLLOWING_PARTICLES)
             self._check_beam(purpose, level_dbm)
         else:
             self.belief.see(tables, level, self._searching_particles, roam=_ROAMING)
-            self._check_search(level_dbm)
+            self._check_search()
 
     def expect(self, change_db: float) -> None:
         """The user's share of the cells changes, and its level will by so much."""
@@ -110,12 +119,12 @@ class Follower:
 
     def _searching_aim(self) -> tuple[_Purpose, Aim]:
         if self.belief.agreement >= _LIKELY:
-            if len(self._recent) >= 4 and self._turn % 3 == 0:  # It has yet to stand out.
+            if len(self._recent) > _TRIES and self._turn % 2:  # It has yet to stand out.
                 return _Purpose.SEARCH, self._anywhere()
             return _Purpose.BEAM, self.belief.sample()
         self._recent.clear()
         # So few that each stands out from the direct path, and that most particles stay dark.
-        most = 0.1 / self.belief.direct**2, self._beams / 8, 0.3 / (self.belief.agreement + 1e-3)
+        most = 0.2 / self.belief.direct**2, self._beams / 8, 0.3 / (self.belief.agreement + 1e-3)
         beams = int(max(min(*most, self._optics.most_beams), 1))
         aim = self._plain(self.belief.sample(beams))
         return _Purpose.SEARCH, aim if beams > 1 else aim._replace(positions=self.belief.center)
@@ -127,16 +136,26 @@ class Follower:
             if self._turn % (3 * _SCOUT_EVERY):
                 return _Purpose.SCOUT, self._anywhere()
             return _Purpose.LOOK_BACK, self._before_loss[1]
-        self._side = -self._side
         if self._turn % 2:
-            self._axis = int(self._rng.random() * self._variance.sum() < self._variance[1])
-            self._side, self._trial = 1 if self._rng.random() < 0.5 else -1, self.belief.sample()
+            self._offset, self._side = self._next_offset(), 1 if self._rng.random() < 0.5 else -1
+            self._trial = self.belief.sample()
+        self._side = -self._side
         positions, shape, direct = self.best
-        widest = max(_WIDEST, self._optics.coverage.gap if self._optics.coverage else 0)
-        positions = positions.copy()
-        positions[self._axis] += self._side * min(math.sqrt(self._variance[self._axis]), widest)
+        positions = positions + self._side * self._offset
         shape = shape + self._side * _TRIAL * (self._trial.shape - shape)
         return _Purpose.BEAM, Aim(positions, shape, direct + _TRIAL * (self._trial.direct - direct))
+
+    def _next_offset(self) -> FloatArray:
+        """One standard deviation along an axis, and more often along the less certain one."""
+        deviations = self._variance**XP
+        axis = int(self._rng.random() * deviations.sum() < deviations[1])
+        offset, size = np.zeros((2, 1)), min(math.sqrt(self._variance[axis]), _WIDEST)
+        # Less than the gap between stored beams might never reach the next one.
+        gap = self._optics.coverage.gap if self._optics.coverage else 0
+        offset[axis] = (
+            size if size >= gap or not XS else gap * (self._rng.random() < (size / gap) ** XS)
+        )
+        return offset
 
     def _anywhere(self) -> Aim:
         positions = self.belief.anywhere(self._optics.most_beams)
@@ -146,19 +165,33 @@ class Follower:
     def _plain(aim: Aim) -> Aim:
         return aim._replace(shape=0 * aim.shape)
 
-    def _check_search(self, level_dbm: float) -> None:
-        self._searched.append(level_dbm)
-        self.is_found &= len(self._searched) < _LOST_READINGS
-        if self.belief.agreement < _SURE or len(self._recent) < 3:
+    def _check_search(self) -> None:
+        """A beam that barely stands out may be an echo or a side lobe, so look on for a while."""
+        self._searched += 1
+        self.is_found &= self._searched < _LOST_READINGS
+        if self._searched >= self._picky_until:
+            self.belief.least_gain = -math.inf
+        if self.belief.agreement < _SURE or len(self._recent) < _TRIES:
             return
-        now_dbm = statistics.median(list(self._recent)[-3:])
-        self._missing_dbm = sorted(self._searched)[len(self._searched) // 3]
-        if now_dbm > self._missing_dbm + _CONTRAST_DB or now_dbm > self.usual_dbm - _CONTRAST_DB:
-            self.belief.drop_strays()
-            self.best, self._variance = self.belief.mean()
-            self.is_following = self.is_found = True
-            self.usual_dbm = now_dbm
-            self._recent.extend([now_dbm] * _RECENT)
+        now_dbm = statistics.median(list(self._recent)[-_TRIES:])
+        if not now_dbm > self.usual_dbm - _CONTRAST_DB:
+            if len(self._misses) < _LEAST_MISSES:
+                return
+            if now_dbm < statistics.median(self._misses) + _CONTRAST_DB:
+                return
+            is_faint = _prominence(max(self._recent), self._misses) < self._least_prominence
+            if is_faint and self._searched < self._picky_until:
+                self._picky_until = min(self._picky_until, self._searched + _PICKY_READINGS)
+                least = (now_dbm + _STRONGER_DB) * _NEPERS_PER_DB
+                self.belief.loosen(self._searching_particles, None, least)
+                self.belief.least_gain = max(least, self.belief.least_gain)
+                self._recent.clear()
+                return
+        self.belief.settle()
+        self.best, self._variance = self.belief.mean()
+        self.is_following = self.is_found = True
+        self.usual_dbm = now_dbm
+        self._recent.extend([now_dbm] * _RECENT)
 
     def _check_beam(self, purpose: _Purpose, level_dbm: float) -> None:
         assert self.best
@@ -176,13 +209,30 @@ class Follower:
             self._before_loss = before_dbm - _FORGETTING_DB, place
             if now_dbm > before_dbm - _WEAKER_DB:
                 self._before_loss = None
-            elif (purpose is _Purpose.LOOK_BACK and level_dbm > now_dbm + _CONTRAST_DB) or (
-                purpose is _Purpose.SCOUT and level_dbm > self._missing_dbm + _SCOUT_DB
-            ):
+            elif level_dbm > self._telling_dbm(purpose, now_dbm):
                 self._search(place, before_dbm)
+
+    def _telling_dbm(self, purpose: _Purpose, beam_dbm: float) -> float:
+        """Above it, a reading shows that there is a stronger path than the beam's."""
+        if purpose is _Purpose.LOOK_BACK:
+            return beam_dbm + _CONTRAST_DB
+        if purpose is _Purpose.SCOUT and self._misses:
+            return statistics.median(self._misses) + _SCOUT_DB
+        return math.inf
 
     def _search(self, near: Aim, level_dbm: float) -> None:
         self.belief.loosen(self._searching_particles, near.positions, level_dbm * _NEPERS_PER_DB)
         self.is_following, self.usual_dbm = False, level_dbm
         self._recent.clear()
-        self._searched.clear()
+        self._misses.clear()
+        self._searched, self._picky_until = 0, math.inf
+
+
+def _prominence(level_dbm: float, misses_dbm: Sequence[float]) -> float:
+    """By how many of their standard deviations an amplitude exceeds those of tables that miss.
+
+    Unlike a contrast in dB, it hardly depends on the direct path. Differences take out its drift.
+    """
+    amplitudes = 10 ** ((np.array(misses_dbm) - level_dbm) / 20)
+    deviation = 1.05 * np.median(np.abs(np.diff(amplitudes)))
+    return float((1 - np.median(amplitudes)) / max(deviation, 1e-9))

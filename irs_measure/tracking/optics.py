@@ -45,6 +45,7 @@ class Optics(Protocol):
         is_mirrored: Whether no table can tell a position from its negative.
         shape_spread: The standard deviation of each number of a shape, before any reading.
         most_beams: How many one table can send.
+        least_prominence: By how many standard deviations a true beam exceeds tables that miss.
         coverage: The positions that it can serve, or None for all.
     """
 
@@ -53,6 +54,7 @@ class Optics(Protocol):
     is_mirrored: bool
     shape_spread: FloatArray
     most_beams: int
+    least_prominence: float
     coverage: "Coverage | None"
 
     def power(self, table: Table, guesses: Guesses) -> tuple[FloatArray, FloatArray]:

@@ -18,6 +18,7 @@ from irs_lab.benchmarks import (
     studies,
     sweeps,
     system,
+    tracking,
 )
 from irs_lab.benchmarks.figure import Figure
 from irs_lab.cli import output
@@ -44,6 +45,7 @@ _BENCHMARKS = {
     "nulls": goals.nulls,
     "bands": goals.bands,
     "diagnosis": diagnosis.diagnosis,
+    "tracking": tracking.tracking,
     "scaling": system.scaling,
     "study": studies.growth,
     "start": system.start,
