@@ -34,7 +34,8 @@ _NOISE_RANGE = math.log(0.05), math.log(0.25)  # 0.4 to 2.2 dB.
 _DEGREES = 4  # Of freedom of Student's t, which allows for outliers and for echoes in the beam.
 _NEAR_SHARE, _NEAR = 0.7, 10.0  # After a loss, so many particles are about so many steps away.
 _OFF_PEAK = 0.2  # By so much the level of a beam that follows is under the gain.
-XN, XY = 0.5, 8
+_ROAMING = 0.02  # The share of the particles that starts anew after each reading of a search.
+_MOST_DIRECT_IN_SEARCH, _GAIN_STEP_IN_SEARCH, _SHAPE_KEPT_IN_SEARCH = 0.4, 0.07, 0.95
 # For each reading, of a user who stands and of one at `_SPEED`. The steps are standard deviations.
 _TURN_CHANCE = np.array([0.02, 0.04])
 _GAIN_STEP = np.array([0.005, 0.025])
@@ -72,10 +73,10 @@ class Belief:
         self._particles, self._is_new = self._draw(count), True
         self.center, self.agreement = self.anywhere(1), 0.0
 
-    def see(self, tables: Sequence[Table], level: float, count: int, *, roam: float = 0) -> None:
+    def see(self, tables: Sequence[Table], level: float, count: int, *, searching: bool) -> None:
         """Take in a reading, given the latest tables with the newest first, and go on by one step.
 
-        `count` particles are kept, and the share `roam` of them starts again from anywhere.
+        `count` particles are kept.
         """
         if self._is_new:
             self._particles, self._is_new = self._draw(self._particles.shape[1], level), False
@@ -83,15 +84,9 @@ class Belief:
         marks = (self._rng.random() + np.arange(count)) * (totals[-1] / count)
         self._particles = self._particles.take(totals.searchsorted(marks), axis=1, mode="clip")
         self._move()
-        if roam:
-            at = self._some(roam)
-            fresh = self._draw(at.size, level)
-            fresh[_GAIN, ::2] = self._particles[_GAIN, at[::2]]
-            if self._last_seen and XN:
-                self._steps_away += XN
-                self._place_near(fresh[:, : at.size // 2], *self._last_seen)
-            self._particles[:, at] = fresh
-        self._gather(is_spread=roam > 0)
+        if searching:
+            self._keep_searching(level)
+        self._gather(is_spread=searching)
 
     def loosen(self, count: int, near: FloatArray | None, level: float) -> None:
         """Start again from users whose beam gives `level`; most of them at about `near`."""
@@ -218,6 +213,23 @@ class Belief:
         ):
             np.minimum(np.maximum(particles[rows], low), high, out=particles[rows])
 
+    def _keep_searching(self, level: float) -> None:
+        """Start some particles anew, half of them ever further from where the user was lost."""
+        particles, at = self._particles, self._some(_ROAMING)
+        fresh = self._draw(at.size, level)
+        fresh[_GAIN, ::2] = particles[_GAIN, at[::2]]
+        if self._last_seen:
+            self._steps_away += 0.5
+            self._place_near(fresh[:, : at.size // 2], *self._last_seen)
+        particles[:, at] = fresh
+        # Tables that miss are best explained by a narrow beam that hardly exceeds the direct path.
+        # Left to that, no particle would expect the reading that hits.
+        excess = np.maximum(particles[_LOG_DIRECT] - math.log(_MOST_DIRECT_IN_SEARCH), 0)
+        particles[_LOG_DIRECT] -= excess
+        particles[_GAIN] += excess
+        particles[_GAIN_VARIANCE] += _GAIN_STEP_IN_SEARCH**2
+        particles[_SHAPE] *= _SHAPE_KEPT_IN_SEARCH
+
     def _gather(self, *, is_spread: bool) -> None:
         """Find the center, and fold the repeats and mirror images of each position towards it."""
         positions = self._particles[_POSITION]
@@ -264,7 +276,7 @@ class Belief:
         velocities = _SPEED * self._is_free * self._rng.standard_normal((2, count))
         velocities[:, ::3] /= 4
         if self._is_free[0, 0]:
-            velocities[1, np.arange(count) % 4 > 0] /= XY
+            velocities[1, np.arange(count) % 4 > 0] /= 8
         return np.asarray(velocities)
 
     def _wrapped(self, offsets: FloatArray, further_axes: int = 1) -> FloatArray:

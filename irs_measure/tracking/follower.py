@@ -18,13 +18,11 @@ _NEPERS_PER_DB = math.log(10) / 20
 _FOLLOWING_PARTICLES = 1024
 _PARTICLES_PER_BEAM = 12  # In a search, for each beam that fits into the field of view.
 _LEAST_PARTICLES, _MOST_PARTICLES = 3072, 32768
-_ROAMING = 0.02  # The share of the particles that starts anew after each reading of a search.
 _LIKELY, _SURE = 0.5, 0.8  # The shares that must agree on a place, to try it and to settle on it.
 _CONTRAST_DB = 4.0  # By so much a beam must stand out from the tables that miss.
 _TRIES, _LEAST_MISSES = 3, 6  # Readings of each kind, to judge that by.
 _PICKY_READINGS, _STRONGER_DB = 60, 6.0  # For so long it holds out for a beam so much stronger.
 
-XP, XS = 0.5, 1
 _RECENT = 9  # Readings whose median is the present level. A turn makes up to 4 of them poor.
 _RISING, _FALLING = 20, 150  # Readings over which the usual level follows the present one.
 _DOUBT_DB = 5.0  # A side lobe beside a strong direct path can be that close to the beam.
@@ -104,10 +102,10 @@ class Follower:
         elif purpose is _Purpose.SEARCH:
             self._misses.append(level_dbm)
         if self.is_following:
-            self.belief.see(tables, level, _FOLLOWING_PARTICLES)
+            self.belief.see(tables, level, _FOLLOWING_PARTICLES, searching=False)
             self._check_beam(purpose, level_dbm)
         else:
-            self.belief.see(tables, level, self._searching_particles, roam=_ROAMING)
+            self.belief.see(tables, level, self._searching_particles, searching=True)
             self._check_search()
 
     def expect(self, change_db: float) -> None:
@@ -147,14 +145,12 @@ class Follower:
 
     def _next_offset(self) -> FloatArray:
         """One standard deviation along an axis, and more often along the less certain one."""
-        deviations = self._variance**XP
+        deviations = np.sqrt(self._variance)
         axis = int(self._rng.random() * deviations.sum() < deviations[1])
-        offset, size = np.zeros((2, 1)), min(math.sqrt(self._variance[axis]), _WIDEST)
+        offset, size = np.zeros((2, 1)), min(deviations[axis], _WIDEST)
         # Less than the gap between stored beams might never reach the next one.
         gap = self._optics.coverage.gap if self._optics.coverage else 0
-        offset[axis] = (
-            size if size >= gap or not XS else gap * (self._rng.random() < (size / gap) ** XS)
-        )
+        offset[axis] = size if size >= gap else gap * (self._rng.random() < size / gap)
         return offset
 
     def _anywhere(self) -> Aim:
