@@ -139,7 +139,8 @@ class Belief:
 
     def anywhere(self, count: int) -> FloatArray:
         """Positions that the surface can serve, as far as possible, (2, count)."""
-        positions = self._rng.uniform(*self._optics.limits, (2 * count + 8, 2)).T
+        low, high = self._optics.limits
+        positions = self._rng.uniform(low, high, (2 * count + 8, 2)).T
         if self._optics.coverage:
             positions = positions[:, np.argsort(~self._optics.coverage(positions), kind="stable")]
         return positions[:, :count]
@@ -194,12 +195,13 @@ class Belief:
 
         hopping = self._some(_HOP_CHANCE)
         particles[_POSITION, hopping] += _HOP * self._velocities(hopping.size)
-        particles[_PHASE : _LOG_DIRECT + 1, hopping] += [[1], [0.3]] * self._normal(2, hopping.size)
+        particles[_PHASE, hopping] += self._normal(1, hopping.size)[0]
+        particles[_LOG_DIRECT, hopping] += 0.3 * self._normal(1, hopping.size)[0]
         particles[_GAIN_VARIANCE, hopping] += 0.02
         particles[_GAIN_VARIANCE, self._some(_FADE_CHANCE)] += 1
         if self.delay is None:
             doubting = self._some(_DELAY_CHANCE)
-            particles[_DELAY, doubting] = self._rng.integers(MAX_DELAY + 1, size=doubting.size)
+            particles[_DELAY, doubting] = self._delays(doubting.size)
 
         particles[_POSITION.start :] += self._steps @ paces * self._normal(len(self._steps), count)
         particles[_POSITION] += particles[_VELOCITY]
@@ -262,14 +264,17 @@ class Belief:
         particles[_LOG_NOISE] = sum(_NOISE_RANGE) / 2
         particles[_GAIN] = level - np.log(np.exp(particles[_LOG_DIRECT]) + 0.04)
         particles[_GAIN_VARIANCE] = 1
-        is_late = rng.random(count) < _LATE_CHANCE
-        particles[_DELAY] = is_late * rng.integers(1, MAX_DELAY + 1, count)
+        particles[_DELAY] = self._delays(count)
         particles[_SHAPE] = self._spread * self._normal(len(self._spread), count)
         return particles
 
     def _place_near(self, particles: FloatArray, near: FloatArray, level: float) -> None:
         particles[_POSITION] = near + self._steps_away * self._velocities(particles.shape[1])
         particles[_GAIN], particles[_GAIN_VARIANCE] = level + _OFF_PEAK, 0.1
+
+    def _delays(self, count: int) -> IntArray:
+        is_late = self._rng.random(count) < _LATE_CHANCE
+        return is_late * self._rng.integers(1, MAX_DELAY + 1, count)
 
     def _velocities(self, count: int) -> FloatArray:
         """A third of the users are slow, and three in four keep nearly to one height."""

@@ -33,8 +33,9 @@ _TRIAL = 0.7  # How far it goes towards one particle's shape and direct path.
 
 # After a loss, a weaker beam may be an echo, and the line of sight may come back.
 _WEAKER_DB = 6.0
-_SCOUT_EVERY = 24  # A table that misses costs about 18 dB, so these cost 0.75 dB.
-_SCOUT_DB = 8.0  # One random table in 80 is so far above the median.
+_FIRST_SCOUT, _SCOUT_EVERY = 4, 32  # A table that misses costs some 22 dB, so at last 0.7 dB.
+_LOOK_BACK_SHARE = 0.25  # Of those, which go to where the user was.
+_SCOUT_DB = 7.0  # One random table in 30 is so far above the median.
 _FORGETTING_DB = 0.005  # For each reading.
 
 
@@ -75,8 +76,10 @@ class Follower:
         self._searched, self._picky_until = 0, math.inf
         self._purposes = deque([_Purpose.SEARCH] * (MAX_DELAY + 1), MAX_DELAY + 1)
         self._before_loss: tuple[float, Aim] | None = None
-        self._variance, self._turn = np.zeros(2), 0
-        self._offset, self._side, self._trial = np.zeros((2, 1)), 1, self.belief.sample()
+        self._turn = self._lost_at = self._next_scout = 0
+        self._variance: FloatArray = np.zeros(2)
+        self._offset: FloatArray = np.zeros((2, 1))
+        self._side, self._trial = 1, self.belief.sample()
 
     def aim(self) -> Aim:
         """Where the next table should send its power."""
@@ -130,10 +133,13 @@ class Follower:
     def _following_aim(self) -> tuple[_Purpose, Aim]:
         """To one side and then to the other, by as much as is unknown."""
         assert self.best
-        if self._before_loss and self._turn % _SCOUT_EVERY == 0:
-            if self._turn % (3 * _SCOUT_EVERY):
-                return _Purpose.SCOUT, self._anywhere()
-            return _Purpose.LOOK_BACK, self._before_loss[1]
+        if self._before_loss and self._turn >= self._next_scout:
+            # Most blockages are short, so the pauses grow with the time since the loss.
+            pause = min(_FIRST_SCOUT + (self._turn - self._lost_at) // 10, _SCOUT_EVERY)
+            self._next_scout = self._turn + pause
+            if self._rng.random() < _LOOK_BACK_SHARE:
+                return _Purpose.LOOK_BACK, self._before_loss[1]
+            return _Purpose.SCOUT, self._anywhere()
         if self._turn % 2:
             self._offset, self._side = self._next_offset(), 1 if self._rng.random() < 0.5 else -1
             self._trial = self.belief.sample()
@@ -195,7 +201,8 @@ class Follower:
         drop_db = self.usual_dbm - now_dbm
         self.usual_dbm -= drop_db / (_FALLING if drop_db > 0 else _RISING)
         if drop_db > _DOUBT_DB:
-            self._before_loss = self._before_loss or (self.usual_dbm, self.best)
+            if not self._before_loss:
+                self._before_loss, self._lost_at = (self.usual_dbm, self.best), self._turn
             self.is_found = drop_db < _LOST_DB
             self._search(self.best, self.usual_dbm)
             return
