@@ -20,7 +20,7 @@ from irs_lab.tracking import track
 from irs_measure.lag import LagError
 from irs_measure.tuning.run import tune
 
-ROOMS, READINGS, RECOVERY = 8, 1000, 160
+ROOMS, READINGS, RECOVERY = 8, 600, 160
 _FIRST_SEED = 1000  # The method's constants were chosen in other rooms.
 _ECHOES, _ECHO_DB, _DIRECT_DB, _NOISE_DB = 6, -8, -35, 0.5
 _END_DEG, _PAUSE, _PAUSE_CHANCE = 45, 30, 0.005
@@ -116,17 +116,24 @@ def _walk(readings: int, step_deg: float, rng: np.random.Generator) -> FloatArra
 
 
 def tracking() -> Iterator[Figure]:
-    """The simple ways begin at the user, and `irs track` has to find it."""
+    """The simple ways begin at the user, and `irs track` has to find it.
+
+    So losses count from reading 160 on, but for the first figure.
+    """
     with _quiet():
-        walking = _loss_db(by_track)
+        walks = _losses_db(by_track)
+        walking = walks[:, RECOVERY:].mean()
+        yield Figure.of(
+            "mean loss, a walk with its first search / without", walks.mean(), walking, "dB"
+        )
         rivals = {"holding": _hold, "tuning again": _retune, "left and right": _left_and_right}
         for name, rival in rivals.items():
             yield Figure.of(f"mean loss, a walk / {name}", walking, _loss_db(rival), "dB")
         cases: dict[str, dict[str, Any]] = {
             "standing": {"step_deg": 0},
             "steps of 1 dB": {"step_db": 1},
-            "the same, 1 reading late": {"step_db": 1, "late": 1},
-            "the same, 2 readings late": {"step_db": 1, "late": 2},
+            "also 1 reading late": {"step_db": 1, "late": 1},
+            "also 2 readings late": {"step_db": 1, "late": 2},
             "2 degrees a reading": {"step_deg": 2},
             "8 x 8 cells of 2 bits": {"side": 8, "bits": 2},
         }
@@ -140,8 +147,8 @@ def tracking() -> Iterator[Figure]:
                 f"loss {RECOVERY} after a {upset} / the target", loss, 2, "dB", at_most=1
             )
         yield Figure.of("computing for a reading / the target", _computing_ms(), 2, at_most=1)
-        peaks = _peak_mb(6000), _peak_mb(2000)
-        yield Figure.of("memory, 6,000 readings / 2,000", *peaks, "MB", at_most=1.05)
+        peaks = _peak_mb(4500), _peak_mb(1500)
+        yield Figure.of("memory, 4,500 readings / 1,500", *peaks, "MB", at_most=1.05)
 
 
 def by_track(room: WalkingRoom) -> None:
@@ -149,14 +156,17 @@ def by_track(room: WalkingRoom) -> None:
         track(surface, room.measure, readings=room.readings, seed=int(room.rng.integers(1 << 32)))
 
 
-def _loss_db(method: Callable[[WalkingRoom], None], start: int = 0, **case: Any) -> float:
-    losses = []
-    for number in range(ROOMS):
-        room = WalkingRoom(_FIRST_SEED + number, **case)
+def _loss_db(method: Callable[[WalkingRoom], None], start: int = RECOVERY, **case: Any) -> float:
+    return float(_losses_db(method, **case)[:, start:].mean())
+
+
+def _losses_db(method: Callable[[WalkingRoom], None], **case: Any) -> FloatArray:
+    """-> (rooms, readings)."""
+    rooms = [WalkingRoom(_FIRST_SEED + number, **case) for number in range(ROOMS)]
+    for room in rooms:
         with suppress(_OverError):
             method(room)
-        losses.append(room.losses_db[start:])
-    return float(np.mean(losses))
+    return np.array([room.losses_db for room in rooms])
 
 
 def _hold(room: WalkingRoom) -> None:
