@@ -78,6 +78,9 @@ class Room(Meter):
         walk_deg: How far each receiver walks around the surface after each of its readings, up to
             10. It goes to and fro between the azimuths -35 and 35, and pauses before it turns.
         jump_every: After each so many of its readings, a receiver jumps by 35 degrees. 0 for never.
+        stands: Boards that stand apart, by number. Each has its middle at x, y and z in metres,
+            as for a `Point`, and faces an azimuth in degrees: `{1: (2, 0, 1.5, -90)}`. The
+            `plan` does not know of this, so find their tables with `tune`.
 
     Attributes:
         plan: The boards' geometry and states, as `steer` takes them.
@@ -125,6 +128,7 @@ class Room(Meter):
         stand_in: StandIn | None = None,
         walk_deg: float = 0.0,
         jump_every: int = 0,
+        stands: Mapping[int, Sequence[float]] | None = None,
     ) -> None:
         if not receivers:
             raise InputError("a room needs at least one receiver.")
@@ -143,7 +147,12 @@ class Room(Meter):
         self._noise_db, self._rng = noise_db, np.random.default_rng(seed)
         cells, self._tables = with_cells(self.plan, tables, self.frequency_hz, transmitter)
         self._waves = Waves(
-            cells, self.frequency_hz, direct_db=direct_db, echo_db=echo_db, rng=self._rng
+            cells,
+            self.frequency_hz,
+            direct_db=direct_db,
+            echo_db=echo_db,
+            rng=self._rng,
+            stands=stands or {},
         )
         self._states = functools.lru_cache(2)(lambda one: states_over(cells, one.frequencies_hz))
         self._own_antennas: list[Antenna] = []
