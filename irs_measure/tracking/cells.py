@@ -24,7 +24,8 @@ _ECHO_SHARE = 0.3  # Of the wavefront's power: echoes 8 dB down on both ways.
 _CURVATURE_RAD = 1.0  # At the rim. Antennas just in the far field give 0.8.
 _BOARD_PHASE_RAD = 1.5  # Boards are seldom placed to a fraction of a wavelength.
 _MOST_BEAMS = 16  # With more, a table is as good as random.
-_GRAZING = 1.05  # An estimate may lie a little beyond the horizon.
+# Sines. An estimate may lie a little beyond the horizon, and a twin must lie well within it.
+_HORIZON = 1.05, 0.97
 
 
 class CellOptics:
@@ -106,7 +107,7 @@ class CellOptics:
             waves = (sign * position * per_width - lit).tolist()
             found += itertools.product(*map(_repeats, waves, periods))
         found.sort(key=lambda one: (round(math.hypot(*one), 6), -one[0]))
-        seen = [one for one in found if math.hypot(*one) < _GRAZING]
+        seen = [one for at, one in enumerate(found) if math.hypot(*one) < _HORIZON[at > 0]]
         return list(dict.fromkeys(direction_of(*one) for one in seen[:2]))
 
     def slopes_deg(self, position: FloatArray) -> tuple[float, float]:

@@ -64,10 +64,10 @@ class Crowd:
         self._tables: deque[Table] = deque(maxlen=MAX_DELAY + 1)
         self._times_lost, self._until_decision = [0] * users, 0
 
-    def next_table(self, missing: int | None = None) -> Table:
-        """It is to miss the user `missing`."""
+    def next_table(self, tested: int | None = None, *, misses: bool = False) -> Table:
+        """While one user's meter is `tested`, the table either hits that user or `misses`."""
         aims = [
-            one.aim_away() if user == missing else one.aim()
+            one.aim_away() if user == tested and misses else one.aim(on_user=user == tested)
             for user, one in enumerate(self.followers)
         ]
         return self._optics.table(aims, self.association)

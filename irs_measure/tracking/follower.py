@@ -81,10 +81,10 @@ class Follower:
         self._offset: FloatArray = np.zeros((2, 1))
         self._side, self._trial = 1, self.belief.sample()
 
-    def aim(self) -> Aim:
-        """Where the next table should send its power."""
+    def aim(self, *, on_user: bool = False) -> Aim:
+        """Where the next table should send its power. `on_user` forbids any probe that may miss."""
         self._turn += 1
-        purpose, aim = self._following_aim() if self.is_following else self._searching_aim()
+        purpose, aim = self._following_aim(on_user) if self.is_following else self._searching_aim()
         self._purposes.appendleft(purpose)
         return aim
 
@@ -130,10 +130,10 @@ class Follower:
         aim = self._plain(self.belief.sample(beams))
         return _Purpose.SEARCH, aim if beams > 1 else aim._replace(positions=self.belief.center)
 
-    def _following_aim(self) -> tuple[_Purpose, Aim]:
+    def _following_aim(self, on_user: bool) -> tuple[_Purpose, Aim]:
         """To one side and then to the other, by as much as is unknown."""
         assert self.best
-        if self._before_loss and self._turn >= self._next_scout:
+        if self._before_loss and self._turn >= self._next_scout and not on_user:
             # Most blockages are short, so the pauses grow with the time since the loss.
             pause = min(_FIRST_SCOUT + (self._turn - self._lost_at) // 10, _SCOUT_EVERY)
             self._next_scout = self._turn + pause
@@ -143,11 +143,15 @@ class Follower:
         if self._turn % 2:
             self._offset, self._side = self._next_offset(), 1 if self._rng.random() < 0.5 else -1
             self._trial = self.belief.sample()
+        if on_user and self._offset.max() > _WIDEST:
+            self._offset = 0 * self._offset
         self._side = -self._side
         positions, shape, direct = self.best
         positions = positions + self._side * self._offset
         shape = shape + self._side * _TRIAL * (self._trial.shape - shape)
-        return _Purpose.BEAM, Aim(positions, shape, direct + _TRIAL * (self._trial.direct - direct))
+        aim = Aim(positions, shape, direct + _TRIAL * (self._trial.direct - direct))
+        # A stored beam that is so far off says nothing of the level at the user.
+        return _Purpose.TEST if self._offset.max() > _WIDEST else _Purpose.BEAM, aim
 
     def _next_offset(self) -> FloatArray:
         """One standard deviation along an axis, and more often along the less certain one."""

@@ -170,13 +170,11 @@ class _Loop:
             name = self._crowd.name(user)
             if not one.best:
                 _log.warning(
-                    "%s was never found in %d readings. Does the meter see the surface? A search "
-                    "takes longer with more cells, or beside a strong direct path.",
-                    *(name, self._count),
+                    "%s was never found. Does the meter see the surface? A search takes some 40 "
+                    "readings, and more with over 256 cells or beside a strong direct path.",
+                    name,
                 )
-            elif one.belief.delay is None and self._tests[user]:
-                _log.warning("%s", lag.UNCLEAR)
-            elif one.belief.delay is None:
+            elif one.belief.delay is None and not self._tests[user]:
                 _log.warning("the run ended before the meter of %s was tested for lag.", name)
 
     def result(self) -> Tracking:
@@ -245,7 +243,8 @@ class _Loop:
             return False
         if one.is_following and not self._tests[user]:
             self._next_test[user] = min(self._next_test[user], self._count + _SETTLING)
-        return self._count >= self._next_test[user] and (one.is_following or not one.best)
+        is_first_beam_lost = one.best and not one.is_following and not self._tests[user]
+        return self._count >= self._next_test[user] and not is_first_beam_lost
 
     def _test_meter(self, user: int) -> None:
         crowd, one = self._crowd, self._crowd.followers[user]
@@ -253,9 +252,10 @@ class _Loop:
         def read(table: Table) -> float:
             return float(self._step(table, METER_STAGE)[user])
 
-        if one.is_following:
+        # A beam that was lost since an unclear test is no good for another.
+        if one.is_following and not (self._tests[user] and self._users[user].times_lost):
             delay = proof.delay_by_beam(
-                lambda misses: read(crowd.next_table(user if misses else None)), one.usual_dbm
+                lambda misses: read(crowd.next_table(user, misses=misses)), one.usual_dbm
             )
         else:
             record = self._recorder.record[-lag.MAX_READINGS :]
@@ -263,7 +263,9 @@ class _Loop:
             delay = proof.delay_by_tables(lambda at: read(record.tables[at]), levels)
         self._tests[user] += 1
         one.belief.delay, self._next_test[user] = delay, self._count + _PATIENCE
-        if delay:
+        if delay is None:
+            _log.warning("%s", lag.UNCLEAR)
+        elif delay:
             self._recorder.is_meter_late = True
             _log.warning(
                 "the meter of %s is %d reading%s late. Tracking allows for that, but a log has "

@@ -116,8 +116,9 @@ def _data(found: Tracking) -> dict[str, Any]:
 
 
 def _lines(found: Tracking, *, emulated: bool) -> list[str]:
+    plural = "s" * (found.readings > 1)
     lines = [
-        f"{found.readings} {'emulated ' * emulated}readings: a mean of {found.mean_dbm:.1f} dBm."
+        f"{found.readings} {'emulated ' * emulated}reading{plural}: a mean of {found.mean_dbm:.1f} dBm."
     ]
     for number, user in enumerate(found.users):
         name = "The user"
