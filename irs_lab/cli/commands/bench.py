@@ -20,6 +20,7 @@ from irs_lab.benchmarks import (
     studies,
     sweeps,
     system,
+    tracking,
 )
 from irs_lab.benchmarks.figure import Figure
 from irs_lab.cli import output
@@ -48,6 +49,7 @@ _BENCHMARKS = {
     "nulls": goals.nulls,
     "bands": goals.bands,
     "diagnosis": diagnosis.diagnosis,
+    "tracking": tracking.tracking,
     "scaling": system.scaling,
     "study": studies.growth,
     "start": system.start,
@@ -62,7 +64,7 @@ _ALL = _BENCHMARKS | {"rays": rays.rays}  # It needs an extra, and so runs only 
 def command(only: tuple[str, ...], report: Path | None) -> None:
     """Measure speed and memory, each as a ratio to a baseline measured in the same run.
 
-    Takes about eight minutes; boards are emulated. A missed target is marked, and is no error.
+    Takes about ten minutes; boards are emulated. A missed target is marked, and is no error.
     """
     names = only or tuple(_BENCHMARKS)
     figures: list[Figure] = []
