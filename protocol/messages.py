@@ -34,6 +34,7 @@ class Code(StrEnum):
     RUN_ENDED = "run_ended"
     TAKEN_OVER = "taken_over"
     IN_USE = "in_use"
+    STARTING = "starting"
     POLICY_FAILED = "policy_failed"
     INTERNAL = "internal"
 
@@ -170,6 +171,8 @@ class Description(Header, frozen=True, tag="description"):
         tiles: Those of the first board, row by row, then those of the second, and so on.
         max_message_bytes: The largest request that it takes.
         max_dimensions: The most "tiles", "users", "cells" and "antennas" that a frame may have.
+        behind: The `instance` of each other controller through which it reaches its boards. If
+            there is none, `msgspec.UNSET`, which is false.
     """
 
     instance: str
@@ -178,6 +181,7 @@ class Description(Header, frozen=True, tag="description"):
     tiles: _Tiles
     max_message_bytes: int
     max_dimensions: dict[str, int]
+    behind: tuple[str, ...] | UnsetType = UNSET
 
 
 class _Query(Header, frozen=True):

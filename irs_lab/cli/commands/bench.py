@@ -15,11 +15,13 @@ from irs_lab.benchmarks import (
     learning,
     meters,
     rays,
+    remote,
     sighting,
     stored_beams,
     studies,
     sweeps,
     system,
+    tracking,
 )
 from irs_lab.benchmarks.figure import Figure
 from irs_lab.cli import output
@@ -35,6 +37,7 @@ _BENCHMARKS = {
     "joint": joint.joint,
     "association": decisions.association,
     "wire": system.wire,
+    "connect": remote.controllers,
     "described": described.writes,
     "meters": meters.meters,
     "sweeps": sweeps.sweeps,
@@ -48,6 +51,7 @@ _BENCHMARKS = {
     "nulls": goals.nulls,
     "bands": goals.bands,
     "diagnosis": diagnosis.diagnosis,
+    "tracking": tracking.tracking,
     "scaling": system.scaling,
     "study": studies.growth,
     "start": system.start,
@@ -62,7 +66,7 @@ _ALL = _BENCHMARKS | {"rays": rays.rays}  # It needs an extra, and so runs only 
 def command(only: tuple[str, ...], report: Path | None) -> None:
     """Measure speed and memory, each as a ratio to a baseline measured in the same run.
 
-    Takes about eight minutes; boards are emulated. A missed target is marked, and is no error.
+    Takes about ten minutes; boards are emulated. A missed target is marked, and is no error.
     """
     names = only or tuple(_BENCHMARKS)
     figures: list[Figure] = []
