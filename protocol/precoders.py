@@ -52,6 +52,9 @@ def precode(fields: ComplexArray, precoder: str, weights: FloatArray) -> Complex
         return equal_powers(precoder, users).beams(fields)
     # WMMSE finds a local optimum, so it starts from each of the others, and from the best one user.
     starts = [equal_powers(name, users).beams(fields) for name in ("mrt", "zf", "mmse")]
+    # At a high SNR it hardly moves power between users, so zero forcing starts with the right ones.
+    gains = np.abs((fields * starts[1]).sum(axis=-1)) ** 2
+    starts[1] = starts[1] * np.sqrt(_water_filling(gains, weights))[..., None]
     alone = (weights * np.log1p(users * norms(fields) ** 2)).argmax(axis=-1)
     starts.append(starts[0] * np.sqrt(users) * np.eye(users)[alone][..., None])
     beams = np.array(starts)
@@ -63,6 +66,16 @@ def precode(fields: ComplexArray, precoder: str, weights: FloatArray) -> Complex
         (_, beams), before = wmmse_step(fields, beams, weights), rates
     best = (np.log1p(sinr(fields, beams)) @ weights).argmax(axis=0)
     return np.take_along_axis(beams, best[None, ..., None, None], axis=0)[0]
+
+
+def _water_filling(gains: FloatArray, weights: FloatArray) -> FloatArray:
+    """The best powers for users who do not interfere. (..., K) -> (..., K)."""
+    users, floors = len(weights), 1 / (gains + _TINY)
+    order = np.argsort(-weights * gains)
+    filled = users + np.take_along_axis(floors, order, axis=-1).cumsum(axis=-1)
+    level = (filled / (weights[order].cumsum(axis=-1) + _TINY)).min(axis=-1, keepdims=True)
+    powers = np.maximum(weights * level - floors, _TINY)
+    return powers * users / powers.sum(axis=-1, keepdims=True)
 
 
 def wmmse_step(

@@ -133,8 +133,9 @@ def _starts(
     reach = links.direct_gain + links.magnitudes.sum(axis=(0, 2)) * np.abs(links.bs_tile).mean()
     strongest = np.argsort(-weights * np.log1p(reach**2))[:_FAVOURED]
     favour = np.vstack([np.ones(links.users), 1 / links.users + np.eye(links.users)[strongest] * 4])
+    favour *= weights + _TINY  # At a high SNR, the best powers are in proportion to the weights.
     favour *= links.users / favour.sum(axis=1, keepdims=True)
-    wanted = (favour * weights)[..., None] * (fields / lengths) / lengths
+    wanted = favour[..., None] * (fields / lengths) / lengths
     wanted /= norms(norms(wanted))[:, None, None]
     return unit_phasors(model.weights(wanted).conj()), favour
 

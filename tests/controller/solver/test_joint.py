@@ -34,8 +34,9 @@ def test_a_linear_precoder_gives_the_textbooks_sinr(precoder):
     assert found == pytest.approx(expected)
 
 
-def test_wmmse_fills_water_by_weight_for_orthogonal_users():
-    gains, weights, budget = np.array([4.0, 1.0]), np.array([1.0, 2.0]), 2 * 10**0.3
+@pytest.mark.parametrize("gain", [1, 1e6])
+def test_wmmse_fills_water_by_weight_for_orthogonal_users(gain):
+    gains, weights, budget = np.array([4.0, 1.0]) * gain, np.array([1.0, 2.0]), 2 * 10**0.3
     powers = weights * (budget + (1 / gains).sum()) / weights.sum() - 1 / gains
     rates = irs.user_rates_mbps(direct_only(np.diag(gains**0.5), weights=weights), None)
     assert rates @ weights == pytest.approx(np.log2(1 + gains * powers) @ weights, rel=1e-4)
