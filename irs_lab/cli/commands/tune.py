@@ -90,6 +90,8 @@ def command(
     \b
     irs tune --board opensourceris:emulated --meter emulated --readings auto
     """
+    if meters.receivers and not meters.emulated:
+        raise InputError("--receiver places one in the emulated room, but no meter is emulated.")
     with Surface.open(mounts) as surface:
         plan = surface.plan
         if channels_out and stored_beams(plan):
