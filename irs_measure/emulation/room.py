@@ -19,7 +19,7 @@ from irs_measure.emulation.antenna import Antenna, Span
 from irs_measure.emulation.faults import MeterFaults
 from irs_measure.emulation.imagined import with_cells
 from irs_measure.emulation.servers import EmulatedInstrument, serve
-from irs_measure.emulation.walks import Walk
+from irs_measure.emulation.walks import ReceiverWalk
 from irs_measure.emulation.waves import Placement, Waves
 from irs_measure.meters.bands import Band
 from irs_measure.meters.meter import Meter
@@ -142,7 +142,7 @@ class Room(Meter):
         self.plan.check_band(self.frequency_hz)
         self.transmitter, self.receivers, self.stand_in = transmitter, list(receivers), stand_in
         self.faults = MeterFaults.of(faults or {})
-        self._new_walk = functools.partial(Walk, walk_deg, jump_every)
+        self._new_walk = functools.partial(ReceiverWalk, walk_deg, jump_every)
         self._turn_deg, self._fixed_transmitter = 0.0, fixed_transmitter
         self._noise_db, self._rng = noise_db, np.random.default_rng(seed)
         cells, self._tables = with_cells(self.plan, tables, self.frequency_hz, transmitter)

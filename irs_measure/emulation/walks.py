@@ -12,7 +12,7 @@ _PAUSE = 30  # Readings.
 _JUMP_DEG = 35
 
 
-class Walk:
+class ReceiverWalk:
     """To and fro around the surface, with a pause before each turn; and now and then a jump."""
 
     def __init__(self, step_deg: float, jump_every: int) -> None:

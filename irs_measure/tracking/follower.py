@@ -29,6 +29,7 @@ _DOUBT_DB = 5.0  # A side lobe beside a strong direct path can be that close to 
 _LOST_DB, _LOST_READINGS = 8.0, 10  # A smaller drop that a shorter search mends is no loss.
 
 _WIDEST = 0.4  # How far it aims to the side, in beam widths. That costs 2.4 dB.
+_BOLD, _BOLD_EVERY = 0.25, 16  # Two readings in so many aim at least so far: 0.1 dB in all.
 _TRIAL = 0.7  # How far it goes towards one particle's shape and direct path.
 
 # After a loss, a weaker beam may be an echo, and the line of sight may come back.
@@ -158,6 +159,8 @@ class Follower:
         deviations = np.sqrt(self._variance)
         axis = int(self._rng.random() * deviations.sum() < deviations[1])
         offset, size = np.zeros((2, 1)), min(deviations[axis], _WIDEST)
+        if self._turn % _BOLD_EVERY == 1:  # With few states, a small offset may change no cell.
+            size = max(size, _BOLD)
         # Less than the gap between stored beams might never reach the next one.
         gap = self._optics.coverage.gap if self._optics.coverage else 0
         offset[axis] = size if size >= gap else gap * (self._rng.random() < size / gap)

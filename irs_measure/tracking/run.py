@@ -37,7 +37,7 @@ _log = logging.getLogger(__name__)
 SEARCH_STAGE = "search"
 KEPT_READINGS = 1000
 
-Watch = Callable[[list[TrackedUser]], object]
+WatchUsers = Callable[[list[TrackedUser]], object]
 
 _PATIENCE = 200  # Readings before a test of the meter without a beam, and between two tests.
 _SETTLING = 8  # Readings between finding a beam and testing the meter with it.
@@ -64,7 +64,7 @@ def follow(
     log: StrPath | None,
     seed: int | None,
     progress: Progress | None,
-    watch: Watch | None,
+    watch: WatchUsers | None,
 ) -> Tracking:
     """`irs.track`, for a caller who gives tiles to users in a way of its own."""
     _check_end(readings, duration_s)
@@ -122,7 +122,7 @@ class _Loop:
         crowd_of: Callable[[int], Crowd],
         readings: float,
         duration_s: float,
-        watch: Watch | None,
+        watch: WatchUsers | None,
     ) -> None:
         self._recorder, self._watch = recorder, watch
         self._most, self._deadline = readings, time.monotonic() + duration_s
