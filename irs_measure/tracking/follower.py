@@ -22,6 +22,9 @@ _LIKELY, _SURE = 0.5, 0.8  # The shares that must agree on a place, to try it an
 _CONTRAST_DB = 4.0  # By so much a beam must stand out from the tables that miss.
 _TRIES, _LEAST_MISSES = 3, 6  # Readings of each kind, to judge that by.
 _PICKY_READINGS, _STRONGER_DB = 60, 6.0  # For so long it holds out for a beam so much stronger.
+# A beam that stands out by less than so many times the least is doubted again, ever more rarely.
+_CLEAR_OF_ECHOES, _FIRST_RETRY = 1.4, 30
+_ECHO_DB = 10.0  # So is one that is so far under the level before a loss.
 
 _RECENT = 9  # Readings whose median is the present level. A turn makes up to 4 of them poor.
 _RISING, _FALLING = 20, 150  # Readings over which the usual level follows the present one.
@@ -77,6 +80,7 @@ class Follower:
         self._searched, self._picky_until = 0, math.inf
         self._purposes = deque([_Purpose.SEARCH] * (MAX_DELAY + 1), MAX_DELAY + 1)
         self._before_loss: tuple[float, Aim] | None = None
+        self._retry_at, self._retry_after = math.inf, _FIRST_RETRY
         self._turn = self._lost_at = self._next_scout = 0
         self._variance: FloatArray = np.zeros(2)
         self._offset: FloatArray = np.zeros((2, 1))
@@ -188,19 +192,29 @@ class Follower:
                 return
             if now_dbm < statistics.median(self._misses) + _CONTRAST_DB:
                 return
-            is_faint = _prominence(max(self._recent), self._misses) < self._least_prominence
-            if is_faint and self._searched < self._picky_until:
-                self._picky_until = min(self._picky_until, self._searched + _PICKY_READINGS)
-                least = (now_dbm + _STRONGER_DB) * _NEPERS_PER_DB
-                self.belief.loosen(self._searching_particles, None, least)
-                self.belief.least_gain = max(least, self.belief.least_gain)
-                self._recent.clear()
+            prominence = _prominence(max(self._recent), self._misses) / self._least_prominence
+            if prominence < 1 and self._searched < self._picky_until:
+                self._hold_out(now_dbm)
                 return
+            is_faint = prominence < (_CLEAR_OF_ECHOES if self._optics.most_beams > 1 else 1)
+            if is_faint or (self._before_loss and now_dbm < self._before_loss[0] - _ECHO_DB):
+                self._retry_at, self._retry_after = (
+                    self._turn + self._retry_after,
+                    3 * self._retry_after,
+                )
         self.belief.settle()
         self.best, self._variance = self.belief.mean()
         self.is_following = self.is_found = True
         self.usual_dbm = now_dbm
         self._recent.extend([now_dbm] * _RECENT)
+
+    def _hold_out(self, level_dbm: float) -> None:
+        """For a while, believe only in a beam that is clearly stronger."""
+        self._picky_until = min(self._picky_until, self._searched + _PICKY_READINGS)
+        least = (level_dbm + _STRONGER_DB) * _NEPERS_PER_DB
+        self.belief.loosen(self._searching_particles, None, least)
+        self.belief.least_gain = max(least, self.belief.least_gain)
+        self._recent.clear()
 
     def _check_beam(self, purpose: _Purpose, level_dbm: float) -> None:
         assert self.best
@@ -214,11 +228,14 @@ class Follower:
             self._search(self.best, self.usual_dbm)
             return
         self.best, self._variance = self.belief.mean()
-        if self._before_loss:
+        if self._turn >= self._retry_at:
+            self._search(self.best, now_dbm + _STRONGER_DB + _CONTRAST_DB)
+            self._hold_out(now_dbm)
+        elif self._before_loss:
             before_dbm, place = self._before_loss
             self._before_loss = before_dbm - _FORGETTING_DB, place
             if now_dbm > before_dbm - _WEAKER_DB:
-                self._before_loss = None
+                self._before_loss, self._retry_after = None, _FIRST_RETRY
             elif level_dbm > self._telling_dbm(purpose, now_dbm):
                 self._search(place, before_dbm)
 
@@ -235,7 +252,7 @@ class Follower:
         self.is_following, self.usual_dbm = False, level_dbm
         self._recent.clear()
         self._misses.clear()
-        self._searched, self._picky_until = 0, math.inf
+        self._searched, self._picky_until, self._retry_at = 0, math.inf, math.inf
 
 
 def _prominence(level_dbm: float, misses_dbm: Sequence[float]) -> float:
