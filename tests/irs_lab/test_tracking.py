@@ -42,7 +42,7 @@ def test_a_user_who_stands_is_probed_little_and_found_again_after_a_jump(caplog)
     assert room.losses_db[100:200].mean() < 1.5
     assert room.losses_db[200:204].mean() > 10
     assert "the user is lost at reading 20" in caplog.text
-    assert found.users[0].times_lost == 1
+    assert found.found[200:, 0].min() == 0 < found.found[-1, 0]
     assert loss_of_what_stays(room) < 1.5
 
 

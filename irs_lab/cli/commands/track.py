@@ -116,10 +116,8 @@ def _data(found: Tracking) -> dict[str, Any]:
 
 
 def _lines(found: Tracking, *, emulated: bool) -> list[str]:
-    plural = "s" * (found.readings > 1)
-    lines = [
-        f"{found.readings} {'emulated ' * emulated}reading{plural}: a mean of {found.mean_dbm:.1f} dBm."
-    ]
+    taken = f"{found.readings} {'emulated ' * emulated}reading{'s' * (found.readings > 1)}"
+    lines = [f"{taken}: a mean of {found.mean_dbm:.1f} dBm."]
     for number, user in enumerate(found.users):
         name = "The user"
         if len(found.users) > 1:
