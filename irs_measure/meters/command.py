@@ -62,12 +62,14 @@ class CommandMeter(Meter):
             timeout_s=timeout_s,
             timeout_advice="`timeout_s=` allows it longer.",
         )
-        self._count = 0
+        self._count, self._is_answered = 0, False
         self._answered_at = self._slowest_s = 0.0
 
     def __call__(self) -> Any:
         asked_at = time.monotonic()
+        self._is_answered = False
         line = self._program.ask()
+        self._is_answered = True
         values = self._parse(line)
         if values is None and not self._parse(_NO_VALUE.sub("0", line.lower())):
             numbers = "numbers between spaces" if self._band else "a number"
@@ -105,7 +107,7 @@ class CommandMeter(Meter):
         self._program.close()
 
     def __exit__(self, error_type: object = None, *_: object) -> None:
-        if error_type is None and self._count:
+        if error_type is None and self._is_answered:  # Else a last line was asked for.
             # Whatever the timing, a program that runs to the end of its input shows every line.
             self._program.close(grace_s=1 + self._owed_s)
             for line in filter(self._parse, self._program.leftovers()):

@@ -5,7 +5,6 @@ import math
 import secrets
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from datetime import datetime
 
 import numpy as np
@@ -92,13 +91,15 @@ def follow(
 
     with recorder.running(meter, readings or 0, progress):
         loop = _Loop(recorder, crowd_of, readings or math.inf, duration_s or math.inf, watch)
-        ends = (_Ended,) if readings or duration_s else (_Ended, KeyboardInterrupt)
         try:
-            with suppress(*ends):
-                loop.run()
+            loop.run()
+        except _Ended:
+            recorder.verify_meter()
+        except KeyboardInterrupt:  # A meter that it cut off is closed, and cannot be asked.
+            if readings or duration_s:
+                raise
         finally:  # Also after an error, the user is better off with the beam.
             recorder.start = loop.best_table()
-        recorder.verify_meter()
         loop.sum_up()
         recorder.finish(recorder.start)
     return loop.result()

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import signal
 
 import numpy as np
 import pytest
@@ -174,3 +175,18 @@ def test_a_receiver_walks_pauses_turns_and_jumps():
         room = irs.Room(surface, receivers=[irs.Direction(15, 5)], walk_deg=10, jump_every=35)
         seen = [(room(), room.receivers[0].az_deg)[1] for _ in range(35)]
     assert seen == [25, *[35] * 31, 25, 15, -20]
+
+
+def test_an_interrupt_within_a_commands_reading_ends_an_endless_run_well():
+    script = (
+        "for n in 1 2 3; do read x; echo -5$n; done; read x; kill -INT $PPID; sleep 0.2; echo -5"
+    )
+    with (
+        irs.Surface.open(["opensourceris:emulated"]) as surface,
+        irs.open_meter(f"sh -c '{script}'") as meter,
+    ):
+        was = signal.signal(signal.SIGINT, signal.default_int_handler)
+        try:
+            assert irs.track(surface, meter, seed=0).readings == 3
+        finally:
+            signal.signal(signal.SIGINT, was)
