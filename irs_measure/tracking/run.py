@@ -5,7 +5,6 @@ import math
 import secrets
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from datetime import datetime
 
 import numpy as np
@@ -37,7 +36,7 @@ _log = logging.getLogger(__name__)
 SEARCH_STAGE = "search"
 KEPT_READINGS = 1000
 
-Watch = Callable[[list[TrackedUser]], object]
+WatchUsers = Callable[[list[TrackedUser]], object]
 
 _PATIENCE = 200  # Readings before a test of the meter without a beam, and between two tests.
 _SETTLING = 8  # Readings between finding a beam and testing the meter with it.
@@ -64,7 +63,7 @@ def follow(
     log: StrPath | None,
     seed: int | None,
     progress: Progress | None,
-    watch: Watch | None,
+    watch: WatchUsers | None,
 ) -> Tracking:
     """`irs.track`, for a caller who gives tiles to users in a way of its own."""
     _check_end(readings, duration_s)
@@ -92,13 +91,15 @@ def follow(
 
     with recorder.running(meter, readings or 0, progress):
         loop = _Loop(recorder, crowd_of, readings or math.inf, duration_s or math.inf, watch)
-        ends = (_Ended,) if readings or duration_s else (_Ended, KeyboardInterrupt)
         try:
-            with suppress(*ends):
-                loop.run()
+            loop.run()
+        except _Ended:
+            recorder.verify_meter()
+        except KeyboardInterrupt:  # A meter that it cut off is closed, and cannot be asked.
+            if readings or duration_s:
+                raise
         finally:  # Also after an error, the user is better off with the beam.
             recorder.start = loop.best_table()
-        recorder.verify_meter()
         loop.sum_up()
         recorder.finish(recorder.start)
     return loop.result()
@@ -122,7 +123,7 @@ class _Loop:
         crowd_of: Callable[[int], Crowd],
         readings: float,
         duration_s: float,
-        watch: Watch | None,
+        watch: WatchUsers | None,
     ) -> None:
         self._recorder, self._watch = recorder, watch
         self._most, self._deadline = readings, time.monotonic() + duration_s
