@@ -15,8 +15,9 @@ from controller.own_policies.calling import (
     NO_USER,
     AnswerError,
     CellChoice,
-    Notes,
+    OwnPolicy,
     Policy,
+    PolicyNotes,
     find_policy,
 )
 from controller.policies import POLICIES, Choice, Problem
@@ -117,7 +118,7 @@ class Decider:
         self._states = None if states is None else _distinct(states)
         self._joint = policy == "joint"
         self._share_cells = share_cells or self._joint
-        self._notes = Notes()
+        self._notes = PolicyNotes()
         self._rng = np.random.default_rng(seed)
         self.model = model or (_shipped_model() if policy == "fnn" else None)
 
@@ -201,7 +202,7 @@ class Decider:
             source=choice.source,
             fallback=choice.fallback,
             decision_ms=(time.perf_counter() - started) * 1000,
-            beams=choice.sent_beams,
+            beams=choice.beams if isinstance(self._policy, OwnPolicy) else None,
         )
 
     def _settle(
@@ -214,13 +215,14 @@ class Decider:
             )
             return Choice(np.full(channels.tiles, NO_USER), "joint"), found
         network = self.model.associate if self.model else _no_network
-        choice = self._policy(Problem(channels, links, network, self._rng, states))
+        policy, problem = self._policy, Problem(channels, links, network, self._rng)
+        choice = policy(problem, states) if isinstance(policy, OwnPolicy) else policy(problem)
         if not self._joint and (self._share_cells or isinstance(choice, Choice)):
             self._notes.of_what_is_ignored(channels)
         settings = _set_cells(links, choice, states)
         if not self._share_cells:
             return choice, settings
-        if choice.sent_beams is not None:
+        if isinstance(policy, OwnPolicy) and choice.beams is not None:
             raise AnswerError(
                 f"the policy {choice.source} returned beams, which would not suit the cells after "
                 "`share_cells=`. Leave out one of the two."

@@ -1,6 +1,6 @@
 """The ways to give tiles to users. A policy is a function from a `Problem` to a `Choice`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,14 +24,12 @@ class Problem(NamedTuple):
         links: The frame prepared for deciding, to hand to `link_gains`.
         network: The decider's `Model.associate`.
         rng: For policies that draw, seeded by the decider's `seed`.
-        states: For each tile, what its states reflect, (S,). None if phases are continuous.
     """
 
     channels: Channels
     links: ScaledLinks
     network: Callable[[Gains, IntArray], IntArray]
     rng: np.random.Generator
-    states: Sequence[ComplexArray] | None = None
 
 
 class Choice(NamedTuple):
@@ -43,7 +41,6 @@ class Choice(NamedTuple):
         fallback: Why the network did not decide, if it was asked.
         thorough: Tune to convergence, even where a few iterations would do.
         beams: Each user's beam, (K, M), from a policy that does its own tuning.
-        sent_beams: What the BS is to send with, (K, M), in place of the beams that it would form.
     """
 
     association: IntArray
@@ -51,7 +48,6 @@ class Choice(NamedTuple):
     fallback: str | None = None
     thorough: bool = False
     beams: ComplexArray | None = None
-    sent_beams: ComplexArray | None = None
 
 
 def _fnn(problem: Problem) -> Choice:

@@ -31,7 +31,7 @@ def user_rates_mbps(
     Raises:
         InputError: `reflection` or `beams` has another shape, or is not finite.
     """
-    sent = None if beams is None else _checked("`beams=`", beams, channels.direct.shape)
+    sent = None if beams is None else _checked("the array of beams", beams, channels.direct.shape)
     if reflection is None:
         return rates_mbps(channels, channels.direct, sent)
     cells = _checked("the reflection", reflection, (channels.tiles, channels.cells))

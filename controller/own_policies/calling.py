@@ -36,7 +36,7 @@ class AnswerError(InputError):
     """The function returned something that is no decision."""
 
 
-class Notes:
+class PolicyNotes:
     """What a user should know of a policy, each told once."""
 
     def __init__(self) -> None:
@@ -68,15 +68,15 @@ class CellChoice(NamedTuple):
     source: str
     values: ComplexArray  # (I, units)
     table: Table | None  # (I, units), if there are states.
-    sent_beams: ComplexArray | None
+    beams: ComplexArray | None
     fallback: None = None
 
 
-def find_policy(policy: Policy) -> Callable[[Problem], Choice | CellChoice]:
+def find_policy(policy: Policy) -> "Callable[[Problem], Choice] | OwnPolicy":
     if callable(policy):
-        return _OwnPolicy(policy)
+        return OwnPolicy(policy)
     if file := policy_file(policy):
-        return _OwnPolicy(file.load())
+        return OwnPolicy(file.load())
     return POLICIES[policy]
 
 
@@ -99,14 +99,18 @@ def failure_kind(error: PolicyError | AnswerError) -> str:
     return f"{type(cause).__name__} at {frame.f_code.co_filename}:{line}"
 
 
-class _OwnPolicy:
+class OwnPolicy:
+    """Unlike ours, it may know the states, and the beams in its choice are those to send with."""
+
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function, self._name = function, name_of(function)
         self._wants_states = asks_for(function, "states")
-        self._notes = Notes()
+        self._notes = PolicyNotes()
 
-    def __call__(self, problem: Problem) -> Choice | CellChoice:
-        more = {"states": problem.states and [*problem.states]} if self._wants_states else {}
+    def __call__(
+        self, problem: Problem, states: Sequence[ComplexArray] | None
+    ) -> Choice | CellChoice:
+        more = {"states": states} if self._wants_states else {}
         try:  # On a copy, since the frame is still to be tuned for and scored.
             answer = self._function(copy.deepcopy(problem.channels), **copy.deepcopy(more))
         except (Exception, SystemExit) as error:
@@ -115,16 +119,18 @@ class _OwnPolicy:
                 + own_traceback(error)
             ) from error
         try:
-            return self._choice(answers.parts(answer, problem.channels), problem)
+            return self._choice(answers.parts(answer, problem.channels), problem, states)
         except InputError as error:
             raise AnswerError(f"the policy {self._name} {error}") from None
 
-    def _choice(self, parts: dict[str, np.ndarray], problem: Problem) -> Choice | CellChoice:
-        channels, groups, states = problem.channels, problem.links.groups, problem.states
+    def _choice(
+        self, parts: dict[str, np.ndarray], problem: Problem, states: Sequence[ComplexArray] | None
+    ) -> Choice | CellChoice:
+        channels, groups = problem.channels, problem.links.groups
         beams = answers.beams(parts["beams"], channels) if "beams" in parts else None
         if "association" in parts:
             users = answers.association(parts["association"], channels)
-            return Choice(users, self._name, beams=beams, sent_beams=beams)
+            return Choice(users, self._name, beams=beams)
         table: Table | None
         if "states" in parts:
             table = answers.table(parts["states"], states)

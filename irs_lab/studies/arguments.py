@@ -20,7 +20,7 @@ from irs_lab.studies.sources import Draw, OwnChannels
 from irs_lab.studies.trials import BASELINES, NETWORK, NMSE, WEIGHTED, Metric, Trials
 from protocol.channels import Channels, as_frames
 
-Source = Scenario | StrPath | Iterable[Channels] | Channels | Draw | OwnChannels
+World = Scenario | StrPath | Iterable[Channels] | Channels | Draw | OwnChannels
 Metrics = Metric | str | Iterable[Metric | str] | Mapping[str, Metric | str]
 
 _CHANNEL_FILES = ".npz", ".mat", ".h5", ".hdf5"
@@ -28,7 +28,7 @@ _CHANNEL_FILES = ".npz", ".mat", ".h5", ".hdf5"
 log = logging.getLogger(__name__)
 
 
-def source_of(given: Source, tile_shape: tuple[int, int] | None) -> Scenario | OwnChannels:
+def source_of(given: World, tile_shape: tuple[int, int] | None) -> Scenario | OwnChannels:
     if isinstance(given, OwnChannels):
         return given
     if file := function_file(given, "function"):

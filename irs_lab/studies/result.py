@@ -21,7 +21,15 @@ from irs_lab.studies.trials import SUM_RATE, WEIGHTED
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-FILES = ("study.csv", "study.pdf", "study.png", "draws.csv", "draws.pdf", "draws.png")
+FILES = (
+    "study.csv",
+    "study.pdf",
+    "study.png",
+    "metrics.csv",
+    "draws.csv",
+    "draws.pdf",
+    "draws.png",
+)
 ROW_KEYS = "policy", SUM_RATE, "stderr_mbps", "lead_mbps", "lead_stderr_mbps", "fallbacks"
 _MOST_PLOTTED_DRAWS = 20_000  # Their distribution is then right to 1%, a line's width.
 
@@ -103,7 +111,7 @@ class Study:
         ]
 
     def save(self, folder: StrPath) -> None:
-        """Write study.csv and draws.csv, and their figures as PDF and PNG, as `irs study` does.
+        """Write study.csv, metrics.csv, draws.csv and both figures, as `irs study` does.
 
         Args:
             folder: It is made if need be. Files of those names in it are replaced.
@@ -114,12 +122,17 @@ class Study:
         """
         with suppress(OSError):  # Then each file fails, and a command can still keep its bytes.
             Path(folder).mkdir(parents=True, exist_ok=True)
-        columns = [SUM_RATE, "stderr_mbps", *self._further()]
-        lines = [",".join([self.key, "policy", *map(csv_field, columns)])] + [
-            ",".join([self._names(row[self.key], row["policy"]), *(repr(row[c]) for c in columns)])
-            for row in self.rows()
-        ]
-        write_whole(Path(folder, "study.csv"), "\n".join([*lines, ""]).encode())
+        means = [f"{self.key},policy,sum_rate_mbps,stderr_mbps"]
+        further = [f"{self.key},policy,metric,mean,stderr"]
+        for row in self.rows():
+            names = self._names(row[self.key], row["policy"])
+            means.append(f"{names},{row[SUM_RATE]!r},{row['stderr_mbps']!r}")
+            further += (
+                f"{names},{csv_field(name)},{row[name]!r},{row[f'{name}_stderr']!r}"
+                for name in self.metrics
+            )
+        for file, lines in ("study.csv", means), ("metrics.csv", further):
+            write_whole(Path(folder, file), "\n".join([*lines, ""]).encode())
         plots: dict[str, Any] = {"study": self.plot}
         if drawn := self._drawn:
             write_whole(Path(folder, "draws.csv"), lambda: self._draws_csv(drawn))
@@ -170,7 +183,8 @@ class Study:
 
         value, draws = self.values[at], min(self.draws, _MOST_PLOTTED_DRAWS)
         rates = {name: self._rates(name, value, draws) for name in self.policies}
-        draw_distribution(ax := axes_or_new(ax), f"{self.key} = {spelled(value)}", rates)
+        text = f"{value:.4g}" if isinstance(value, float) else spelled(value)
+        draw_distribution(ax := axes_or_new(ax), f"{self.key} = {text}", rates)
         return ax
 
     def __str__(self) -> str:

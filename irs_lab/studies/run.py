@@ -26,12 +26,12 @@ log = logging.getLogger(__name__)
 
 
 def study(
-    scenario: arguments.Source,
+    scenario: arguments.World,
     key: str,
     values: Iterable[Any],
     policies: Policy | Iterable[Policy] | Mapping[str, Policy],
     *,
-    draws: int | None = None,
+    draws: int | None = DEFAULT_DRAWS,
     bits: int | None = None,
     states: ComplexArray | None = None,
     group: tuple[int, int] | None = None,
@@ -64,8 +64,8 @@ def study(
         values: The key's values. None stands for leaving it out, as in continuous `bits`.
         policies: Each a name such as "co", `FILE.py:FUNCTION`, or a function, as for `Decider`.
             A dict gives them the names that the results show.
-        draws: How many independent random frames each mean is over. None is 200, or all that
-            were given.
+        draws: How many independent random frames each mean is over. Of given frames the first are
+            taken: all of them for None, or if they are fewer than the default.
         bits: Cells have 2^bits ideal states. Without this and `states`, phases are continuous.
         states: The cells' measured reflection coefficients, (S,).
         group: The rows and columns of each block of cells that switch together.
@@ -105,7 +105,10 @@ def study(
     """
     source = arguments.source_of(scenario, tile_shape)
     given = arguments.frame_count(source)
-    draws = (given or DEFAULT_DRAWS) if draws is None else draws
+    if draws is None or (draws == DEFAULT_DRAWS and given and given < draws):
+        draws = given or DEFAULT_DRAWS
+    if draws == DEFAULT_DRAWS and given and given > draws:
+        log.warning("only the first %d of the %d frames are studied; see `draws=`", draws, given)
     most_draws = given or MAX_DRAWS
     limits = ("draws", draws, 1, most_draws), ("jobs", jobs, 1, MAX_JOBS), ("seed", seed, 0, 2**63)
     for name, count, least, most in limits:

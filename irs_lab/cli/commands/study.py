@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from bs_sim.probing import MAX_PROBES
 from bs_sim.scenario import Scenario
@@ -31,7 +32,7 @@ _USUAL_JOBS = 8
 
 
 @click.command()
-@click.option("--scenario", metavar="S", help="paper (the default), lab, hall, or a TOML file.")
+@click.option("--scenario", default="paper", metavar="S", help="paper, lab, hall, or a TOML file.")
 @click.option(
     "--channels",
     metavar="FILE|FILE.py:FUNCTION",
@@ -57,13 +58,14 @@ _USUAL_JOBS = 8
     type=click.Path(file_okay=False, path_type=Path),
     required=True,
     metavar="DIR",
-    help="The folder for study.csv and draws.csv, and their figures.",
+    help="The folder for study.csv, metrics.csv and draws.csv, and the figures.",
 )
 @click.option(
     "--draws",
     type=COUNT,
+    default=DEFAULT_DRAWS,
     metavar="N",
-    help=f"Random frames for each mean; {DEFAULT_DRAWS} by default, or all of a file.",
+    help="Random frames for each mean; of a channel file, all by default.",
 )
 @click.option(
     "--jobs",
@@ -110,13 +112,13 @@ _USUAL_JOBS = 8
 @decision_options
 @output.json_option
 def command(
-    scenario: str | None,
+    scenario: str,
     channels: str | None,
     open_channels: ChannelOptions,
     tile_shape: str | None,
     vary: tuple[str, list[Any]] | None,
     out: Path,
-    draws: int | None,
+    draws: int,
     jobs: int | None,
     group: str | None,
     seed: int | None,
@@ -143,7 +145,8 @@ def command(
         if isinstance(world, Scenario):
             raise click.UsageError("Missing option '--vary'.")
         vary = "power_dbm", [world.first.power_dbm]
-    draws = draws or frame_count(world) or DEFAULT_DRAWS
+    if not _is_given("draws"):
+        draws = frame_count(world) or draws
     # Sionna takes every core, and a file's frames would travel to a process with each batch.
     is_alone = world.scene if isinstance(world, Scenario) else frame_count(world)
     usual_jobs = 1 if is_alone else min(cpu_count(), _USUAL_JOBS)
@@ -177,15 +180,19 @@ def command(
     output.result(facts | {"rows": found.rows()}, f"{heading}\n{found}")
 
 
+def _is_given(name: str) -> bool:
+    return click.get_current_context().get_parameter_source(name) != ParameterSource.DEFAULT
+
+
 def _source(
-    scenario: str | None,
+    scenario: str,
     channels: str | None,
     options: ChannelOptions,
     shape: tuple[int, int] | None,
 ) -> Scenario | OwnChannels:
     if channels is None:
-        return options.scenario(scenario or "paper")
-    if scenario:
+        return options.scenario(scenario)
+    if _is_given("scenario"):
         raise InputError("give --scenario or --channels, not both.")
     if not (file := function_file(channels, "function")):
         return OwnChannels(options(Path(channels)), shape)

@@ -53,6 +53,8 @@ def test_the_command_takes_three_functions_and_keeps_every_draw(irs_here, tmp_pa
     own = [one for one in lines if (one["power_dbm"], one["policy"]) == ("10", "co")]
     rates = np.array([float(one["rate_mbps"]) for one in own]).reshape(3, 2)
     assert float(row["sum_rate_mbps"]) == pytest.approx(rates.sum(axis=1).mean())
+    with Path("metrics.csv").open() as metrics:
+        row = {one["metric"]: one["mean"] for one in list(csv.DictReader(metrics))[6:8]}
     assert float(row["weakest"]) == pytest.approx(rates.min(axis=1).mean())
     assert float(row["nmse"]) == 1
 
