@@ -42,6 +42,7 @@ class Runs(Generic[Sender]):
         self._ended: deque[str] = deque(maxlen=_REMEMBERED_RUNS)
         self._newest = self._released = -1
         self._last_reply: Reply | None = None
+        self._taken_over = False  # On purpose, which a hello does not show: it may be a late one.
         self._hold_s, self._held_until_s = HOLD_S, -math.inf
 
     def holder(self, run: str, now_s: float) -> str:
@@ -62,9 +63,10 @@ class Runs(Generic[Sender]):
         if request.run in self._ended:
             return [(sender, self._refuse_ended(request))]
         if isinstance(request, Hello):
-            request = Claim(request.run, request.number, take_over=True)
+            claim = Claim(request.run, request.number, take_over=True)
+            return self._claim(sender, claim, now_s, is_final=False)
         if isinstance(request, Claim):
-            return self._claim(sender, request, now_s)
+            return self._claim(sender, request, now_s, is_final=request.take_over)
         if request.run != self._run:
             message = "the controller does not know this run; it may have restarted. Say hello."
             return [(sender, refuse(request, Code.UNKNOWN_RUN, message))]
@@ -94,10 +96,13 @@ class Runs(Generic[Sender]):
         self.waiting, self._last_reply = None, reply
         return [(asker, reply) for asker in askers]
 
-    def _claim(self, sender: Sender, claim: Claim, now_s: float) -> list[tuple[Sender, Reply]]:
+    def _claim(
+        self, sender: Sender, claim: Claim, now_s: float, *, is_final: bool
+    ) -> list[tuple[Sender, Reply]]:
         if not claim.take_over and self.holder(claim.run, now_s) == "other":
             return [(sender, refuse(claim, Code.IN_USE, "another client has the surface."))]
         replies = []
+        self._taken_over = is_final or (self._taken_over and claim.run == self._run)
         if claim.run != self._run:
             if self._run is not None:
                 self._ended.append(self._run)
@@ -110,7 +115,7 @@ class Runs(Generic[Sender]):
         return [*replies, (sender, welcome)]
 
     def _refuse_ended(self, request: Request) -> Refusal:
-        if self._newest < 0:
+        if self._newest < 0 and not self._taken_over:
             return refuse(request, Code.RUN_ENDED, "another client has opened a run since.")
         return refuse(request, Code.TAKEN_OVER, "another base station has taken the surface over.")
 

@@ -98,7 +98,10 @@ class Session:
         return answer
 
     def claim(self, take_over: bool) -> None:
-        self._claim(self._peer.deadline(), take_over)
+        """Taking over also ends the run of a client that only pauses, and would come back."""
+        self._claim(deadline := self._peer.deadline(), take_over)
+        if take_over:
+            self._expect(Welcome, Claim(self._run, 0, True, self._hold_s), deadline)
 
     def release(self) -> None:
         if self._holding:

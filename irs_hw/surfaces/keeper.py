@@ -59,6 +59,12 @@ class Keeper:
             with self._noting():
                 return self._read()
 
+    def keep_held(self) -> None:
+        """Restore the table that was last read as if it had been written, unless one was."""
+        with self._turn, self._news:
+            if self._wanted is None:
+                self._wanted = self._given = self._reached = self._report.table
+
     def report(self) -> BoardReport:
         """What the last write, read or idle check showed. It waits for nothing."""
         away = self._away

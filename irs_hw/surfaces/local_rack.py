@@ -1,6 +1,6 @@
 """Boards on this computer's own ports: opened and written side by side, each with a keeper."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import ExitStack
 
 from irs_core.signals import signals_deferred
@@ -65,9 +65,20 @@ class LocalRack(Rack):
         return [one.wire_time_s if one else 0 for one in self._boards]
 
     def write(self, tables: Sequence[Table]) -> list[BoardReport]:
-        jobs = zip(self._keepers, tables, strict=True)
+        return self.write_only(range(len(tables)), tables)
+
+    def write_only(self, boards: Collection[int], tables: Sequence[Table]) -> list[BoardReport]:
+        def serve(board: int) -> BoardReport:
+            keeper = self._keepers[board]
+            return _write(keeper, tables[board]) if board in boards else _recall(keeper)
+
         with signals_deferred(on_cut=self._abandon):
-            return self._workers.together(lambda job: _write(*job), jobs)
+            return self._workers.together(serve, range(len(self._keepers)))
+
+    def keep_held(self) -> None:
+        for keeper in self._keepers:
+            if isinstance(keeper, Keeper):
+                keeper.keep_held()
 
     def read(self) -> list[BoardReport]:
         with signals_deferred(on_cut=self._abandon):

@@ -1,7 +1,7 @@
 """The boards behind a surface, whether this program drives them or another."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -54,6 +54,13 @@ class Rack(ABC):
     @abstractmethod
     def write(self, tables: Sequence[Table]) -> list[BoardReport]:
         """Apply tables that fit the layouts, side by side."""
+
+    def write_only(self, boards: Collection[int], tables: Sequence[Table]) -> list[BoardReport]:
+        """As `write`. A rack that can leaves all other boards alone."""
+        return self.write(tables)
+
+    def keep_held(self) -> None:  # noqa: B027
+        """From now on, restore also the tables that were only read. A controller's is its own."""
 
     @abstractmethod
     def read(self) -> list[BoardReport]:

@@ -1,6 +1,6 @@
 """Several boards as one surface of tiles, written together and kept in service."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Self
@@ -71,6 +71,7 @@ class Surface:
     ) -> None:
         self._rack = boards if isinstance(boards, Rack) else LocalRack(mounts, boards)
         self._closed = False
+        self._asked: list[Table | None] = [None] * len(mounts)
         try:
             self.plan = Plan(mounts, self._rack.layouts)
         except InputError:
@@ -160,11 +161,7 @@ class Surface:
         Raises:
             InputError: A table does not fit its tile, or breaks a group of the hardware's own.
         """
-        self._check_open()
-        grids = list(
-            map(checked_table, self._rack.layouts, self.plan.to_boards(self._per_tile(tables)))
-        )
-        return self._by_tile(self._rack.write(grids))
+        return write_only(self, range(len(self._asked)), self._per_tile(tables))
 
     def read(self) -> list[Table]:
         """Ask every board for its table. That changes nothing.
@@ -269,3 +266,25 @@ class Surface:
 def own_layout(surface: Surface, board: int) -> Layout:
     """A board's layout as it reports it: not turned, split or grouped further."""
     return surface._rack.layouts[board]
+
+
+def write_only(
+    surface: Surface, boards: Collection[int], tables: Sequence[Table]
+) -> list[TileReport]:
+    """As `put_back`, for some boards. A controller takes all tiles' `tables` all the same."""
+    surface._check_open()
+    grids = list(map(checked_table, surface._rack.layouts, surface.plan.to_boards(tables)))
+    reports = surface._rack.write_only(boards, grids)
+    for board in boards:
+        surface._asked[board] = surface.plan.mounted(board, grids[board]).copy()
+    return surface._by_tile(reports)
+
+
+def asked_tables(surface: Surface) -> list[Table | None]:
+    """What each board was last asked to hold, as mounted. Each finished write makes a new array."""
+    return list(surface._asked)
+
+
+def keep_held(surface: Surface) -> None:
+    """Have a board that loses its table get it back, also if that was only read and not written."""
+    surface._rack.keep_held()

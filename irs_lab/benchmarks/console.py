@@ -83,7 +83,7 @@ def _watched_frame() -> Figure:
         url, spells = server.ready, []
         spell_ms()
         for _ in range(_SPELLS):
-            watching = page.submit(_watch, url, scenario.frequency_hz, done := threading.Event())
+            watching = page.submit(_watch, url, done := threading.Event())
             try:
                 watched_ms = spell_ms()
             finally:
@@ -96,10 +96,10 @@ def _watched_frame() -> Figure:
     )
 
 
-def _watch(url: str, frequency_hz: float, done: threading.Event) -> None:
+def _watch(url: str, done: threading.Event) -> None:
     for look in itertools.count():
         _request(url, "/page/state")
         if look % _LOOKS_PER_FIELD == 0:
-            _request(url, "/page/field", {"frequency_hz": frequency_hz, "from_az": 0})
+            _request(url, "/page/field")
         if done.wait(_LOOK_EVERY_S):
             return

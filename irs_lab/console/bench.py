@@ -1,172 +1,252 @@
 """The boards as all requests share them: one writer at a time, and none over another's head."""
 
-import math
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec import Struct
 
-from irs_core.errors import InputError, IrsError
-from irs_hw.beams.choosing import beam_facts, stored_codebook, takes_only_beams
-from irs_hw.beams.farfield import FarField, Place
+from irs_core.errors import InputError
+from irs_hw.beams.choosing import beam_facts, beam_words, stored_codebook, takes_only_beams
+from irs_hw.beams.farfield import FarField
 from irs_hw.beams.steering import group_loss_db, steer
 from irs_hw.errors import BoardError
 from irs_hw.layout import Table, has_cells, idle_table
-from irs_hw.states import STATES_HOLD
 from irs_hw.surfaces.flashing import require_served, tile_facts
-from irs_hw.surfaces.mount import check_hosted_states
-from irs_hw.surfaces.surface import Surface, TileReport
+from irs_hw.surfaces.plan import check_grouping
+from irs_hw.surfaces.surface import Surface, asked_tables, keep_held, write_only
 from irs_hw.tables.load import Entry, as_tables
+from irs_lab.console.control import BusyError, Control
+from irs_lab.console.history import History, Origin
+from irs_lab.console.scene import Aim, Scene
 from irs_lab.console.table_files import Codebook
+from irs_lab.console.wanted import MaybeTables, Sight, Wanted, by_board, differing
 from irs_lab.remote.surface import RemoteSurface
 from protocol.errors import InUseError
 
+Facts = dict[str, Any]
+"""What `irs flash --json` prints."""
 
-class BusyError(IrsError):
-    """A job, or another client of the controller, has the boards."""
+_NOTABLE_LOSS_DB = 1
 
 
 class Cell(Struct, forbid_unknown_fields=True):
-    """A cell as mounted, and the state that its group is to have."""
+    """A cell as mounted, and the state that its group is to have. None is the next one."""
 
     board: int
     row: int
     column: int
-    state: int
+    state: int | None
+
+
+class Writer(NamedTuple):
+    """A script takes a controller's surface if that is free. A page must have taken it over."""
+
+    is_script: bool = False
+    take_over: bool = False
+    gesture: str | None = None
+
+
+_PAGE = Writer()
 
 
 class Bench:
-    """Each write gives what `irs flash --json` prints. `codebook` is a file that a page opened.
+    """`codebook` is a file that a page opened, or else the boards' stored beams."""
 
-    Until one is, it has the boards' stored beams, if they take only those.
-    """
-
-    def __init__(self, surface: Surface, frequency_hz: float | None) -> None:
-        self.surface, self.plan = surface, surface.plan
-        self.remote = surface if isinstance(surface, RemoteSurface) else None
-        self.frequency_hz = frequency_hz or (self.remote.frequency_hz if self.remote else None)
+    def __init__(self, surface: Surface, scene: Scene) -> None:
+        self.surface, self.plan, self.scene = surface, surface.plan, scene
+        self.history, self._wanted = History(), Wanted(self.plan)
+        self.control = None
+        if isinstance(surface, RemoteSurface):
+            self.control = Control(surface, self._wanted)
         self.codebook: Codebook | None = None
         if takes_only_beams(self.plan):
             self.codebook = Codebook("what the board stores", stored_codebook(self.plan), True)
         self._turn = threading.RLock()
         self._job: str | None = None
-        self._claimed = False
-        # The last table that each tile was seen to hold. One that is away gets it back.
-        self._seen = self.plan.split(list(map(idle_table, self.plan.layouts)))
-        if frequency_hz is not None:
-            self.plan.check_band(frequency_hz)
-        self.note(surface.look(ask=not self.remote))
+        self._wanted.note(asked_tables(surface), surface.look(ask=not self.control))
+        keep_held(surface)
 
-    def look(self) -> list[TileReport]:
+    def look(self) -> Sight:
         """It touches no board."""
-        return self.note(self.surface.look())
+        return self._wanted.note(asked_tables(self.surface), self.surface.look())
 
     def held(self) -> list[Table]:
         """Each board's table, or what it was sent if it cannot be read."""
         tables = []
-        for tile, report in zip(self.plan.tiles, self.look(), strict=True):
+        for tile, report in zip(self.plan.tiles, self.look().reports, strict=True):
             if report.states is None:
                 raise InputError(f"what {self.plan.mounts[tile.board].name} holds is not known.")
             tables.append(report.states)
         return self.plan.join(tables)
 
-    def entries(self) -> list[Entry]:
+    def book(self) -> Codebook:
         if self.codebook is None:
             raise InputError("no codebook is open. Open a file with several tables first.")
-        return self.codebook.entries
+        return self.codebook
 
-    def flash(
-        self, tables: Sequence[Table], target: Place | None = None, *, take_over: bool = False
-    ) -> dict[str, Any]:
-        with self._writing(take_over):
-            facts = self._facts(self.surface.write(self.plan.split(tables)))
-        return facts if "error" in facts else facts | beam_facts(self.plan, tables, target)
+    def flash(self, tables: Sequence[Table], origin: Origin, writer: Writer = _PAGE) -> Facts:
+        check_grouping(self.plan, tables)
+        with self._writing(writer):
+            facts = self._change(self.look().wanted, dict(enumerate(tables)), origin, writer)
+        return facts if "error" in facts else beam_facts(self.plan, tables) | facts
 
-    def fill(self, state: int) -> dict[str, Any]:
+    def fill(self, state: int) -> Facts:
+        for board in range(len(self.plan.layouts)):
+            self._group_of(Cell(board, 0, 0, state))
         grids = [np.full(layout.shape, state) for layout in self.plan.layouts]
-        return self.flash(as_tables(grids, self.plan))
+        return self.flash(as_tables(grids, self.plan), Origin(f"state {state} in every cell"))
 
-    def set_cells(self, cells: Sequence[Cell]) -> dict[str, Any]:
+    def set_cells(self, cells: Sequence[Cell], writer: Writer) -> Facts:
+        """The other cells stay as they are wanted, even if that is from before their groups."""
         groups = list(map(self._group_of, cells))
-        with self._writing():
-            self.look()
-            grids = self.plan.join(self._seen)
+        with self._writing(writer):
+            before = self.look().wanted
+            grids = self._or_idle(before)
             for cell, group in zip(cells, groups, strict=True):
-                grids[cell.board][group] = cell.state
-            # The other cells stay as they are, even if they are from before they were grouped.
-            return self._facts(self.surface.put_back(self.plan.split(grids)))
+                grid, count = grids[cell.board], self.plan.layouts[cell.board].state_count
+                following = (int(grid[cell.row, cell.column]) + 1) % count
+                grid[group] = following if cell.state is None else cell.state
+            changed = {cell.board: grids[cell.board] for cell in cells}
+            return self._change(before, changed, Origin("edited by hand"), writer)
 
-    def steer(
-        self, frequency_hz: float, source: Place, target: Place, *, take_over: bool = False
-    ) -> dict[str, Any]:
-        self.check_carrier(frequency_hz)
-        tables = steer(self.plan, frequency_hz=frequency_hz, source=source, target=target)
-        if not all(map(has_cells, self.plan.layouts)):
-            return self.flash(tables, target, take_over=take_over)
-        field = FarField(self.plan, tables, frequency_hz=frequency_hz, source=source)
-        loss_db = group_loss_db(self.plan, frequency_hz=frequency_hz, source=source, target=target)
-        gains = {"gain_db": field.gain_db(target), "group_loss_db": round(loss_db, 3)}
-        return self.flash(tables, target, take_over=take_over) | gains
+    def steer(self, aim: Aim, writer: Writer) -> Facts:
+        self.scene.check_carrier(aim.frequency_hz)
+        tables = steer(self.plan, **aim._asdict())
+        beams, gains = beam_facts(self.plan, tables, aim.target), {}
+        words = beam_words(beams)
+        if all(map(has_cells, self.plan.layouts)):
+            field = FarField(self.plan, tables, frequency_hz=aim.frequency_hz, source=aim.source)
+            loss_db = group_loss_db(self.plan, **aim._asdict())
+            gains = {"gain_db": field.gain_db(aim.target), "group_loss_db": round(loss_db, 3)}
+            words.append(f"predicted gain {gains['gain_db']:.1f} dB")
+            words += [f"groups cost {loss_db:.1f} dB"] * (loss_db >= _NOTABLE_LOSS_DB)
+        origin = Origin("; ".join([f"steered to {aim.target}", *words]), aim)
+        facts = self.flash(tables, origin, writer)
+        return facts | gains if "error" in facts else facts | beams | gains
 
-    def check_carrier(self, frequency_hz: float) -> None:
-        """States were read from their files once, at the console's own carrier."""
-        self.plan.check_band(frequency_hz)
-        for mount in self.plan.mounts:
-            check_hosted_states(mount, frequency_hz)
-        own_hz = self.frequency_hz or frequency_hz
-        if math.isclose(frequency_hz, own_hz, rel_tol=STATES_HOLD):
-            return
-        for mount, board in zip(self.plan.mounts, self.plan.boards, strict=True):
-            if board.measured and mount.states is not None:
-                raise InputError(
-                    f"the states of {mount.name} were measured at {own_hz / 1e9:g} GHz, not at "
-                    f"{frequency_hz / 1e9:g}. Start the console at that carrier."
-                )
+    def open(self, book: Codebook) -> Facts:
+        """A single table is applied. Several become the list to choose from."""
+        if len(book.entries) == 1:
+            return self._apply(book.entries[0], book.name + book.read_as)
+        with self.idle():
+            self.codebook = book
+            self.history.forget_entries()
+        return {}
+
+    def choose(self, position: int) -> Facts:
+        book = self.book()
+        if position >= len(book.entries):
+            raise InputError(f"the open file has only {len(book.entries)} entries.")
+        entry = book.entries[position]
+        return self._apply(entry, book.describe(entry), position)
+
+    def undo(self, *, back: bool) -> Facts:
+        """Or redo. A board whose table was not known then keeps the one that it has."""
+        with self._writing(_PAGE):
+            before, (tables, origin) = self.look().wanted, self.history.neighbour(back=back)
+            facts = self._write(before, _changes(before, tables))
+            self.history.move(before, back=back)
+            if origin and origin.aim:
+                self.scene.adopt(origin.aim)
+            return facts
 
     def take_over(self) -> None:
-        with self._writing(take_over=True):
+        with self._writing(Writer(is_script=True, take_over=True)):
             pass
 
     def release(self) -> None:
-        with self._turn:
-            self._check_idle()
-            if self.remote:
-                self.remote.release()
-                self._claimed = False
+        with self.idle():
+            if self.control:
+                self.control.release()
 
-    def reserve(self, job: str) -> None:
-        """Keep the boards for a job, until `freeing`."""
-        with self._writing():
-            self._job = job
+    def reserve(self, job: str) -> MaybeTables:
+        """Keep the boards for a run, until `freeing`. Returns what is wanted before it."""
+        with self._writing(_PAGE):
+            before, self._job = self.look().wanted, job
+            return before
 
     @contextmanager
-    def freeing(self) -> Iterator[None]:
-        """Whoever learns of the job's end in this block finds the boards free."""
+    def freeing(self, before: MaybeTables, origin: Origin | None) -> Iterator[Sight]:
+        """End a run that leaves a table of this `origin`, or else the old one.
+
+        Whoever learns of the end in this block finds the boards free.
+        """
         with self._turn:
-            self._job = None
+            self._job, sight = None, self.look()
+            if origin:
+                self.history.add(before, sight.wanted, origin)
+                self.scene.adopt(origin.aim or self.scene.aim)
+            elif changes := _changes(sight.wanted, before):
+                # A run puts back what was held, which stuck cells make another table.
+                with suppress(BoardError, BusyError, InputError), self._writing(_PAGE):
+                    self._write(sight.wanted, changes)
+                sight = self.look()
+            yield sight
+
+    @contextmanager
+    def idle(self) -> Iterator[None]:
+        with self._turn:
+            if job := self._job:
+                raise BusyError(f"a {job} has the boards. Wait for it, or stop it on the page.")
             yield
 
+    def close(self) -> None:
+        if self.control:
+            self.control.close()
+
     @contextmanager
-    def _writing(self, take_over: bool = False) -> Iterator[None]:
-        with self._turn:
-            self._check_idle()
+    def _writing(self, writer: Writer) -> Iterator[None]:
+        with self.idle():
             try:
-                if self.remote and (take_over or not self._claimed):
-                    self.remote.claim(take_over=take_over)
-                    self._claimed = True
+                if self.control and writer.is_script:
+                    self.control.claim(take_over=writer.take_over)
+                elif self.control:
+                    self.control.require_ours()
                 yield
             except InUseError:
+                how = 'send "take_over": true' if writer.is_script else "take over"
                 raise BusyError(
-                    "another client has the controller's surface. "
-                    'To end its run, send "take_over": true.'
+                    f"another client has the controller's surface. To end its run, {how}."
                 ) from None
 
-    def _check_idle(self) -> None:
-        if job := self._job:
-            raise BusyError(f"a {job} has the boards. Wait for it, or stop it on the page.")
+    def _apply(self, entry: Entry, text: str, position: int | None = None) -> Facts:
+        return self.flash(entry.tables, Origin(text, self.scene.aim_of(entry), position))
+
+    def _change(
+        self, before: MaybeTables, tables: Mapping[int, Table], origin: Origin, writer: Writer
+    ) -> Facts:
+        facts = self._write(before, tables)
+        after = [tables.get(board, old) for board, old in enumerate(before)]
+        self.history.add(before, after, origin, writer.gesture)
+        if origin.aim:
+            self.scene.adopt(origin.aim)
+        return facts
+
+    def _write(self, before: MaybeTables, tables: Mapping[int, Table]) -> Facts:
+        """Only the boards that are written can fail it."""
+        grids = [tables.get(board, old) for board, old in enumerate(before)]
+        for mount, grid in zip(self.plan.mounts, grids, strict=True):
+            if self.control and grid is None:
+                raise InputError(
+                    f"a controller writes all its boards at once, and what {mount.name} holds is "
+                    "not known. Steer, fill all or open a table first."
+                )
+        reports = write_only(self.surface, tables, self.plan.split(self._or_idle(grids)))
+        self._wanted.note(asked_tables(self.surface), reports)
+        facts: Facts = {"tiles": tile_facts(self.plan, reports)}
+        boards = by_board(self.plan, reports)
+        try:
+            require_served([tile for board in tables for tile in boards[board]])
+        except BoardError as error:
+            facts["error"] = str(error)
+        return facts
+
+    def _or_idle(self, tables: MaybeTables) -> list[Table]:
+        pairs = zip(self.plan.layouts, tables, strict=True)
+        return [idle_table(layout) if table is None else table.copy() for layout, table in pairs]
 
     def _group_of(self, cell: Cell) -> tuple[slice, slice]:
         if cell.board not in range(len(self.plan.layouts)):
@@ -174,22 +254,12 @@ class Bench:
         layout, name = self.plan.layouts[cell.board], self.plan.mounts[cell.board].name
         if cell.row not in range(layout.rows) or cell.column not in range(layout.columns):
             raise InputError(f"{name} has no cell in row {cell.row}, column {cell.column}.")
-        if cell.state not in range(layout.state_count):
+        if cell.state is not None and cell.state not in range(layout.state_count):
             raise InputError(f"{name} has states 0 to {layout.state_count - 1}, not {cell.state}.")
         down, across = layout.group
         top, left = cell.row - cell.row % down, cell.column - cell.column % across
         return slice(top, top + down), slice(left, left + across)
 
-    def note(self, reports: list[TileReport]) -> list[TileReport]:
-        for number, report in enumerate(reports):
-            if report.states is not None:
-                self._seen[number] = report.states
-        return reports
 
-    def _facts(self, reports: list[TileReport]) -> dict[str, Any]:
-        facts: dict[str, Any] = {"tiles": tile_facts(self.plan, self.note(reports))}
-        try:
-            require_served(reports)
-        except BoardError as error:
-            facts["error"] = str(error)
-        return facts
+def _changes(now: MaybeTables, then: MaybeTables) -> dict[int, Table]:
+    return {board: table for board in differing(now, then) if (table := then[board]) is not None}

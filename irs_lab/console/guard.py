@@ -5,7 +5,7 @@ import secrets
 
 from flask import Flask, Response, request
 
-from irs_lab.console.messages import answer
+from irs_lab.console.messages import failure
 
 # Any port, since an SSH tunnel may have another at its near end.
 _LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d{1,5})?", re.IGNORECASE)
@@ -29,14 +29,14 @@ def guard(app: Flask, token: str) -> None:
     def check() -> Response | None:
         host = request.headers.get("Host", "")
         if not _LOOPBACK.fullmatch(host):  # A site's name can be made to lead here.
-            return _refuse(403, "the console answers only as 127.0.0.1 or localhost.")
+            return failure("the console answers only as 127.0.0.1 or localhost.", 403)
         if request.headers.get("Origin") not in (None, f"http://{host}"):
-            return _refuse(403, "the console does not answer other sites' pages.")
+            return failure("the console does not answer other sites' pages.", 403)
         if not secrets.compare_digest(_offered_token().encode(), token.encode()):
-            refusal = _refuse(
-                401,
+            refusal = failure(
                 "the token is missing or wrong. Use the address that the console printed; "
                 "each start has a new one.",
+                401,
             )
             refusal.headers["WWW-Authenticate"] = "Bearer"
             return refusal
@@ -54,7 +54,3 @@ def _offered_token() -> str:
     if scheme.lower() == "bearer":
         return credential.strip()
     return request.args.get("token") or (request.view_args or {}).get("token", "")
-
-
-def _refuse(status: int, reason: str) -> Response:
-    return answer({"error": reason}, status)

@@ -1,126 +1,160 @@
-"""A sweep or a tuning, one at a time and in a thread of its own, until it ends or is stopped."""
+"""Runs: one at a time and in a thread of its own. Each keeps its readings, however it ends."""
 
 import logging
+import tempfile
 import threading
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
 
 from irs_core.errors import InputError, IrsError
-from irs_hw.beams.places import Place
-from irs_hw.beams.steering import beams
-from irs_hw.tables.load import Entry
 from irs_lab.console.bench import Bench
-from irs_lab.console.power import PowerLog
-from irs_lab.tuning import tune
-from irs_measure import Sweep, sweep
+from irs_lab.console.history import Origin
+from irs_lab.console.power import PowerLog, drawn
+from irs_lab.console.wanted import MaybeTables, Sight, differing
+from irs_lab.console.wording import for_page
+from irs_measure.logs.load import load_record
 
 _log = logging.getLogger(__name__)
 
+_KEPT = 20
+_DRAWN_READINGS = 2000
 
-@dataclass(frozen=True)
-class Job:
-    """How far the newest job is, or how it ended."""
 
-    running: bool
+class StoppedError(Exception):
+    """The page asked for the end."""
+
+
+class Outcome(NamedTuple):
+    """`origin` describes the table that the run leaves, unless that is the old one."""
+
     text: str
+    origin: Origin | None = None
+    is_good: bool = True
+
+
+@dataclass
+class Run:
+    """An experiment may set `chart`, `csv`, `marks` and `live` as it goes."""
+
+    number: int
+    name: str
+    settings: str
+    log: Path
+    seed: int | None
+    status: Literal["running", "done", "faults", "stopped", "failed"] = "running"
+    text: str = "Starting."
     done: int = 0
     total: int = 0
+    chart: dict[str, Any] | None = None
+    csv: Path | None = None
+    marks: dict[str, Any] | None = None
+    live: dict[str, Any] | None = None
+    stopping: threading.Event = field(default_factory=threading.Event)
+
+    def progress(self, stage: str, done: int, total: int) -> None:
+        if self.stopping.is_set():
+            raise StoppedError
+        self.text, self.done, self.total = f"{stage}: {done:,} of {total:,}", done, total
+
+    def summary(self) -> dict[str, Any]:
+        keys = "number", "name", "settings", "status", "text", "done", "total", "live"
+        has = {"has_log": self.chart is not None, "has_csv": self.csv is not None}
+        return {key: getattr(self, key) for key in keys} | has
 
 
-class _StoppedError(Exception):
-    pass
+class Experiment(NamedTuple):
+    name: str
+    settings: str
+    work: Callable[[Run, PowerLog], Outcome]
 
 
 class Jobs:
-    """`job` is the newest one, and `sweep_count` how many sweeps came to their end."""
-
     def __init__(self, bench: Bench, power: PowerLog | None, seed: int | None) -> None:
-        self.job: Job | None = None
-        self.sweep_count = 0
-        self._swept: Sweep | None = None
-        self._bench, self._power, self._seed = bench, power, seed
-        self._stopping = threading.Event()
+        self._bench, self.power, self._seed = bench, power, seed
+        self._runs: deque[Run] = deque()
+        self._folder = tempfile.TemporaryDirectory(prefix="irs-")
         self._thread: threading.Thread | None = None
 
-    def sweep_beams(
-        self, frequency_hz: float, source: Place, targets: Sequence[Place], *, keep_best: bool
-    ) -> None:
-        self._bench.check_carrier(frequency_hz)
+    def meter(self) -> PowerLog:
+        if self.power is None:
+            raise InputError("that needs a meter. Start the console with --meter.")
+        return self.power
 
-        def work(meter: PowerLog) -> str:
-            entries = beams(self._bench.plan, frequency_hz, [source], targets, self._progress)
-            return self._sweep(entries, meter, keep_best)
+    def start(self, experiment: Experiment) -> None:
+        meter = self.meter()
+        before = self._bench.reserve(experiment.name)
+        number = self._runs[-1].number + 1 if self._runs else 1
+        log = Path(self._folder.name, f"{number}.jsonl")
+        self._runs.append(run := Run(number, experiment.name, experiment.settings, log, self._seed))
+        if len(self._runs) > _KEPT:
+            for path in log.parent.glob(f"{self._runs.popleft().number}.*"):
+                path.unlink()
+        self._thread = threading.Thread(
+            target=self._carry_out, args=(experiment, run, meter, before), name=run.name
+        )
+        self._thread.start()
 
-        self._start("sweep", work)
+    def summaries(self) -> list[dict[str, Any]]:
+        return [run.summary() for run in self._runs.copy()]
 
-    def sweep_entries(self, entries: list[Entry], *, keep_best: bool) -> None:
-        self._start("sweep", lambda meter: self._sweep(entries, meter, keep_best))
-
-    def last_sweep(self) -> Sweep:
-        if self._swept is None:
-            raise InputError("no sweep has come to its end yet.")
-        return self._swept
-
-    def tune(self, readings: int | None) -> None:
-        self._start("tuning", lambda meter: self._tune(readings, meter))
+    def ended(self, number: int | None) -> Run:
+        for run in self._runs.copy():
+            if run.number == number and run.status != "running":
+                return run
+        raise InputError(f"that run has not ended, or is not among the last {_KEPT}.")
 
     def stop(self) -> None:
-        self._stopping.set()
+        if self._runs:
+            self._runs[-1].stopping.set()
 
     def close(self) -> None:
         self.stop()
         if self._thread:
             self._thread.join()
+        self._folder.cleanup()
 
-    def _sweep(self, entries: list[Entry], meter: PowerLog, keep_best: bool) -> str:
-        found = sweep(
-            self._bench.surface, entries, meter, keep_best=keep_best, progress=self._progress
-        )
-        self._swept = found
-        self.sweep_count += 1
-        levels = ", ".join(f"{dbm:.1f}" for dbm in found.mean_dbm[found.entries.index(found.best)])
-        return (
-            f"Swept {len(entries):,} tables. The best is "
-            f"{found.best.target or f'entry {found.best.id}'}, with {levels} dBm. "
-            f"{'It' if keep_best else 'The old table'} was written last."
-        )
-
-    def _tune(self, readings: int | None, meter: PowerLog) -> str:
-        found = tune(
-            self._bench.surface, meter, readings=readings, seed=self._seed, progress=self._progress
-        )
-        old = ", ".join(f"{user.start_dbm:.1f}" for user in found.users)
-        new = ", ".join(f"{user.candidate_dbm:.1f}" for user in found.users)
-        kept = "The new one was kept" if found.improved else "Not clearly better: the old one stays"
-        return (
-            f"Tuned in {found.readings:,} readings: {old} dBm with the old table, {new} dBm with "
-            f"the new one. {kept}."
-        )
-
-    def _start(self, name: str, work: Callable[[PowerLog], str]) -> None:
-        if self._power is None:
-            raise InputError(f"a {name} needs a meter. Start the console with `meter=`.")
-        self._bench.reserve(name)
-        self._stopping.clear()
-        self.job = Job(True, f"Starting the {name}.")
-        self._thread = threading.Thread(target=self._run, args=(name, work, self._power), name=name)
-        self._thread.start()
-
-    def _run(self, name: str, work: Callable[[PowerLog], str], power: PowerLog) -> None:
+    def _carry_out(
+        self, experiment: Experiment, run: Run, meter: PowerLog, before: MaybeTables
+    ) -> None:
+        status, origin = run.status, None
         try:
-            with power.reserved():
-                text = work(power)
-        except _StoppedError:
-            text = f"The {name} was stopped."
+            with meter.reserved():
+                text, origin, is_good = experiment.work(run, meter)
+            status = "done" if is_good else "faults"
+        except StoppedError:
+            status, text = "stopped", f"The {run.name} was stopped."
         except IrsError as error:
-            text = f"The {name} failed: {error}"
+            status, text = "failed", f"The {run.name} failed: {error}"
         except Exception as error:
-            _log.exception("the %s failed", name)
-            text = f"The {name} failed unexpectedly: {error!r}"
-        with self._bench.freeing():
-            self.job = Job(False, text)
+            _log.exception("the %s failed", run.name)
+            status, text = "failed", f"The {run.name} failed unexpectedly: {error}"
+        count = _chart_readings(run)
+        if count and status in ("stopped", "failed"):
+            text += f"\nIts {count:,} readings are kept."
+        with self._bench.freeing(before, origin) as sight:
+            run.text = for_page(text if origin else f"{text}\n{_old_table(before, sight)}")
+            run.status, run.live = status, None
 
-    def _progress(self, stage: str, done: int, total: int) -> None:
-        if self._stopping.is_set():
-            raise _StoppedError
-        self.job = Job(True, f"{stage}: {done:,} of {total:,}", done, total)
+
+def _chart_readings(run: Run) -> int:
+    """Unless the run has a better chart. Returns how many readings its log has."""
+    try:
+        levels_dbm = load_record(run.log).mean_dbm
+    except InputError:  # It ended before its first.
+        return 0
+    if len(levels_dbm) and run.chart is None:
+        step = -(-len(levels_dbm) // _DRAWN_READINGS)
+        x = {"label": "reading", "values": list(range(1, len(levels_dbm) + 1, step))}
+        run.chart = {"x": x, "dbm": drawn(levels_dbm[::step])}
+    return len(levels_dbm)
+
+
+def _old_table(before: MaybeTables, sight: Sight) -> str:
+    if any(table is None for table in before):
+        return "The old table was not known on every board, so it cannot be back on all."
+    if differing(before, sight.wanted) or not all(tile.served for tile in sight.reports):
+        return "Not every board holds the old table now."
+    return "The old table is back."

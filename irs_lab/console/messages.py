@@ -4,34 +4,20 @@ from typing import Annotated, Any, TypeVar
 from urllib.parse import parse_qsl
 
 import msgspec
-from flask import Response, request
+from flask import Response, render_template, request
 
 from irs_core.errors import InputError
-from irs_hw.beams.places import Direction
+from irs_lab.console.wording import field_problem, for_page
 
 MAX_BODY_BYTES = 16 << 20
 _MAX_FORM_FIELDS = 16
 
 Angle = Annotated[float, msgspec.Meta(ge=-90, le=90)]
+Carrier = Annotated[float, msgspec.Meta(gt=0, le=1e15)]
 
 
 class Body(msgspec.Struct, forbid_unknown_fields=True, kw_only=True):
     """A misspelt key must not pass for one that was left out."""
-
-
-class Lighting(Body, kw_only=True):
-    frequency_hz: Annotated[float, msgspec.Meta(gt=0, le=1e15)]
-    from_az: Angle
-    from_el: Angle = 0
-
-    @property
-    def source(self) -> Direction:
-        return Direction(self.from_az, self.from_el)
-
-
-class AimRequest(Lighting, kw_only=True):
-    to_az: Angle
-    to_el: Angle = 0
 
 
 _Kind = TypeVar("_Kind", bound=Body)
@@ -47,6 +33,8 @@ def body(kind: type[_Kind]) -> _Kind:
             return msgspec.convert(_fields(data), kind)
         return msgspec.json.decode(data, type=kind)
     except msgspec.ValidationError as error:
+        if not _is_public() and (problem := field_problem(error)):
+            raise InputError(problem) from None
         keys = ", ".join(kind.__struct_fields__)
         raise InputError(f"wrong request: {error!s:.300}. Its keys are {keys}.") from None
     except (msgspec.DecodeError, ValueError, RecursionError) as error:
@@ -73,3 +61,16 @@ def answer(data: Any, status: int = 200) -> Response:
 def outcome(facts: dict[str, Any]) -> Response:
     """The answer to a write, which names each tile's status also if it failed."""
     return answer(facts, 502 if "error" in facts else 200)
+
+
+def failure(reason: str, status: int) -> Response:
+    """A program gets JSON, the page its own words, and a person who opened an address a page."""
+    if _is_public():
+        return answer({"error": reason}, status)
+    if request.accept_mimetypes.best == "text/html":
+        return Response(render_template("refused.html", reason=for_page(reason)), status)
+    return answer({"error": for_page(reason)}, status)
+
+
+def _is_public() -> bool:
+    return request.path.startswith("/api/")

@@ -3,6 +3,8 @@
 import logging
 from collections import deque
 
+from irs_lab.console.wording import for_page
+
 _PACKAGES = "irs_core", "irs_hw", "irs_measure", "protocol"
 _KEPT = 30
 
@@ -17,7 +19,7 @@ class Notes(logging.Handler):
             logging.getLogger(package).addHandler(self)
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.recent.append((record.created, record.getMessage()))
+        self.recent.append((record.created, for_page(record.getMessage())))
 
     def close(self) -> None:
         for package in _PACKAGES:

@@ -6,15 +6,12 @@ from typing import Annotated
 from flask import Blueprint, Response, render_template, request, send_from_directory
 from msgspec import Meta
 
-from irs_core.errors import InputError
-from irs_hw.beams.choosing import require_cells, takes_only_beams
+from irs_hw.beams.choosing import require_cells
 from irs_hw.beams.places import Direction
-from irs_hw.beams.steering import angle_range
-from irs_lab.console.bench import Bench, Cell
+from irs_lab.console.bench import Bench, Cell, Writer
 from irs_lab.console.field import predict
-from irs_lab.console.jobs import Jobs
-from irs_lab.console.messages import AimRequest, Angle, Body, Lighting, answer, body, outcome
-from irs_lab.console.sweeps import sweep_chart, sweep_csv
+from irs_lab.console.messages import Angle, Body, Carrier, answer, body, outcome
+from irs_lab.console.scene import as_direction
 from irs_lab.console.table_files import read_upload, table_csv
 from irs_lab.console.view import PageState
 
@@ -23,8 +20,28 @@ _STATIC = Path(__file__).with_name("static")
 _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 
 
+class _Angles(Body):
+    az_deg: Angle
+    el_deg: Angle = 0
+
+
+class _Scene(Body):
+    frequency_hz: Carrier | None = None
+    source: _Angles | None = None
+
+
+class _Steer(_Angles):
+    gesture: str | None = None
+
+
+class _Receiver(Body):
+    user: int
+    az_deg: Annotated[float, Meta(gt=-90, lt=90)]
+
+
 class _Cells(Body):
     cells: list[Cell]
+    gesture: str | None = None
 
 
 class _Fill(Body):
@@ -35,22 +52,7 @@ class _Entry(Body):
     position: Annotated[int, Meta(ge=0)]
 
 
-class _Sweep(AimRequest, kw_only=True):
-    start: Angle
-    step: float
-    stop: Angle
-    keep_best: bool = False
-
-
-class _SweepFile(Body):
-    keep_best: bool = False
-
-
-class _Tune(Body):
-    readings: int | None = None
-
-
-def page_routes(token: str, bench: Bench, jobs: Jobs, view: PageState) -> Blueprint:
+def page_routes(token: str, bench: Bench, view: PageState) -> Blueprint:
     routes = Blueprint("page", __name__)
 
     @routes.get("/")
@@ -72,39 +74,62 @@ def page_routes(token: str, bench: Bench, jobs: Jobs, view: PageState) -> Bluepr
     def state() -> Response:
         return answer(view.state())
 
-    @routes.post("/page/field")
+    @routes.get("/page/field")
     def field() -> Response:
-        given = body(Lighting)
         require_cells(bench.plan, "its field cannot be predicted")
-        bench.check_carrier(given.frequency_hz)
-        return answer(predict(bench.plan, bench.held(), given.frequency_hz, given.source))
+        aim = bench.scene.aim
+        found = predict(bench.plan, bench.held(), aim.frequency_hz, aim.source)
+        return answer(found | {"source": as_direction(aim.source)})
+
+    @routes.post("/page/scene")
+    def scene() -> Response:
+        given = body(_Scene)
+        source = given.source and Direction(given.source.az_deg, given.source.el_deg)
+        bench.scene.change(given.frequency_hz, source)
+        return answer({})
+
+    @routes.post("/page/receiver")
+    def receiver() -> Response:
+        given = body(_Receiver)
+        bench.scene.move_receiver(given.user, given.az_deg)
+        return answer({})
+
+    @routes.post("/page/steer")
+    def steer() -> Response:
+        given = body(_Steer)
+        aim = bench.scene.aim._replace(target=Direction(given.az_deg, given.el_deg))
+        return outcome(bench.steer(aim, Writer(gesture=given.gesture)))
 
     @routes.post("/page/cells")
     def cells() -> Response:
-        return outcome(bench.set_cells(body(_Cells).cells))
+        given = body(_Cells)
+        return outcome(bench.set_cells(given.cells, Writer(gesture=given.gesture)))
 
     @routes.post("/page/fill")
     def fill() -> Response:
         return outcome(bench.fill(body(_Fill).state))
 
+    @routes.post("/page/undo")
+    def undo() -> Response:
+        return outcome(bench.undo(back=True))
+
+    @routes.post("/page/redo")
+    def redo() -> Response:
+        return outcome(bench.undo(back=False))
+
     @routes.post("/page/file")
     def file() -> Response:
         book = read_upload(request.get_data(), request.args.to_dict(), bench.plan)
-        is_one = len(book.entries) == 1
-        if not (is_one and takes_only_beams(bench.plan)):
-            bench.codebook = None if is_one else book
-        return outcome(bench.flash(book.entries[0].tables) if is_one else {})
+        return outcome(bench.open(book))
 
     @routes.post("/page/entry")
     def entry() -> Response:
-        entries, position = bench.entries(), body(_Entry).position
-        if position >= len(entries):
-            raise InputError(f"the open file has only {len(entries)} entries.")
-        return outcome(bench.flash(entries[position].tables))
+        return outcome(bench.choose(body(_Entry).position))
 
     @routes.get("/page/table.csv")
     def save_table() -> Response:
-        return Response(table_csv(bench.held(), bench.surface.readable), mimetype="text/csv")
+        sight = bench.look()
+        return Response(table_csv(bench.plan, sight.wanted, sight.reports), mimetype="text/csv")
 
     @routes.post("/page/take-over")
     def take_over() -> Response:
@@ -114,37 +139,6 @@ def page_routes(token: str, bench: Bench, jobs: Jobs, view: PageState) -> Bluepr
     @routes.post("/page/release")
     def release() -> Response:
         bench.release()
-        return answer({})
-
-    @routes.post("/page/sweep")
-    def sweep() -> Response:
-        given = body(_Sweep)
-        angles = angle_range(given.start, given.step, given.stop)
-        targets = [Direction(az, given.to_el) for az in angles]
-        jobs.sweep_beams(given.frequency_hz, given.source, targets, keep_best=given.keep_best)
-        return answer({})
-
-    @routes.post("/page/sweep-file")
-    def sweep_file() -> Response:
-        jobs.sweep_entries(bench.entries(), keep_best=body(_SweepFile).keep_best)
-        return answer({})
-
-    @routes.get("/page/sweep")
-    def swept() -> Response:
-        return answer(sweep_chart(jobs.last_sweep()))
-
-    @routes.get("/page/sweep.csv")
-    def save_sweep() -> Response:
-        return Response(sweep_csv(jobs.last_sweep()), mimetype="text/csv")
-
-    @routes.post("/page/tune")
-    def tune() -> Response:
-        jobs.tune(body(_Tune).readings)
-        return answer({})
-
-    @routes.post("/page/stop")
-    def stop() -> Response:
-        jobs.stop()
         return answer({})
 
     return routes

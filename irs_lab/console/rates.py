@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections import deque
 from contextlib import suppress
 from pathlib import Path
@@ -37,6 +38,10 @@ class RateLog:
                 with suppress(msgspec.DecodeError):  # The rest of a line that was skipped.
                     self._add(msgspec.json.decode(line, type=Rates))
             return list(self._frames)
+
+    def age_s(self) -> float:
+        """Of the newest line."""
+        return time.time() - self._path.stat().st_mtime if self._path.is_file() else 0
 
     def _add(self, rates: Rates) -> None:
         if self._frames and rates.frame < self._frames[-1].frame:  # A new run.

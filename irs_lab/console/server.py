@@ -5,6 +5,7 @@ import os
 import secrets
 import socket
 import threading
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from typing import Any, Self
 
@@ -13,6 +14,7 @@ from waitress.wasyncore import close_all, loop
 
 from irs_core.errors import InputError, RunError
 from irs_core.files import StrPath
+from irs_hw.beams.places import Place
 from irs_hw.surfaces.surface import Surface
 from irs_lab.console import DEFAULT_PORT
 from irs_lab.console.app import make_app
@@ -20,6 +22,7 @@ from irs_lab.console.bench import Bench
 from irs_lab.console.jobs import Jobs
 from irs_lab.console.messages import MAX_BODY_BYTES
 from irs_lab.console.power import PowerLog
+from irs_lab.console.scene import Scene
 from irs_lab.console.view import PageState
 from irs_measure.meters.meter import MeterFunction
 
@@ -37,11 +40,15 @@ class Console:
         surface: From `Surface.open`, or from `connect` with `take_over` off. It stays yours to
             close, and the page shows what you write to it meanwhile.
         meter: Gives dBm or a complex amplitude for each user. With it the page charts the power,
-            and can sweep and tune. Do not call it yourself meanwhile.
+            and runs experiments. Do not call it yourself meanwhile. If it is a `Room`, its
+            receivers can be dragged.
         port: The TCP port. 0 picks a free one.
         frequency_hz: The carrier that the page starts with, and at which measured states hold.
-        seed: For the random tables of each tuning.
+        seed: For the random tables of each run.
         frame_log: A file that `irs bs --log` is writing. The page charts the rates added to it.
+        transmitter: The source that the page starts with. By default that of an emulated room, or
+            else azimuth 0.
+        receivers: Where each user stands, as for `diagnose`. By default those of an emulated room.
 
     Attributes:
         url: The page's address, with the token that every request needs.
@@ -69,23 +76,26 @@ class Console:
         frequency_hz: float | None = None,
         seed: int | None = None,
         frame_log: StrPath | None = None,
+        transmitter: Place | None = None,
+        receivers: Sequence[Place] = (),
     ) -> None:
         token = secrets.token_hex(24)
         with ExitStack() as running:
             listener = running.enter_context(_listen(port))
-            bench = Bench(surface, frequency_hz)
+            scene = Scene(surface, meter, frequency_hz, transmitter, receivers)
+            bench = running.enter_context(closing(Bench(surface, scene)))
             power = None
             if meter is not None:
                 power = running.enter_context(closing(PowerLog(meter)))
             jobs = running.enter_context(closing(Jobs(bench, power, seed)))
-            view = running.enter_context(closing(PageState(bench, jobs, power, frame_log)))
+            view = running.enter_context(closing(PageState(bench, jobs, frame_log)))
             self.url = f"http://127.0.0.1:{listener.getsockname()[1]}/?token={token}"
             _keep_from_log(token, running)
             _serve(make_app(token, bench, jobs, view), listener, running)
             self._running = running.pop_all()
 
     def close(self) -> None:
-        """Stop serving. A sweep or a tuning is stopped, and puts its old table back."""
+        """Stop serving. A run is stopped, as by the page's button."""
         self._running.close()
 
     def __enter__(self) -> Self:

@@ -11,17 +11,28 @@ import msgspec
 from irs_core.errors import InputError
 from irs_hw.layout import Table
 from irs_hw.surfaces.plan import Plan
+from irs_hw.surfaces.surface import TileReport
 from irs_hw.tables.grid import Unit
 from irs_hw.tables.load import Entry, load_codebook
 from irs_hw.tables.reading import Flat
 from irs_hw.tables.text_grids import format_tables
 from irs_lab.console.messages import Body
+from irs_lab.console.wanted import by_board, held_table
+from irs_lab.console.wording import called
+
+_READ_AS: dict[Unit | None, str] = {"deg": ", read as degrees", "rad": ", read as radians"}
 
 
 class Codebook(NamedTuple):
     name: str
     entries: list[Entry]
     is_stored: bool = False
+    read_as: str = ""
+
+    def describe(self, entry: Entry) -> str:
+        if self.is_stored:
+            return f"stored beam {entry.id}, at {entry.target}"
+        return f"entry {entry.id} of {self.name}{self.read_as}"
 
 
 class _Options(Body):
@@ -43,9 +54,9 @@ def read_upload(content: bytes, options: dict[str, str], plan: Plan) -> Codebook
     name = given.name[-200:]
     ending = re.search(r"\.[A-Za-z0-9]{1,5}\Z", name)
     with tempfile.TemporaryDirectory(prefix="irs-") as folder:
-        path = Path(folder, "table" + (ending[0] if ending else ""))
+        path = Path(folder, "upload" + (ending[0] if ending else ""))
         path.write_bytes(content)
-        try:
+        with called(path, name):
             entries = load_codebook(
                 path,
                 plan,
@@ -55,16 +66,19 @@ def read_upload(content: bytes, options: dict[str, str], plan: Plan) -> Codebook
                 axes=given.axes and given.axes.upper(),
                 first_state=given.first_state,
             )
-        except InputError as error:
-            raise InputError(str(error).replace(str(path), name)) from None
-    return Codebook(name, entries)
+    return Codebook(name, entries, read_as=_READ_AS.get(given.unit, ""))
 
 
-def table_csv(tables: Sequence[Table], readable: Sequence[bool]) -> str:
-    """As `irs read` prints it, with a comment on each board that could not be read."""
-    doubts = [
-        f"# board {number} cannot be read: this is what it was sent\n"
-        for number, can in enumerate(readable)
-        if not can
-    ]
+def table_csv(plan: Plan, wanted: Sequence[Table | None], reports: Sequence[TileReport]) -> str:
+    """As `irs read` prints it, with a comment on each board that did not report its table."""
+    doubts, tables = [], []
+    for board, tiles in enumerate(by_board(plan, reports)):
+        if (table := held_table(plan, board, tiles)) is None:
+            table = wanted[board]
+            doubts.append(f"# board {board} is away: this is what it gets when it returns\n")
+        elif tiles[0].status in ("sent", "acknowledged"):
+            doubts.append(f"# board {board} cannot be read: this is what it was sent\n")
+        if table is None:
+            raise InputError(f"what {plan.mounts[board].name} holds is not known.")
+        tables.append(table)
     return "".join(doubts) + format_tables(tables)

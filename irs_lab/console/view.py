@@ -1,7 +1,5 @@
 """What the page shows, gathered without touching a board."""
 
-import threading
-from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -12,97 +10,91 @@ from irs_hw.layout import has_cells
 from irs_hw.surfaces.plan import Plan, Tile
 from irs_hw.surfaces.surface import TileReport
 from irs_lab.console.bench import Bench
+from irs_lab.console.control import Control
 from irs_lab.console.jobs import Jobs
 from irs_lab.console.messages import MAX_BODY_BYTES
 from irs_lab.console.notes import Notes
-from irs_lab.console.power import PowerLog
 from irs_lab.console.rates import RateLog
 from irs_lab.console.table_files import Codebook
-from irs_lab.remote.surface import RemoteSurface, reports_in
-from irs_measure.emulation.room import usual_carrier_hz
+from irs_lab.console.wanted import Sight
+from irs_lab.console.wording import for_page, policy_name
 
 _LISTED_ENTRIES = 1000
-_PATIENCE_S = 2.0  # Less than the page's, so that it can tell a lost controller from a lost server.
 
 
 class PageState:
-    def __init__(
-        self, bench: Bench, jobs: Jobs, power: PowerLog | None, frame_log: StrPath | None
-    ) -> None:
-        self._bench, self._jobs, self._power = bench, jobs, power
+    def __init__(self, bench: Bench, jobs: Jobs, frame_log: StrPath | None) -> None:
+        self._bench, self._jobs = bench, jobs
         self._rates = None if frame_log is None else RateLog(frame_log)
         self._notes = Notes()
-        self._watcher = ThreadPoolExecutor(1, "watch")
-        self._watch: Future[dict[str, Any]] | None = None
-        self._turn = threading.Lock()
 
     def setup(self) -> dict[str, Any]:
         """What stays as it is while the console runs."""
-        plan = self._bench.plan
+        plan, power = self._bench.plan, self._jobs.power
         return {
             "boards": [_board(plan, number) for number in range(len(plan.boards))],
-            "frequency_hz": self._bench.frequency_hz or usual_carrier_hz(plan),
-            "frequency_guessed": self._bench.frequency_hz is None,
-            "emulated_meter": bool(self._power and self._power.emulated),
+            "all_readable": all(self._bench.surface.readable),
+            "emulated_meter": bool(power and power.emulated),
+            "has_band": bool(power and power.band),
             "max_body_bytes": MAX_BODY_BYTES,
         }
 
     def state(self) -> dict[str, Any]:
-        remote = self._bench.remote
-        plan = self._bench.plan
-        boards = self._watched(remote) if remote else {"tiles": _tiles(plan, self._bench.look())}
-        return boards | {
-            "codebook": _listed(self._bench.codebook),
-            "power": self._power and self._power.recent(),
-            "job": self._jobs.job,
-            "sweeps": self._jobs.sweep_count,
+        bench, power = self._bench, self._jobs.power
+        runs = self._jobs.summaries()  # First: a run that has ended has left its table.
+        if bench.control:
+            sight, users, controller = self._watched(bench.control)
+        else:
+            sight, users, controller = bench.look(), None, None
+        return {
+            "tiles": _tiles(bench.plan, sight, users),
+            "controller": controller,
+            "scene": bench.scene.shown(),
+            "history": bench.history.shown(sight.wanted),
+            "codebook": _listed(bench.codebook),
+            "power": power and power.recent(),
+            "runs": runs,
             "rates": self._rates and self._rates.recent(),
+            "rates_age_s": self._rates and self._rates.age_s(),
             "notes": list(self._notes.recent.copy()),
         }
 
     def close(self) -> None:
         self._notes.close()
-        self._watcher.shutdown(wait=False, cancel_futures=True)
 
-    def _watched(self, remote: RemoteSurface) -> dict[str, Any]:
-        """Pages share one question to the controller, and none waits out its whole time-out."""
-        with self._turn:
-            if self._watch is None or self._watch.done():
-                self._watch = self._watcher.submit(self._ask, remote)
-            watch = self._watch
-        try:
-            return watch.result(_PATIENCE_S)
-        except (BoardError, TimeoutError) as error:
-            reason = str(error) or f"it has not answered for {_PATIENCE_S:g} s."
-            away = [TileReport("unreachable", None, reason)] * len(remote.plan.tiles)
-            return {"tiles": _tiles(remote.plan, away), "controller": {"error": reason}}
-
-    def _ask(self, remote: RemoteSurface) -> dict[str, Any]:
+    def _watched(self, control: Control) -> tuple[Sight, list[int] | None, dict[str, Any]]:
         from controller.network.model import REASONS  # Late: local boards need no controller.
 
-        view = remote.watch()
+        plan = self._bench.plan
+        try:
+            view, sight = control.watch()
+        except BoardError as error:
+            away = [TileReport("unreachable", None, str(error))] * len(plan.tiles)
+            return Sight(away, [None] * len(plan.boards)), None, {"error": for_page(str(error))}
         users = view.frame.association if view.frame and view.frame.live else None
-        if len(view.tiles) != len(remote.plan.tiles):  # They were split anew on this side.
+        if len(view.tiles) != len(plan.tiles):  # They were split anew on this side.
             users = None
-        keys = "holder", "frame", "sources", "fallbacks"
-        return {
-            "tiles": _tiles(remote.plan, self._bench.note(reports_in(view, remote)), users),
-            "controller": {key: getattr(view, key) for key in keys} | {"reasons": REASONS},
-        }
+        facts = {key: getattr(view, key) for key in ("holder", "frame", "sources", "fallbacks")}
+        names = {source: policy_name(source) for source in view.sources}
+        return sight, users, facts | {"reasons": REASONS, "policies": names}
 
 
-def _tiles(
-    plan: Plan, reports: list[TileReport], users: list[int] | None = None
-) -> list[dict[str, Any]]:
+def _tiles(plan: Plan, sight: Sight, users: list[int] | None) -> list[dict[str, Any]]:
+    wanted = [
+        states
+        for layout, table in zip(plan.layouts, sight.wanted, strict=True)
+        for states in ([None] * layout.tile_count if table is None else layout.split(table))
+    ]
     return [
         {
             "status": report.status,
             "states": None if report.states is None else report.states.tolist(),
-            "detail": report.detail,
+            "wanted": None if report.served or states is None else states.tolist(),
+            "detail": for_page(report.detail),
             "user": users[number] if users else None,
             "beam": _beam(plan.tiles[number], report),
         }
-        for number, report in enumerate(reports)
+        for number, (report, states) in enumerate(zip(sight.reports, wanted, strict=True))
     ]
 
 

@@ -19,12 +19,13 @@ from irs_lab.cli.options.surface import (
 )
 from irs_lab.console import DEFAULT_PORT
 from irs_lab.processes import sleep_until_stopped
+from irs_measure.emulation.room import Room
 
 
 @click.command()
 @board_options
 @states_and_frequency_options
-@functools.partial(meter_options, required=False)
+@functools.partial(meter_options, required=False, real_places=True, bands=True)
 @click.option(
     "--port",
     type=click.IntRange(0, 65535),
@@ -49,6 +50,7 @@ def command(
     \b
     irs console --board opensourceris:emulated --meter emulated
     """
+    from irs_lab.console.reopening import Reopening
     from irs_lab.console.server import Console
     from irs_lab.remote.surface import RemoteSurface
 
@@ -59,8 +61,18 @@ def command(
         check_states(surface.plan, frequency_hz)
         meter = None
         if meters.specs:
-            meter = running.enter_context(meters.open(surface, frequency_hz, seed=seed))
-        console = Console(surface, meter, port=port, frequency_hz=frequency_hz, seed=seed)
+            rooms: list[Room] = []
+            opener = meters.opener(surface, frequency_hz, None, seed, rooms.append)
+            meter = running.enter_context(Reopening(running.enter_context(opener), *rooms))
+        console = Console(
+            surface,
+            meter,
+            port=port,
+            frequency_hz=frequency_hz,
+            seed=seed,
+            transmitter=meters.transmitter,
+            receivers=meters.receivers,
+        )
         with console, suppress(KeyboardInterrupt):
             click.echo(console.url)
             output.note("Open that address in a browser. Ctrl-C ends the console.")

@@ -69,6 +69,22 @@ class NamedMeters:
         see_room: Callable[[Room], object] = lambda room: None,
     ) -> Iterator[Meters]:
         """All meters as one. An emulated transmitter stands at `source`, unless it was placed."""
+        with (
+            self.opener(surface, frequency_hz, source, seed, see_room) as open_all,
+            open_all() as meters,
+        ):
+            yield meters
+
+    @contextmanager
+    def opener(
+        self,
+        surface: Surface | None,
+        frequency_hz: float | None,
+        source: Place | None,
+        seed: int | None,
+        see_room: Callable[[Room], object],
+    ) -> Iterator[Callable[[], Meters]]:
+        """A function that opens the meters, each time in the same emulated room."""
         with ExitStack() as running:
             named: list[str | MeterFunction] = list(self.specs)
             if self.emulated:
@@ -79,20 +95,18 @@ class NamedMeters:
                 named, frequency_hz = _placed(self.specs, room), room.frequency_hz
             if surface:
                 _say_if_unseen(self.specs, surface)
-            with ExitStack() as opened:
-                start = functools.partial(
-                    open_meter,
-                    frequency_hz=frequency_hz,
-                    timeout_s=self.timeout_s,
-                    band_hz=self.band_hz,
-                )
-                each = [opened.enter_context(start(x)) if isinstance(x, str) else x for x in named]
-                meters = running.enter_context(
-                    Meters(each, settle_s=self.settle_s, discard=self.discard)
-                )
-                opened.pop_all()
-            meters.emulated = self.emulated  # An instrument's address does not tell.
-            yield meters
+            yield functools.partial(self._open_all, named, frequency_hz)
+
+    def _open_all(self, named: list[str | MeterFunction], frequency_hz: float | None) -> Meters:
+        start = functools.partial(
+            open_meter, frequency_hz=frequency_hz, timeout_s=self.timeout_s, band_hz=self.band_hz
+        )
+        with ExitStack() as opened:
+            each = [opened.enter_context(start(x)) if isinstance(x, str) else x for x in named]
+            meters = Meters(each, settle_s=self.settle_s, discard=self.discard)
+            opened.pop_all()
+        meters.emulated = self.emulated  # An instrument's address does not tell.
+        return meters
 
     def _room(
         self, surface: Surface, frequency_hz: float | None, source: Place | None, seed: int | None

@@ -5,6 +5,7 @@ classdef IrsConsole
     %   irs.flash(eye(16));
     %   table = irs.read();
     %   result = irs.steer(5.53e9, [0 0], [30 0]);
+    %   power_dbm = irs.measure();
     %
     % A table is a matrix of state numbers from 0, as seen from the front. Several boards take a
     % cell array with one for each. Whatever fails raises an error that names the cause.
@@ -58,6 +59,13 @@ classdef IrsConsole
                 fields = [fields, {'unit', char(unit)}];
             end
             result = self.request('tables', fields{:});
+        end
+
+        function [power_dbm, result] = measure(self)
+            % MEASURE  A fresh reading of the console's meter, in dBm, with one value for each user.
+            %   RESULT may also have phase_deg, and for a band frequencies_hz and trace_dbm.
+            result = self.request('power');
+            power_dbm = reshape(result.power_dbm, 1, []);
         end
 
         function result = steer(self, frequency_hz, source_deg, target_deg)

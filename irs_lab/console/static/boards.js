@@ -34,7 +34,7 @@ function place(board, tiles) {
   return html("div", { class: "board", "--aspect": aspectOf(board) }, heading, grid);
 }
 
-export function boardsPanel({ boards }) {
+export function boardsPanel({ boards, all_readable }) {
   const tiles = [];
   byId("boards").append(...boards.map((board, number) => place({ ...board, number }, tiles)));
   const aspects = new Set(boards.map(aspectOf));
@@ -46,6 +46,8 @@ export function boardsPanel({ boards }) {
   const sizes = [counted(boards.length, "board"), counted(tiles.length, "tile"), cells && counted(cells, "cell")];
   say(byId("summary"), sizes.filter(Boolean).join(" · "));
 
+  byId("assumed").hidden = all_readable;
+
   function show(state) {
     state.tiles.forEach((report, number) => tiles[number].show(report));
     const lines = (statuses, line) => {
@@ -55,17 +57,17 @@ export function boardsPanel({ boards }) {
       return [...new Set(all.filter(Boolean))];
     };
     const alarms = state.controller?.error
-      ? [`The controller is away, so nothing is known of its boards: ${state.controller.error}`]
+      ? [`✕ The controller is away, so nothing is known of its boards: ${state.controller.error}`]
       : [
-          ...lines(["unreachable"], (name, { detail }) => `${name} is away: ${detail}`),
-          ...lines(["mismatch"], (_, { detail }) => `Mismatch: ${detail}`),
+          ...lines(["unreachable"], (name, { detail }) => `✕ ${name} is away, and gets its table when it returns: ${detail}`),
+          ...lines(["mismatch"], (_, { detail }) => `≠ Mismatch in the crossed cells: ${detail}`),
         ];
     sayOrHide(byId("away"), alarms.join("\n"));
     const assumptions = [
       ...lines(["sent", "acknowledged"], (name) => `${name} cannot be read. It is assumed to hold what it was sent.`),
       ...lines(["unknown"], (name, _, { beams }) => `What ${name} holds is not known.${beams ? "" : BLANKING}`),
     ];
-    sayOrHide(byId("assumed"), assumptions.join("\n"));
+    say(byId("assumed"), assumptions.join("\n"));
   }
   return { tiles, show };
 }

@@ -1,11 +1,12 @@
 // Which state a click sets.
 
 import { stateColour } from "./colours.js";
-import { byId, html } from "./dom.js";
+import { byId, html, numberIn } from "./dom.js";
 
 const MOST_SWATCHES = 8;
 
-// Gives a function that tells the chosen state, or null for each cell's next one.
+// Gives a function that tells the chosen state, or null for each cell's next one. That throws
+// what to tell the user, if the state's box holds none.
 export function brush(count) {
   const choice = (value, ...content) =>
     html("label", {}, html("input", { type: "radio", name: "brush", value }), ...content);
@@ -26,6 +27,7 @@ export function brush(count) {
   byId("brush").append(...choices);
   return () => {
     const { value } = byId("brush").querySelector(":checked");
-    return value === "next" ? null : Number(value === "number" ? number.value : value);
+    if (value === "number") return numberIn(number, `the state as a whole number from 0 to ${count - 1}`, { whole: true, required: true });
+    return value === "next" ? null : Number(value);
   };
 }

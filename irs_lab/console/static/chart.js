@@ -65,6 +65,10 @@ const stroke = (number) => ({
   "stroke-dasharray": DASHES[number % DASHES.length],
 });
 
+// From [[each user's value], ...].
+export const byUser = (rows) =>
+  (rows[0] ?? []).map((_, user) => ({ name: `user ${user}`, values: rows.map((row) => row[user]) }));
+
 // Shows {x: {label, values}, y: {label}, series: [{name, values}]}. A null leaves a gap.
 export const lineChart = (holder) =>
   fitted(holder, ({ x, y, series }, width) => {

@@ -7,13 +7,13 @@ import { act, post } from "./server.js";
 const counts = (byName, worded = (name) => name) =>
   Object.entries(byName).map(([name, count]) => `${worded(name)}: ${count.toLocaleString("en")}`).join("; ") || "none";
 
-function facts({ frame, sources, fallbacks, reasons }) {
+function facts({ frame, sources, fallbacks, reasons, policies }) {
   const why = (key) => reasons[key] ?? key;
-  const totals = [["frames, by who decided", counts(sources)], ["fallbacks", counts(fallbacks, why)]];
+  const who = (key) => policies[key] ?? key;
+  const totals = [["frames, by who decided", counts(sources, who)], ["fallbacks", counts(fallbacks, why)]];
   if (!frame) return totals;
   return [
-    ["each tile's user", frame.association.map((user) => (user < 0 ? "shared" : user)).join(" ")],
-    ["decided by", frame.source + (frame.fallback ? `, since ${why(frame.fallback)}` : "")],
+    ["decided by", who(frame.source) + (frame.fallback ? `, since ${why(frame.fallback)}` : "")],
     ["decision", `${fixed(frame.decision_ms)} ms`],
     ["write", `${fixed(frame.write_ms)} ms`],
     ...totals,
@@ -27,54 +27,42 @@ function age({ error, frame }) {
   return frame.age_s < 2 ? "the newest frame" : `the last frame, ${fixed(frame.age_s, 0)} s ago`;
 }
 
-// `watching(state)` tells whether this page must leave the boards alone.
+const ROLES = {
+  you: "This console has the surface, and may write to the boards.",
+  other: "Watching only. Another client has the surface; taking over ends its run.",
+  nobody: "Watching only. No client has the surface.",
+};
+
 export function controllerPanel() {
   const showFacts = factList(byId("controller-facts"));
   const button = byId("take-over");
-  let asked = false;
-  let askedAt = 0;
 
-  button.onclick = () =>
-    act(async () => {
-      await post(asked ? "/page/release" : "/page/take-over");
-      [asked, askedAt] = [!asked, performance.now()];
-    });
-
-  function watching({ controller, requested_at }) {
-    if (controller?.holder === "other" && requested_at > askedAt) asked = false;
-    return Boolean(controller) && !asked;
-  }
-
-  function show({ controller, job }) {
+  return ({ controller, running }) => {
     byId("control").hidden = byId("controller").hidden = !controller;
     if (!controller) return;
-    const others = {
-      other: "Another client has the surface; taking over ends its run.",
-      nobody: "No client has the surface.",
-      you: "This console has the surface, for a script or another page.",
-    };
-    const role = asked ? "This page may write to the boards." : `Watching only. ${others[controller.holder] ?? ""}`;
-    say(byId("control-text"), role);
-    say(button, asked ? "Release" : "Take over");
-    button.disabled = Boolean(controller.error || job?.running);
+    const isOurs = controller.holder === "you";
+    say(byId("control-text"), ROLES[controller.holder] ?? "Watching only. The controller is away.");
+    say(button, isOurs ? "Release" : "Take over");
+    button.onclick = () => act(() => post(isOurs ? "/page/release" : "/page/take-over"));
+    button.disabled = Boolean(controller.error || running);
     say(byId("frame-age"), age(controller));
     showFacts(controller.error ? [] : facts(controller));
-  }
-  return { watching, show };
+  };
 }
 
 export function ratesPanel() {
   const showFacts = factList(byId("rate-facts"));
   const showChart = lineChart(byId("rate-chart"));
-  return ({ rates }) => {
+  return ({ rates, rates_age_s }) => {
     byId("rates").hidden = !rates?.length;
     if (!rates?.length) return;
+    say(byId("rate-age"), rates_age_s < 2 ? "as the base station scores them" : `the last ones, ${fixed(rates_age_s, 0)} s ago`);
     const last = rates.at(-1);
     const mbps = (rate) => `${fixed(rate, 0)} Mbit/s`;
     showFacts([
       [`sum rate, frame ${last.frame}`, mbps(last.sum_rate_mbps)],
       ["without the surface", mbps(last.no_irs_rate_mbps)],
-      ["each user, Mbit/s", last.rate_mbps.map((rate) => fixed(rate, 0)).join(" · ")],
+      ...last.rate_mbps.map((rate, user) => [`user ${user}`, mbps(rate)]),
       ...(last.error ? [["failed", last.error]] : []),
     ]);
     const column = (key) => rates.map((score) => score[key]);

@@ -1,5 +1,7 @@
 // Making and changing elements. Text only ever enters the page as text.
 
+export const TAP_PX = 10; // A finger that moves less has tapped.
+
 export const byId = (id) => document.getElementById(id);
 
 function filled(node, attributes, children) {
@@ -48,3 +50,14 @@ export const fixed = (value, digits = 1) =>
   value === null ? "–" : (Number(value.toFixed(digits)) + 0).toFixed(digits).replace("-", "−");
 
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+// The number in a field, or null if it is empty. Anything else throws what to tell the user.
+export function numberIn(input, need, { whole = false, required = false } = {}) {
+  const text = input.value.trim().replace("−", "-");
+  if (!text && !required) return null;
+  const value = text ? Number(text) : NaN;
+  if (!(whole ? Number.isSafeInteger(value) : Number.isFinite(value))) throw new Error(`Give ${need}.`);
+  return value;
+}

@@ -1,10 +1,9 @@
 // The far field that the server predicts for what the boards hold.
 
-import { lighting } from "./aim.js";
 import { axes, fitted, lineChart } from "./chart.js";
 import { gainColour } from "./colours.js";
 import { byId, fixed, onChange, say, sayOrHide, svg } from "./dom.js";
-import { Refusal, oneAtATime, post } from "./server.js";
+import { Refusal, get, oneAtATime } from "./server.js";
 
 const FLOOR_DB = -40; // The scale is fixed, so that a weak beam looks weak. 0 dB is all cells in phase.
 const AZIMUTH = { label: "azimuth (deg)", range: [-90, 90], ticks: [-90, -60, -30, 0, 30, 60, 90] };
@@ -18,13 +17,13 @@ function heat(rows, box) {
   return svg("image", { href: canvas.toDataURL(), preserveAspectRatio: "none", ...box });
 }
 
-function drawMap({ map_db, peaks, from_az, from_el }, width) {
+function drawMap({ map_db, peaks, source }, width) {
   const height = 240;
   const { picture, box, toX, toY } = axes(width, height, AZIMUTH, ELEVATION, "Gain in each direction", 52);
   const tall = { y: box.top, height: box.bottom - box.top };
   const levels = map_db.map((row) => row.map((gain) => 1 - gain / FLOOR_DB));
   const scale = Array.from({ length: 32 }, (_, n) => [n / 31]);
-  const [x, y] = [toX(from_az), toY(from_el)];
+  const [x, y] = [toX(source.az_deg), toY(source.el_deg)];
   picture.append(
     heat(levels, { x: box.left, width: box.right - box.left, ...tall }),
     heat(scale, { x: box.right + 10, width: 8, ...tall }),
@@ -38,7 +37,8 @@ function drawMap({ map_db, peaks, from_az, from_el }, width) {
   return [picture];
 }
 
-export function fieldPanel() {
+// `share` gets each prediction too, or null for none.
+export function fieldPanel(share) {
   const showMap = fitted(byId("map"), drawMap);
   const showCut = lineChart(byId("cut"));
   let sparing = false;
@@ -59,11 +59,12 @@ export function fieldPanel() {
     const startedAt = performance.now();
     let problem = null;
     try {
-      const light = lighting();
-      const field = await post("/page/field", light);
+      const field = await get("/page/field");
       byId("prediction").hidden = false;
-      show({ ...field, ...light });
+      show(field);
+      share(field);
     } catch (error) {
+      share(null);
       problem = `No prediction${error instanceof Refusal ? ":" : "."} ${error.message}`;
     }
     sayOrHide(byId("no-field"), problem);
@@ -73,10 +74,10 @@ export function fieldPanel() {
     await new Promise((done) => setTimeout(done, pause_ms));
   });
 
-  byId("field").addEventListener("input", predict);
   const onNewTables = onChange(predict);
   return (state) => {
-    sparing = state.locked;
-    onNewTables([state.returns, state.tiles.map((tile) => tile.states)]);
+    // An emulated room is there to be watched.
+    sparing = state.locked && !(state.scene.movable && state.runs.at(-1)?.live);
+    onNewTables([state.returns, state.scene.lighting, state.tiles.map((tile) => tile.states)]);
   };
 }

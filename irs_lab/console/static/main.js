@@ -4,10 +4,14 @@ import { aimPanel } from "./aim.js";
 import { boardsPanel } from "./boards.js";
 import { controllerPanel, ratesPanel } from "./controller.js";
 import { byId, html, onChange, say, sayOrHide } from "./dom.js";
+import { experimentsPanel } from "./experiments.js";
 import { fieldPanel } from "./field.js";
 import { filesPanel } from "./files.js";
+import { historyPanel } from "./history.js";
 import { painting } from "./painting.js";
 import { powerPanel } from "./power.js";
+import { roomPanel } from "./room.js";
+import { runsPanel } from "./runs.js";
 import { get, oneAtATime } from "./server.js";
 
 const PERIOD_MS = 200;
@@ -23,21 +27,26 @@ const showNotes = onChange((notes) => {
 });
 
 function build(setup) {
-  const [boards, controller] = [boardsPanel(setup), controllerPanel()];
-  aimPanel(setup);
+  const [boards, room] = [boardsPanel(setup), roomPanel()];
   const panels = [
     boards.show,
-    controller.show,
+    controllerPanel(),
+    historyPanel(),
+    aimPanel(),
     painting(boards.tiles),
     filesPanel(setup),
-    fieldPanel(),
+    fieldPanel(room.showField),
     powerPanel(setup),
+    room.show,
+    experimentsPanel(),
+    runsPanel(boards.tiles),
     ratesPanel(),
   ];
   return (state) => {
-    const locked = controller.watching(state) || Boolean(state.job?.running);
+    const running = state.runs.find((run) => run.status === "running");
+    const locked = Boolean(running || (state.controller && state.controller.holder !== "you"));
     for (const controls of document.querySelectorAll(".writes")) controls.disabled = locked;
-    for (const show of panels) show({ ...state, locked });
+    for (const show of panels) show({ ...state, locked, running });
     showNotes(state.notes);
   };
 }
@@ -51,12 +60,12 @@ function showLink(error) {
     error?.status === 401
       ? "It was started anew: open the address that it printed."
       : "Is irs console still running, and its SSH tunnel? Trying again.";
-  const since = `Lost the server. This is how things stood at ${heardAt.toLocaleTimeString()}.`;
+  const since = `✕ Lost the server. This is how things stood at ${heardAt.toLocaleTimeString()}.`;
   sayOrHide(byId("lost"), error && `${since}\n${advice}`);
   say(byId("link"), error ? "No connection" : "Live");
   if (!error && document.body.classList.contains("lost")) returns += 1;
   document.body.classList.toggle("lost", Boolean(error));
-  document.querySelector("main").inert = Boolean(error);
+  for (const part of document.querySelectorAll("main, #bar fieldset")) part.inert = Boolean(error);
 }
 
 const refresh = oneAtATime(async () => {

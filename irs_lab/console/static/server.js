@@ -1,6 +1,6 @@
 // Talking to the server, and telling the user what it refused.
 
-import { byId, say } from "./dom.js";
+import { byId, capital, say } from "./dom.js";
 
 const TOKEN = new URLSearchParams(location.search).get("token");
 
@@ -28,17 +28,46 @@ export async function download(path, name) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-// Does what the user asked for. Its failure stays on the page until the next attempt.
-export async function act(work) {
-  try {
-    await work();
-    byId("problem").hidden = true;
-  } catch (error) {
-    say(byId("problem-text"), error instanceof TypeError ? "The server did not answer." : error.message);
-    byId("problem").hidden = false;
-  }
-  dispatchEvent(new Event("acted"));
+let queue = Promise.resolve();
+let failures = 0;
+let pending = 0;
+let actedAt = 0;
+
+// Whether a state that was requested then already shows all that the user has done.
+export const isCurrent = (requested_at) => !pending && requested_at > actedAt;
+
+export function complain(text) {
+  say(byId("problem-text"), `✕ ${capital(text)}`);
+  byId("problem").hidden = false;
 }
+
+// Does what the user asked for, in order. What waited behind a failure is dropped, and never
+// happens later. It resolves to whether the work was done.
+export function act(work) {
+  const before = failures;
+  pending += 1;
+  queue = queue.then(async () => {
+    try {
+      if (failures !== before) return false;
+      await work();
+      byId("problem").hidden = true;
+      return true;
+    } catch (error) {
+      // A board's fault is shown with its state, for just as long as it lasts.
+      if (error.answer?.tiles) return (byId("problem").hidden = true);
+      failures += 1;
+      complain(error instanceof TypeError ? "The server did not answer." : error.message);
+      return false;
+    } finally {
+      [pending, actedAt] = [pending - 1, performance.now()];
+      dispatchEvent(new Event("acted"));
+    }
+  });
+  return queue;
+}
+
+// Names what one movement of the hand changes, so that it is undone as one.
+export const newGesture = () => crypto.randomUUID();
 
 // One call of `work` at a time. Calls that come meanwhile become a single one afterwards.
 export function oneAtATime(work) {

@@ -11,10 +11,25 @@ const STATUSES = {
   unreachable: ["✕ unreachable", "The board is away."],
   unknown: ["? unknown", "The board cannot be read, and nothing was sent to it yet."],
 };
+const SIGNS = { stuck: "S", inverted: "I", unsure: "?" };
 const COVERS = { unreachable: "AWAY", unknown: "not known" };
+
+const FAULT = "#d11a2a";
+
+// A badge that leaves the cell's own colour to be seen around it.
+function sign(pen, [x, y, width, height], letter, colour) {
+  const size = 0.75 * Math.min(width, height);
+  const middle = [x + width / 2, y + height / 2];
+  pen.fillStyle = colour;
+  pen.fillRect(middle[0] - size / 2, middle[1] - size / 2, size, size);
+  Object.assign(pen, { fillStyle: "#fff", font: `bold ${size}px sans-serif`, textAlign: "center", textBaseline: "middle" });
+  pen.fillText(letter, middle[0], middle[1] + size / 12);
+}
 
 export class Tile {
   states = null;
+  wanted = null;
+  marks = [];
   cursor = null;
 
   // `top` and `left` are the tile's first row and column on its board.
@@ -42,7 +57,7 @@ export class Tile {
     new ResizeObserver(() => this.draw()).observe(this.canvas);
   }
 
-  show({ status, states, detail, user, beam }) {
+  show({ status, states, wanted, detail, user, beam }) {
     const [words, meaning] = STATUSES[status] ?? [status, ""];
     this.element.dataset.status = status;
     this.status.title = detail || meaning;
@@ -50,9 +65,22 @@ export class Tile {
     say(this.cover, COVERS[status] ?? beam ?? "");
     say(this.user, user === null ? "" : user < 0 ? "shared" : `user ${user}`);
     this.user.style.setProperty("--colour", user < 0 ? "var(--quiet)" : seriesColour(user));
-    if (String(states) === String(this.states)) return;
-    this.states = states;
+    if (String(states) === String(this.states) && String(wanted) === String(this.wanted)) return;
+    Object.assign(this, { states, wanted });
     this.draw();
+  }
+
+  // Takes this tile's share of a diagnosis: for each verdict, a list of [board, row, column].
+  mark(found) {
+    this.marks = Object.entries(found ?? {})
+      .flatMap(([verdict, cells]) => cells.map(([board, row, column]) => [verdict, board, row - this.top, column - this.left]))
+      .filter(([, board, row, column]) => board === this.board.number && row >= 0 && row < this.rows && column >= 0 && column < this.columns)
+      .map(([verdict, , ...cell]) => ({ verdict, cell }));
+    this.draw();
+  }
+
+  wantedAt(cell) {
+    return this.wanted?.[cell[0] * this.columns + cell[1]] ?? this.stateAt(cell);
   }
 
   stateAt([row, column]) {
@@ -88,7 +116,12 @@ export class Tile {
       for (let column = 0; column < columns; column++) {
         pen.fillStyle = colours[this.stateAt([row, column])] ?? "#8883";
         pen.fillRect(...box(row, column, 1, 1));
+        const isWrong = this.states && this.wantedAt([row, column]) !== this.stateAt([row, column]);
+        if (isWrong) sign(pen, box(row, column, 1, 1), "✕", FAULT);
       }
+    }
+    for (const { verdict, cell } of this.marks) {
+      sign(pen, box(...cell, 1, 1), SIGNS[verdict], verdict === "unsure" ? "#777" : FAULT);
     }
     if (!this.cursor) return;
     for (const [colour, width] of [["#000", 4], ["#fff", 2]]) {
