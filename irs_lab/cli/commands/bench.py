@@ -9,6 +9,7 @@ from irs_lab.benchmarks import (
     console,
     decisions,
     described,
+    diagnosis,
     goals,
     learning,
     meters,
@@ -42,6 +43,7 @@ _BENCHMARKS = {
     "codebook": goals.codebook,
     "nulls": goals.nulls,
     "bands": goals.bands,
+    "diagnosis": diagnosis.diagnosis,
     "scaling": system.scaling,
     "study": studies.growth,
     "start": system.start,
@@ -56,7 +58,7 @@ _ALL = _BENCHMARKS | {"rays": rays.rays}  # It needs an extra, and so runs only 
 def command(only: tuple[str, ...], report: Path | None) -> None:
     """Measure speed and memory, each as a ratio to a baseline measured in the same run.
 
-    Takes about seven minutes; boards are emulated. A missed target is marked, and is no error.
+    Takes about eight minutes; boards are emulated. A missed target is marked, and is no error.
     """
     names = only or tuple(_BENCHMARKS)
     figures: list[Figure] = []
