@@ -15,6 +15,7 @@ from irs_lab.console.power import PowerLog, drawn
 from irs_lab.console.wording import per_user, policy_name
 from irs_lab.tuning import Serving, tune
 from irs_measure.axes import Axes
+from irs_measure.diagnosis.run import diagnose
 from irs_measure.goals import Goal
 from irs_measure.sweeps.data import best_row, swept_angles
 from irs_measure.sweeps.prediction import Geometry
@@ -142,6 +143,40 @@ def _served(found: Serving, goal: Goal) -> list[str]:
     elif len(lines) > 1:
         lines.append("All users share the whole surface.")
     return lines
+
+
+def diagnosis(bench: Bench, readings: int | None) -> Experiment:
+    scene, settings = bench.scene, _budget(readings)
+    known: dict[str, Any] = {}
+    if scene.is_carrier_known and scene.is_source_known and scene.receivers:
+        aim, places = scene.aim, per_user([f"at {place}" for place in scene.receivers])
+        known = {
+            "frequency_hz": aim.frequency_hz,
+            "transmitter": aim.source,
+            "receivers": scene.receivers,
+        }
+        settings += f"; {aim.lighting}; received {places}"
+
+    def work(run: Run, meter: PowerLog) -> Outcome:
+        found = diagnose(
+            bench.surface,
+            meter,
+            readings=readings,
+            log=run.log,
+            seed=run.seed,
+            progress=run.progress,
+            **known,
+        )
+        run.marks = {"stuck": found.stuck, "inverted": found.inverted, "unsure": found.unsure}
+        counts = (
+            f"In {found.readings:,} readings: {len(found.stuck)} cells stuck (S), "
+            f"{len(found.inverted)} inverted (I), and {len(found.unsure)} unsure (?)."
+        )
+        faults = [f"Fault: {one}" for one in found.faults] or ["No fault was found."]
+        assumed = [f"Assumed: {one}" for one in found.assumed]
+        return Outcome("\n".join([counts, *faults, *assumed]), is_good=found.ok)
+
+    return Experiment("diagnosis", settings, work)
 
 
 def _budget(readings: int | Literal["auto"] | None) -> str:

@@ -80,7 +80,7 @@ class Jobs:
 
     def meter(self) -> PowerLog:
         if self.power is None:
-            raise InputError("that needs a meter. Start the console with --meter.")
+            raise InputError("that needs a meter. Start the console with `meter=`.")
         return self.power
 
     def start(self, experiment: Experiment) -> None:

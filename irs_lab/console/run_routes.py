@@ -33,6 +33,10 @@ class _Tune(Body):
     null: tuple[int, ...] = ()
 
 
+class _Diagnose(Body):
+    readings: int | None = None
+
+
 def run_routes(bench: Bench, jobs: Jobs) -> Blueprint:
     routes = Blueprint("runs", __name__, url_prefix="/page")
 
@@ -61,6 +65,10 @@ def run_routes(bench: Bench, jobs: Jobs) -> Blueprint:
         given = body(_Tune)
         goal = Goal(given.goal, given.noise_dbm, given.weights, given.null)
         return start(experiments.tuning(bench, goal, given.readings))
+
+    @routes.post("/diagnose")
+    def diagnose() -> Response:
+        return start(experiments.diagnosis(bench, body(_Diagnose).readings))
 
     @routes.post("/stop")
     def stop() -> Response:

@@ -118,3 +118,11 @@ def test_a_write_that_its_release_overtook_does_not_take_the_surface_back(runs):
     assert runs.holder("b", 1) == "nobody"
     assert runs.receive("bs", Apply("a", 21, b"")) == []
     assert runs.holder("b", 1) == "other"
+
+
+def test_a_claim_that_takes_over_ends_the_run_before_at_once(runs):
+    runs.receive("console", Claim("b", 0, take_over=True))
+    runs.receive("console", Claim("b", 0, take_over=False))
+    assert codes(runs.receive("bs", Frame("a", 1, None))) == [("bs", "taken_over")]
+    runs.receive("late", Hello("c", 0))
+    assert codes(runs.receive("console", Frame("b", 1, None))) == [("console", "run_ended")]

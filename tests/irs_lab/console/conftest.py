@@ -72,9 +72,8 @@ def call(serve, board):
     return serve(board.spec)
 
 
-@pytest.fixture
-def controller(running, irs_board):
-    started = Controller([irs_board.spec], policy="co", bind="tcp://127.0.0.1:0")
+def start_controller(running, *boards, bind="tcp://127.0.0.1:0"):
+    started = Controller(list(boards), policy="co", bind=bind)
     running.enter_context(started)
     (thread := Thread(target=started.serve)).start()
     running.callback(thread.join)
@@ -83,5 +82,28 @@ def controller(running, irs_board):
 
 
 @pytest.fixture
+def controller(running, irs_board):
+    return start_controller(running, irs_board.spec)
+
+
+@pytest.fixture
 def watcher(serve, controller):
     return serve(connect(controller.address, take_over=False, timeout_s=30))
+
+
+@pytest.fixture(scope="package")
+def chromium():
+    from tests.irs_lab.console.browser import started_chromium
+
+    with started_chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(chromium, running):
+    from tests.irs_lab.console.browser import Page
+
+    yield Page(chromium)
+    chromium.get("about:blank")
+    # A script's error, or a breach of the content security policy.
+    assert [one for one in chromium.get_log("browser") if one["source"] != "network"] == []

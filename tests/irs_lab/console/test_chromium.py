@@ -1,12 +1,9 @@
 """The page, in Debian's Chromium."""
 
 import json
-import shutil
-import time
 
 import numpy as np
 import pytest
-from selenium import webdriver
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.actions.pointer_input import PointerInput
 from selenium.webdriver.support.select import Select
@@ -16,87 +13,11 @@ from irs_lab import connect
 from irs_measure import Room
 from protocol import Client
 from tests.irs_lab.console.boards import F, Mute, Readable
+from tests.irs_lab.console.browser import lit, until
 from tests.radio_world import paper_frames
 from tests.scripted_peers import BeamPanel
 
 pytestmark = pytest.mark.browser
-
-
-@pytest.fixture(scope="module")
-def chromium():
-    driver = shutil.which("chromedriver")  # Unless it is named, Selenium would download one.
-    assert driver, "These tests need the packages chromium and chromium-driver."
-    options = webdriver.ChromeOptions()
-    for flag in (
-        *("headless", "no-sandbox", "disable-dev-shm-usage", "disable-background-networking"),
-        *("no-proxy-server", "host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
-    ):
-        options.add_argument(f"--{flag}")
-    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("no_proxy", "localhost,127.0.0.1")
-        with webdriver.Chrome(options, webdriver.ChromeService(driver)) as browser:
-            yield browser
-
-
-def until(holds):
-    deadline = time.monotonic() + 30
-    while not holds():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-
-
-class Page:
-    def __init__(self, browser):
-        self.browser = browser
-
-    def open(self, url, width=1366, height=900):
-        size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
-        self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
-        self.browser.get(url)
-        self.says("#link", "Live")
-
-    def __getitem__(self, selector):
-        return self.browser.find_element("css selector", selector)
-
-    def says(self, selector, text):
-        until(lambda: text in self[selector].text)
-
-    def at_cell(self, row, column, shape=(16, 16), actions=None):
-        canvas = self["canvas"]
-        x = ((column + 0.5) / shape[1] - 0.5) * canvas.size["width"]
-        y = ((row + 0.5) / shape[0] - 0.5) * canvas.size["height"]
-        actions = actions or ActionChains(self.browser, duration=0)
-        return actions.move_to_element_with_offset(canvas, round(x), round(y))
-
-    def light_cells(self):
-        """The cells of a 16 x 16 board, as they are drawn."""
-        return self.browser.execute_script("""
-            const canvas = document.querySelector("canvas"), sixteen = [...Array(16).keys()];
-            const red = (y, x) => canvas.getContext("2d").getImageData(
-                (x + 0.5) * canvas.width / 16, (y + 0.5) * canvas.height / 16, 1, 1).data[0];
-            return sixteen.map(y => sixteen.map(x => Number(red(y, x) > 128)));
-        """)
-
-    def drop(self, name, text):
-        script = """
-            const dataTransfer = new DataTransfer();
-            dataTransfer.items.add(new File([arguments[1]], arguments[0]));
-            document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true}));
-        """
-        self.browser.execute_script(script, name, text)
-
-
-@pytest.fixture
-def page(chromium, running):
-    yield Page(chromium)
-    chromium.get("about:blank")
-    # A script's error, or a breach of the content security policy.
-    assert [one for one in chromium.get_log("browser") if one["source"] != "network"] == []
-
-
-def lit(table):
-    return np.argwhere(table).tolist()
 
 
 def test_a_click_a_drag_and_the_keyboard_reach_the_board(page, call, board):
@@ -122,7 +43,7 @@ def test_the_slider_steers_and_the_far_field_follows(page, serve, irs_board):
     page.open(call.url)
     page.says("#lobe", "az 0.0°")
     page["#to-az"].send_keys(Keys.RIGHT * 25)
-    page.says("#steered", "25.0°")
+    page.says("#origin", "steered to azimuth 25,")
     aim = {"frequency_hz": 3e9, "source": Direction(0), "target": Direction(25)}
     assert np.array_equal([irs_board.table], steer(call.surface.plan, **aim))
     until(lambda: any(f"az {az}." in page["#lobe"].text for az in (24, 25)))
@@ -162,11 +83,7 @@ def test_files_are_dropped_opened_and_saved_and_their_text_stays_text(page, call
     np.savetxt(path := tmp_path / "f.csv", F, "%d", ",")
     page["#file"].send_keys(str(path))
     until(lambda: page.light_cells() == F.tolist())
-    where = {"behavior": "allow", "downloadPath": str(tmp_path)}
-    page.browser.execute_cdp_cmd("Browser.setDownloadBehavior", where)
-    page["#save"].click()
-    saved = tmp_path / "table.csv"
-    until(lambda: saved.exists() and saved.read_text() == path.read_text())
+    assert page.saved("#save", tmp_path / "table.csv").read_text() == path.read_text()
 
     markup = "<img id=made src=x>"
     page.drop(f"{markup}.csv", "0,1\n")
@@ -194,16 +111,13 @@ def test_on_a_phone_a_tap_sets_a_group_of_a_board_that_cannot_be_read(page, serv
 def test_a_sweep_is_charted_and_a_tuning_can_be_stopped(page, serve, board, running):
     room = running.enter_context(Room([board], transmitter=Direction(-45)))
     page.open(serve(board.spec, meter=room).url)
-    page["#from-az"].send_keys(Keys.LEFT * 45)
-    page["#sweep button"].click()
+    page.start("sweep")
     page.says("#job-text", "The best is azimuth 20,")
-    # The chart is fetched after that text is shown, and is drawn anew when its width changes.
-    trace = 'return document.querySelector("#sweep-chart .trace")?.getAttribute("d") ?? ""'
-    until(lambda: page.browser.execute_script(trace).count("L") == 24)
-    page["#tune input"].send_keys("5000", Keys.ENTER)
+    until(lambda: page.charted("#run-chart") == 25)
+    page.start("tune", readings="5000")
     page.says("#job-text", "of 5,000")
     assert not page["#fill"].is_enabled()
-    page["#stop"].click()
+    page.click("#stop")
     page.says("#job-text", "stopped")
     assert not board.table.any()
 
@@ -214,11 +128,11 @@ def test_a_controller_is_watched_until_the_user_takes_over(page, watcher, contro
         answer = station.exchange(frame)
         page.open(watcher.url)
         page.says(".tile", f"user {answer.association[0]}")
-        page.says("#controller", "co: 1")
+        page.says("#controller", "the optimizer: 1")
         page.at_cell(0, 0, (20, 20)).click().perform()
         assert not page["#to-az"].is_enabled()
         station.exchange(frame)
-        page.says("#controller", "co: 2")
+        page.says("#controller", "the optimizer: 2")
         assert not page["#problem"].is_displayed()
 
         before = irs_board.table.copy()
@@ -263,7 +177,7 @@ def test_stored_beams_are_steered_listed_and_never_painted(page, serve):
     page.open(serve(panel := BeamPanel(range(-60, 61, 15))).url)
     page.says("#boards", "9 stored beams (azimuth -60 to 60, elevation 0)")
     page["#to-az-number"].send_keys(Keys.END, Keys.BACKSPACE, "33", Keys.TAB)
-    page.says("#steered", "beam 6, 3.0° off")
+    page.says("#origin", "beam 6, at azimuth 30, elevation 0: 3.0 degrees off")
     page.says(".cover", "beam 6: azimuth 30")
     page.says("#no-field", "are not known")
     page.at_cell(0, 2, shape=(1, 6)).click().perform()

@@ -71,3 +71,11 @@ def test_a_refusal_is_an_error_with_its_cause(octave, watcher, controller, irs_b
     assert "the table is 3 x 3" in size
     assert "another client" in taken
     assert (irs_board.table == 2).all()
+
+
+def test_the_meter_is_read_for_each_user(octave, serve):
+    call = serve(board := Readable(), meter=lambda: [-40.0 - board.read().sum(), -60.5])
+    octave(
+        call,
+        "irs = IrsConsole(address); irs.flash(ones(2, 3)); assert(irs.measure(), [-46 -60.5]);",
+    )

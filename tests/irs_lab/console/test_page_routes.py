@@ -1,20 +1,24 @@
 import io
 import json
+import logging
 import math
+import re
 import threading
 import time
 
 import numpy as np
 import pytest
 
-from irs_core.errors import RunError
+from irs_core.errors import InputError, RunError
 from irs_hw import Mount, load_table
+from irs_lab import connect
 from irs_lab.console.rates import RateLog
 from irs_measure import Meters
 from tests.irs_lab.console.boards import F, Mute, Readable
+from tests.irs_lab.console.conftest import start_controller
 from tests.irs_measure.benches import Doubtful
 
-LIGHT = {"frequency_hz": 5.53e9, "from_az": 0}
+CARRIER = {"frequency_hz": 5.53e9}
 
 
 def cell(row, column, state=1, board=0):
@@ -22,7 +26,7 @@ def cell(row, column, state=1, board=0):
 
 
 def ended(call):
-    return call.state_when(lambda state: not state["job"]["running"])
+    return call.state_when(lambda state: state["runs"][-1]["status"] != "running")["runs"][-1]
 
 
 def test_a_cell_of_a_turned_board_sets_its_group_and_nothing_else(serve):
@@ -39,7 +43,7 @@ def test_a_cell_of_a_turned_board_sets_its_group_and_nothing_else(serve):
 def test_a_board_that_cannot_be_read_is_unknown_and_then_assumed(serve, tmp_path):
     call = serve(board := Mute())
     assert call("/page/state")["tiles"][0]["status"] == "unknown"
-    assert "not known" in call("/page/field", LIGHT, 400)["error"]
+    assert "not known" in call("/page/field", status=400)["error"]
     call("/page/table.csv", status=400)
     call("/page/cells", cell(0, 1))
     call("/page/cells", cell(1, 2))
@@ -54,7 +58,7 @@ def test_a_click_beside_a_board_that_is_away_does_not_cost_it_its_table(serve, b
     call("/api/tables", {"tables": [F.tolist()]})
     board.unplug()
     call.state_when(lambda state: state["tiles"][0]["status"] == "unreachable")
-    call("/page/cells", cell(9, 9, board=1), 502)
+    call("/page/cells", cell(9, 9, board=1))
     assert other.table.sum() == F.sum() + 1
     board.replug()
     state = call.state_when(lambda state: state["tiles"][0]["status"] == "confirmed")
@@ -63,9 +67,9 @@ def test_a_click_beside_a_board_that_is_away_does_not_cost_it_its_table(serve, b
 
 
 def test_the_far_field_peaks_where_a_gradient_sends_it(serve):
-    call = serve(Readable(8, 16, bits=2))
+    call = serve(Readable(8, 16, bits=2), **CARRIER)
     call("/api/tables", {"tables": [[[-column % 4 for column in range(16)]] * 8]})
-    field = call("/page/field", LIGHT)
+    field = call("/page/field")
     az_deg = math.degrees(math.asin(299_792_458 / 5.53e9 / (4 * 0.02)))
     [peak] = field["peaks"]
     assert peak == pytest.approx({"az_deg": az_deg, "el_deg": 0, "gain_db": 0}, abs=0.01)
@@ -98,25 +102,24 @@ def towards(board, az_deg):
 
 def test_a_sweep_finds_the_receiver_and_puts_the_table_back(serve):
     board = Readable(1, 16, bits=2)
-    call = serve(board, meter=towards(board, 20))
-    call("/page/sweep", LIGHT | {"to_az": 0, "start": -40, "step": 10, "stop": 40})
-    state = ended(call)
-    assert "The best is azimuth 20," in state["job"]["text"]
-    assert (chart := call("/page/sweep"))["x"]["values"] == list(range(-40, 41, 10))
-    assert np.argmax(chart["power_dbm"]) == 6
+    call = serve(board, meter=towards(board, 20), **CARRIER)
+    call("/page/sweep", {"start": -40, "step": 10, "stop": 40})
+    assert "The best is azimuth 20," in ended(call)["text"]
+    assert (chart := call("/page/run?number=1")["chart"])["x"]["values"] == list(range(-40, 41, 10))
+    assert np.argmax(chart["dbm"]) == 6
     assert not board.table.any()
-    assert len(call.raw("/page/sweep.csv").content.splitlines()) == 1 + 9
-    call("/page/sweep", LIGHT | {"to_az": 0, "start": -40, "step": 0, "stop": 40}, 400)
+    assert len(call.raw("/page/run.csv?number=1").content.splitlines()) == 1 + 9
+    call("/page/sweep", {"start": -40, "step": 0, "stop": 40}, 400)
 
 
 def test_a_tuning_leaves_a_better_table(serve):
     board = Readable(1, 8, bits=2)
     call = serve(board, meter=(meter := towards(board, 20)), seed=1)
     call("/page/tune", {"readings": 80})
-    assert "The new one was kept" in ended(call)["job"]["text"]
+    assert "The new table was kept" in ended(call)["text"]
     assert meter() > 20 * math.log10(8) - 1.5
     call("/page/tune", {"readings": 1})
-    assert "The tuning failed" in ended(call)["job"]["text"]
+    assert "The tuning failed" in ended(call)["text"]
 
 
 def test_a_tuning_serves_several_users(serve):
@@ -125,8 +128,9 @@ def test_a_tuning_serves_several_users(serve):
     before = np.array([user() for user in users])
     call = serve(Mount.of(board, split=(1, 2)), meter=lambda: [user() for user in users], seed=1)
     call("/page/tune", {"readings": 150})
-    text = ended(call)["job"]["text"]
-    assert "{:.1f}, {:.1f} dBm with the old".format(*before) in text
+    text = ended(call)["text"]
+    for user, dbm in enumerate(before):
+        assert re.search(rf"User {user} \(tile [01]\): {dbm:.1f} dBm with the old", text)
     assert ([user() for user in users] > before + 3).all()
 
 
@@ -135,12 +139,12 @@ def test_a_job_has_the_boards_until_it_is_stopped(serve):
     call = serve(board, meter=lambda: -float(turns.acquire(timeout=60) + board.read().sum()))
     call("/page/fill", {"state": 1})
     call("/page/tune", {"readings": 100})
-    assert call.state_when(lambda state: state["job"]["done"])["job"]["total"] == 100
+    assert call.state_when(lambda state: state["runs"][0]["done"])["runs"][0]["total"] == 100
     assert "a tuning has the boards" in call("/page/fill", {"state": 0}, 409)["error"]
     call("/page/tune", {}, 409)
     call("/page/stop", {})
     turns.release(1000)
-    assert ended(call)["job"]["text"] == "The tuning was stopped."
+    assert ended(call)["status"] == "stopped"
     assert board.table.all()
     call("/page/fill", {"state": 0})
 
@@ -186,7 +190,7 @@ def test_a_group_that_is_wider_than_high_is_set_from_any_of_its_cells(serve):
 def test_a_job_whose_meter_was_out_of_step_fails(serve):
     call = serve(Readable(), meter=Doubtful())
     call("/page/tune", {"readings": 16})
-    assert ended(call)["job"]["text"] == "The tuning failed: it was out of step."
+    assert ended(call)["text"].startswith("The tuning failed: it was out of step.")
 
 
 def test_the_chart_takes_no_reading_during_one_of_a_job(serve):
@@ -201,5 +205,49 @@ def test_the_chart_takes_no_reading_during_one_of_a_job(serve):
 
     call = serve(Readable(), meter=meter)
     call("/page/tune", {"readings": 16})
-    assert "Tuned in 16 readings" in ended(call)["job"]["text"]
+    assert "Tuned in 16 readings" in ended(call)["text"]
     assert set(counts) == {1}
+
+
+def test_a_script_that_shares_the_surface_sets_what_is_wanted(serve, irs_emulate):
+    board = irs_emulate("native", faults={"stuck": 3})
+    call = serve(board.spec)
+    call("/page/fill", {"state": board.layout.state_count - 1})
+    call.surface.write([np.zeros(board.layout.shape, np.uint8)])
+    state = call("/page/state")
+    wrong = [tile for tile in state["tiles"] if tile["status"] == "mismatch"]
+    assert sum(np.count_nonzero(tile["states"]) for tile in wrong) == 3
+    assert not np.any([tile["wanted"] for tile in wrong])
+    assert state["history"]["origin"] is None
+
+
+def test_a_failed_run_does_not_make_stuck_cells_part_of_the_table(serve, irs_emulate):
+    board = irs_emulate("native", faults={"stuck": 40})
+    call = serve(board.spec, meter=lambda: -50)
+    call("/page/fill", {"state": 0}, 502)
+    call("/page/tune", {"readings": 16})
+    assert "Not every board holds the old table" in ended(call)["text"]
+    assert "mismatch" in {tile["status"] for tile in call("/page/state")["tiles"]}
+
+
+def test_a_click_through_a_controller_never_blanks_a_board_that_is_not_known(serve, running):
+    boards = Readable(), Mute()
+    controller = start_controller(running, *boards)
+    call = serve(connect(controller.address, take_over=False, timeout_s=30))
+    call("/page/take-over", {})
+    assert "all its boards at once" in call("/page/cells", cell(0, 0), 400)["error"]
+    assert boards[1].table is None
+    call("/page/fill", {"state": 1})
+    call("/page/cells", cell(0, 0, state=None))
+    assert [int(board.table.sum()) for board in boards] == [5, 6]
+
+
+def test_a_warning_about_a_file_has_the_name_that_its_user_knows(serve, monkeypatch):
+    def load(path, plan, **options):
+        logging.getLogger("irs_hw").warning("%s looks odd. Give `unit='deg'`.", path)
+        raise InputError(f"{path.name} is odd.")
+
+    monkeypatch.setattr("irs_lab.console.table_files.load_codebook", load)
+    call = serve(Readable())
+    assert call("/page/file?name=mine.csv", b"0", 400)["error"] == "mine.csv is odd."
+    assert call("/page/state")["notes"][0][1] == "mine.csv looks odd. Give “Values: degrees”."

@@ -11,6 +11,7 @@ from waitress.trigger import trigger
 from irs_core.errors import RunError
 from irs_hw import Mount
 from irs_lab import Console
+from irs_measure import Meters
 from protocol import Client, InUseError
 from tests.irs_lab.console.boards import F, Mute, Readable
 from tests.irs_lab.console.conftest import Caller
@@ -161,12 +162,12 @@ def test_the_command_writes_again_once_another_client_has_left(
 ):
     def use():
         call = Caller(SimpleNamespace(url=capsys.readouterr().out.strip()), None)
-        call("/page/fill", {"state": 1})
+        call("/api/tables", {"tables": [[[1] * 80] * 20]})
         with Client(controller.address, timeout_s=30, hold_s=600) as station:
             station.apply([[2] * 400] * 4)
-            call("/page/fill", {"state": 3}, 409)
+            call("/api/tables", {"tables": [[[3] * 80] * 20]}, 409)
             station.release()
-        call("/page/fill", {"state": 3})
+        call("/api/tables", {"tables": [[[3] * 80] * 20]})
 
     monkeypatch.setattr("irs_lab.cli.commands.console.sleep_until_stopped", use)
     irs_here(f"console --connect {controller.address} --timeout-s 30 --port 0")
@@ -183,3 +184,17 @@ def test_steering_takes_the_nearest_stored_beam(serve):
     )
     assert call("/page/state")["tiles"][0]["beam"] == "beam 6: azimuth 30, elevation 0"
     assert panel.written == [6]
+
+
+def test_the_meter_is_read_afresh_for_each_user_and_point(serve):
+    board = Readable(1, 1)
+    call = serve(board, meter=lambda: [-40.0 - board.read().sum(), 0.01j])
+    call("/api/tables", {"tables": [[[1]]]})
+    assert call("/api/power") == {"power_dbm": [-41, -40], "phase_deg": [None, 90]}
+    band = Meters([lambda: [-40.0, -50.0]], band_hz=(5e9, 6e9))
+    assert serve(Readable(), meter=band)("/api/power") == {
+        "power_dbm": [pytest.approx(10 * np.log10(5.5e-5))],
+        "frequencies_hz": [5e9, 6e9],
+        "trace_dbm": [[-40, -50]],
+    }
+    assert "needs a meter" in serve(Readable())("/api/power", status=400)["error"]
