@@ -169,22 +169,26 @@ class Bench:
             return before
 
     @contextmanager
-    def freeing(self, before: MaybeTables, origin: Origin | None) -> Iterator[Sight]:
+    def freeing(self, before: MaybeTables, origin: Origin | None) -> Iterator[bool]:
         """End a run that leaves a table of this `origin`, or else the old one.
 
-        Whoever learns of the end in this block finds the boards free.
+        It yields whether all boards hold the old table. Whoever learns of the end in this block
+        finds them free.
         """
         with self._turn:
-            self._job, sight = None, self.look()
-            if origin:
-                self.history.add(before, sight.wanted, origin)
-                self.scene.adopt(origin.aim or self.scene.aim)
-            elif changes := _changes(sight.wanted, before):
-                # A run puts back what was held, which stuck cells make another table.
-                with suppress(BoardError, BusyError, InputError), self._writing(_PAGE):
-                    self._write(sight.wanted, changes)
-                sight = self.look()
-            yield sight
+            self._job, is_back = None, False
+            with suppress(BoardError, BusyError, InputError):
+                after = self.look().wanted
+                if origin:
+                    self.history.add(before, after, origin)
+                    self.scene.adopt(origin.aim or self.scene.aim)
+                elif changes := _changes(after, before):
+                    # A run puts back what was held, which stuck cells make another table.
+                    with self._writing(_PAGE):
+                        self._write(after, changes)
+                reports, after = self.look()
+                is_back = not differing(before, after) and all(one.served for one in reports)
+            yield is_back
 
     @contextmanager
     def idle(self) -> Iterator[None]:

@@ -13,6 +13,7 @@ from irs_lab.console.history import Origin
 from irs_lab.console.jobs import Experiment, Outcome, Run
 from irs_lab.console.power import PowerLog, drawn
 from irs_lab.console.wording import per_user, policy_name
+from irs_lab.tracking import track
 from irs_lab.tuning import Serving, tune
 from irs_measure.axes import Axes
 from irs_measure.diagnosis.run import diagnose
@@ -23,8 +24,10 @@ from irs_measure.sweeps.references import References
 from irs_measure.sweeps.result import Sweep
 from irs_measure.sweeps.run import carry_out, result
 from irs_measure.sweeps.schedule import prepare
+from irs_measure.tracking.result import TrackedUser
 
 _GOALS = {"sum-rate": "the highest sum rate", "weakest": "the most power for the weakest user"}
+_EMULATED_PERIOD_S = 0.015  # At the pace of a real meter, the eye can follow too.
 _ANGLES = {"az_deg": "the beam's azimuth (deg)", "el_deg": "the beam's elevation (deg)"}
 
 
@@ -177,6 +180,54 @@ def diagnosis(bench: Bench, readings: int | None) -> Experiment:
         return Outcome("\n".join([counts, *faults, *assumed]), is_good=found.ok)
 
     return Experiment("diagnosis", settings, work)
+
+
+def following(bench: Bench) -> Experiment:
+    scene, aim = bench.scene, bench.scene.aim
+    is_lit = scene.is_carrier_known and scene.is_source_known
+    settings = aim.lighting if is_lit else "without a carrier and a source, which directions need"
+
+    def work(run: Run, meter: PowerLog) -> Outcome:
+        next_part = run.log.with_suffix(".2.jsonl")
+
+        def watch(users: list[TrackedUser]) -> None:
+            run.live = [{"direction": one.direction, "words": _whereabouts(one)} for one in users]
+            run.text = per_user([_whereabouts(one) for one in users])
+            if run.stopping.wait(_EMULATED_PERIOD_S * meter.emulated) or next_part.exists():
+                raise KeyboardInterrupt  # How a tracking without an end is ended in order.
+
+        found = track(
+            bench.surface,
+            meter,
+            frequency_hz=aim.frequency_hz if is_lit else None,
+            source=aim.source if is_lit else None,
+            log=run.log,
+            seed=run.seed,
+            watch=watch,
+        )
+        x = {"label": "time (s)", "values": found.time_s.round(3).tolist()}
+        run.chart = {"x": x, "dbm": drawn(found.power_dbm)}
+        lines = [f"Followed for {found.readings:,} readings."]
+        lines += ["Then its log was full. `irs track` has no such limit."] * next_part.exists()
+        for number, user in enumerate(found.users):
+            lines.append(
+                f"User {number}: a mean of {found.user_mean_dbm[number]:.1f} dBm, and in the beam "
+                f"for {found.found_share[number]:.0%} of them. Last: {_whereabouts(user)}."
+            )
+        target = found.users[0].direction if len(found.users) == 1 else None
+        origin = Origin(
+            f"the last beam of tracking {run.number}", aim._replace(target=target or aim.target)
+        )
+        return Outcome("\n".join([*lines, "The best table that is known was kept."]), origin)
+
+    return Experiment("tracking", settings, work)
+
+
+def _whereabouts(user: TrackedUser) -> str:
+    if not user.direction:
+        return "found" if user.found else "searching"
+    places = [one for one in (user.direction, user.twin) if one]
+    return " or ".join(f"az {round(one.az_deg)}°, el {round(one.el_deg)}°" for one in places)
 
 
 def _budget(readings: int | Literal["auto"] | None) -> str:

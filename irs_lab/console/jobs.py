@@ -13,7 +13,7 @@ from irs_core.errors import InputError, IrsError
 from irs_lab.console.bench import Bench
 from irs_lab.console.history import Origin
 from irs_lab.console.power import PowerLog, drawn
-from irs_lab.console.wanted import MaybeTables, Sight, differing
+from irs_lab.console.wanted import MaybeTables
 from irs_lab.console.wording import for_page
 from irs_measure.logs.load import load_record
 
@@ -51,7 +51,7 @@ class Run:
     chart: dict[str, Any] | None = None
     csv: Path | None = None
     marks: dict[str, Any] | None = None
-    live: dict[str, Any] | None = None
+    live: list[dict[str, Any]] | None = None
     stopping: threading.Event = field(default_factory=threading.Event)
 
     def progress(self, stage: str, done: int, total: int) -> None:
@@ -131,11 +131,13 @@ class Jobs:
         except Exception as error:
             _log.exception("the %s failed", run.name)
             status, text = "failed", f"The {run.name} failed unexpectedly: {error}"
-        count = _chart_readings(run)
-        if count and status in ("stopped", "failed"):
-            text += f"\nIts {count:,} readings are kept."
-        with self._bench.freeing(before, origin) as sight:
-            run.text = for_page(text if origin else f"{text}\n{_old_table(before, sight)}")
+        if status in ("stopped", "failed"):
+            count = _chart_readings(run)
+            text += f"\nIts {count:,} readings are kept." if count else ""
+        elif run.chart is None:
+            _chart_readings(run)
+        with self._bench.freeing(before, origin) as is_back:
+            run.text = for_page(text if origin else f"{text}\n{_old_table(before, is_back)}")
             run.status, run.live = status, None
 
 
@@ -143,7 +145,7 @@ def _chart_readings(run: Run) -> int:
     """Unless the run has a better chart. Returns how many readings its log has."""
     try:
         levels_dbm = load_record(run.log).mean_dbm
-    except InputError:  # It ended before its first.
+    except (InputError, OSError):  # It ended before its first.
         return 0
     if len(levels_dbm) and run.chart is None:
         step = -(-len(levels_dbm) // _DRAWN_READINGS)
@@ -152,9 +154,7 @@ def _chart_readings(run: Run) -> int:
     return len(levels_dbm)
 
 
-def _old_table(before: MaybeTables, sight: Sight) -> str:
+def _old_table(before: MaybeTables, is_back: bool) -> str:
     if any(table is None for table in before):
         return "The old table was not known on every board, so it cannot be back on all."
-    if differing(before, sight.wanted) or not all(tile.served for tile in sight.reports):
-        return "Not every board holds the old table now."
-    return "The old table is back."
+    return "The old table is back." if is_back else "Not every board holds the old table now."

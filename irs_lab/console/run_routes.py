@@ -70,6 +70,10 @@ def run_routes(bench: Bench, jobs: Jobs) -> Blueprint:
     def diagnose() -> Response:
         return start(experiments.diagnosis(bench, body(_Diagnose).readings))
 
+    @routes.post("/follow")
+    def follow() -> Response:
+        return start(experiments.following(bench))
+
     @routes.post("/stop")
     def stop() -> Response:
         jobs.stop()

@@ -70,8 +70,10 @@ class Scene:
         self.is_source_known |= aim.source != self.aim.source
         self.aim = aim
 
-    def aim_of(self, entry: Entry) -> Aim:
-        """The entry's own carrier and places, as far as it knows them."""
+    def aim_of(self, entry: Entry) -> Aim | None:
+        """The entry's own carrier and places, as far as it knows any."""
+        if not (entry.frequency_hz or entry.source or entry.target):
+            return None
         if entry.frequency_hz:
             self.check_carrier(entry.frequency_hz)
         now = self.aim

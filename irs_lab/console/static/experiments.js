@@ -18,7 +18,7 @@ function goalOf({ goal, noise }) {
 }
 
 const REQUESTS = {
-  follow: ({ duration }) => post("/page/follow", { duration_s: numberIn(duration, "the time in seconds", { required: true }) }),
+  follow: () => post("/page/follow"),
   sweep({ over, start, step, stop, elevation, keep }) {
     const keep_best = keep.checked;
     if (over.value === "file") return post("/page/sweep-file", { keep_best });

@@ -29,6 +29,6 @@ export function historyPanel() {
     undo.disabled = !history.can_undo;
     redo.disabled = !history.can_redo;
     const stranger = controller?.holder === "other" ? "another client's" : "not set from this console";
-    say(byId("origin"), running ? `A ${running.name} has the boards.` : `Table: ${history.origin ?? stranger}.`);
+    say(byId("origin"), running ? `Run ${running.number}, ${running.name}, has the boards: ${running.text}` : `Table: ${history.origin ?? stranger}.`);
   };
 }

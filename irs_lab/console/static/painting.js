@@ -5,7 +5,7 @@ import { TAP_PX, byId, fixed, say } from "./dom.js";
 import { act, newGesture, post } from "./server.js";
 
 const ARROWS = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
-const HINT = "Click for a cell's next state, drag to draw, use the arrows and Space, or drop a table file here.";
+const HINT = "Click or drag, use the arrows and Space, or drop a table file here.";
 const STRIDE_PX = 2;
 const DRAWN_STATE = 1;
 

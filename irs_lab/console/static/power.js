@@ -16,9 +16,8 @@ export function powerPanel({ emulated_meter, has_band }) {
     if (!power) return;
     sayOrHide(byId("meter-error"), power.error && `✕ No reading, but the console keeps trying: ${power.error}`);
     const newest = power.error ? [] : (power.dbm.at(-1) ?? []);
-    const facts = newest.map((dbm, user) => [`user ${user}`, dbm === null ? "a null" : `${fixed(dbm)} dBm`]);
-    const aim = running?.live;
-    showFacts(aim ? [...facts, ["beam", `az ${fixed(aim.az_deg)}°, el ${fixed(aim.el_deg)}°`]] : facts);
+    const where = (user) => (running?.live?.[user] ? ` · ${running.live[user].words}` : "");
+    showFacts(newest.map((dbm, user) => [`user ${user}${where(user)}`, dbm === null ? "a null" : `${fixed(dbm)} dBm`]));
     const y = { label: "power (dBm)" };
     showPower({ x: { label: "time (s)", values: power.time_s }, y, series: byUser(power.dbm) });
     if (!power.trace) return;

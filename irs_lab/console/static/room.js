@@ -75,7 +75,8 @@ export function roomPanel() {
     say(caption, `The room from above${scene.movable ? ". Drag a user." : ""}`);
     place(transmitter, scene.transmitter.az_deg);
     ray.setAttribute("d", `M0 0L${at(scene.transmitter.az_deg)}`);
-    aim.setAttribute("d", running?.live ? `M0 0L${at(running.live.az_deg)}` : "");
+    const found = running?.live?.filter((user) => user.direction) ?? [];
+    aim.setAttribute("d", found.map(({ direction }) => `M0 0L${at(direction.az_deg)}`).join(""));
     if (dragged || !isCurrent(requested_at)) return;
     scene.receivers.forEach(({ az_deg }, user) => place(receivers.children[user], az_deg));
   }

@@ -4,7 +4,8 @@ import { byUser, lineChart } from "./chart.js";
 import { byId, html, onChange, say } from "./dom.js";
 import { act, download, get, post } from "./server.js";
 
-const STATUSES = { running: "… running", done: "✓ done", faults: "✕ faults found", stopped: "■ stopped", failed: "✕ failed" };
+const STATUSES = { running: "running", done: "✓ done", faults: "✕ faults found", stopped: "■ stopped", failed: "✕ failed" };
+const title = ({ number, name, status }) => `${number}: ${name}, ${STATUSES[status]}`;
 
 export function runsPanel(tiles) {
   const [list, stop] = [byId("run"), byId("stop")];
@@ -38,7 +39,9 @@ export function runsPanel(tiles) {
     if (running && !running.total) byId("progress").removeAttribute("value");
     else Object.assign(byId("progress"), { max: running?.total ?? 1, value: running?.done ?? 0 });
     byId("runs").hidden = !runs.length;
-    showList(runs.map(({ number, name, status }) => [number, `${number}: ${name}, ${STATUSES[status]}`]));
+    showList(runs.map((run) => [run.number, title(run)]));
+    say(byId("newest"), runs.length ? title(runs.at(-1)) : "");
+    byId("newest").classList.toggle("bad", ["failed", "faults"].includes(runs.at(-1)?.status));
     const run = runs.find(({ number }) => number === Number(list.value));
     if (!run) return;
     say(byId("job-settings"), `Settings: ${run.settings}.`);

@@ -1,5 +1,7 @@
 """In Chromium: following, diagnosing and bands, in an emulated room."""
 
+import re
+
 import numpy as np
 import pytest
 from selenium.webdriver import ActionChains
@@ -50,3 +52,23 @@ def test_a_band_is_drawn_as_a_trace_and_can_be_swept(page, start_irs):
     page.holds("#carrier", "5.5")
     page.start("sweep")
     page.says("#job-text", "The best is azimuth 20,")
+
+
+def test_the_beam_follows_a_receiver_that_is_dragged_and_stays_when_stopped(page, serve, board):
+    page.open(serve(board.spec, meter=(room := irs.Room([board])), seed=1).url)
+    before_dbm = room.true_dbm()[0]
+
+    def is_told(az_deg):
+        told = re.findall(r"az (-?\d+)", page["#power-facts"].get_property("textContent"))
+        return any(abs(int(one) - az_deg) < 4 for one in told)
+
+    page.start("follow")
+    until(lambda: is_told(20))
+    for az_deg in 15, 10, 5:
+        drag_receiver(page, az_deg)
+        until(lambda: is_told(az_deg))  # noqa: B023
+    page.click("#stop")
+    page.says("#run", "tracking, ✓ done")
+    assert room.true_dbm()[0] > before_dbm + 10
+    page.click("#undo")
+    until(lambda: not board.table.any())

@@ -102,9 +102,8 @@ def test_an_entry_brings_its_angles_and_is_chosen_only_while_it_is_held(
     page, call, irs_here, tmp_path
 ):
     book = tmp_path / "book.npz"
-    irs_here(
-        f"steer --board opensourceris --frequency-hz 5.3e9 --from-az -40 --to-az 0:10:20 --out {book}"
-    )
+    aim = "--frequency-hz 5.3e9 --from-az -40 --to-az 0:10:20"
+    irs_here(f"steer --board opensourceris {aim} --out {book}")
     page.open(call.url)
     page["#file"].send_keys(str(book))
     page.says("#codebook", "3 tables")
