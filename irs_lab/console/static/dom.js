@@ -51,13 +51,11 @@ export const fixed = (value, digits = 1) =>
 
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
-export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
-
 // The number in a field, or null if it is empty. Anything else throws what to tell the user.
 export function numberIn(input, need, { whole = false, required = false } = {}) {
   const text = input.value.trim().replace("−", "-");
   if (!text && !required) return null;
   const value = text ? Number(text) : NaN;
-  if (!(whole ? Number.isSafeInteger(value) : Number.isFinite(value))) throw new Error(`Give ${need}.`);
+  if (!(whole ? Number.isSafeInteger(value) : Number.isFinite(value))) throw new Error(`give ${need}.`);
   return value;
 }

@@ -12,7 +12,7 @@ export function filesPanel({ max_body_bytes }) {
 
   const open = (file) =>
     act(async () => {
-      if (locked) throw new Error("The file was not applied: this page cannot write to the boards now.");
+      if (locked) throw new Error("this page cannot write to the boards now.");
       if (file.size > max_body_bytes) {
         throw new Error(`${file.name} is over the limit of ${max_body_bytes / 2 ** 20} MiB. Use irs flash.`);
       }
@@ -49,7 +49,7 @@ export function filesPanel({ max_body_bytes }) {
     document.body.classList.remove("dropping");
     const { files } = event.dataTransfer;
     if (files.length === 1) open(files[0]);
-    if (files.length > 1) act(() => Promise.reject(new Error("Drop one file at a time.")));
+    if (files.length > 1) act(() => Promise.reject(new Error("drop one file at a time.")));
   };
   byId("save").onclick = () => act(() => download("/page/table.csv", "table.csv"));
 

@@ -1,6 +1,6 @@
 // Talking to the server, and telling the user what it refused.
 
-import { byId, capital, say } from "./dom.js";
+import { byId, say } from "./dom.js";
 
 const TOKEN = new URLSearchParams(location.search).get("token");
 
@@ -36,8 +36,8 @@ let actedAt = 0;
 // Whether a state that was requested then already shows all that the user has done.
 export const isCurrent = (requested_at) => !pending && requested_at > actedAt;
 
-export function complain(text) {
-  say(byId("problem-text"), `✕ ${capital(text)}`);
+function complain(text) {
+  say(byId("problem-text"), `✕ Not done: ${text}`);
   byId("problem").hidden = false;
 }
 
@@ -56,7 +56,7 @@ export function act(work) {
       // A board's fault is shown with its state, for just as long as it lasts.
       if (error.answer?.tiles) return (byId("problem").hidden = true);
       failures += 1;
-      complain(error instanceof TypeError ? "The server did not answer." : error.message);
+      complain(error instanceof TypeError ? "the server did not answer." : error.message);
       return false;
     } finally {
       [pending, actedAt] = [pending - 1, performance.now()];

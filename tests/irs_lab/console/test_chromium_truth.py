@@ -241,10 +241,10 @@ def test_messages_name_the_pages_fields_and_units(page, serve, board):
         page.type("#brush [type=number]", text)
         page.click("#dismiss")
         page.at_cell(0, 0, (2, 3), tile=1).click().perform()
-        page.says("#problem", "Give the state as a whole number from 0 to 255.")
+        page.says("#problem", "give the state as a whole number from 0 to 255.")
     assert wide.table is None
     page.start("tune", readings="many")
-    page.says("#problem", "Give Readings as a whole number, or as auto.")
+    page.says("#problem", "give Readings as a whole number, or as auto.")
     page.start("tune", readings="20", noise="900")
     page.says("#problem", "“Noise” must lie")
     page.start("tune", readings="1", noise="")
