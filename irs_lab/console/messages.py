@@ -67,7 +67,7 @@ def failure(reason: str, status: int) -> Response:
     """A program gets JSON, the page its own words, and a person who opened an address a page."""
     if _is_public():
         return answer({"error": reason}, status)
-    if request.accept_mimetypes.best == "text/html":
+    if "text/html" in request.accept_mimetypes.values():
         return Response(render_template("refused.html", reason=for_page(reason)), status)
     return answer({"error": for_page(reason)}, status)
 

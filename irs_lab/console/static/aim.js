@@ -11,6 +11,12 @@ function typedField(input, send) {
     inHand.delete(input);
     send();
   };
+  // The wheel would spin a field that has the focus. Taking that away would commit what was typed.
+  const resist = () => {
+    input.readOnly = true;
+    setTimeout(() => (input.readOnly = false));
+  };
+  input.addEventListener("wheel", resist, { passive: true });
   for (const end of ["blur", "reverted"]) input.addEventListener(end, () => inHand.delete(input));
 }
 
@@ -35,10 +41,8 @@ function slider(input, begin, moved) {
     if (touch) [touch.scrolls, input.value] = [true, touch.before];
     inHand.delete(input);
   };
-  input.onpointerup = () => {
-    if (touch && !touch.scrolls) moved();
-    inHand.delete(input);
-  };
+  input.onpointerup = () => touch && !touch.scrolls && moved();
+  addEventListener("pointerup", () => inHand.delete(input)); // Also if it was disabled meanwhile.
   input.onkeydown = ({ repeat }) => {
     touch = null;
     if (!repeat) begin();
