@@ -108,6 +108,8 @@ def tuning(bench: Bench, goal: Goal, readings: int | Literal["auto"] | None) -> 
     settings += [f"kept away from user {user}" for user in goal.nulled]
     if goal.noise_dbm is not None:
         settings.append(f"noise at {goal.noise_dbm:g} dBm")
+    lighting = bench.scene.known_lighting()
+    settings += [bench.scene.aim.lighting] * bool(lighting)
 
     def work(run: Run, meter: PowerLog) -> Outcome:
         found = tune(
@@ -121,6 +123,7 @@ def tuning(bench: Bench, goal: Goal, readings: int | Literal["auto"] | None) -> 
             log=run.log,
             seed=run.seed,
             progress=run.progress,
+            **lighting,
         )
         kept = "The new table was kept." if found.improved else "That is not clearly better."
         lines = [f"Tuned in {found.readings:,} readings.", *_served(found, goal), kept]
@@ -151,7 +154,7 @@ def _served(found: Serving, goal: Goal) -> list[str]:
 def diagnosis(bench: Bench, readings: int | None) -> Experiment:
     scene, settings = bench.scene, _budget(readings)
     known: dict[str, Any] = {}
-    if scene.is_carrier_known and scene.is_source_known and scene.receivers:
+    if scene.known_lighting() and scene.receivers:
         aim, places = scene.aim, per_user([f"at {place}" for place in scene.receivers])
         known = {
             "frequency_hz": aim.frequency_hz,
@@ -183,9 +186,8 @@ def diagnosis(bench: Bench, readings: int | None) -> Experiment:
 
 
 def following(bench: Bench) -> Experiment:
-    scene, aim = bench.scene, bench.scene.aim
-    is_lit = scene.is_carrier_known and scene.is_source_known
-    settings = aim.lighting if is_lit else "without a carrier and a source, which directions need"
+    aim, lighting = bench.scene.aim, bench.scene.known_lighting()
+    settings = aim.lighting if lighting else "without a carrier and a source, which directions need"
 
     def work(run: Run, meter: PowerLog) -> Outcome:
         next_part = run.log.with_suffix(".2.jsonl")
@@ -196,15 +198,7 @@ def following(bench: Bench) -> Experiment:
             if run.stopping.wait(_EMULATED_PERIOD_S * meter.emulated) or next_part.exists():
                 raise KeyboardInterrupt  # How a tracking without an end is ended in order.
 
-        found = track(
-            bench.surface,
-            meter,
-            frequency_hz=aim.frequency_hz if is_lit else None,
-            source=aim.source if is_lit else None,
-            log=run.log,
-            seed=run.seed,
-            watch=watch,
-        )
+        found = track(bench.surface, meter, log=run.log, seed=run.seed, watch=watch, **lighting)
         x = {"label": "time (s)", "values": found.time_s.round(3).tolist()}
         run.chart = {"x": x, "dbm": drawn(found.power_dbm)}
         lines = [f"Followed for {found.readings:,} readings."]

@@ -57,6 +57,11 @@ class Scene:
     def receivers(self) -> list[Place]:
         return list(self.room.receivers if self.room else self._receivers)
 
+    def known_lighting(self) -> dict[str, Any]:
+        """The carrier and the source as an experiment's arguments, unless one is only a guess."""
+        known = {"frequency_hz": self.aim.frequency_hz, "source": self.aim.source}
+        return known if self.is_carrier_known and self.is_source_known else {}
+
     def change(self, frequency_hz: float | None, source: Place | None) -> None:
         if frequency_hz:
             self.check_carrier(frequency_hz)
