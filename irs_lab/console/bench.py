@@ -19,10 +19,10 @@ from irs_hw.surfaces.plan import check_grouping
 from irs_hw.surfaces.surface import Surface, asked_tables, keep_held, write_only
 from irs_hw.tables.load import Entry, as_tables
 from irs_lab.console.control import BusyError, Control
-from irs_lab.console.history import History, Origin
-from irs_lab.console.scene import Aim, Scene
+from irs_lab.console.history import Origin, UndoHistory
+from irs_lab.console.scene import Aiming, SharedScene
 from irs_lab.console.table_files import Codebook
-from irs_lab.console.wanted import MaybeTables, Sight, Wanted, by_board, differing
+from irs_lab.console.wanted import MaybeTables, Sight, WantedTables, by_board, differing
 from irs_lab.remote.surface import RemoteSurface
 from protocol.errors import InUseError
 
@@ -55,9 +55,9 @@ _PAGE = Writer()
 class Bench:
     """`codebook` is a file that a page opened, or else the boards' stored beams."""
 
-    def __init__(self, surface: Surface, scene: Scene) -> None:
+    def __init__(self, surface: Surface, scene: SharedScene) -> None:
         self.surface, self.plan, self.scene = surface, surface.plan, scene
-        self.history, self._wanted = History(), Wanted(self.plan)
+        self.history, self._wanted = UndoHistory(), WantedTables(self.plan)
         self.control = None
         if isinstance(surface, RemoteSurface):
             self.control = Control(surface, self._wanted)
@@ -112,7 +112,7 @@ class Bench:
             changed = {cell.board: grids[cell.board] for cell in cells}
             return self._change(before, changed, Origin("edited by hand"), writer)
 
-    def steer(self, aim: Aim, writer: Writer) -> Facts:
+    def steer(self, aim: Aiming, writer: Writer) -> Facts:
         self.scene.check_carrier(aim.frequency_hz)
         tables = steer(self.plan, **aim._asdict())
         beams, gains = beam_facts(self.plan, tables, aim.target), {}

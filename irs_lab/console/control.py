@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from irs_core.errors import IrsError
 from irs_hw.errors import BoardError
 from irs_hw.surfaces.surface import asked_tables
-from irs_lab.console.wanted import Sight, Wanted
+from irs_lab.console.wanted import Sight, WantedTables
 from irs_lab.remote.surface import RemoteSurface, reports_in
 from protocol.messages import View
 
@@ -19,7 +19,7 @@ class BusyError(IrsError):
 
 
 class Control:
-    def __init__(self, remote: RemoteSurface, wanted: Wanted) -> None:
+    def __init__(self, remote: RemoteSurface, wanted: WantedTables) -> None:
         self._remote, self._wanted = remote, wanted
         self._watcher = ThreadPoolExecutor(1, "watch")
         self._watch: Future[tuple[View, Sight]] | None = None

@@ -4,7 +4,7 @@ from collections import deque
 from typing import Any, NamedTuple
 
 from irs_core.errors import InputError
-from irs_lab.console.scene import Aim
+from irs_lab.console.scene import Aiming
 from irs_lab.console.wanted import MaybeTables, differing
 
 _KEPT = 200
@@ -14,7 +14,7 @@ class Origin(NamedTuple):
     """`entry` is a position in the open codebook."""
 
     text: str
-    aim: Aim | None = None
+    aim: Aiming | None = None
     entry: int | None = None
 
 
@@ -23,7 +23,7 @@ class Version(NamedTuple):
     origin: Origin | None
 
 
-class History:
+class UndoHistory:
     def __init__(self) -> None:
         self._past: deque[Version] = deque(maxlen=_KEPT)
         self._future: deque[Version] = deque(maxlen=_KEPT)

@@ -84,7 +84,7 @@ def page_routes(token: str, bench: Bench, view: PageState) -> Blueprint:
     @routes.post("/page/scene")
     def scene() -> Response:
         given = body(_Scene)
-        source = given.source and Direction(given.source.az_deg, given.source.el_deg)
+        source = Direction(given.source.az_deg, given.source.el_deg) if given.source else None
         bench.scene.change(given.frequency_hz, source)
         return answer({})
 

@@ -12,7 +12,7 @@ from irs_lab.console.bench import Bench, Writer
 from irs_lab.console.history import Origin
 from irs_lab.console.jobs import Jobs
 from irs_lab.console.messages import Angle, Body, Carrier, answer, body, outcome
-from irs_lab.console.scene import Aim
+from irs_lab.console.scene import Aiming
 
 
 class _Tables(Body):
@@ -48,7 +48,7 @@ def public_routes(bench: Bench, jobs: Jobs) -> Blueprint:
     def steer() -> Response:
         given = body(_Steer)
         ends = Direction(given.from_az, given.from_el), Direction(given.to_az, given.to_el)
-        return outcome(bench.steer(Aim(given.frequency_hz, *ends), _script(given.take_over)))
+        return outcome(bench.steer(Aiming(given.frequency_hz, *ends), _script(given.take_over)))
 
     @routes.get("/power")
     def power() -> Response:

@@ -17,7 +17,7 @@ from irs_measure.meters.bands import band_of
 from irs_measure.meters.meter import MeterFunction
 
 
-class Aim(NamedTuple):
+class Aiming(NamedTuple):
     frequency_hz: float
     source: Place
     target: Place
@@ -27,7 +27,7 @@ class Aim(NamedTuple):
         return f"source at {self.source}; carrier {self.frequency_hz / 1e9:g} GHz"
 
 
-class Scene:
+class SharedScene:
     """`room` is the emulated one that the meter stands in, if any."""
 
     def __init__(
@@ -51,7 +51,7 @@ class Scene:
         source = transmitter or (room and room.transmitter)
         self.is_carrier_known, self.is_source_known = bool(known_hz), bool(source)
         ahead = Direction(0)
-        self.aim = Aim(known_hz or usual_carrier_hz(self._plan), source or ahead, ahead)
+        self.aim = Aiming(known_hz or usual_carrier_hz(self._plan), source or ahead, ahead)
 
     @property
     def receivers(self) -> list[Place]:
@@ -69,20 +69,20 @@ class Scene:
         if source:
             self.aim, self.is_source_known = self.aim._replace(source=source), True
 
-    def adopt(self, aim: Aim) -> None:
+    def adopt(self, aim: Aiming) -> None:
         """That of a table. What it only took from here is no better known for that."""
         self.is_carrier_known |= aim.frequency_hz != self.aim.frequency_hz
         self.is_source_known |= aim.source != self.aim.source
         self.aim = aim
 
-    def aim_of(self, entry: Entry) -> Aim | None:
+    def aim_of(self, entry: Entry) -> Aiming | None:
         """The entry's own carrier and places, as far as it knows any."""
         if not (entry.frequency_hz or entry.source or entry.target):
             return None
         if entry.frequency_hz:
             self.check_carrier(entry.frequency_hz)
         now = self.aim
-        return Aim(
+        return Aiming(
             entry.frequency_hz or now.frequency_hz,
             entry.source or now.source,
             entry.target or now.target,

@@ -22,7 +22,7 @@ from irs_lab.console.bench import Bench
 from irs_lab.console.jobs import Jobs
 from irs_lab.console.messages import MAX_BODY_BYTES
 from irs_lab.console.power import PowerLog
-from irs_lab.console.scene import Scene
+from irs_lab.console.scene import SharedScene
 from irs_lab.console.view import PageState
 from irs_measure.meters.meter import MeterFunction
 
@@ -82,7 +82,7 @@ class Console:
         token = secrets.token_hex(24)
         with ExitStack() as running:
             listener = running.enter_context(_listen(port))
-            scene = Scene(surface, meter, frequency_hz, transmitter, receivers)
+            scene = SharedScene(surface, meter, frequency_hz, transmitter, receivers)
             bench = running.enter_context(closing(Bench(surface, scene)))
             power = None
             if meter is not None:

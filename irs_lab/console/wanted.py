@@ -19,7 +19,7 @@ class Sight(NamedTuple):
     wanted: MaybeTables
 
 
-class Wanted:
+class WantedTables:
     """Follows all writers: the page, a run, a script that shares the surface, a base station."""
 
     def __init__(self, plan: Plan) -> None:
@@ -56,5 +56,5 @@ def held_table(plan: Plan, board: int, tiles: Sequence[TileReport]) -> Table | N
 
 def differing(first: MaybeTables, second: MaybeTables) -> list[int]:
     """The numbers of the boards."""
-    pairs = enumerate(zip(first, second, strict=True))
-    return [board for board, pair in pairs if not np.array_equal(*map(np.asarray, pair))]
+    pairs = enumerate(zip(map(np.asarray, first), map(np.asarray, second), strict=True))
+    return [board for board, (one, other) in pairs if not np.array_equal(one, other)]
