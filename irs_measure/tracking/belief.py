@@ -27,12 +27,15 @@ _SPEED = 0.12  # A degree for each reading is 0.14 widths of a beam from 16 cell
 _STROLL = 0.04  # Above it, the direct path's phase is new at each reading.
 _FADE_CHANCE = 0.003  # That the gain changes by some 9 dB.
 _HOP_CHANCE, _HOP = 0.06, 2.0  # A sudden move, as of a turntable, and how many steps it is worth.
-_LATE_CHANCE = 0.3
+_LATE_CHANCE = 0.5
 _DELAY_CHANCE = 0.01  # That a particle tries another delay.
 _DIRECT_RANGE = math.log(0.01), math.log(0.8)
 _NOISE_RANGE = math.log(0.05), math.log(0.25)  # 0.4 to 2.2 dB.
 _DEGREES = 4  # Of freedom of Student's t, which allows for outliers and for echoes in the beam.
 _NEAR_SHARE, _NEAR = 0.7, 10.0  # After a loss, so many particles are about so many steps away.
+_OFF_PEAK = 0.2  # By so much the level of a beam that follows is under the gain.
+_ROAMING = 0.02  # The share of the particles that starts anew after each reading of a search.
+_MOST_DIRECT_IN_SEARCH, _GAIN_STEP_IN_SEARCH, _SHAPE_KEPT_IN_SEARCH = 0.4, 0.07, 0.95
 # For each reading, of a user who stands and of one at `_SPEED`. The steps are standard deviations.
 _TURN_CHANCE = np.array([0.02, 0.04])
 _GAIN_STEP = np.array([0.005, 0.025])
@@ -48,6 +51,7 @@ class Belief:
 
     Attributes:
         delay: The meter's, or None for as long as the particles must guess it.
+        least_gain: No user is believed in whose gain is lower.
         center: The position at which the particles are densest, (2, 1).
         agreement: The share of them within a beam's width of that.
     """
@@ -63,13 +67,16 @@ class Belief:
         # Drawing them afresh would take a third of the time.
         self._normals = rng.standard_normal(4 * len(self._steps) * count, np.float32)
         self.delay: int | None = None
+        self.least_gain = -math.inf
+        self._last_seen: tuple[FloatArray, float] | None = None
+        self._steps_away = _NEAR
         self._particles, self._is_new = self._draw(count), True
         self.center, self.agreement = self.anywhere(1), 0.0
 
-    def see(self, tables: Sequence[Table], level: float, count: int, *, roam: float = 0) -> None:
+    def see(self, tables: Sequence[Table], level: float, count: int, *, searching: bool) -> None:
         """Take in a reading, given the latest tables with the newest first, and go on by one step.
 
-        `count` particles are kept, and the share `roam` of them starts again from anywhere.
+        `count` particles are kept.
         """
         if self._is_new:
             self._particles, self._is_new = self._draw(self._particles.shape[1], level), False
@@ -77,25 +84,24 @@ class Belief:
         marks = (self._rng.random() + np.arange(count)) * (totals[-1] / count)
         self._particles = self._particles.take(totals.searchsorted(marks), axis=1, mode="clip")
         self._move()
-        if roam:
-            at = self._some(roam)
-            fresh = self._draw(at.size, level)
-            fresh[_GAIN, ::2] = self._particles[_GAIN, at[::2]]
-            self._particles[:, at] = fresh
-        self._gather(is_spread=roam > 0)
+        if searching:
+            self._keep_searching(level)
+        self._gather(is_spread=searching)
 
-    def loosen(self, count: int, near: FloatArray, level: float) -> None:
-        """Start again, mostly from users close to the position `near` whose beam gives `level`."""
+    def loosen(self, count: int, near: FloatArray | None, level: float) -> None:
+        """Start again from users whose beam gives `level`; most of them at about `near`."""
         old, self._particles = self._particles, self._draw(count)
-        close = self._particles[:, : int(_NEAR_SHARE * count)]
-        close[_SHAPE] = old[_SHAPE, self._rng.integers(old.shape[1], size=close.shape[1])]
-        close[_POSITION] = near + _NEAR * self._velocities(close.shape[1])
-        self._particles[_GAIN], self._particles[_GAIN_VARIANCE] = level + 0.2, 0.1
+        self._particles[_GAIN], self._particles[_GAIN_VARIANCE] = level + _OFF_PEAK, 0.1
+        if near is not None:
+            self._last_seen, self._steps_away = (near, level), _NEAR
+            self._place_near(close := self._particles[:, : int(_NEAR_SHARE * count)], near, level)
+            close[_SHAPE] = old[_SHAPE, self._rng.integers(old.shape[1], size=close.shape[1])]
         self._particles[_GAIN_VARIANCE, ::4] = 4  # A blockage may have taken 30 dB.
         self._gather(is_spread=True)
 
-    def drop_strays(self) -> None:
-        """Put the particles that are far from the center onto ones that are there."""
+    def settle(self) -> None:
+        """End a search: put the particles that are far from the center onto ones that are there."""
+        self.least_gain = -math.inf
         is_near = np.square(self._particles[_POSITION] - self.center).sum(axis=0) < 1
         others = self._rng.choice(np.flatnonzero(is_near), np.count_nonzero(~is_near))
         self._particles[:, ~is_near] = self._particles[:, others]
@@ -133,7 +139,8 @@ class Belief:
 
     def anywhere(self, count: int) -> FloatArray:
         """Positions that the surface can serve, as far as possible, (2, count)."""
-        positions = self._rng.uniform(*self._optics.limits, (2 * count + 8, 2)).T
+        low, high = self._optics.limits
+        positions = self._rng.uniform(low, high, (2 * count + 8, 2)).T
         if self._optics.coverage:
             positions = positions[:, np.argsort(~self._optics.coverage(positions), kind="stable")]
         return positions[:, :count]
@@ -188,23 +195,42 @@ class Belief:
 
         hopping = self._some(_HOP_CHANCE)
         particles[_POSITION, hopping] += _HOP * self._velocities(hopping.size)
-        particles[_PHASE : _LOG_DIRECT + 1, hopping] += [[1], [0.3]] * self._normal(2, hopping.size)
+        particles[_PHASE, hopping] += self._normal(1, hopping.size)[0]
+        particles[_LOG_DIRECT, hopping] += 0.3 * self._normal(1, hopping.size)[0]
         particles[_GAIN_VARIANCE, hopping] += 0.02
         particles[_GAIN_VARIANCE, self._some(_FADE_CHANCE)] += 1
         if self.delay is None:
             doubting = self._some(_DELAY_CHANCE)
-            particles[_DELAY, doubting] = self._rng.integers(MAX_DELAY + 1, size=doubting.size)
+            particles[_DELAY, doubting] = self._delays(doubting.size)
 
         particles[_POSITION.start :] += self._steps @ paces * self._normal(len(self._steps), count)
         particles[_POSITION] += particles[_VELOCITY]
         particles[_GAIN_VARIANCE] += np.square(_GAIN_STEP @ paces)
         particles[_PHASE] -= 2 * np.pi * np.rint(particles[_PHASE] / (2 * np.pi))
         for rows, low, high in (
+            (_GAIN, self.least_gain, math.inf),
             (_LOG_DIRECT, *_DIRECT_RANGE),
             (_LOG_NOISE, *_NOISE_RANGE),
             (_SHAPE, -4 * self._spread, 4 * self._spread),
         ):
             np.minimum(np.maximum(particles[rows], low), high, out=particles[rows])
+
+    def _keep_searching(self, level: float) -> None:
+        """Start some particles anew, half of them ever further from where the user was lost."""
+        particles, at = self._particles, self._some(_ROAMING)
+        fresh = self._draw(at.size, level)
+        fresh[_GAIN, ::2] = particles[_GAIN, at[::2]]
+        if self._last_seen:
+            self._steps_away += 0.5
+            self._place_near(fresh[:, : at.size // 2], *self._last_seen)
+        particles[:, at] = fresh
+        # Tables that miss are best explained by a narrow beam that hardly exceeds the direct path.
+        # Left to that, no particle would expect the reading that hits.
+        excess = np.maximum(particles[_LOG_DIRECT] - math.log(_MOST_DIRECT_IN_SEARCH), 0)
+        particles[_LOG_DIRECT] -= excess
+        particles[_GAIN] += excess
+        particles[_GAIN_VARIANCE] += _GAIN_STEP_IN_SEARCH**2
+        particles[_SHAPE] *= _SHAPE_KEPT_IN_SEARCH
 
     def _gather(self, *, is_spread: bool) -> None:
         """Find the center, and fold the repeats and mirror images of each position towards it."""
@@ -238,10 +264,17 @@ class Belief:
         particles[_LOG_NOISE] = sum(_NOISE_RANGE) / 2
         particles[_GAIN] = level - np.log(np.exp(particles[_LOG_DIRECT]) + 0.04)
         particles[_GAIN_VARIANCE] = 1
-        is_late = rng.random(count) < _LATE_CHANCE
-        particles[_DELAY] = is_late * rng.integers(1, MAX_DELAY + 1, count)
+        particles[_DELAY] = self._delays(count)
         particles[_SHAPE] = self._spread * self._normal(len(self._spread), count)
         return particles
+
+    def _place_near(self, particles: FloatArray, near: FloatArray, level: float) -> None:
+        particles[_POSITION] = near + self._steps_away * self._velocities(particles.shape[1])
+        particles[_GAIN], particles[_GAIN_VARIANCE] = level + _OFF_PEAK, 0.1
+
+    def _delays(self, count: int) -> IntArray:
+        is_late = self._rng.random(count) < _LATE_CHANCE
+        return is_late * self._rng.integers(1, MAX_DELAY + 1, count)
 
     def _velocities(self, count: int) -> FloatArray:
         """A third of the users are slow, and three in four keep nearly to one height."""

@@ -8,6 +8,7 @@ import click
 
 from irs_core.errors import InputError
 from irs_hw.beams.choosing import beam_facts, beam_words
+from irs_hw.beams.places import Place
 from irs_hw.surfaces.plan import Mount
 from irs_hw.surfaces.surface import Surface
 from irs_hw.tables.load import save_table
@@ -15,6 +16,7 @@ from irs_lab.cli import output, proofs
 from irs_lab.cli.failures import attempt
 from irs_lab.cli.options.common import COUNT, POSITIVE, OutputFile, report_option
 from irs_lab.cli.options.meter import NamedMeters, meter_options
+from irs_lab.cli.options.place import place_options
 from irs_lab.cli.options.policy import decider_for, policy_options
 from irs_lab.cli.options.surface import check_states, surface_options
 from irs_lab.cli.options.table import out_option
@@ -27,6 +29,7 @@ from irs_measure.tracking.result import Tracking
 @click.command()
 @surface_options
 @functools.partial(meter_options, real_places=True)
+@place_options("from", "source", required=False)
 @click.option(
     "--readings",
     type=COUNT,
@@ -54,6 +57,7 @@ def command(
     mounts: list[Mount],
     frequency_hz: float | None,
     meters: NamedMeters,
+    source: Place | None,
     policy: str,
     model: Path | None,
     out: Path | None,
@@ -63,7 +67,7 @@ def command(
     """Find each user from power readings alone, and keep a beam on it as it moves.
 
     It works on ordinary boards and on stored beams, and searches again when a user is lost. With
-    --frequency-hz and --transmitter it tells directions in degrees. When it ends, the best table
+    --frequency-hz and --from-az it tells directions in degrees. When it ends, the best table
     that is known stays on the boards. To try it with no hardware:
 
     \b
@@ -76,13 +80,15 @@ def command(
         plan = surface.plan
         check_states(plan, frequency_hz)
         options["decider"] = decider_for(plan, policy, model, False, seed)
-        options |= {"frequency_hz": frequency_hz, "source": meters.transmitter}
+        options |= {"frequency_hz": frequency_hz, "source": source or meters.transmitter}
 
         def see_room(room: Room) -> None:
-            options.update(frequency_hz=room.frequency_hz, source=room.transmitter)
+            options.update(frequency_hz=room.frequency_hz, source=source or room.transmitter)
 
         with (
-            meters.open(surface, frequency_hz, seed=seed, see_room=see_room) as meter,
+            meters.open(
+                surface, frequency_hz, source=source, seed=seed, see_room=see_room
+            ) as meter,
             tracking_view(options["readings"], options["duration_s"]) as watch,
         ):
             found = track(surface, meter, watch=watch, **options)
