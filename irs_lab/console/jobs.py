@@ -58,6 +58,8 @@ class Run:
         if self.stopping.is_set():
             raise StoppedError
         self.text, self.done, self.total = f"{stage}: {done:,} of {total:,}", done, total
+        if stage == "readings" and done == total:
+            self.text += ". Working out the result."
 
     def summary(self) -> dict[str, Any]:
         keys = "number", "name", "settings", "status", "text", "done", "total", "live"
