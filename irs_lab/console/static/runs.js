@@ -4,7 +4,7 @@ import { byUser, lineChart } from "./chart.js";
 import { byId, html, onChange, say } from "./dom.js";
 import { act, download, get, post } from "./server.js";
 
-const STATUSES = { running: "running", done: "✓ done", faults: "✕ faults found", stopped: "■ stopped", failed: "✕ failed" };
+const STATUSES = { running: "running", done: "✓ done", faults: "✕ faults", stopped: "■ stopped", failed: "✕ failed" };
 const title = ({ number, name, status }) => `${number}: ${name}, ${STATUSES[status]}`;
 
 export function runsPanel(tiles) {

@@ -39,7 +39,7 @@ def test_a_diagnosis_marks_the_dead_row_on_the_cells(page, serve, irs_emulate):
     page.open(call.url)
     page.start("diagnose", readings="512")
     page.says("#job-text", "16 cells stuck")
-    page.says("#run", "faults found")
+    page.says("#run", "✕ faults")
     until(lambda: page.badged_cells() == dead)
     page.at_cell(*dead[3]).perform()
     page.says("#readout", "diagnosed as stuck")

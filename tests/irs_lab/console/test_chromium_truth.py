@@ -39,7 +39,7 @@ def test_taking_over_ends_a_live_base_stations_run_before_any_write(
 
 
 def test_once_the_hold_has_run_out_the_page_only_watches(page, serve, controller, monkeypatch):
-    monkeypatch.setattr("irs_lab.remote.surface._HOLD_S", 3.0)
+    monkeypatch.setattr("irs_lab.remote.hosts._HOLD_S", 3.0)
     call = serve(irs.connect(controller.address, take_over=False, timeout_s=30))
     page.open(call.url)
     page.click("#take-over")
