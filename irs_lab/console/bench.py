@@ -19,7 +19,7 @@ from irs_hw.surfaces.plan import check_grouping
 from irs_hw.surfaces.surface import Surface, asked_tables, keep_held, write_only
 from irs_hw.tables.load import Entry, as_tables
 from irs_lab.console.control import BusyError, Control
-from irs_lab.console.history import Origin, UndoHistory
+from irs_lab.console.history import TableOrigin, UndoHistory
 from irs_lab.console.scene import Aiming, SharedScene
 from irs_lab.console.table_files import Codebook
 from irs_lab.console.wanted import MaybeTables, Sight, WantedTables, by_board, differing
@@ -87,7 +87,7 @@ class Bench:
             raise InputError("no codebook is open. Open a file with several tables first.")
         return self.codebook
 
-    def flash(self, tables: Sequence[Table], origin: Origin, writer: Writer = _PAGE) -> Facts:
+    def flash(self, tables: Sequence[Table], origin: TableOrigin, writer: Writer = _PAGE) -> Facts:
         check_grouping(self.plan, tables)
         with self._writing(writer):
             facts = self._change(self.look().wanted, dict(enumerate(tables)), origin, writer)
@@ -97,7 +97,7 @@ class Bench:
         for board in range(len(self.plan.layouts)):
             self._group_of(Cell(board, 0, 0, state))
         grids = [np.full(layout.shape, state) for layout in self.plan.layouts]
-        return self.flash(as_tables(grids, self.plan), Origin(f"state {state} in every cell"))
+        return self.flash(as_tables(grids, self.plan), TableOrigin(f"state {state} in every cell"))
 
     def set_cells(self, cells: Sequence[Cell], writer: Writer) -> Facts:
         """The other cells stay as they are wanted, even if that is from before their groups."""
@@ -110,7 +110,7 @@ class Bench:
                 following = (int(grid[cell.row, cell.column]) + 1) % count
                 grid[group] = following if cell.state is None else cell.state
             changed = {cell.board: grids[cell.board] for cell in cells}
-            return self._change(before, changed, Origin("edited by hand"), writer)
+            return self._change(before, changed, TableOrigin("edited by hand"), writer)
 
     def steer(self, aim: Aiming, writer: Writer) -> Facts:
         self.scene.check_carrier(aim.frequency_hz)
@@ -123,7 +123,7 @@ class Bench:
             gains = {"gain_db": field.gain_db(aim.target), "group_loss_db": round(loss_db, 3)}
             words.append(f"predicted gain {gains['gain_db']:.1f} dB")
             words += [f"groups cost {loss_db:.1f} dB"] * (loss_db >= _NOTABLE_LOSS_DB)
-        origin = Origin("; ".join([f"steered to {aim.target}", *words]), aim)
+        origin = TableOrigin("; ".join([f"steered to {aim.target}", *words]), aim)
         facts = self.flash(tables, origin, writer)
         return facts | gains if "error" in facts else facts | beams | gains
 
@@ -169,7 +169,7 @@ class Bench:
             return before
 
     @contextmanager
-    def freeing(self, before: MaybeTables, origin: Origin | None) -> Iterator[bool]:
+    def freeing(self, before: MaybeTables, origin: TableOrigin | None) -> Iterator[bool]:
         """End a run that leaves a table of this `origin`, or else the old one.
 
         It yields whether all boards hold the old table. Whoever learns of the end in this block
@@ -217,10 +217,10 @@ class Bench:
                 ) from None
 
     def _apply(self, entry: Entry, text: str, position: int | None = None) -> Facts:
-        return self.flash(entry.tables, Origin(text, self.scene.aim_of(entry), position))
+        return self.flash(entry.tables, TableOrigin(text, self.scene.aim_of(entry), position))
 
     def _change(
-        self, before: MaybeTables, tables: Mapping[int, Table], origin: Origin, writer: Writer
+        self, before: MaybeTables, tables: Mapping[int, Table], origin: TableOrigin, writer: Writer
     ) -> Facts:
         facts = self._write(before, tables)
         after = [tables.get(board, old) for board, old in enumerate(before)]

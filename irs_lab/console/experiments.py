@@ -9,7 +9,7 @@ from irs_hw.beams.places import Direction
 from irs_hw.beams.steering import beams
 from irs_hw.tables.entry import Entry
 from irs_lab.console.bench import Bench
-from irs_lab.console.history import Origin
+from irs_lab.console.history import TableOrigin
 from irs_lab.console.jobs import Experiment, Outcome, Run
 from irs_lab.console.power import PowerLog, drawn
 from irs_lab.console.wording import per_user, policy_name
@@ -87,7 +87,7 @@ def _sweep(
         if not keep_best:
             return Outcome(text)
         aim, position = bench.scene.aim_of(best), row if is_listed else None
-        origin = Origin(f"the best of sweep {run.number}, {name}", aim, position)
+        origin = TableOrigin(f"the best of sweep {run.number}, {name}", aim, position)
         return Outcome(f"{text}\nIt was kept.", origin)
 
     return Experiment("sweep", settings, work)
@@ -127,7 +127,7 @@ def tuning(bench: Bench, goal: Goal, readings: int | Literal["auto"] | None) -> 
         )
         kept = "The new table was kept." if found.improved else "That is not clearly better."
         lines = [f"Tuned in {found.readings:,} readings.", *_served(found, goal), kept]
-        origin = Origin(f"the result of tuning {run.number}") if found.improved else None
+        origin = TableOrigin(f"the result of tuning {run.number}") if found.improved else None
         return Outcome("\n".join(lines), origin)
 
     return Experiment("tuning", "; ".join(settings), work)
@@ -209,7 +209,7 @@ def following(bench: Bench) -> Experiment:
                 f"for {found.found_share[number]:.0%} of them. Last: {_whereabouts(user)}."
             )
         target = found.users[0].direction if len(found.users) == 1 else None
-        origin = Origin(
+        origin = TableOrigin(
             f"the last beam of tracking {run.number}", aim._replace(target=target or aim.target)
         )
         return Outcome("\n".join([*lines, "The best table that is known was kept."]), origin)

@@ -10,7 +10,7 @@ from irs_lab.console.wanted import MaybeTables, differing
 _KEPT = 200
 
 
-class Origin(NamedTuple):
+class TableOrigin(NamedTuple):
     """`entry` is a position in the open codebook."""
 
     text: str
@@ -20,7 +20,7 @@ class Origin(NamedTuple):
 
 class Version(NamedTuple):
     tables: MaybeTables
-    origin: Origin | None
+    origin: TableOrigin | None
 
 
 class UndoHistory:
@@ -31,7 +31,11 @@ class UndoHistory:
         self._gesture: str | None = None
 
     def add(
-        self, before: MaybeTables, after: MaybeTables, origin: Origin, gesture: str | None = None
+        self,
+        before: MaybeTables,
+        after: MaybeTables,
+        origin: TableOrigin,
+        gesture: str | None = None,
     ) -> None:
         """Changes of one `gesture`, such as a stroke, are undone together."""
         if differing(before, after):

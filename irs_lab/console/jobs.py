@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 from irs_core.errors import InputError, IrsError
 from irs_lab.console.bench import Bench
-from irs_lab.console.history import Origin
+from irs_lab.console.history import TableOrigin
 from irs_lab.console.power import PowerLog, drawn
 from irs_lab.console.wanted import MaybeTables
 from irs_lab.console.wording import for_page
@@ -31,7 +31,7 @@ class Outcome(NamedTuple):
     """`origin` describes the table that the run leaves, unless that is the old one."""
 
     text: str
-    origin: Origin | None = None
+    origin: TableOrigin | None = None
     is_good: bool = True
 
 

@@ -9,7 +9,7 @@ from irs_hw.beams.places import Direction
 from irs_hw.tables.grid import Unit
 from irs_hw.tables.load import as_tables
 from irs_lab.console.bench import Bench, Writer
-from irs_lab.console.history import Origin
+from irs_lab.console.history import TableOrigin
 from irs_lab.console.jobs import Jobs
 from irs_lab.console.messages import Angle, Body, Carrier, answer, body, outcome
 from irs_lab.console.scene import Aiming
@@ -42,7 +42,9 @@ def public_routes(bench: Bench, jobs: Jobs) -> Blueprint:
     def flash() -> Response:
         given = body(_Tables)
         tables = as_tables(given.tables, bench.plan, unit=given.unit)
-        return outcome(bench.flash(tables, Origin("a script's table"), _script(given.take_over)))
+        return outcome(
+            bench.flash(tables, TableOrigin("a script's table"), _script(given.take_over))
+        )
 
     @routes.post("/steer")
     def steer() -> Response:
