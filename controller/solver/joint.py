@@ -1,7 +1,7 @@
 """Phases and beams together, for the weighted sum rate of users who share a band.
 
 The beams follow the fields in closed form, so a step in the phases does not spoil their nulls.
-Only their loading and powers are iterated, by one round of WMMSE after each step.
+Only their loading and powers are iterated, by two rounds of WMMSE after each step.
 """
 
 from collections.abc import Sequence
@@ -32,7 +32,7 @@ _ROUNDS = 100
 _STEPS = 4.0 ** np.arange(2, -4, -1)[:, None, None]  # In radians, for a unit of mean gradient.
 _SETTLED = 3e-4  # A round that adds less than this share to the rate is the last.
 _FAVOURED = 4  # So many users get a start of their own.
-_RACE_ROUNDS = 4  # Then only the best start goes on.
+_RACE_ROUNDS = 3  # Then only the best start goes on.
 _OTHER_STARTS = 6
 _TINY = 1e-30
 
@@ -105,7 +105,8 @@ def _climb(
     rates = np.zeros(len(phases))
     for done in range(1, rounds_for(links, _ROUNDS) + 1):
         if precoder == "wmmse":
-            precoding, _ = wmmse_step(fields, precoding.beams(fields), weights)
+            _, beams = wmmse_step(fields, precoding.beams(fields), weights)
+            precoding, _ = wmmse_step(fields, beams, weights)
         objective = SharedRate(precoding, weights)
         rising = model.weights(objective.gradient(fields)).conj()
         rising /= np.abs(rising).mean(axis=-1, keepdims=True) + _TINY

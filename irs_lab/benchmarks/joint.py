@@ -11,7 +11,8 @@ from irs_lab.benchmarks.figure import Figure
 from protocol.channels import Channels
 from protocol.radio import user_rates_mbps
 
-_CASES = (4, 4, 100, -6), (4, 4, 100, 15), (8, 4, 400, 0), (2, 8, 64, 5)  # K, M, N, SNR in dB.
+_CASES = (4, 4, 100, -6), (4, 4, 100, 15), (2, 8, 64, 5), (8, 4, 400, 0), (6, 2, 100, 10)
+"""Users, antennas, cells, and the SNR in dB."""
 _FRAMES, _ROUNDS = 20, 30
 
 
