@@ -9,12 +9,13 @@ from irs_core.array_types import ComplexArray, IntArray
 from irs_hw.surfaces.cells import group_counts, per_cell
 from irs_hw.surfaces.plan import Plan
 from irs_measure.diagnosis import order as orders
+from irs_measure.diagnosis.bands import with_inverted_bands
 from irs_measure.diagnosis.cells import INVERTED, STUCK, UNSURE, is_smooth, with_wrong_bits
 from irs_measure.diagnosis.fitting import fit_response
 from irs_measure.diagnosis.latch import misses_writes
 from irs_measure.diagnosis.response import MeasuredPaths, Response
 from irs_measure.diagnosis.result import CellAddress, Findings
-from irs_measure.diagnosis.states import MAX_VARIANCE, compare
+from irs_measure.diagnosis.states import MAX_VARIANCE, Sense, compare
 from irs_measure.learning.fitting import observations
 from irs_measure.learning.units import Units
 from irs_measure.meters.meter import lift_nulls
@@ -27,7 +28,9 @@ _NOISE_ONLY = 3.0  # The mean significance of a board's paths; noise alone gives
 _NOISE_DOUBT = 0.25  # How far the estimate of the noise may be off.
 _REPEATABILITY = 3  # How many times less a table must differ from itself than from another.
 _LEAST_UNITS = 8  # Fewer cannot predict each other.
+_NEARLY_HALF = 1 / 3
 _MOST_LISTED = 8
+_OFF_SPECULAR = "20 degrees or more from the specular direction, both sideways and in height"
 
 
 @dataclass
@@ -97,16 +100,19 @@ def _examine_board(
     users = sorted(views, key=lambda user: -views[user].significance.mean())
     user, response = users[0], responses[users[0]]
     sets = orders.candidates(plan, board)
-    images, verdicts = orders.smoothest(sets, aperture, [views[one] for one in users])
-    if response.states[board].size > 2:
-        verdicts = with_wrong_bits(verdicts, response, board)
+    seen = [views[one] for one in users]
+    images, verdicts, is_open = orders.smoothest(sets, aperture, seen)
     if aperture.size < _LEAST_UNITS:
         images, verdicts = sets[0], np.full(aperture.size, UNSURE)
+    else:
+        verdicts, seen = with_inverted_bands(aperture, seen, verdicts, images[0].units)
+        if response.states[board].size > 2:
+            verdicts = with_wrong_bits(verdicts, response, board)
     placed = None
     if sights and is_smooth(verdicts):
         sight = np.split(sights[user], np.cumsum(group_counts(plan))[:-1])[board]
-        placed = orders.by_places(images, views[user], sight, uses_phase=response.uses_phase)
-    order = placed or images[0]
+        placed = orders.by_places(images, seen[0], sight, uses_phase=response.uses_phase)
+    order = placed.order if placed else images[0]
     found = _BoardFindings(verdicts[order.units.ravel()], order.words)
     if order.words != orders.AS_DESCRIBED:
         doubt = "" if order is images[0] else " That holds if the antennas stand where was said."
@@ -117,10 +123,14 @@ def _examine_board(
             "the meter are slow: try `settle_s=`."
         )
     found.faults += _cell_faults(plan, board, found.verdicts)
-    found.assumed += _notes_on_order(found, placed is not None, bool(sights), response.uses_phase)
+    if np.mean(verdicts == INVERTED) > _NEARLY_HALF:
+        found.assumed.append(
+            "the part that is named is the inverted one, and not the rest: both read the same."
+        )
+    found.assumed += _notes_on_order(found, is_open, placed, bool(sights), response.uses_phase)
     if plan.layouts[board].group != (1, 1):
         found.assumed.append("the cells of a group are all sound or all faulty.")
-    _measure_states(found, plan, board, response)
+    _measure_states(found, plan, board, response, placed.conjugate if placed else None)
     return found
 
 
@@ -147,7 +157,10 @@ def _is_dead(plan: Plan, board: int, response: Response) -> bool:
     return bool(is_quiet and at_most < _DEAD_SHARE * np.max(powers - noises))
 
 
-def _measure_states(found: _BoardFindings, plan: Plan, board: int, response: Response) -> None:
+def _measure_states(
+    found: _BoardFindings, plan: Plan, board: int, response: Response, conjugate: bool | None
+) -> None:
+    """`conjugate` says whether a fit of powers gave the conjugate states, if that is known."""
     described = plan.boards[board]
     if described.states.size == 2:
         found.states = described.states
@@ -157,19 +170,30 @@ def _measure_states(found: _BoardFindings, plan: Plan, board: int, response: Res
     elif (variance := response.state_variance(board)) > MAX_VARIANCE:
         found.assumed.append("the states are as described: the readings are too noisy to tell.")
     else:
-        states = response.states[board]
-        found.states, fault, reference = compare(
-            states, variance, described, uses_phase=response.uses_phase
-        )
-        found.faults += [f"{fault} `states_out=` saves the true ones."] * bool(fault)
+        states = response.states[board].conj() if conjugate else response.states[board]
+        sense: Sense = "phase" if response.uses_phase else "open" if conjugate is None else "places"
+        found.states, fault, reference = compare(states, variance, described, sense)
+        saves = "the measured ones."
+        if sense == "open":
+            saves = (
+                "them or their mirror image, which power alone cannot tell apart. Both serve to "
+                "tune by power, but the wrong one steers elsewhere."
+            )
+        found.faults += [f"{fault} `states_out=` saves {saves}"] * bool(fault)
         found.assumed.append(
             f"the states' phases and magnitudes hold if {reference}. State 0 keeps its described "
             "phase, and the largest magnitude is the described one."
         )
-        if not response.uses_phase:
+        if sense == "open":
             found.assumed.append(
-                "the states' phases run the way that is nearer to the described one: "
-                "power alone cannot tell."
+                "the states' phases run the way that is nearer to the described one: power alone "
+                "cannot tell. A meter with a phase can, and so can the antennas' places, with a "
+                "receiver far from the specular direction."
+            )
+        elif sense == "places":
+            found.assumed.append(
+                "the states' phases run the way that the antennas' places say, which holds if the "
+                "order is no mirror image."
             )
 
 
@@ -195,17 +219,34 @@ def _listed(name: str, things: Sequence[object]) -> str:
 
 
 def _notes_on_order(
-    found: _BoardFindings, is_placed: bool, has_places: bool, uses_phase: bool
+    found: _BoardFindings,
+    is_open: bool,
+    placed: orders.Placed | None,
+    has_places: bool,
+    uses_phase: bool,
 ) -> Iterator[str]:
     if not is_smooth(found.verdicts):
         yield (
             "most cells, and so their order, are not checked: their paths are noisy or not smooth. "
             "Try more readings, a line of sight and a weaker direct path; or see `irs wiring`."
         )
-    elif is_placed and not uses_phase:
+    elif is_open:
+        yield (
+            "the order of cells could not be judged from here: another, such as a snake, fits as "
+            f"well. Run again with the receiver {_OFF_SPECULAR}."
+        )
+    elif placed and placed.is_open:
+        yield (
+            "the order is no mirror image: from these places one fits as well. To check that, run "
+            f"again with the receiver {_OFF_SPECULAR}."
+        )
+    elif placed and not uses_phase:
         yield "it is not turned by half: power alone can hardly tell."
-    elif has_places and not is_placed:
-        yield "the order is no mirror image: the paths fit the antennas' places in no order."
+    elif has_places and not placed:
+        yield (
+            "the order of cells could not be judged: the paths fit the antennas' places in no "
+            "order that was tried. Check the places and the line of sight; or see `irs wiring`."
+        )
     elif not has_places:
         yield (
             "the order is no mirror image, and not transposed. To check that, give `transmitter=`, "

@@ -7,6 +7,7 @@ rule. What no direction explains, such as scattering and the cells' tolerances, 
 Real and imaginary parts are kept apart, since they may be known unequally well.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,7 @@ class Kriging:
         spectrum = np.abs(self._transform(seen)) ** 4
         self._spectrum = self._power * spectrum / (spectrum.sum() or 1)
         self._nugget = np.full(2, self._power / 4)
+        self.likelihood = -np.inf  # Its logarithm, for all the paths of the last `predict` at once.
 
     def predict(self, trusted: NDArray[np.bool_]) -> Prediction:
         """From the `trusted` paths alone."""
@@ -62,9 +64,10 @@ class Kriging:
         # A path that is not trusted counts as measured with a vast noise.
         noise = (self._paths.variances[:, None] + 1e4 * self._power * ~trusted).ravel()
         covariance[np.diag_indices(2 * size)] += noise + self._nugget.repeat(size)
-        inverse = _inverse(covariance)
+        inverse, log_determinant = _inverse(covariance)
         parts = np.concatenate([values.real, values.imag])
         dual, precisions = inverse @ parts, inverse.diagonal()
+        self.likelihood = -float(parts @ dual + log_determinant) / 2
         self._learn(inverse, dual)
         return Prediction(
             (parts - dual / precisions).reshape(2, size).T,
@@ -116,6 +119,25 @@ def cross_predict(
     return Prediction(means, variances)
 
 
+def simplicity(
+    aperture: Aperture, views: Sequence[MeasuredPaths], trusted: NDArray[np.bool_]
+) -> float:
+    """The marginal log-likelihood of the `trusted` paths, to which each direction costs some nats.
+
+    So it sees a regular fault, whose paths predict each other well by directions of their own.
+    """
+    models = [Kriging(aperture, one, trusted) for one in views]
+    for model in models * ROUNDS:
+        model.predict(trusted)
+    return sum(model.likelihood for model in models)
+
+
+def sharpness(grid: ComplexArray) -> float:
+    """Large where few directions hold the power of these paths, which have no curvature."""
+    padded = [_OVERSAMPLING * side for side in grid.shape]
+    return float(np.sum(np.abs(np.fft.fft2(grid, padded)) ** 4))
+
+
 def weighted(paths: MeasuredPaths) -> ComplexArray:
     """The paths, with their imaginary parts shrunk as far as those are noise."""
     power = np.mean(paths.values.real**2)
@@ -127,9 +149,10 @@ def strongest_wave(aperture: Aperture, values: ComplexArray) -> ComplexArray:
     return aperture.waves(aperture.strongest(values)[0])
 
 
-def _inverse(covariance: FloatArray) -> FloatArray:
-    """Cholesky's way takes a third of the steps of `inv`."""
+def _inverse(covariance: FloatArray) -> tuple[FloatArray, float]:
+    """With the determinant's logarithm. Cholesky's way takes a third of the steps of `inv`."""
     from scipy.linalg import cholesky, lapack
 
-    lower = lapack.dpotri(cholesky(covariance, lower=True, check_finite=False), lower=True)[0]
-    return np.asarray(lower + np.tril(lower, -1).T)
+    root = cholesky(covariance, lower=True, check_finite=False)
+    lower = lapack.dpotri(root, lower=True)[0]
+    return lower + np.tril(lower, -1).T, 2 * float(np.log(root.diagonal()).sum())

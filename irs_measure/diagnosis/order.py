@@ -9,14 +9,15 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from irs_core.array_types import ComplexArray, IntArray
 from irs_hw.kinds import is_description
 from irs_hw.surfaces.mount import kind_of
 from irs_hw.surfaces.plan import Plan, turned
 from irs_hw.wiring import CORNERS, Wiring
-from irs_measure.diagnosis.cells import HEALTHY, UNSURE, is_smooth, judge, panels
-from irs_measure.diagnosis.kriging import strongest_wave, weighted
+from irs_measure.diagnosis.cells import HEALTHY, INVERTED, STUCK, UNSURE, is_smooth, judge, panels
+from irs_measure.diagnosis.kriging import sharpness, simplicity, strongest_wave, weighted
 from irs_measure.diagnosis.response import MeasuredPaths
 from irs_measure.learning.wavefronts import Aperture
 
@@ -24,6 +25,7 @@ AS_DESCRIBED = "as described"
 
 _RIVALS = 2  # So many orders get a full fit, of those whose spectra are sharpest.
 _LEAST_SHARPNESS = 0.9  # Of the described order's spectrum, for a rival to be tried.
+_FAR_SHARPER = 1.5  # Then its simplicity counts too. Undoing a snake gives up to 4.
 # For one order against another, in nats. A wrong one usually costs 0.5 to 2 for each unit.
 _LEAST_EVIDENCE = 25.0
 _EVIDENCE_PER_UNIT = 0.1
@@ -34,6 +36,18 @@ _MISMATCH = 0.2  # An order is ruled out if it matches so much less than another
 class Order(NamedTuple):
     units: IntArray  # The number of the unit that truly stands at each place, (rows, columns).
     words: str
+
+
+class Choice(NamedTuple):
+    images: list[Order]
+    verdicts: IntArray  # On each unit, by its number.
+    is_open: bool  # Whether an order that is no mirror image of these fits as well.
+
+
+class Placed(NamedTuple):
+    order: Order
+    is_open: bool  # Whether a mirror image fits as well, which other places would rule out.
+    conjugate: bool | None  # Whether a fit of powers gave the conjugate paths; None if unknown.
 
 
 def candidates(plan: Plan, board: int) -> list[list[Order]]:
@@ -60,38 +74,52 @@ def candidates(plan: Plan, board: int) -> list[list[Order]]:
 
 def smoothest(
     sets: list[list[Order]], aperture: Aperture, views: Sequence[MeasuredPaths]
-) -> tuple[list[Order], IntArray]:
-    """The described order's set, unless the paths are clearly smoother in another.
+) -> Choice:
+    """The described order's set, unless the paths are clearly smoother or simpler in another.
 
-    Also gives the verdict on each unit, by its number. The first view is the clearest.
+    The first view is the clearest.
     """
-    sharpness = [_sharpness(aperture, arranged(views[0], one[0])) for one in sets]
-    rivals = 1 + np.argsort(np.negative(sharpness[1:]))[:_RIVALS]
-    tried = [0, *(at for at in rivals if sharpness[at] > _LEAST_SHARPNESS * sharpness[0])]
+    sharp = np.array([_sharpness(aperture, arranged(views[0], one[0])) for one in sets])
+    rivals = 1 + np.argsort(-sharp[1:])[:_RIVALS]
+    tried = [0, *(at for at in rivals if sharp[at] > _LEAST_SHARPNESS * sharp[0])]
     evidence, verdicts = np.zeros(len(tried)), np.empty((len(tried), aperture.size), int)
     for row, at in enumerate(tried):
         found = judge(aperture, [arranged(one, sets[at][0]) for one in views])
         verdicts[row, sets[at][0].units.ravel()], evidence[row] = found
-    best, margin = int(evidence.argmax()), _LEAST_EVIDENCE + _EVIDENCE_PER_UNIT * aperture.size
+    margin = _LEAST_EVIDENCE + _EVIDENCE_PER_UNIT * aperture.size
+    for row, at in enumerate(tried):
+        # A snake only splits each wave in four, and those predict the paths as well as one.
+        if sharp[at] > _FAR_SHARPER * sharp[0]:
+            trusted = ~np.isin(verdicts[row], (STUCK, INVERTED))
+            ours, theirs = (_simplicity(aperture, views, trusted, sets[x][0]) for x in (0, at))
+            evidence[row] += max(theirs - ours, 0)
+    best = int(evidence.argmax())
     if evidence[best] < evidence[0] + margin or not is_smooth(verdicts[best]):
         best = 0
     # A fault counts only if it is one in every order that may be the true one.
-    possible = verdicts[evidence > evidence[best] - margin]
-    stands = (possible == verdicts[best]).all(axis=0) | (verdicts[best] == HEALTHY)
-    return sets[tried[best]], np.where(stands, verdicts[best], UNSURE)
+    possible = evidence > evidence[best] - margin
+    stands = (verdicts[possible] == verdicts[best]).all(axis=0) | (verdicts[best] == HEALTHY)
+    is_open = np.count_nonzero(sharp[tried][possible] > _LEAST_SHARPNESS * sharp[tried[best]]) > 1
+    return Choice(sets[tried[best]], np.where(stands, verdicts[best], UNSURE), bool(is_open))
 
 
 def by_places(
     orders: list[Order], paths: MeasuredPaths, sight: ComplexArray, *, uses_phase: bool
-) -> Order | None:
+) -> Placed | None:
     """The first of some mirror images that the line of `sight` allows; None if it fits none."""
     waves = np.array([sight] if uses_phase else [sight, sight.conj()])
     seen = np.array([weighted(arranged(paths, one)) for one in orders])
-    matches = np.abs(seen @ waves.conj().T).max(axis=1) ** 2
+    matches = np.abs(seen @ waves.conj().T) ** 2
     matches /= (np.linalg.norm(seen[0]) * np.linalg.norm(sight)) ** 2 or 1
     if matches.max() < _LEAST_MATCH:
         return None
-    return orders[np.argmax(matches > _MISMATCH * matches.max())]
+    allowed = matches > _MISMATCH * matches.max()
+    fitting = np.flatnonzero(allowed.any(axis=1))
+    # To a power meter, a board that is turned by half has the conjugate paths. So it always has
+    # two orders that fit, and only one that needed no change can say which way the phases run.
+    is_settled = not uses_phase and np.count_nonzero(allowed[0]) == 1
+    conjugate = bool(allowed[0, 1]) if is_settled else None
+    return Placed(orders[fitting[0]], fitting.size > len(waves), conjugate)
 
 
 def arranged(paths: MeasuredPaths, order: Order) -> MeasuredPaths:
@@ -135,10 +163,18 @@ def _images(grid: IntArray) -> Iterator[IntArray]:
 
 
 def _sharpness(aperture: Aperture, paths: MeasuredPaths) -> float:
-    """Large where few directions hold the power."""
     total = 0.0
     for panel, units in panels(aperture):
         seen = weighted(paths)[units]
-        flat = (seen / strongest_wave(panel, seen)).reshape(panel.rows, panel.columns)
-        total += np.sum(np.abs(np.fft.fft2(flat, (2 * panel.rows, 2 * panel.columns))) ** 4)
+        total += sharpness((seen / strongest_wave(panel, seen)).reshape(panel.rows, panel.columns))
     return total
+
+
+def _simplicity(
+    aperture: Aperture, views: Sequence[MeasuredPaths], trusted: NDArray[np.bool_], order: Order
+) -> float:
+    parts = [(panel, order.units.ravel()[places]) for panel, places in panels(aperture)]
+    return sum(
+        simplicity(panel, [one.of(units) for one in views], trusted[units])
+        for panel, units in parts
+    )

@@ -28,7 +28,7 @@ class Findings:
     """The outcome of `diagnose`.
 
     A cell is (board, row, column), each from 0, as it stands in a table. One that is in none of the
-    three lists follows its table.
+    three lists responds as its neighbours predict, which cells that have changed places may do too.
 
     Attributes:
         stuck: The cells that do not follow their tables.

@@ -4,7 +4,7 @@ Readings give the states only up to a common factor, which the paths take, and a
 which the direct path takes. Tuning needs no more. Phases and magnitudes need a reference.
 """
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,14 @@ _RADIUS_SPREAD = 0.25
 _LARGEST_RADIUS = 4.0
 _MOST_LISTED = 8
 
+Sense = Literal["phase", "places", "open"]
+"""What tells which way the states run: the meter's phase, the antennas' places, or nothing."""
+
+_OTHER_CAUSE = {
+    "phase": "the meter's phase does",
+    "places": "its cells or the antennas' places are a mirror image",
+}
+
 
 class MeasuredStates(NamedTuple):
     reflections: ComplexArray
@@ -31,12 +39,10 @@ class MeasuredStates(NamedTuple):
     reference: str  # What was assumed for their offset.
 
 
-def compare(
-    states: ComplexArray, variance: float, board: Tile, *, uses_phase: bool
-) -> MeasuredStates:
+def compare(states: ComplexArray, variance: float, board: Tile, sense: Sense) -> MeasuredStates:
     """From states of mean 0 and variance 1, each with an error of that `variance`."""
     described = standardized(board.states)
-    if not uses_phase and _misfit(states.conj(), described) < _misfit(states, described):
+    if sense == "open" and _misfit(states.conj(), described) < _misfit(states, described):
         states = states.conj()
     acts_as = _matching(states, described)
     misfit, remaining = _misfit(states, described), _misfit(states, described[acts_as])
@@ -44,10 +50,13 @@ def compare(
     loss_db = -10 * np.log10(max(1 - misfit + variance, 0.01))
     cost = f"Steering loses {'about' if loss_db < 20 else 'at least'} {loss_db:.0f} dB by that."
     fault = ""
-    if is_certain and uses_phase and _misfit(states.conj(), described) < misfit / 3:
-        fault = f"its states run the other way round, or else the meter's phase does. {cost}"
+    if is_certain and sense != "open" and _misfit(states.conj(), described) < misfit / 3:
+        fault = f"its states run the other way round, or else {_OTHER_CAUSE[sense]}. {cost}"
     elif is_certain and remaining < misfit / 4:
-        fault = f"its states are out of order: {_swaps(acts_as)}. {cost}"
+        swaps = _swaps(acts_as)
+        if sense == "open":
+            swaps += f"; or, in the mirror image, {_swaps(_matching(states.conj(), described))}"
+        fault = f"its states are out of order: {swaps}. {cost}"
     elif is_certain and loss_db > (
         _FAULTY_LOSS_DB if board.measured else _FAULTY_LOSS_FROM_IDEAL_DB
     ):
