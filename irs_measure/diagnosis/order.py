@@ -38,7 +38,7 @@ class Order(NamedTuple):
     words: str
 
 
-class Choice(NamedTuple):
+class Smoothest(NamedTuple):
     images: list[Order]
     verdicts: IntArray  # On each unit, by its number.
     is_open: bool  # Whether an order that is no mirror image of these fits as well.
@@ -74,7 +74,7 @@ def candidates(plan: Plan, board: int) -> list[list[Order]]:
 
 def smoothest(
     sets: list[list[Order]], aperture: Aperture, views: Sequence[MeasuredPaths]
-) -> Choice:
+) -> Smoothest:
     """The described order's set, unless the paths are clearly smoother or simpler in another.
 
     The first view is the clearest.
@@ -100,7 +100,7 @@ def smoothest(
     possible = evidence > evidence[best] - margin
     stands = (verdicts[possible] == verdicts[best]).all(axis=0) | (verdicts[best] == HEALTHY)
     is_open = np.count_nonzero(sharp[tried][possible] > _LEAST_SHARPNESS * sharp[tried[best]]) > 1
-    return Choice(sets[tried[best]], np.where(stands, verdicts[best], UNSURE), bool(is_open))
+    return Smoothest(sets[tried[best]], np.where(stands, verdicts[best], UNSURE), bool(is_open))
 
 
 def by_places(
