@@ -103,6 +103,24 @@ def test_a_dead_row_is_named_as_one():
     assert found.faults == ["board 0: stuck from end to end: row 3."]
 
 
+@pytest.mark.parametrize(
+    ("conditions", "band", "words"),
+    [(POWER, np.s_[3], "row 3"), (COMPLEX, np.s_[:, 4:], "columns 4, 5, 6, 7")],
+)
+def test_an_inverted_row_or_half_is_named_as_one(conditions, band, words):
+    def truly(table):
+        table[band] ^= 1
+        table[2, 3] = 0
+        return table
+
+    found = Bench(conditions).diagnose(truly)
+    assert found.faults == [
+        "board 0: stuck: cell (2, 3).",
+        f"board 0: inverted from end to end: {words}.",
+    ]
+    assert any("not the rest" in note for note in found.assumed) == ("columns" in words)
+
+
 def test_a_dead_board_is_told_by_its_live_neighbour():
     found = Bench(boards=2, shape=(6, 6)).diagnose(np.zeros_like)
     assert found.stuck == [(0, *cell) for cell in np.ndindex(6, 6)]
