@@ -34,6 +34,7 @@ _SETTLED = 3e-4  # A round that adds less than this share to the rate is the las
 _FAVOURED = 4  # So many users get a start of their own.
 _RACE_ROUNDS = 3  # Then only the best start goes on.
 _OTHER_STARTS = 6
+_NEARLY_REAL = 1e-6
 _TINY = 1e-30
 
 
@@ -138,7 +139,10 @@ def _starts(
     favour *= links.users / favour.sum(axis=1, keepdims=True)
     wanted = favour[..., None] * (fields / lengths) / lengths
     wanted /= norms(norms(wanted))[:, None, None]
-    return unit_phasors(model.weights(wanted).conj()), favour
+    phases = unit_phasors(model.weights(wanted).conj())
+    if np.abs(phases.imag).max() < _NEARLY_REAL:  # On real channels, that is a saddle.
+        phases *= np.exp(1j * np.random.default_rng(0).uniform(-1, 1, phases.shape))
+    return phases, favour
 
 
 def _of_start(precoding: Precoding, start: np.ndarray | np.integer) -> Precoding:

@@ -107,3 +107,10 @@ def test_ignoring_interference_draws_one_note(policy, notes, caplog):
 def test_a_wrong_way_to_share_is_refused(keys, words):
     with pytest.raises(irs.InputError, match=words):
         replace(small_channels(antennas=1), **keys)
+
+
+def test_real_channels_do_not_hold_the_phases_at_a_saddle():
+    rng = np.random.default_rng(1)
+    links = (0.3 * rng.normal(size=shape) for shape in [(3, 4), (2, 3, 16), (2, 16, 4)])
+    frame = irs.Channels(*links, 7, 0, 1e6, access="shared")
+    assert np.abs(irs.Decider(policy="joint").decide(frame).reflection.imag).max() > 0.5
