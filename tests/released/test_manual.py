@@ -7,18 +7,11 @@ from pathlib import Path
 import pytest
 
 RELEASED = Path(__file__).parents[1] / "data" / "released"
-# Only the oldest fit into `make test`. `make test-manual` runs the rest.
-PAGES = [
-    pytest.param(
-        page,
-        id=f"{page.parent.name}/{page.stem}",
-        marks=[] if page.parent.name == "manual-1.0" else pytest.mark.manual,
-    )
-    for page in sorted(RELEASED.glob("manual-*/*.txt"))
-]
+PAGES = sorted(RELEASED.glob("manual-*/*.txt"))
 
 
-@pytest.mark.parametrize("page", PAGES)
+@pytest.mark.manual
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}/{page.stem}")
 def test_the_examples_of_a_page_run(tmp_path, page):
     (tmp_path / "test_lab.py").write_bytes(page.read_bytes())
     runner = ["-m", "pytest"] if page.stem == "testing" else []
